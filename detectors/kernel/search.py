@@ -1,0 +1,66 @@
+"""Exact searches for the best segmentation, in memory linear in the length."""
+
+import numpy as np
+
+from detectors.arrays import Floats, Ints, compiled
+from detectors.kernel.cost import extend_segments, laplace_factors
+
+
+@compiled
+def pelt(x: Floats, kernel: int, penalty: float, shortest: int) -> Ints:
+    """The changes that minimise cost plus `penalty` for each, by pruned dynamic programming."""
+    length = len(x)
+    factors = laplace_factors(x, kernel)
+    pairs = np.zeros(length)
+    best = np.full(length + 1, np.inf)
+    best[0] = 0.0
+    previous = np.zeros(length + 1, np.int64)
+    # A start beaten at `end` loses to a change at `end`, which is only allowed `shortest` points later.
+    usable_until = np.full(length + 1, length + 1)
+    first = 0
+    for end in range(1, length + 1):
+        while usable_until[first] <= end:
+            first += 1
+        extend_segments(x, kernel, factors, pairs, first, end - 1)
+        lowest, choice = np.inf, 0
+        for start in range(first, end - shortest + 1):
+            cost = best[start] + pairs[start] / (end - start)
+            if cost < lowest:
+                lowest, choice = cost, start
+        best[end], previous[end] = lowest + penalty, choice
+        for start in range(first, end - shortest + 1):
+            if usable_until[start] > length:
+                if best[start] + pairs[start] / (end - start) <= best[end]:
+                    break
+                usable_until[start] = end + shortest
+    changes = np.empty(length, np.int64)
+    count, change = 0, previous[length]
+    while change > 0:
+        changes[count] = change
+        count, change = count + 1, previous[change]
+    return changes[:count][::-1].copy()
+
+
+@compiled
+def best_by_count(x: Floats, kernel: int, most_segments: int, shortest: int) -> tuple[Floats, Ints]:
+    """The least cost for 1 to `most_segments` segments; row n of the second result starts with n changes."""
+    length = len(x)
+    factors = laplace_factors(x, kernel)
+    pairs = np.zeros(length)
+    best = np.full((most_segments + 1, length + 1), np.inf)
+    best[0, 0] = 0.0
+    previous = np.zeros((most_segments + 1, length + 1), np.int64)
+    for end in range(1, length + 1):
+        extend_segments(x, kernel, factors, pairs, 0, end - 1)
+        for segments in range(1, most_segments + 1):
+            for start in range(end - shortest + 1):
+                cost = best[segments - 1, start] + pairs[start] / (end - start)
+                if cost < best[segments, end]:
+                    best[segments, end], previous[segments, end] = cost, start
+    changes = np.zeros((most_segments, most_segments), np.int64)
+    for count in range(1, most_segments):
+        end = length
+        for index in range(count - 1, -1, -1):
+            end = previous[index + 2, end]
+            changes[count, index] = end
+    return best[1:, length].copy(), changes

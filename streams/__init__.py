@@ -1,0 +1,1 @@
+"""The running product: monitors, the worker and the commands. Private."""
