@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint chaos
+.PHONY: install demo kafka test lint chaos
 
 install: .venv/installed
 
@@ -14,7 +14,11 @@ install: .venv/installed
 demo: install
 	$(BIN)/gustline demo --once
 
-test: install
+# Fetches Kafka's jars, so that the tests themselves need no network.
+kafka: install
+	$(BIN)/python -c 'from streams.cli.broker import kafka_jars; kafka_jars()'
+
+test: kafka
 	$(BIN)/pytest
 
 lint: install
@@ -23,5 +27,5 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-chaos: install
+chaos: kafka
 	$(BIN)/python -m tests.chaos --faults 100

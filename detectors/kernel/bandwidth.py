@@ -36,7 +36,7 @@ def _without_wild_values(x: Floats) -> Floats:
         return x
     low, high = ordered[trim], ordered[-1 - trim]
     reach = _WILD_RANGES * (high - low)
-    return x[(x >= low - reach) & (x <= high + reach)]
+    return np.asarray(x[(x >= low - reach) & (x <= high + reach)])
 
 
 def median_distance(x: Floats) -> float:

@@ -69,4 +69,4 @@ def daily_residuals(
 def _seconds_covered(times: Floats) -> Floats:
     """A row stands for the shorter of the steps on its two sides, so that a gap counts for nothing."""
     steps = np.minimum(np.diff(times), _DAY_S)
-    return np.minimum(np.append(steps[0], steps), np.append(steps, steps[-1]))
+    return np.asarray(np.minimum(np.append(steps[0], steps), np.append(steps, steps[-1])))

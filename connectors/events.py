@@ -1,0 +1,81 @@
+"""What Gustline publishes: findings as CloudEvents, finished intervals, and each monitor's status."""
+
+from typing import Any, Literal
+
+import msgspec
+
+Status = Literal["raised", "revised", "cleared", "settled", "retracted"]
+Severity = Literal["info", "warning", "critical"]
+Activity = Literal["learning", "watching", "lacking", "set-aside"]
+
+CONTENT_TYPE_HEADER = ("content-type", b"application/cloudevents+json; charset=UTF-8")
+
+
+class Finding(msgspec.Struct, frozen=True, kw_only=True):
+    """One revision of a finding: an event's `data`. Times are RFC 3339."""
+
+    finding: str
+    revision: int
+    status: Status
+    monitor: str
+    kind: str
+    turbine: str
+    channel: str
+    onset: str
+    end: str | None
+    before: float
+    after: float
+    unit: str
+    severity: Severity
+    summary: str
+    evidence: dict[str, Any]
+
+
+class Event(msgspec.Struct, frozen=True, kw_only=True):
+    """CloudEvents 1.0, structured mode."""
+
+    specversion: str = "1.0"
+    id: str
+    source: str
+    type: str
+    subject: str
+    time: str
+    datacontenttype: str = "application/json"
+    data: Finding
+
+
+class Interval(msgspec.Struct, frozen=True):
+    """A message of the states topic."""
+
+    monitor: str
+    turbine: str
+    state: str
+    start: str
+    end: str
+
+
+class Skipped(msgspec.Struct):
+    """Samples that no monitor saw."""
+
+    repeated: int = 0
+    late: int = 0
+    leaps: int = 0
+
+
+class MonitorStatus(msgspec.Struct, frozen=True, kw_only=True):
+    """A message of the status topic. `skipped` counts for the turbine's whole stream on `topic`."""
+
+    turbine: str
+    monitor: str
+    activity: Activity
+    detail: str
+    state: str | None
+    last_sample: str | None
+    topic: str
+    partition: int
+    skipped: Skipped
+
+
+encode = msgspec.json.Encoder().encode
+decode_event = msgspec.json.Decoder(Event).decode
+decode_status = msgspec.json.Decoder(MonitorStatus).decode

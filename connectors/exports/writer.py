@@ -1,0 +1,13 @@
+"""Writes samples as a file that needs no farm file."""
+
+from pathlib import Path
+
+import polars as pl
+
+from connectors.samples import Block
+
+
+def write_csv(path: Path, turbine: str, block: Block) -> None:
+    frame = pl.DataFrame(block.values, schema=list(block.channels), orient="row").fill_nan(None)
+    time = pl.Series(block.times).cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ")
+    frame.select(time.alias("time"), pl.lit(turbine).alias("turbine"), pl.all()).write_csv(path)

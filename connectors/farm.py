@@ -1,0 +1,170 @@
+"""The farm file."""
+
+import re
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from msgspec import Meta
+
+from connectors import channels
+from connectors.errors import UserError, quoted, suggestion
+from connectors.settings import Settings, convert
+
+Positive = Annotated[float, Meta(gt=0)]
+
+
+class Ratings(Settings, frozen=True):
+    """What is known of a turbine. A rating left out is learned."""
+
+    rated_power_kw: Positive | None = None
+
+
+class Column(Settings, frozen=True):
+    """A site's column as a channel: its value times `scale`, plus `offset`."""
+
+    channel: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.scale == 0:
+            raise ValueError("scale cannot be 0")
+        if len(self.channel) > channels.LONGEST_NAME:
+            raise ValueError(f"a channel's name may have {channels.LONGEST_NAME} characters at most")
+
+
+class InputSettings(Settings, frozen=True):
+    late_steps: Annotated[int, Meta(ge=0, le=50)] = 5
+    turbines_per_partition: Annotated[int, Meta(ge=1)] = 5000
+
+
+class KafkaSettings(Settings, frozen=True):
+    prefix: str = "gustline"
+    group: str | None = None
+    partitions: Annotated[int, Meta(ge=1, le=10_000)] | None = None
+    replication: Annotated[int, Meta(ge=1, le=100)] | None = None
+    create_topics: bool = True
+    compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "lz4"
+    tls: bool = False
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    sasl: Literal["none", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "none"
+
+    def __post_init__(self) -> None:
+        for key, name in (("prefix", self.prefix), ("group", self.group)):
+            if name is not None and not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", name):
+                raise ValueError(f"{key} must be 1 to 100 letters, digits, dots, dashes or underscores")
+        if not self.tls and (self.ca_file or self.cert_file or self.key_file):
+            raise ValueError("certificate files have no effect without tls = true")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs its cert_file")
+
+
+class WorkerSettings(Settings, frozen=True):
+    checkpoint_s: Annotated[float, Meta(ge=0.1, le=3600)] = 30.0
+    session_timeout_s: Annotated[float, Meta(ge=1, le=300)] = 10.0
+    stall_s: Annotated[float, Meta(ge=1)] = 60.0
+
+
+class _File(Settings, frozen=True):
+    name: Annotated[str, Meta(min_length=1, max_length=channels.LONGEST_NAME)] = "farm"
+    timezone: str | None = None
+    turbine: Ratings = Ratings()
+    turbines: dict[str, Any] = {}
+    columns: dict[str, Any] = {}
+    monitors: dict[str, Any] = {}
+    input: InputSettings = InputSettings()
+    kafka: KafkaSettings = KafkaSettings()
+    worker: WorkerSettings = WorkerSettings()
+
+
+@dataclass(frozen=True)
+class Farm:
+    """`monitors` holds raw tables, which each monitor checks against its own settings."""
+
+    name: str = "farm"
+    path: Path = Path("the farm file")
+    timezone: ZoneInfo | None = None
+    turbine: Ratings = field(default_factory=Ratings)
+    turbines: dict[str, Ratings] = field(default_factory=dict)
+    columns: dict[str, Column] = field(default_factory=dict)
+    monitors: dict[str, Any] = field(default_factory=dict)
+    input: InputSettings = field(default_factory=InputSettings)
+    kafka: KafkaSettings = field(default_factory=KafkaSettings)
+    worker: WorkerSettings = field(default_factory=WorkerSettings)
+
+    def ratings(self, turbine: str) -> Ratings:
+        return self.turbines.get(turbine, self.turbine)
+
+    def column(self, name: str) -> Column | None:
+        """What a site's name stands for: its entry in [columns], else the channel of that name, if any."""
+        if name in self.columns:
+            return self.columns[name]
+        plain = name.strip().lower()
+        known = plain in ("time", "turbine") or channels.source_of(plain)
+        return Column(channel=plain) if known and len(plain) <= channels.LONGEST_NAME else None
+
+
+def load_farm(path: Path | None) -> Farm:
+    if path is None:
+        return Farm()
+    try:
+        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}. Check --config and GUSTLINE_CONFIG.") from None
+    except UnicodeDecodeError:
+        raise UserError(f"{path}: this is not UTF-8 text. Save the farm file as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UserError(f"{path}: {error}. Correct the TOML there; text needs quotes.") from None
+    file = convert(table, _File, str(path))
+    shared = table.get("turbine", {})
+    return Farm(
+        name=file.name,
+        path=path,
+        timezone=_zone(file.timezone, path),
+        turbine=file.turbine,
+        turbines={
+            name: convert(
+                shared | own if isinstance(own, dict) else own, Ratings, str(path), f"turbines.{name}"
+            )
+            for name, own in file.turbines.items()
+        },
+        columns={name: _column(name, entry, path) for name, entry in file.columns.items()},
+        monitors=file.monitors,
+        input=file.input,
+        kafka=file.kafka,
+        worker=file.worker,
+    )
+
+
+def _zone(name: str | None, path: Path) -> ZoneInfo | None:
+    if name is None:
+        return None
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        near = suggestion(name, available_timezones())
+        mend = near if near.endswith("?") else 'Use a name such as "Europe/Paris" or "UTC".'
+        raise UserError(f"{path}: unknown timezone {quoted(name)}. {mend}") from None
+
+
+def _column(name: str, entry: Any, path: Path) -> Column:
+    if not isinstance(entry, str | dict):
+        raise UserError(f'{path}: columns.{name} cannot be {entry!r}. Give a channel, such as "power_kw".')
+    table = {"channel": entry} if isinstance(entry, str) else entry
+    column = convert(table, Column, str(path), f"columns.{name}")
+    if column.channel in ("time", "turbine"):
+        if column != Column(channel=column.channel):
+            raise UserError(f"{path}: columns.{name}: {column.channel} takes no scale or offset. Remove it.")
+    elif not channels.source_of(column.channel):
+        stem = re.sub(r"_(temp|press|moment|accel).*", "", column.channel)
+        known = ["time", "turbine", *channels.NAMED_CHANNELS, *(stem + end for end in channels.ENDINGS)]
+        raise UserError(
+            f"{path}: columns.{name}: {quoted(column.channel)} is not a channel. "
+            + suggestion(column.channel, known)
+        )
+    return column

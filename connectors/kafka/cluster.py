@@ -1,0 +1,169 @@
+"""Where a Kafka cluster is, how to be let in, and what Gustline's topics are called on it."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import re
+import ssl
+from collections.abc import AsyncIterator, Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
+
+from connectors.errors import UserError, quoted
+from connectors.farm import Farm
+
+PATIENCE_S = 6.0
+"""How long to wait for a broker that is still starting."""
+
+_ADDRESS = re.compile(r"(\[[0-9A-Fa-f:]+\]|[\w.-]+):(\d{1,5})")
+
+
+class Cluster:
+    def __init__(self, address: str, farm: Farm) -> None:
+        self.servers = [server.strip() for server in address.split(",")]
+        if not all((found := _ADDRESS.fullmatch(s)) and 0 < int(found[2]) < 65536 for s in self.servers):
+            # What stands before an @ may be a password.
+            shown = quoted(address.rpartition("@")[2])
+            raise UserError(f"--broker cannot be {shown}. Give HOST:PORT, or several with commas between.")
+        self.address = address
+        self.settings = farm.kafka
+        self.group = farm.kafka.group or farm.kafka.prefix
+        self._farm_file = farm.path
+        self._security = self._security_arguments()
+
+    def topic(self, name: str) -> str:
+        """Each group keeps checkpoints of its own; all other topics are shared by their prefix."""
+        own = name == "checkpoints" and self.group != self.settings.prefix
+        return f"{self.settings.prefix}.{name}" + (f".{self.group}" if own else "")
+
+    def client_arguments(self) -> dict[str, Any]:
+        return {"bootstrap_servers": self.servers, "client_id": "gustline", **self._security}
+
+    def producer_arguments(self) -> dict[str, Any]:
+        compression = self.settings.compression
+        return self.client_arguments() | {
+            "enable_idempotence": True,
+            "acks": "all",
+            "linger_ms": 5,
+            "max_batch_size": 256 * 1024,
+            "compression_type": None if compression == "none" else compression,
+        }
+
+    def admin(self) -> contextlib.AbstractAsyncContextManager[AIOKafkaAdminClient]:
+        return self._connected(
+            lambda: AIOKafkaAdminClient(**self.client_arguments(), request_timeout_ms=15_000)
+        )
+
+    def producer(self) -> contextlib.AbstractAsyncContextManager[AIOKafkaProducer]:
+        return self._connected(lambda: AIOKafkaProducer(**self.producer_arguments()))
+
+    def consumer(self) -> contextlib.AbstractAsyncContextManager[AIOKafkaConsumer]:
+        """A consumer outside any group."""
+        return self._connected(
+            lambda: AIOKafkaConsumer(
+                **self.client_arguments(),
+                auto_offset_reset="earliest",
+                enable_auto_commit=False,
+                fetch_max_wait_ms=200,
+            )
+        )
+
+    @contextlib.asynccontextmanager
+    async def _connected(self, create: Callable[[], Any]) -> AsyncIterator[Any]:
+        deadline = asyncio.get_running_loop().time() + PATIENCE_S
+        while True:
+            client = create()
+            with _last_complaint() as complaint:
+                try:
+                    await asyncio.wait_for(client.start(), 2 * PATIENCE_S)
+                    break
+                except (KafkaError, OSError, ValueError) as error:
+                    await _close(client)
+                    cause = f"{complaint.text} {error!r}"
+            if "Authentication" in cause or asyncio.get_running_loop().time() > deadline:
+                raise UserError(f"Cannot reach Kafka at {self.address}: {self._diagnosis(cause)}")
+            await asyncio.sleep(0.25)
+        try:
+            yield client
+        finally:
+            await _close(client)
+
+    def _diagnosis(self, cause: str) -> str:
+        if "Authentication" in cause:
+            return "it refused the login. Check GUSTLINE_KAFKA_USERNAME and GUSTLINE_KAFKA_PASSWORD."
+        if "Sasl" in cause or "SASL" in cause:
+            return f"it does not take {self.settings.sasl} here. Check sasl under [kafka] in the farm file."
+        if "CERTIFICATE_VERIFY_FAILED" in cause:
+            return (
+                "its certificate is not trusted for this name. Check ca_file under [kafka] in the farm file."
+            )
+        if "Connect call failed" in cause or "Connection refused" in cause:
+            return "nothing listens there. Start one with `gustline broker`, or check --broker."
+        if "Errno -" in cause:
+            return "no host has that name. Check --broker."
+        return "it does not answer. Check --broker, and tls and sasl under [kafka] in the farm file."
+
+    def _security_arguments(self) -> dict[str, Any]:
+        settings = self.settings
+        arguments: dict[str, Any] = {"security_protocol": "SSL" if settings.tls else "PLAINTEXT"}
+        if settings.tls:
+            arguments["ssl_context"] = self._tls_context()
+        if settings.sasl != "none":
+            arguments["security_protocol"] = "SASL_" + arguments["security_protocol"]
+            arguments["sasl_mechanism"] = settings.sasl
+            for secret in ("username", "password"):
+                variable = f"GUSTLINE_KAFKA_{secret.upper()}"
+                if not os.environ.get(variable):
+                    raise UserError(f"{self._farm_file}: kafka.sasl needs a {secret}. Set {variable}.")
+                arguments[f"sasl_plain_{secret}"] = os.environ[variable]
+        return arguments
+
+    def _tls_context(self) -> ssl.SSLContext:
+        def beside_farm_file(name: str | None) -> Path | None:
+            return self._farm_file.parent / Path(name).expanduser() if name else None
+
+        keys = "ca_file"
+        try:
+            context = ssl.create_default_context(cafile=beside_farm_file(self.settings.ca_file))
+            if certificate := beside_farm_file(self.settings.cert_file):
+                keys = "cert_file, key_file and GUSTLINE_KAFKA_KEY_PASSWORD"
+                password = os.environ.get("GUSTLINE_KAFKA_KEY_PASSWORD", "")
+                context.load_cert_chain(certificate, beside_farm_file(self.settings.key_file), password)
+        except OSError as error:
+            raise UserError(
+                f"{self._farm_file}: cannot load a PEM file of [kafka]: {error.strerror}. Check {keys}."
+            ) from None
+        return context
+
+
+async def _close(client: Any) -> None:
+    # Closing waits for what is unsent, which a lost broker never takes.
+    with contextlib.suppress(KafkaError, TimeoutError):
+        await asyncio.wait_for(
+            client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop(), 3
+        )
+
+
+class _Complaint(logging.Handler):
+    text = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.text += f" {record.args!r}"
+
+
+@contextlib.contextmanager
+def _last_complaint() -> Iterator[_Complaint]:
+    """aiokafka logs why a connection failed and raises only that it did."""
+    log, complaint = logging.getLogger("aiokafka"), _Complaint(logging.WARNING)
+    propagate, log.propagate = log.propagate, False
+    log.addHandler(complaint)
+    try:
+        yield complaint
+    finally:
+        log.removeHandler(complaint)
+        log.propagate = propagate

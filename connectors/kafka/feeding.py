@@ -1,0 +1,75 @@
+"""Sends samples to their topics."""
+
+import asyncio
+import heapq
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+
+from aiokafka.errors import KafkaError
+
+from connectors import channels
+from connectors.errors import UserError
+from connectors.farm import Farm
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.topics import ensure_topics
+from connectors.messages import MAPPED_HEADER, encode_row
+from connectors.samples import Block, Row
+from connectors.times import SECOND
+
+_IN_FLIGHT = 5000
+_ACKNOWLEDGE_S = 90.0
+
+
+def count_messages(turbines: Mapping[str, Block]) -> int:
+    return sum(len(block) * len(channels.by_source(block.channels)) for block in turbines.values())
+
+
+async def feed(
+    cluster: Cluster,
+    farm: Farm,
+    turbines: Mapping[str, Block],
+    speed: float | None = None,
+    advance: Callable[[int], None] = lambda count: None,
+) -> None:
+    """Send every row in order of time, at `speed` times real time, and wait until all is acknowledged.
+
+    Records carry the time of sending, so that Kafka does not expire old history as it arrives.
+    """
+    names = {name for block in turbines.values() for name in block.channels}
+    headers = [MAPPED_HEADER] if names & farm.columns.keys() else []
+    topics = {source: cluster.topic(source) for source in channels.by_source(names)}
+    async with cluster.admin() as admin:
+        await ensure_topics(cluster, admin, topics)
+    loop = asyncio.get_running_loop()
+    sent: list[asyncio.Future[object]] = []
+
+    async def acknowledged() -> None:
+        await asyncio.wait_for(asyncio.gather(*sent), _ACKNOWLEDGE_S)
+        advance(len(sent))
+        sent.clear()
+
+    async with cluster.producer() as producer:
+        started, first = loop.time(), min((int(block.times[0]) for block in turbines.values()), default=0)
+        try:
+            for row, turbine, source in _in_order(turbines):
+                due = started + (row[0] - first) / SECOND / speed if speed else started
+                if len(sent) >= _IN_FLIGHT or due > loop.time():
+                    await acknowledged()
+                    await asyncio.sleep(max(due - loop.time(), 0))
+                message = encode_row(turbine, row)
+                sent.append(await producer.send(topics[source], message, turbine.encode(), headers=headers))
+            await acknowledged()
+        except (KafkaError, TimeoutError) as error:
+            raise UserError(
+                f"Kafka at {cluster.address} stopped taking messages ({type(error).__name__}). "
+                "Feed the same files again: what arrived already is skipped."
+            ) from None
+
+
+def _in_order(turbines: Mapping[str, Block]) -> Iterator[tuple[Row, str, channels.Source]]:
+    streams = [
+        zip(block.only(names).rows(), itertools.repeat(turbine), itertools.repeat(source))
+        for turbine, block in turbines.items()
+        for source, names in channels.by_source(block.channels).items()
+    ]
+    return heapq.merge(*streams, key=lambda message: message[0][0])

@@ -1,0 +1,102 @@
+"""The present state of a farm and its pipeline, gathered from the topics alone."""
+
+import asyncio
+import contextlib
+from collections import Counter
+from collections.abc import Callable
+
+import msgspec
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
+
+from connectors.errors import UserError
+from connectors.events import Event, MonitorStatus, Skipped, decode_status
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.progress import CommitNote
+from connectors.kafka.reading import partitions_of, read_events, read_topic
+from connectors.kafka.splits import split_turbines
+
+
+class Survey(msgspec.Struct):
+    """`lag` counts input messages not yet committed, and `lost` those that expired unread."""
+
+    lag: int
+    lost: int
+    workers: int
+    dead_letters: int
+    last_dead_letter: str | None
+    skipped: Skipped
+    split_turbines: dict[str, list[int]]
+    monitors: list[MonitorStatus]
+    latest_events: list[Event]
+
+
+async def survey(cluster: Cluster, sources: list[str], notify: Callable[[str], None]) -> Survey:
+    """The lag is read first: once it is zero, all that follows is complete."""
+    inputs = [partition for source in sources for partition in await partitions_of(cluster, source)]
+    lag, lost, workers = await _progress(cluster, inputs)
+    dead_letters, reason = await _dead_letters(cluster)
+    monitors = await _statuses(cluster)
+    latest: dict[str, Event] = {}
+    async for event, _ in read_events(cluster, notify):
+        known = latest.get(event.data.finding)
+        if known is None or event.data.revision > known.data.revision:
+            latest[event.data.finding] = event
+    skipped: Counter[str] = Counter()
+    for counts in {(s.topic, s.partition, s.turbine): s.skipped for s in monitors}.values():
+        skipped.update(msgspec.structs.asdict(counts))
+    splits = split_turbines(monitors)
+    return Survey(
+        lag, lost, workers, dead_letters, reason, Skipped(**skipped), splits, monitors, [*latest.values()]
+    )
+
+
+async def _progress(cluster: Cluster, inputs: list[TopicPartition]) -> tuple[int, int, int]:
+    async with cluster.admin() as admin, cluster.consumer() as consumer:
+        for _ in range(50):
+            try:
+                commits = await admin.list_consumer_group_offsets(cluster.group, partitions=inputs)
+                (described,) = await admin.describe_consumer_groups([cluster.group])
+                starts, ends = await consumer.beginning_offsets(inputs), await consumer.end_offsets(inputs)
+                break
+            except KafkaError as error:
+                # A new cluster creates its offsets topic when it is first asked for a group.
+                failure = error
+                await asyncio.sleep(0.2)
+        else:
+            raise UserError(f"Kafka at {cluster.address} does not tell of group {cluster.group}: {failure}")
+    lag = lost = 0
+    for partition in inputs:
+        commit = commits.get(partition)
+        position = commit.offset if commit and 0 <= commit.offset <= ends[partition] else starts[partition]
+        lag += ends[partition] - max(position, starts[partition])
+        lost += max(starts[partition] - position, 0) + (
+            CommitNote.decode(commit.metadata).lost if commit else 0
+        )
+    return lag, lost, len(described.groups[0][5])
+
+
+async def _dead_letters(cluster: Cluster) -> tuple[int, str | None]:
+    """How many the topic holds, and the reason of the newest."""
+    partitions = await partitions_of(cluster, "dead-letters")
+    async with cluster.consumer() as consumer:
+        starts, ends = await consumer.beginning_offsets(partitions), await consumer.end_offsets(partitions)
+        filled = [partition for partition in partitions if ends[partition] > starts[partition]]
+        newest = []
+        consumer.assign(filled)
+        for partition in filled:
+            consumer.seek(partition, ends[partition] - 1)
+        for partition in filled:
+            newest += (await consumer.getmany(partition, timeout_ms=2000)).get(partition, [])
+    headers = dict(max(newest, key=lambda record: record.timestamp).headers) if newest else {}
+    reason = headers.get("reason")
+    return sum(ends[p] - starts[p] for p in partitions), reason.decode(errors="replace") if reason else None
+
+
+async def _statuses(cluster: Cluster) -> list[MonitorStatus]:
+    latest = {r.key: r.value async for records in read_topic(cluster, "status") for r in records}
+    statuses = []
+    for value in filter(None, latest.values()):
+        with contextlib.suppress(msgspec.DecodeError, ValueError):
+            statuses.append(decode_status(value))
+    return sorted(statuses, key=lambda status: (status.turbine, status.monitor, status.partition))

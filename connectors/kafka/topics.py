@@ -1,0 +1,78 @@
+"""Gustline's topics: how each is configured, and creating those that are missing."""
+
+import asyncio
+from collections.abc import Iterable
+
+from aiokafka import errors
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+
+from connectors.errors import UserError
+from connectors.kafka.cluster import Cluster
+
+DEFAULT_PARTITIONS = 8
+LARGEST_DEAD_LETTER = 16 * 2**20
+
+_COMPACTED = {
+    "cleanup.policy": "compact",
+    # A takeover reads all that is not compacted yet, and the newest segment never is.
+    "segment.bytes": str(16 * 2**20),
+    "segment.ms": "600000",
+    "min.cleanable.dirty.ratio": "0.2",
+    "delete.retention.ms": "3600000",
+}
+_CONFIGS = {
+    "events": {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"},
+    "status": _COMPACTED,
+    "checkpoints": _COMPACTED,
+    "dead-letters": {"max.message.bytes": str(LARGEST_DEAD_LETTER)},
+}
+
+
+async def ensure_topics(cluster: Cluster, admin: AIOKafkaAdminClient, names: Iterable[str]) -> dict[str, int]:
+    """Create the topics that are missing, and return the number of partitions of each."""
+    wanted = {cluster.topic(name): name for name in names}
+    for _ in range(100):
+        counts = await partition_counts(admin)
+        missing = [topic for topic in wanted if topic not in counts]
+        if not missing:
+            return {name: counts[topic] for topic, name in wanted.items()}
+        # Input and checkpoints must be partitioned alike, whichever of them came first.
+        like = counts.get(cluster.topic("scada")) or counts.get(cluster.topic("checkpoints"))
+        partitions = like or cluster.settings.partitions or DEFAULT_PARTITIONS
+        if not cluster.settings.create_topics:
+            raise _cannot_create(cluster, missing, partitions, "create_topics is false")
+        replication = cluster.settings.replication or min(len((await admin.describe_cluster())["brokers"]), 3)
+        new = [
+            NewTopic(t, partitions, replication, topic_configs=_CONFIGS.get(wanted[t], {})) for t in missing
+        ]
+        for _, code, *text in (await admin.create_topics(new)).topic_errors:
+            error = errors.for_code(code)
+            if code and error is not errors.TopicAlreadyExistsError and not error.retriable:
+                raise _cannot_create(cluster, missing, partitions, (text and text[0]) or error.__name__)
+        await asyncio.sleep(0.1)
+    raise _cannot_create(cluster, missing, partitions, "they do not appear, or this user may not see them")
+
+
+def _cannot_create(cluster: Cluster, topics: list[str], partitions: int, cause: str) -> UserError:
+    return UserError(
+        f"Kafka at {cluster.address} lacks {', '.join(topics)}, which cannot be created: {cause.rstrip('.')}. "
+        f"Have them created with {partitions} partitions, or check [kafka] in the farm file."
+    )
+
+
+async def partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
+    # Asking for a topic by name would let the broker create it with its own defaults.
+    topics = await admin.describe_topics()
+    return {topic["topic"]: len(topic["partitions"]) for topic in topics if not topic["error_code"]}
+
+
+async def topic_config(admin: AIOKafkaAdminClient, topic: str) -> dict[str, str]:
+    """Empty where this user may not read it."""
+    responses = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
+    return {
+        entry[0]: entry[1]
+        for response in responses
+        for *_, entries in response.resources
+        for entry in entries
+    }

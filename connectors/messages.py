@@ -1,0 +1,201 @@
+"""Input messages: JSON in, rows out, or a refusal that says why."""
+
+import math
+import re
+import struct
+from datetime import UTC, datetime
+from typing import Any
+
+import msgspec
+
+from connectors import channels
+from connectors.errors import quoted
+from connectors.farm import Farm
+from connectors.samples import Layout, Row, layout_of, values_of
+from connectors.times import EARLIEST, EPOCH, LATEST, MICROSECOND, SECOND, from_datetime, rfc3339
+
+LARGEST_MESSAGE = 1_000_000
+DEEPEST_NESTING = 8
+MAPPED_HEADER = ("gustline-columns", b"mapped")
+"""Marks a message whose names are channels already, so that [columns] is not applied twice."""
+
+_MOST_REMEMBERED = 4096
+_JSON_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+
+
+class Refused(Exception):
+    """A message that goes to the dead letters. `kind` is one of a few words, fit for a metric's label."""
+
+    def __init__(self, kind: str, reason: str) -> None:
+        super().__init__(reason)
+        self.kind = kind
+
+
+class _UsualRow(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    turbine: str
+    time: datetime
+    values: dict[str, float | None]
+
+
+class _Message(msgspec.Struct):
+    turbine: str
+    time: str
+    values: dict[str, Any]
+    step_s: float | None = None
+
+
+class _Reading:
+    """How the values of messages with one set of names become a row."""
+
+    def __init__(self, names: tuple[str, ...], source: channels.Source, farm: Farm) -> None:
+        if too_long := [name for name in names if len(name) > channels.LONGEST_NAME]:
+            raise Refused(
+                "limit", f"the name {quoted(too_long[0])} is over {channels.LONGEST_NAME} characters"
+            )
+        columns = [farm.column(name) for name in names]
+        known = {i: c for i, c in enumerate(columns) if c and channels.travels_on(c.channel, source)}
+        if not known:
+            raise Refused(
+                "channels",
+                f"no {source} channel among {quoted(', '.join(names))}: "
+                "use the channel names, or map these under [columns] in the farm file",
+            )
+        if len(known) > channels.MOST_CHANNELS:
+            raise Refused("limit", f"{len(known)} channels, and a turbine may have {channels.MOST_CHANNELS}")
+        self.layout: Layout = layout_of(tuple(column.channel for column in known.values()))
+        if len(self.layout.members) < len(known):
+            twice = max(self.layout.channels, key=self.layout.channels.count)
+            raise Refused("channels", f"two of its values are both {twice}: check [columns] in the farm file")
+        self.picks = [(index, column.scale, column.offset) for index, column in known.items()]
+        self.unread = [name for index, name in enumerate(names) if index not in known]
+        self.as_is = not self.unread and all(pick[1:] == (1.0, 0.0) for pick in self.picks)
+
+    def pack(self, values: list[float | None]) -> bytes:
+        return self.layout.packer.pack(
+            *[
+                math.nan if (v := values[index]) is None else v * scale + offset
+                for index, scale, offset in self.picks
+            ]
+        )
+
+
+class Decoder:
+    """Reads the messages of one topic. `unread` gathers some of the names that were no channel."""
+
+    def __init__(self, source: channels.Source, farm: Farm) -> None:
+        self._source = source
+        self._farm = farm
+        self._usual = msgspec.json.Decoder(_UsualRow).decode
+        self._readings: dict[tuple[str, ...], _Reading] = {}
+        self._renamed = {n: c.channel for n, c in farm.columns.items() if c.channel in ("time", "turbine")}
+        self.unread: set[str] = set()
+
+    def decode(self, message: bytes | None) -> tuple[str, list[Row]]:
+        """A message's turbine and rows. Raises `Refused`."""
+        if not message:
+            raise Refused("undecodable", "the message is empty")
+        if len(message) > LARGEST_MESSAGE:
+            raise Refused("limit", f"{len(message)} bytes, and a message may have {LARGEST_MESSAGE}")
+        try:
+            usual = self._usual(message)
+            time = (usual.time - EPOCH) // MICROSECOND
+        except (ValueError, TypeError, msgspec.DecodeError):
+            return self._decode_any(message)
+        names = tuple(usual.values)
+        reading = self._readings.get(names) or self._reading(names)
+        if not EARLIEST <= time < LATEST:
+            raise _out_of_range()
+        if reading.as_is:
+            try:
+                return usual.turbine, [
+                    (time, reading.layout, reading.layout.packer.pack(*usual.values.values()))
+                ]
+            except struct.error:  # a null
+                pass
+        return usual.turbine, [(time, reading.layout, reading.pack(list(usual.values.values())))]
+
+    def _reading(self, names: tuple[str, ...]) -> _Reading:
+        reading = _Reading(names, self._source, self._farm)
+        if len(names) <= 2 * channels.MOST_CHANNELS:
+            if len(self._readings) >= _MOST_REMEMBERED:
+                self._readings.clear()
+            self._readings[names] = reading
+        if len(self.unread) < 100:
+            self.unread.update(reading.unread[:100])
+        return reading
+
+    def _decode_any(self, raw: bytes) -> tuple[str, list[Row]]:
+        _check_nesting(raw)
+        try:
+            fields = msgspec.json.decode(raw)
+        except (ValueError, msgspec.DecodeError) as error:
+            raise Refused("undecodable", f"not JSON in UTF-8: {error}") from None
+        if isinstance(fields, dict):
+            fields = {self._renamed.get(key, key): value for key, value in fields.items()}
+            if fields.get("time") is None:
+                raise Refused("time", 'no "time": give one such as "2026-03-01T12:00:08Z"')
+        message = _typed(fields, _Message, "the message")
+        names = tuple(message.values)
+        reading = self._readings.get(names) or self._reading(names)
+        start = self._time(message.time)
+        if message.step_s is not None and message.step_s * SECOND < 1:
+            raise Refused("step", f"step_s is {message.step_s}, and must be a microsecond or more")
+        if not any(isinstance(value, list) for value in message.values.values()):
+            row = [_typed(value, float | None, quoted(name)) for name, value in message.values.items()]
+            return message.turbine, [(start, reading.layout, reading.pack(row))]
+        if message.step_s is None:
+            raise Refused("step", "lists of values need a step_s")
+        if len({len(value) if isinstance(value, list) else None for value in message.values.values()}) > 1:
+            raise Refused("ragged", "the values of a block must all be lists of one length")
+        lists = [_typed(value, list[float | None], quoted(name)) for name, value in message.values.items()]
+        if not lists[0]:
+            raise Refused("ragged", "the block's lists are empty")
+        step = message.step_s * SECOND
+        if start + step * len(lists[0]) >= LATEST:
+            raise _out_of_range()
+        return message.turbine, [
+            (start + round(index * step), reading.layout, reading.pack(list(values)))
+            for index, values in enumerate(zip(*lists, strict=True))
+        ]
+
+    def _time(self, text: str) -> int:
+        try:
+            moment = datetime.fromisoformat(text)
+        except ValueError:
+            raise Refused("time", f'the time {quoted(text)} is not like "2026-03-01T12:00:08Z"') from None
+        time = from_datetime(moment.replace(tzinfo=moment.tzinfo or self._farm.timezone or UTC))
+        if not EARLIEST <= time < LATEST:
+            raise _out_of_range()
+        return time
+
+
+def _out_of_range() -> Refused:
+    return Refused("time", "its time lies outside the years 1900 to 2199")
+
+
+def _typed(value: Any, kind: Any, name: str) -> Any:
+    try:
+        return msgspec.convert(value, kind)
+    except (msgspec.ValidationError, OverflowError) as error:
+        raise Refused("type", f"wrong type in {name}: {error}") from None
+
+
+def _check_nesting(raw: bytes) -> None:
+    depth = 0
+    for bracket in re.finditer(rb"[\[\]{}]", _JSON_STRING.sub(b"", raw)):
+        depth += 1 if bracket[0] in b"[{" else -1
+        if depth > DEEPEST_NESTING:
+            raise Refused("limit", f"nested deeper than {DEEPEST_NESTING} levels")
+
+
+def check_turbine_name(name: str) -> None:
+    if not name.strip():
+        raise Refused("type", "the turbine's name is empty")
+    if len(name) > channels.LONGEST_NAME:
+        raise Refused(
+            "limit", f"the turbine's name {quoted(name)} is over {channels.LONGEST_NAME} characters"
+        )
+
+
+def encode_row(turbine: str, row: Row) -> bytes:
+    return msgspec.json.encode({"turbine": turbine, "time": rfc3339(row[0]), "values": values_of(row)})

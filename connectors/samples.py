@@ -1,0 +1,94 @@
+"""Samples in memory: single rows as they arrive, and blocks as monitors read them."""
+
+import functools
+import struct
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Layout:
+    """The channels of a row, in order. `layout_of` shares one object among rows, so `is` compares them."""
+
+    __slots__ = ("channels", "members", "packer")
+
+    def __init__(self, channels: tuple[str, ...]) -> None:
+        self.channels = channels
+        self.members = frozenset(channels)
+        self.packer = struct.Struct(f"<{len(channels)}d")
+
+
+layout_of = functools.lru_cache(maxsize=4096)(Layout)
+
+Row = tuple[int, Layout, bytes]
+"""A time, and values packed by the layout. NaN is missing."""
+
+
+def values_of(row: Row) -> dict[str, float]:
+    _, layout, packed = row
+    return dict(zip(layout.channels, layout.packer.unpack(packed), strict=True))
+
+
+def row_of(time: int, values: dict[str, float]) -> Row:
+    layout = layout_of(tuple(values))
+    return time, layout, layout.packer.pack(*values.values())
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Samples of one turbine in order of time: a row of `values` for each time, a column for each channel."""
+
+    times: NDArray[np.int64]
+    channels: tuple[str, ...]
+    values: NDArray[np.float64]
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Row]) -> "Block":
+        times, layouts, packed = zip(*rows, strict=True)
+        if layouts.count(layouts[0]) == len(rows):
+            values = np.frombuffer(bytearray().join(packed), "<f8").reshape(len(rows), -1)
+            return cls(np.array(times, np.int64), layouts[0].channels, values)
+        channels = tuple(sorted(frozenset().union(*(layout.members for layout in set(layouts)))))
+        column = {channel: index for index, channel in enumerate(channels)}
+        places = {layout: np.array([column[name] for name in layout.channels]) for layout in set(layouts)}
+        values = np.full((len(rows), len(channels)), np.nan)
+        for index, (_, layout, row) in enumerate(rows):
+            values[index, places[layout]] = np.frombuffer(row, "<f8")
+        return cls(np.array(times, np.int64), channels, values)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Block":
+        return Block(self.times[rows], self.channels, self.values[rows])
+
+    def rows(self) -> Iterator[Row]:
+        layout = layout_of(self.channels)
+        size = layout.packer.size
+        for first in range(0, len(self), 4096):
+            part = self[first : first + 4096]
+            packed = part.values.astype("<f8").tobytes()
+            for index, time in enumerate(part.times.tolist()):
+                yield time, layout, packed[index * size : (index + 1) * size]
+
+    def column(self, channel: str) -> NDArray[np.float64] | None:
+        """A channel's values, or None where the block has none."""
+        if channel not in self.channels:
+            return None
+        values = self.values[:, self.channels.index(channel)]
+        return values if np.isfinite(values).any() else None
+
+    def only(self, channels: tuple[str, ...]) -> "Block":
+        columns = [self.channels.index(name) for name in channels]
+        return Block(self.times, channels, np.ascontiguousarray(self.values[:, columns]))
+
+    def without_repeats(self) -> "Block":
+        """Rows with one stamp as one row, in which each channel's first value counts."""
+        times, first, index = np.unique(self.times, return_index=True, return_inverse=True)
+        values = self.values[first]
+        for row in np.flatnonzero(np.diff(self.times) == 0) + 1:
+            merged = values[index[row]]
+            np.copyto(merged, self.values[row], where=np.isnan(merged))
+        return Block(times, self.channels, values)

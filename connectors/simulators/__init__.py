@@ -1,0 +1,1 @@
+"""Seeded simulators. Each returns its data together with the truth."""

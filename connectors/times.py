@@ -1,0 +1,27 @@
+"""Time inside Gustline: whole microseconds since 1970, UTC."""
+
+from datetime import UTC, datetime, timedelta
+
+SECOND = 1_000_000
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+MICROSECOND = timedelta(microseconds=1)
+
+
+def from_datetime(moment: datetime) -> int:
+    return (moment - EPOCH) // MICROSECOND
+
+
+def to_datetime(time: int) -> datetime:
+    return EPOCH + time * MICROSECOND
+
+
+def rfc3339(time: int) -> str:
+    return to_datetime(time).isoformat().replace("+00:00", "Z")
+
+
+EARLIEST = from_datetime(datetime(1900, 1, 1, tzinfo=UTC))
+LATEST = from_datetime(datetime(2200, 1, 1, tzinfo=UTC))

@@ -1,0 +1,40 @@
+"""The `gustline` command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import os
+import sys
+
+import typer
+
+from connectors.errors import UserError
+from streams.cli import analyze, broker, demo, events, feed, history, simulate, status, worker
+from streams.cli.terminal import note
+
+app = typer.Typer(
+    help="A streaming condition monitor for wind farms.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    demo.demo,
+    analyze.analyze,
+    history.history,
+    broker.broker,
+    worker.worker,
+    feed.feed,
+    events.events,
+    status.status,
+    simulate.simulate,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app(prog_name="gustline")
+    except UserError as error:
+        note(str(error))
+        sys.exit(2)
+    except BrokenPipeError:
+        os._exit(0)

@@ -1,0 +1,50 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from connectors.errors import UserError
+from connectors.events import Interval, encode
+from streams.cli.logs import start_logging
+from streams.cli.options import Config, Files, Json
+from streams.cli.terminal import note, print_events, print_json, progress, say
+
+
+def analyze(
+    files: Files,
+    config: Config = None,
+    as_json: Json = False,
+    states: Annotated[
+        Path | None, typer.Option(metavar="OUT", help="Write states here, as JSON lines.")
+    ] = None,
+) -> None:
+    """Run the live monitors over files, with no broker."""
+    from connectors.farm import load_farm
+    from streams.cli.loading import read_files
+    from streams.monitors.registry import Monitors
+    from streams.stream.replay import replay
+
+    start_logging()
+    if states and states.resolve() in [path.resolve() for path in (*files, config) if path]:
+        raise UserError(f"--states would overwrite {states}. Choose another file.")
+    monitors = Monitors(load_farm(config))
+    turbines = read_files(files, monitors)
+    with progress("Analyzing rows", sum(map(len, turbines.values()))) as advance:
+        result = replay(monitors, turbines, advance)
+    for line in result.remarks():
+        note(line)
+    if states:
+        try:
+            states.write_bytes(
+                b"".join(encode(out) + b"\n" for out in result.outputs if isinstance(out, Interval))
+            )
+        except OSError as error:
+            raise UserError(f"{states}: {error.strerror}. Choose another file for --states.") from None
+    events = result.events()
+    if as_json:
+        for event in events:
+            print_json(event)
+    elif events:
+        print_events(events)
+    else:
+        say("No findings.")

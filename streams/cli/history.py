@@ -1,0 +1,31 @@
+from streams.cli.options import Config, Files, Json
+from streams.cli.terminal import print_json, print_table, progress, say
+
+
+def history(files: Files, config: Config = None, as_json: Json = False) -> None:
+    """Run the published offline methods over whole files, in hindsight."""
+    from connectors.farm import load_farm
+    from streams.cli.loading import read_files
+    from streams.monitors.registry import Monitors
+
+    monitors = Monitors(load_farm(config))
+    turbines = read_files(files, monitors)
+    results = []
+    with progress("Searching turbines", len(turbines)) as advance:
+        for turbine, block in turbines.items():
+            rows = block.without_repeats()
+            for source in monitors.sources:
+                for monitor in monitors.build(source, turbine):
+                    about = {"monitor": monitor.name, "turbine": turbine}
+                    results += [about | r.fields | {"summary": r.summary} for r in monitor.history(rows)]
+            advance(1)
+    if as_json:
+        for result in results:
+            print_json(result)
+    elif results:
+        print_table(
+            ("Turbine", "Monitor", "In hindsight"),
+            [(r["turbine"], r["monitor"], r["summary"]) for r in results],
+        )
+    else:
+        say("No method can run on these channels. `gustline analyze` says what each lacks.")

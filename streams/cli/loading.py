@@ -1,0 +1,27 @@
+"""Reads the farm file and the data files that a command was given."""
+
+import time
+from pathlib import Path
+
+from connectors.channels import by_source
+from connectors.exports import read_exports
+from connectors.samples import Block
+from connectors.times import DAY, SECOND, rfc3339
+from streams.cli.terminal import note
+from streams.monitors.registry import Monitors
+
+
+def read_files(files: list[Path], monitors: Monitors) -> dict[str, Block]:
+    farm = monitors.farm
+    turbines = read_exports(files, farm, note)
+    tomorrow = int(time.time()) * SECOND + DAY
+    for name, block in turbines.items():
+        if ahead := int((block.times > tomorrow).sum()):
+            last = rfc3339(int(block.times[-1]))
+            note(
+                f"Turbine {name!r}: {ahead} rows lie in the future, up to {last}. A worker refuses such rows."
+            )
+    sources = by_source({channel for block in turbines.values() for channel in block.channels})
+    for source in sorted(sources.keys() - set(monitors.sources)):
+        note(f"No monitor reads {source} channels: {', '.join(sorted(sources[source]))}.")
+    return turbines

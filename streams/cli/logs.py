@@ -1,0 +1,34 @@
+"""Logging for the commands: our own lines, and the libraries' complaints at a bearable rate."""
+
+import logging
+import time
+
+_COMPLAINTS_APART_S = 30.0
+_LIBRARIES = ("aiokafka", "faust", "mode", "asyncio")
+
+
+class _FewComplaints(logging.Filter):
+    """While a broker is down, aiokafka logs each of its retries: thousands of lines a minute."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._next = 0.0
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name.partition(".")[0] not in _LIBRARIES:
+            return True
+        if time.monotonic() < self._next:
+            return False
+        self._next = time.monotonic() + _COMPLAINTS_APART_S
+        record.msg, record.args = f"Kafka client: {record.getMessage().strip()[:300]}", ()
+        record.exc_info = None
+        return True
+
+
+def start_logging() -> None:
+    handler = logging.StreamHandler()
+    handler.addFilter(_FewComplaints())
+    logging.basicConfig(
+        level=logging.ERROR, format="%(asctime)s %(levelname)s %(message)s", handlers=[handler], force=True
+    )
+    logging.getLogger("streams").setLevel(logging.INFO)

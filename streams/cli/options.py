@@ -1,0 +1,20 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_BROKER = "127.0.0.1:9092"
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="CSV files, gzipped or not.")]
+Config = Annotated[
+    Path | None, typer.Option("--config", envvar="GUSTLINE_CONFIG", metavar="FILE", help="The farm file.")
+]
+Broker = Annotated[
+    str,
+    typer.Option(
+        "--broker", envvar="GUSTLINE_BROKER", metavar="HOST:PORT", help="Kafka; several with commas."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]

@@ -1,0 +1,43 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from connectors.errors import UserError
+from streams.cli.terminal import note, print_table, short_time
+
+_MOST_ROWS = 50_000_000
+
+
+def simulate(
+    out: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")] = Path("simulated"),
+    turbines: Annotated[int, typer.Option(min=1, metavar="N", help="How many turbines.")] = 3,
+    days: Annotated[int, typer.Option(min=1, max=3650, metavar="N", help="How many days.")] = 90,
+    step_s: Annotated[int, typer.Option(min=1, max=86400, metavar="S", help="Seconds between rows.")] = 600,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same data.")] = 0,
+    healthy: Annotated[bool, typer.Option("--healthy", help="Plant no fault.")] = False,
+) -> None:
+    """Write a simulated farm: a CSV file for each turbine, and truth.json with what was planted."""
+    import msgspec
+
+    from connectors.exports.writer import write_csv
+    from connectors.simulators.farm import simulate_farm
+
+    if (rows := turbines * days * 86400 // step_s) > _MOST_ROWS:
+        raise UserError(f"That is {rows} rows, and the limit is {_MOST_ROWS}. Lower --days or --turbines.")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        if any(out.iterdir()):
+            raise UserError(f"{out} is not empty. Name a new folder.")
+        farm = simulate_farm(turbines=turbines, days=days, step_s=step_s, seed=seed, healthy=healthy)
+        for name, block in farm.turbines.items():
+            write_csv(out / f"{name}.csv", name, block)
+        (out / "truth.json").write_bytes(
+            msgspec.json.format(msgspec.json.encode({"planted": farm.planted})) + b"\n"
+        )
+    except OSError as error:
+        raise UserError(f"{out}: {error.strerror}. Name a folder that you may write.") from None
+    note(f"Wrote {rows} rows of {turbines} turbines to {out}.")
+    if farm.planted:
+        planted = [(p.turbine, short_time(p.onset), p.channel, f"{p.size:+g} {p.unit}") for p in farm.planted]
+        print_table(("Turbine", "From (UTC)", "Channel", "Planted"), planted)

@@ -1,0 +1,84 @@
+import asyncio
+from collections import Counter
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from connectors.events import Finding
+from streams.cli.logs import start_logging
+from streams.cli.options import DEFAULT_BROKER, Broker, Config, Json
+from streams.cli.terminal import note, print_json, print_table, say, short_time
+
+if TYPE_CHECKING:
+    from connectors.kafka.survey import Survey
+
+_WORST_FIRST = ("critical", "warning", "info")
+_MOST_LISTED = 30
+
+
+def status(config: Config = None, broker: Broker = DEFAULT_BROKER, as_json: Json = False) -> None:
+    """Show open findings, what each monitor is doing, lag and dead letters."""
+    from connectors.farm import load_farm
+    from connectors.kafka.cluster import Cluster
+    from connectors.kafka.survey import survey
+    from streams.monitors.findings import is_open
+    from streams.monitors.registry import Monitors
+
+    start_logging()
+    farm = load_farm(config)
+    found = asyncio.run(survey(Cluster(broker, farm), [*Monitors(farm).sources], note))
+    findings = [event.data for event in found.latest_events if is_open(event.data.status)]
+    findings.sort(key=lambda finding: (_WORST_FIRST.index(finding.severity), finding.turbine, finding.onset))
+    if as_json:
+        fields = msgspec.structs.asdict(found)
+        del fields["latest_events"]
+        print_json(fields | {"open_findings": [msgspec.structs.replace(f, evidence={}) for f in findings]})
+    else:
+        _print_findings(findings)
+        _print_monitors(found)
+        _print_pipeline(found)
+
+
+def _print_findings(findings: list[Finding]) -> None:
+    if findings:
+        rows = [(finding.finding, finding.turbine, finding.severity, finding.summary) for finding in findings]
+        print_table(("Open finding", "Turbine", "Severity", "Summary"), rows)
+    else:
+        say("No open findings.")
+    say()
+
+
+def _print_monitors(found: "Survey") -> None:
+    listed = found.monitors
+    if len(listed) > _MOST_LISTED:
+        for (monitor, activity), count in sorted(Counter((s.monitor, s.activity) for s in listed).items()):
+            say(f"{monitor}: {activity} on {count} turbines")
+        listed = [status for status in listed if status.activity == "set-aside"]
+    if listed:
+        rows = [
+            (s.turbine, s.monitor, short_time(s.last_sample), f"{s.activity}: {s.detail}") for s in listed
+        ]
+        print_table(("Turbine", "Monitor", "Last sample (UTC)", "Doing"), rows)
+    if found.monitors:
+        say()
+
+
+def _print_pipeline(found: "Survey") -> None:
+    from connectors.kafka.splits import MEND
+
+    say(f"Workers: {found.workers}" + ("" if found.workers else ". Start one with `gustline worker`."))
+    say(f"Lag: {found.lag} messages")
+    say(
+        f"Dead letters: {found.dead_letters}"
+        + (f". The newest: {found.last_dead_letter}" if found.dead_letters else "")
+    )
+    skipped = found.skipped
+    say(
+        f"Samples skipped: {skipped.repeated} repeated, {skipped.late} too late, {skipped.leaps} from a bad clock"
+    )
+    if found.lost:
+        say(
+            f"Gap: {found.lost} messages expired before a worker read them. Raise the input topic's retention."
+        )
+    for turbine, partitions in found.split_turbines.items():
+        say(f"Turbine {turbine!r} arrives on partitions {partitions}. {MEND}.")

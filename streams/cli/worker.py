@@ -1,0 +1,43 @@
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from connectors.errors import UserError
+from streams.cli.logs import start_logging
+from streams.cli.options import DEFAULT_BROKER, Broker, Config
+from streams.cli.terminal import note
+
+
+def worker(
+    config: Config = None,
+    broker: Broker = DEFAULT_BROKER,
+    port: Annotated[
+        int,
+        typer.Option(min=0, max=65535, metavar="N", help="For /metrics and /healthz; 0 takes a free one."),
+    ] = 9464,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where /metrics and /healthz listen.")
+    ] = "127.0.0.1",
+) -> None:
+    """Run the monitors on Kafka's topics. More workers in one group share the fleet."""
+    signal.signal(signal.SIGTERM, lambda number, frame: os._exit(0))  # Nothing is held yet.
+    from connectors.farm import load_farm
+    from connectors.kafka.cluster import Cluster
+    from streams.engine.process import run_worker
+    from streams.monitors.registry import Monitors
+
+    start_logging()
+    farm = load_farm(config)
+    try:
+        status = run_worker(Cluster(broker, farm), Monitors(farm), host, port)
+    except UserError as error:
+        note(str(error))
+        status = 2
+    except Exception:
+        sys.excepthook(*sys.exc_info())
+        status = 1
+    sys.stderr.flush()
+    os._exit(status)  # Faust's consumer thread would keep the interpreter alive.

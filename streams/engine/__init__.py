@@ -1,0 +1,1 @@
+"""The Faust worker, its checkpoints and metrics, and the local broker."""

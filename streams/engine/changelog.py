@@ -1,0 +1,146 @@
+"""The stored form of a turbine's state in the checkpoint table's changelog.
+
+A key is the JSON list [topic, turbine, writer, part]. The part "" is the head: the format version in two
+bytes, then MessagePack. It holds the offset that the state covers, and names the parts of each archive.
+
+Archives are written before the head that names them, and deleted only after a later head is committed, so
+a crash between two writes leaves a whole state. Each tenure of a partition writes under a `writer` of its
+own: a worker that was evicted without knowing can then overwrite nothing, even once Kafka has compacted.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import msgspec
+from aiokafka import ConsumerRecord
+
+from connectors.channels import Source
+from connectors.errors import UserError, quoted
+from streams.monitors.registry import MONITORS
+from streams.stream.turbine import StoredStream
+
+FORMAT_VERSION = 1
+LARGEST_PART = 500_000
+
+_HEAD = ""
+_decode_key = msgspec.json.Decoder(tuple[str, str, str, str]).decode
+
+Write = tuple[bytes, bytes | None]
+
+
+class Head(msgspec.Struct, array_like=True):
+    offset: int
+    stream: StoredStream
+    archives: dict[str, list[str]]
+
+
+_decode_head = msgspec.msgpack.Decoder(Head).decode
+
+
+@dataclass
+class Found:
+    """A turbine's best whole state, if it has one, and all keys that are stored for it."""
+
+    head: Head | None = None
+    archives: dict[str, bytes] = field(default_factory=dict)
+    keys: list[bytes] = field(default_factory=list)
+
+
+class Changelog:
+    """The live records of one changelog partition, as far as it has been read."""
+
+    def __init__(self, topic: str) -> None:
+        self.topic = topic
+        self.records: dict[bytes, bytes] = {}
+        self.position = 0
+
+    def absorb(self, records: Iterable[ConsumerRecord]) -> None:
+        for record in records:
+            if record.offset >= self.position:
+                if record.value is None:
+                    self.records.pop(record.key, None)
+                else:
+                    self.records[record.key] = record.value
+                self.position = record.offset + 1
+
+    def states(self, source: Source) -> dict[str, Found]:
+        """For each turbine, the whole state that covers the highest offset."""
+        found: dict[str, Found] = {}
+        for key, value in self.records.items():
+            try:
+                topic, turbine, writer, part = _decode_key(key)
+            except (msgspec.DecodeError, TypeError, ValueError):
+                raise self.refusal("a record that this release did not write") from None
+            head = self._head(turbine, value) if part == _HEAD else None
+            if topic != source:
+                continue
+            best = found.setdefault(turbine, Found())
+            best.keys.append(key)
+            if head and (best.head is None or head.offset > best.head.offset):
+                keys = {
+                    n: [_key(source, turbine, writer, p) for p in parts] for n, parts in head.archives.items()
+                }
+                if all(key in self.records for parts in keys.values() for key in parts):
+                    best.head = head
+                    best.archives = {
+                        n: b"".join([self.records[key] for key in parts]) for n, parts in keys.items()
+                    }
+        return found
+
+    def _head(self, turbine: str, value: bytes) -> Head:
+        about = f"a checkpoint of {quoted(turbine)}"
+        version = int.from_bytes(value[:2])
+        if version > FORMAT_VERSION:
+            raise self.refusal(
+                f"{about} in format {version}, from a newer release than this (format {FORMAT_VERSION})"
+            )
+        try:
+            head = _decode_head(value[2:])
+        except (msgspec.DecodeError, ValueError) as error:
+            raise self.refusal(f"{about} that is damaged ({error})") from None
+        if unknown := head.stream.monitors.keys() - {monitor.name for monitor in MONITORS}:
+            raise self.refusal(f"{about} with the monitor {quoted(min(unknown))}, from a newer release")
+        return head
+
+    def refusal(self, what: str) -> UserError:
+        return UserError(
+            f"{self.topic} holds {what}. Nothing was overwritten. Run the release that wrote it, "
+            "or set another group under [kafka] in the farm file to start afresh."
+        )
+
+
+def _key(source: str, turbine: str, writer: str, part: str) -> bytes:
+    return msgspec.json.encode((source, turbine, writer, part))
+
+
+class TurbineWriter:
+    """Writes one turbine's state during one tenure."""
+
+    def __init__(self, source: Source, turbine: str, writer: str, inherited: Iterable[bytes] = ()) -> None:
+        self._prefix = source, turbine, writer
+        self._head_key = _key(*self._prefix, _HEAD)
+        self._inherited = list(inherited)
+        self._archives: dict[str, bytes] = {}
+        self._parts: dict[str, list[str]] = {}
+        self._serial = 0
+
+    def write(
+        self, offset: int, stream: StoredStream, archives: dict[str, bytes]
+    ) -> tuple[list[Write], Write, list[bytes]]:
+        """The archive parts that changed, the head, and the keys that these make obsolete."""
+        parts: list[Write] = []
+        obsolete, self._inherited = self._inherited, []
+        for name, archive in archives.items():
+            if archive != self._archives.get(name, b""):
+                obsolete += [_key(*self._prefix, part) for part in self._parts.get(name, [])]
+                pieces = dict(self._cut(name, archive))
+                parts += [(_key(*self._prefix, part), piece) for part, piece in pieces.items()]
+                self._parts[name] = list(pieces)
+            self._archives[name] = archive
+        head = FORMAT_VERSION.to_bytes(2) + msgspec.msgpack.encode(Head(offset, stream, self._parts))
+        return parts, (self._head_key, head), obsolete
+
+    def _cut(self, name: str, archive: bytes) -> Iterator[tuple[str, bytes]]:
+        for start in range(0, len(archive), LARGEST_PART):
+            self._serial += 1
+            yield f"{name}/{self._serial}", archive[start : start + LARGEST_PART]

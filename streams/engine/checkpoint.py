@@ -1,0 +1,115 @@
+"""A checkpoint, step by step. The order is what makes a crash at any point harmless."""
+
+import asyncio
+import logging
+import time
+
+from aiokafka.errors import KafkaError
+from aiokafka.structs import OffsetAndMetadata
+
+from streams.engine.fetcher import Fetcher, Tenure
+from streams.engine.partition import Partition, Shared, Snapshot
+
+_log = logging.getLogger(__name__)
+
+_IDLE_S = 0.3
+_LEAST_PAUSE_S = 0.5
+_IDLE_A_TURBINE_S = 0.005
+_LONGEST_IDLE_S = 10.0
+
+
+class Checkpoint:
+    def __init__(self, tenure: Tenure, fetcher: Fetcher, shared: Shared) -> None:
+        self._tenure, self._fetcher, self._outbox = tenure, fetcher, shared.outbox
+        self._snapshots: dict[Partition, Snapshot] = {}
+        self._is_committed = False
+
+    @property
+    def turbines(self) -> int:
+        return sum(len(snapshot.heads) for snapshot in self._snapshots.values())
+
+    async def run(self) -> bool:
+        """False if it was abandoned: the next owner then starts from whatever is whole."""
+        for step in (
+            self.snapshot,
+            self.confirm_output,
+            self.write_archives,
+            self.write_heads,
+            self.commit,
+            self.sweep,
+        ):
+            if not self._tenure.holds:
+                return False
+            await step()
+        return self._is_committed
+
+    async def snapshot(self) -> None:
+        for partition in self._tenure.partitions.values():
+            if partition.needs_checkpoint:
+                self._snapshots[partition] = partition.snapshot()
+                await asyncio.sleep(0)
+
+    async def confirm_output(self) -> None:
+        """A stored state skips its messages on replay, so their output must be safe before it is stored."""
+        await self._outbox.confirm()
+
+    async def write_archives(self) -> None:
+        for partition, snapshot in self._snapshots.items():
+            self._outbox.add_checkpoints(partition.where.partition, snapshot.archives)
+        await self._outbox.confirm()
+
+    async def write_heads(self) -> None:
+        for partition, snapshot in self._snapshots.items():
+            self._outbox.add_checkpoints(partition.where.partition, snapshot.heads)
+        await self._outbox.confirm()
+
+    async def commit(self) -> None:
+        offsets = {
+            p.where: OffsetAndMetadata(s.position, s.note.encode()) for p, s in self._snapshots.items()
+        }
+        try:
+            await self._tenure.app.commit_unless_rebalanced(offsets, self._tenure.rebalances)
+        except KafkaError as error:
+            _log.info("A commit failed with %s; the next checkpoint makes up for it", type(error).__name__)
+            return
+        self._is_committed = True
+        for partition, snapshot in self._snapshots.items():
+            partition.committed = snapshot.position
+
+    async def sweep(self) -> None:
+        """Only a commit proves that no other worker has taken over and still needs these records."""
+        if self._is_committed:
+            for partition in self._snapshots:
+                number = partition.where.partition
+                self._outbox.add_checkpoints(number, [(key, None) for key in partition.obsolete])
+                for key in partition.obsolete:
+                    self._fetcher.changelogs[number].records.pop(key, None)
+                partition.obsolete.clear()
+            await self._outbox.confirm()
+
+
+class Checkpointer:
+    """Takes a checkpoint every `interval_s` under load, and soon after the input falls idle."""
+
+    def __init__(self, fetcher: Fetcher, shared: Shared, interval_s: float) -> None:
+        self._fetcher, self._shared, self._interval_s = fetcher, shared, interval_s
+        self._running = asyncio.Lock()
+        self._last, self._turbines = time.monotonic(), 0
+
+    async def keep_schedule(self) -> None:
+        while True:
+            await asyncio.sleep(0.1)
+            since, idle = time.monotonic() - self._last, time.monotonic() - self._fetcher.last_records
+            # A large fleet that sends in bursts is idle between all of them, and must not spend its time here.
+            patience = min(_IDLE_S + _IDLE_A_TURBINE_S * self._turbines, _LONGEST_IDLE_S)
+            if since >= self._interval_s or (idle > patience and since > _LEAST_PAUSE_S):
+                await self.take()
+
+    async def take(self) -> None:
+        async with self._running:
+            tenure = self._fetcher.tenure
+            if tenure and any(partition.needs_checkpoint for partition in tenure.partitions.values()):
+                started, checkpoint = time.monotonic(), Checkpoint(tenure, self._fetcher, self._shared)
+                if await checkpoint.run():
+                    self._shared.metrics.checkpoint_seconds.observe(time.monotonic() - started)
+                self._last, self._turbines = time.monotonic(), checkpoint.turbines

@@ -1,0 +1,37 @@
+"""/healthz and /metrics. They answer from the worker's own event loop, so a hung worker does not."""
+
+import logging
+import time
+
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+
+from connectors.errors import UserError
+from streams.engine.worker import Worker
+
+_log = logging.getLogger(__name__)
+
+
+async def serve(worker: Worker, host: str, port: int, stall_s: float) -> None:
+    async def health(request: web.Request) -> web.Response:
+        if not worker.fetcher.has_opened:
+            return web.Response(status=503, text="starting\n")
+        if worker.failure.done() or time.monotonic() - worker.fetcher.last_progress > stall_s:
+            return web.Response(status=503, text="stalled\n")
+        return web.Response(text="ok\n")
+
+    async def metrics(request: web.Request) -> web.Response:
+        body = generate_latest(worker.metrics.registry)
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+
+    application = web.Application()
+    application.add_routes([web.get("/healthz", health), web.get("/metrics", metrics)])
+    runner = web.AppRunner(application, access_log=None)
+    await runner.setup()
+    try:
+        await web.TCPSite(runner, host, port).start()
+    except OSError as error:
+        raise UserError(
+            f"Cannot listen on {host}:{port} ({error.strerror}). Choose another --port or --host."
+        ) from None
+    _log.info("Metrics at http://%s:%d/metrics", host, runner.addresses[0][1])

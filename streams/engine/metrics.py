@@ -1,0 +1,34 @@
+"""The worker's Prometheus counters. They count by batch, since a metric call costs more than a message."""
+
+import msgspec
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
+
+from connectors.events import Skipped
+
+
+class Metrics:
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self.messages = self._counter("messages", "Input messages read.", "topic")
+        self.dead_letters = self._counter("dead_letters", "Input messages refused.", "reason")
+        self.events = self._counter("events", "Events published, repeats included.", "monitor", "status")
+        self.checkpoint_bytes = self._counter(
+            "checkpoint_bytes", "Checkpoint data written, before compression."
+        )
+        self._skipped = self._counter("skipped_samples", "Samples that no monitor saw.", "reason")
+        self.checkpoint_seconds = Histogram(
+            "gustline_checkpoint_duration_seconds",
+            "Time from a snapshot to the end of its checkpoint.",
+            buckets=(0.05, 0.2, 1, 5, 20, 60),
+            registry=self.registry,
+        )
+        self.count_skipped(Skipped(), Skipped())
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(f"gustline_{name}", meaning, labels, registry=self.registry)
+
+    def count_skipped(self, before: Skipped, after: Skipped) -> None:
+        for reason, count in msgspec.structs.asdict(after).items():
+            self._skipped.labels(reason).inc(count - getattr(before, reason))

@@ -1,0 +1,57 @@
+"""Checks the cluster before the worker joins its group."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from connectors.errors import UserError
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.topics import LARGEST_DEAD_LETTER, ensure_topics, topic_config
+from streams.engine.changelog import LARGEST_PART
+
+_log = logging.getLogger(__name__)
+
+_OUTPUTS = ("events", "states", "status", "dead-letters", "checkpoints")
+_USUAL_LARGEST_MESSAGE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Limits:
+    partitions: int
+    largest_dead_letter: int
+
+
+async def prepare_topics(cluster: Cluster, sources: Iterable[str]) -> Limits:
+    async with cluster.admin() as admin:
+        counts = await ensure_topics(cluster, admin, [*sources, *_OUTPUTS])
+        config = {name: await topic_config(admin, cluster.topic(name)) for name in _OUTPUTS}
+    check_partitioning({cluster.topic(name): counts[name] for name in (*sources, "checkpoints")})
+    if cluster.settings.partitions not in (None, counts["checkpoints"]):
+        _log.warning("kafka.partitions is not used: the topics exist with %d", counts["checkpoints"])
+    record = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+    if wrong := [
+        f"{key}={value}" for key, value in record.items() if config["events"].get(key, value) != value
+    ]:
+        _log.warning("%s can lose findings. Set %s on it", cluster.topic("events"), " and ".join(wrong))
+    if config["checkpoints"].get("cleanup.policy", "compact") != "compact":
+        raise UserError(
+            f"{cluster.topic('checkpoints')} would expire checkpoints. Set cleanup.policy=compact on it."
+        )
+    largest = {name: int(config[name].get("max.message.bytes", _USUAL_LARGEST_MESSAGE)) for name in _OUTPUTS}
+    for name in _OUTPUTS:
+        if largest[name] < 2 * LARGEST_PART:
+            raise UserError(
+                f"{cluster.topic(name)} takes messages of {largest[name]} bytes only. "
+                f"Set max.message.bytes on it to {2 * LARGEST_PART} or more."
+            )
+    return Limits(counts["checkpoints"], min(largest["dead-letters"], LARGEST_DEAD_LETTER))
+
+
+def check_partitioning(counts: dict[str, int]) -> None:
+    """A turbine's checkpoint lies in the partition with the same number as its input."""
+    if len(set(counts.values())) > 1:
+        listed = " and ".join(f"{topic} has {count}" for topic, count in counts.items())
+        raise UserError(
+            f"Partition counts must match, but {listed}. Raise all to {max(counts.values())} with "
+            "`kafka-topics.sh --alter --partitions`; turbines that then change partition learn anew."
+        )

@@ -1,0 +1,94 @@
+"""The life of a worker process, from its first check to its exit status."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import signal
+
+import uvloop
+
+from connectors.errors import UserError
+from connectors.kafka.cluster import Cluster
+from streams.engine.endpoints import serve
+from streams.engine.preflight import prepare_topics
+from streams.engine.watchdog import Watchdog
+from streams.engine.worker import Worker
+from streams.monitors.registry import Monitors
+from streams.stream.warming import warm_up
+
+_log = logging.getLogger(__name__)
+
+_LAST_CHECKPOINT_S = 6.0
+_LEAVING_S = 2.0
+
+
+def run_worker(cluster: Cluster, monitors: Monitors, host: str, port: int) -> int:
+    """Run until a signal or a failure. The caller must end the process: Faust's threads may not."""
+    loop = uvloop.new_event_loop()
+    asyncio.set_event_loop(loop)
+    main = loop.create_task(_run(cluster, monitors, host, port))
+    for number in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(number, lambda: main.cancelling() or main.cancel())
+    try:
+        return loop.run_until_complete(main)
+    except asyncio.CancelledError:
+        return 0
+
+
+async def _run(cluster: Cluster, monitors: Monitors, host: str, port: int) -> int:
+    stall_s = monitors.farm.worker.stall_s
+    limits = await prepare_topics(cluster, monitors.sources)
+    worker = Worker(cluster, monitors, limits)
+    await serve(worker, host, port, stall_s)
+    await asyncio.to_thread(warm_up, monitors)
+    # Rows come and go in their thousands, and each collection would walk all modules and states.
+    gc.freeze()
+    gc.set_threshold(100_000, 20, 20)
+    Watchdog(worker.fetcher, stall_s).start()
+    duties = [_run_faust(worker), worker.checkpointer.keep_schedule(), worker.report_oddities()]
+    tasks = [asyncio.create_task(duty) for duty in duties]
+    for task in tasks:
+        task.add_done_callback(lambda ended: worker.fail(_cause_of(ended)))
+    try:
+        error = await asyncio.shield(worker.failure)
+    except asyncio.CancelledError:
+        await _stop(worker)
+        return 0
+    await _leave(worker)
+    if isinstance(error, UserError):
+        raise error
+    _log.critical("Exiting after an error: a restart resumes from the last checkpoint", exc_info=error)
+    return 1
+
+
+def _cause_of(task: asyncio.Task[None]) -> BaseException:
+    return (None if task.cancelled() else task.exception()) or RuntimeError("a duty of the worker ended")
+
+
+async def _run_faust(worker: Worker) -> None:
+    starting = asyncio.create_task(worker.app.start())
+    while not worker.app.crashed:
+        await asyncio.sleep(0.2)
+        if starting.done():
+            starting.result()
+    raise worker.app.crash_reason or RuntimeError("Faust crashed")
+
+
+async def _stop(worker: Worker) -> None:
+    worker.is_stopping = True
+    try:
+        await asyncio.wait_for(worker.checkpointer.take(), _LAST_CHECKPOINT_S)
+    except TimeoutError:
+        _log.warning("Kafka took no last checkpoint in time: a restart resumes from the one before")
+    await _leave(worker)
+    _log.info("Stopped")
+
+
+async def _leave(worker: Worker) -> None:
+    """Leaving the group spares the others the session timeout."""
+    worker.is_stopping = True
+    for name in ("faust", "mode", "aiokafka", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    with contextlib.suppress(Exception):
+        await asyncio.wait_for(worker.app.with_client(lambda client: client.stop()), _LEAVING_S)

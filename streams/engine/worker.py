@@ -1,0 +1,130 @@
+"""The Faust app: its agents, its checkpoint table, and the parts behind them."""
+
+import asyncio
+import dataclasses
+import logging
+import time
+from collections.abc import AsyncIterable, Mapping, Set
+
+from aiokafka import TopicPartition
+
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.splits import MEND, split_turbines
+from connectors.messages import Decoder
+from streams.engine.checkpoint import Checkpointer
+from streams.engine.fetcher import Fetcher
+from streams.engine.gauges import Gauges
+from streams.engine.metrics import Metrics
+from streams.engine.outbox import Outbox
+from streams.engine.partition import Shared, statuses_of
+from streams.engine.preflight import Limits
+from streams.engine.seams import FaustApp
+from streams.monitors.registry import Monitors
+
+_log = logging.getLogger(__name__)
+
+_RECORDS_AT_A_TIME = 250
+_TURN_S = 0.05
+
+
+class Worker:
+    """`failure` is set by any unexpected error. The process must then end, and a restart resumes."""
+
+    def __init__(self, cluster: Cluster, monitors: Monitors, limits: Limits) -> None:
+        farm = monitors.farm
+        self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
+        self.app = FaustApp(
+            cluster,
+            self._poll,
+            store="memory://",
+            web_enabled=False,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            topic_partitions=limits.partitions,
+            table_standby_replicas=0,
+            stream_wait_empty=False,
+            stream_recovery_delay=0.0,
+            key_serializer="raw",
+            value_serializer="raw",
+            broker_session_timeout=farm.worker.session_timeout_s,
+            broker_request_timeout=farm.worker.session_timeout_s + 30,
+            producer_request_timeout=30.0,
+        )
+        self.metrics = Metrics()
+        unmapped = dataclasses.replace(farm, columns={})
+        self._shared = Shared(
+            monitors,
+            {source: (Decoder(source, farm), Decoder(source, unmapped)) for source in monitors.sources},
+            Outbox(cluster, self.app.producer, self.metrics, limits.largest_dead_letter),
+            self.metrics,
+            limits.partitions,
+        )
+        self.fetcher = Fetcher(self.app, cluster, self._shared)
+        self.checkpointer = Checkpointer(self.fetcher, self._shared, farm.worker.checkpoint_s)
+        self.metrics.registry.register(Gauges(self.fetcher))
+        self.is_stopping = False
+        self._reported: set[tuple[str, str]] = set()
+        self.app.Table(
+            "checkpoints", changelog_topic=self.app.topic(cluster.topic("checkpoints"), acks=False)
+        )
+        sources = self.app.topic(*map(cluster.topic, monitors.sources), acks=False)
+        self.app.agent(sources, name="monitors")(self._agent)
+
+    def fail(self, error: BaseException) -> None:
+        if not self.failure.done():
+            self.failure.set_result(error)
+
+    async def _poll(self, wanted: Set[TopicPartition]) -> Mapping[TopicPartition, int]:
+        try:
+            return await self.fetcher.poll(wanted)
+        except Exception as error:
+            self.fail(error)
+            await asyncio.sleep(1)
+            return {}
+
+    async def _agent(self, signals: AsyncIterable[bytes]) -> None:
+        # Faust would restart an agent that raises, on states that may be half updated.
+        async for _ in signals:
+            try:
+                await self._drain()
+            except Exception as error:
+                self.fail(error)
+
+    async def _drain(self) -> None:
+        tenure = self.fetcher.tenure
+        if tenure is None:
+            return
+        turn_ends = time.monotonic() + _TURN_S
+        for partition in tenure.partitions.values():
+            while partition.inbox and tenure.holds and not self.is_stopping:
+                try:
+                    partition.process(_RECORDS_AT_A_TIME)
+                except Exception:
+                    tenure.given_up = True
+                    raise
+                await self._shared.outbox.send()
+                self.fetcher.last_progress = time.monotonic()
+                if self.fetcher.last_progress > turn_ends:
+                    await asyncio.sleep(0)
+                    turn_ends = time.monotonic() + _TURN_S
+        self.fetcher.drained.set()
+
+    async def report_oddities(self) -> None:
+        """Log, once each, what a producer does that its owner should hear of."""
+        while True:
+            await asyncio.sleep(5)
+            if tenure := self.fetcher.tenure:
+                for turbine, numbers in split_turbines(statuses_of(tenure.partitions.values())).items():
+                    if self._is_news("split", turbine):
+                        _log.warning("Turbine %r arrives on partitions %s. %s", turbine, numbers, MEND)
+            unread = {
+                name for decoders in self._shared.decoders.values() for d in decoders for name in d.unread
+            }
+            if news := sorted(name for name in unread if self._is_news("unread", name)):
+                _log.warning("Not channels, so not read: %s. Map them under [columns] to use them", news)
+
+    def _is_news(self, kind: str, name: str) -> bool:
+        count = len(self._reported)
+        if count < 1000:
+            self._reported.add((kind, name))
+        return len(self._reported) > count

@@ -1,0 +1,116 @@
+"""The life of a finding, and the events that tell it."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import quote
+
+import msgspec
+
+from connectors.events import Event, Finding, Severity, Status
+from connectors.times import rfc3339, to_datetime
+from streams.monitors.interface import Turbine
+
+# A finding is raised once, may be revised any number of times, and is closed once, for good:
+#   cleared    the earlier behaviour is back
+#   settled    it is the new normal; time alone settles nothing worse than `info`
+#   retracted  there never was a change
+_WHILE_OPEN: frozenset[Status] = frozenset({"revised", "cleared", "settled", "retracted"})
+TRANSITIONS: dict[Status | None, frozenset[Status]] = {
+    None: frozenset({"raised"}),
+    "raised": _WHILE_OPEN,
+    "revised": _WHILE_OPEN,
+    "cleared": frozenset(),
+    "settled": frozenset(),
+    "retracted": frozenset(),
+}
+
+_MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
+
+
+def is_open(status: Status) -> bool:
+    return bool(TRANSITIONS[status])
+
+
+class Case(msgspec.Struct, array_like=True):
+    """A finding as its monitor remembers it. The monitor updates the figures before each event."""
+
+    kind: str
+    channel: str
+    onset: int
+    before: float
+    after: float
+    unit: str
+    severity: Severity
+    finding: str = ""
+    revision: int = 0
+    status: Status | None = None
+
+
+@dataclass(frozen=True)
+class Telling:
+    """What one event says beyond its case's figures."""
+
+    summary: str
+    evidence: dict[str, Any] = field(default_factory=dict)
+    end: int | None = None
+
+
+@dataclass(frozen=True)
+class Reporter:
+    turbine: Turbine
+    monitor: str
+
+    def report(self, case: Case, status: Status, now: int, telling: Telling) -> Event:
+        """Move `case` to `status`, and return the event that says so."""
+        if status not in TRANSITIONS[case.status]:
+            raise ValueError(f"a finding that is {case.status or 'not raised'} cannot become {status}")
+        if status == "raised":
+            identity = (
+                self.turbine.farm,
+                self.turbine.name,
+                self.monitor,
+                case.kind,
+                case.channel,
+                case.onset,
+                now,
+            )
+            case.finding = hashlib.sha256(msgspec.json.encode(identity)).hexdigest()[:12]
+        case.status, case.revision = status, case.revision + 1
+        return Event(
+            id=f"{case.finding}/{case.revision}",
+            source=f"gustline/{quote(self.turbine.farm, safe='')}/{self.monitor}",
+            type=f"gustline.finding.{status}",
+            subject=self.turbine.name,
+            time=rfc3339(now),
+            data=Finding(
+                finding=case.finding,
+                revision=case.revision,
+                status=status,
+                monitor=self.monitor,
+                kind=case.kind,
+                turbine=self.turbine.name,
+                channel=case.channel,
+                onset=rfc3339(case.onset),
+                end=None if telling.end is None else rfc3339(telling.end),
+                before=rounded(case.before),
+                after=rounded(case.after),
+                unit=case.unit,
+                severity=case.severity,
+                summary=telling.summary,
+                evidence=telling.evidence,
+            ),
+        )
+
+
+def rounded(value: float, digits: int = 5) -> float:
+    """Published numbers are cut short, so that the last bits of a machine's arithmetic do not show."""
+    return float(f"{value:.{digits}g}") + 0.0
+
+
+def day_in_words(time: int) -> str:
+    moment = to_datetime(time)
+    return f"{moment.day} {_MONTHS[moment.month - 1]} {moment.year}"

@@ -1,0 +1,71 @@
+"""What every monitor is, and what it is given."""
+
+from collections.abc import Set
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+from connectors.channels import Source
+from connectors.events import Activity, Event, Interval
+from connectors.farm import Ratings
+from connectors.samples import Block
+from connectors.settings import Settings
+
+Output = Event | Interval
+
+
+@dataclass(frozen=True)
+class Turbine:
+    farm: str
+    name: str
+    ratings: Ratings
+
+
+class Snapshot(NamedTuple):
+    """`recent` is small and is stored at every checkpoint; `archive` is stored only when it changes."""
+
+    recent: bytes
+    archive: bytes = b""
+
+
+class Present(NamedTuple):
+    """What a monitor is doing, in a word and in a phrase, and the turbine's state if it knows one."""
+
+    activity: Activity
+    detail: str
+    state: str | None = None
+
+
+class Hindsight(NamedTuple):
+    """One result of `history`: a sentence for people, and fields for programs."""
+
+    summary: str
+    fields: dict[str, Any]
+
+
+class Monitor(Protocol):
+    """Watches one turbine on one topic. tests/streams/test_conformance.py holds every monitor to its rules."""
+
+    name: ClassVar[str]
+    source: ClassVar[Source]
+    settings_type: ClassVar[type[Settings]]
+
+    def __init__(self, turbine: Turbine, settings: Any) -> None: ...
+
+    @property
+    def due(self) -> int:
+        """No sample before this time can give output, so the caller may gather those into one block."""
+
+    def take(self, block: Block) -> list[Output]:
+        """Take samples that are all later than those before."""
+
+    def present(self) -> Present: ...
+
+    def snapshot(self) -> Snapshot: ...
+
+    def restore(self, snapshot: Snapshot) -> None: ...
+
+    def forget(self, channels: Set[str], now: int) -> list[Output]:
+        """Drop what was learned from channels whose meaning has changed."""
+
+    def history(self, block: Block) -> list[Hindsight]:
+        """Run the published offline method over a turbine's whole data."""

@@ -1,0 +1,35 @@
+"""State as MessagePack, with numpy arrays as an extension type."""
+
+import struct
+from typing import Any, Generic, TypeVar
+
+import msgspec
+import numpy as np
+
+_State = TypeVar("_State")
+
+_TYPES = ("<f8", "<f4", "<i8")
+_CODES = {np.dtype(name): code for code, name in enumerate(_TYPES)}
+
+
+def _pack_array(array: Any) -> Any:
+    if isinstance(array, np.generic):
+        return array.item()
+    shape = struct.pack(f"<B{array.ndim}I", array.ndim, *array.shape)
+    return msgspec.msgpack.Ext(_CODES[array.dtype], shape + array.tobytes())
+
+
+def _unpack_array(code: int, data: memoryview) -> Any:
+    shape = struct.unpack_from(f"<{data[0]}I", data, 1)
+    return np.frombuffer(data, _TYPES[code], offset=1 + 4 * data[0]).reshape(shape).copy()
+
+
+pack = msgspec.msgpack.Encoder(enc_hook=_pack_array).encode
+
+
+class Unpacker(Generic[_State]):
+    def __init__(self, kind: type[_State]) -> None:
+        self._decoder = msgspec.msgpack.Decoder(kind, ext_hook=_unpack_array, dec_hook=lambda _, array: array)
+
+    def __call__(self, packed: bytes) -> _State:
+        return self._decoder.decode(packed)

@@ -1,0 +1,34 @@
+"""The monitors that exist, and building them for a farm."""
+
+from connectors.channels import Source
+from connectors.errors import UserError, quoted, suggestion
+from connectors.farm import Farm
+from connectors.settings import convert
+from streams.monitors.condition.monitor import ConditionMonitor
+from streams.monitors.interface import Monitor, Turbine
+
+MONITORS: list[type[Monitor]] = [ConditionMonitor]
+
+
+class Monitors:
+    """Checks the farm file's [monitors] tables once, and builds each turbine's monitors from them."""
+
+    def __init__(self, farm: Farm) -> None:
+        names = [kind.name for kind in MONITORS]
+        for name in farm.monitors:
+            if name not in names:
+                raise UserError(
+                    f"{farm.path}: unknown key {quoted(name)} in [monitors]. {suggestion(name, names)}"
+                )
+        self.farm = farm
+        self.sources: list[Source] = sorted({kind.source for kind in MONITORS})
+        self._settings = {
+            kind: convert(
+                farm.monitors.get(kind.name, {}), kind.settings_type, str(farm.path), f"monitors.{kind.name}"
+            )
+            for kind in MONITORS
+        }
+
+    def build(self, source: Source, name: str) -> list[Monitor]:
+        turbine = Turbine(self.farm.name, name, self.farm.ratings(name))
+        return [kind(turbine, settings) for kind, settings in self._settings.items() if kind.source == source]

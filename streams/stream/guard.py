@@ -1,0 +1,87 @@
+"""Keeps one monitor's failure on one turbine from touching anything else."""
+
+import logging
+from types import FrameType
+
+import msgspec
+import numpy as np
+
+from connectors.samples import Block
+from connectors.times import DAY, rfc3339
+from streams.monitors.interface import Monitor, Output, Present
+
+_log = logging.getLogger(__name__)
+
+_RETRY_AFTER = DAY
+
+
+class Stalled(Exception):
+    """Raised inside a monitor that does not return."""
+
+
+class SetAside(msgspec.Struct, array_like=True):
+    since: int
+    cause: str
+
+
+class Guard:
+    """A monitor that raises is put back to just before the row that it failed on, and is tried again after a
+    day of samples. The outcome does not depend on how rows were cut into blocks."""
+
+    calls = 0
+    """Counts for all guards, so that a watchdog can tell long work from a monitor that hangs."""
+
+    def __init__(self, monitor: Monitor, turbine: str) -> None:
+        self.monitor = monitor
+        self.set_aside: SetAside | None = None
+        self._turbine = turbine
+
+    @property
+    def due(self) -> int:
+        return self.set_aside.since + _RETRY_AFTER if self.set_aside else self.monitor.due
+
+    def take(self, block: Block) -> list[Output]:
+        outputs: list[Output] = []
+        size = len(block)
+        while True:
+            if self.set_aside:
+                block = block[int(np.searchsorted(block.times, self.due)) :]
+            if not len(block):
+                return outputs
+            before = self.monitor.snapshot()
+            try:
+                outputs += _run(self.monitor, block[:size])
+                self.set_aside, block = None, block[size:]
+            except Exception as error:
+                self.monitor.restore(before)
+                if min(size, len(block)) == 1:
+                    self._put_aside(int(block.times[0]), error)
+                size = 1
+
+    def _put_aside(self, time: int, error: Exception) -> None:
+        if not self.set_aside:
+            name = self.monitor.name
+            _log.error(
+                "The %s monitor is set aside for %r at %s", name, self._turbine, rfc3339(time), exc_info=error
+            )
+        self.set_aside = SetAside(time, repr(error)[:200])
+
+    def present(self) -> Present:
+        if self.set_aside:
+            return Present(
+                "set-aside", f"failed at {rfc3339(self.set_aside.since)} with {self.set_aside.cause}"
+            )
+        return self.monitor.present()
+
+
+def _run(monitor: Monitor, block: Block) -> list[Output]:
+    Guard.calls += 1
+    return monitor.take(block)
+
+
+def interrupt_monitor(frame: FrameType | None) -> None:
+    """For a signal handler: raise `Stalled` if the interrupted code is a monitor's, and do nothing if not."""
+    while frame:
+        if frame.f_code is _run.__code__:
+            raise Stalled("it did not return")
+        frame = frame.f_back

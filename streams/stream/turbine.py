@@ -1,0 +1,127 @@
+"""A turbine's stream: its intake, and the monitors behind it."""
+
+import logging
+
+import msgspec
+
+from connectors.channels import MOST_CHANNELS, Source
+from connectors.farm import Farm
+from connectors.messages import Refused
+from connectors.samples import Block, Layout, Row
+from streams.monitors.interface import Output, Snapshot
+from streams.monitors.registry import Monitors
+from streams.stream.guard import Guard, SetAside
+from streams.stream.intake import Intake, StoredIntake
+
+_log = logging.getLogger(__name__)
+
+_MOST_READY = 256
+
+_Origins = dict[str, list[tuple[str, float, float]]]
+"""For each channel, the columns of the farm file that feed it, with their scale and offset."""
+
+
+class StoredStream(msgspec.Struct, array_like=True):
+    """Everything but the monitors' archives."""
+
+    intake: StoredIntake
+    origins: _Origins
+    monitors: dict[str, tuple[bytes, SetAside | None]]
+
+
+class TurbineStream:
+    """Rows gather until a monitor is due, so a block's overhead is rare and yet no output waits."""
+
+    def __init__(self, monitors: Monitors, source: Source, turbine: str) -> None:
+        self.turbine = turbine
+        self.intake = Intake(monitors.farm.input.late_steps)
+        self.guards = [Guard(monitor, turbine) for monitor in monitors.build(source, turbine)]
+        self.relearning = False
+        self._farm = monitors.farm
+        self._channels: dict[str, None] = {}
+        self._checked: Layout | None = None
+        self._due = min(guard.due for guard in self.guards)
+
+    def offer(self, row: Row, outputs: list[Output]) -> None:
+        """Take a row, and add any output to `outputs`. Raises `Refused`, having changed nothing."""
+        if row[1] is not self._checked:
+            self._add_channels(row[1])
+        intake = self.intake
+        intake.offer(row)
+        ready = intake.ready
+        if ready and (ready[-1][0] >= self._due or len(ready) >= _MOST_READY):
+            outputs += self.catch_up()
+
+    def _add_channels(self, layout: Layout) -> None:
+        if not layout.members <= self._channels.keys():
+            channels = self._channels | dict.fromkeys(layout.channels)
+            if len(channels) > MOST_CHANNELS:
+                raise Refused(
+                    "limit", f"it would give its turbine {len(channels)} channels, over {MOST_CHANNELS}"
+                )
+            self._channels = channels
+        self._checked = layout
+
+    def catch_up(self) -> list[Output]:
+        """Hand the monitors the rows that have gathered."""
+        if not self.intake.ready:
+            return []
+        block = Block.of_rows(self.intake.ready)
+        self.intake.ready.clear()
+        outputs = [output for guard in self.guards for output in guard.take(block)]
+        self._due = min(guard.due for guard in self.guards)
+        return outputs
+
+    def stored(self) -> tuple[StoredStream, dict[str, bytes]]:
+        """The state after `catch_up`, and each monitor's archive."""
+        snapshots = {guard.monitor.name: (guard.monitor.snapshot(), guard.set_aside) for guard in self.guards}
+        stream = StoredStream(
+            self.intake.stored(list(self._channels)),
+            {name: origin for name, origin in _origins(self._farm).items() if name in self._channels},
+            {name: (snapshot.recent, aside) for name, (snapshot, aside) in snapshots.items()},
+        )
+        return stream, {name: snapshot.archive for name, (snapshot, _) in snapshots.items()}
+
+    def restore(self, stream: StoredStream, archives: dict[str, bytes]) -> list[Output]:
+        """Carry on from a stored state, less what a changed farm file has made untrue."""
+        self.intake.restore(stream.intake)
+        self._channels = dict.fromkeys(stream.intake.channels)
+        for guard in self.guards:
+            if guard.monitor.name in stream.monitors:
+                recent, guard.set_aside = stream.monitors[guard.monitor.name]
+                guard.monitor.restore(Snapshot(recent, archives.get(guard.monitor.name, b"")))
+        outputs: list[Output] = []
+        if changed := _changed(self._channels, stream.origins, self._farm):
+            names = ", ".join(map(repr, sorted(changed)))
+            _log.warning("[columns] has changed the meaning of %s, so %r learns it anew", names, self.turbine)
+            self.relearning = True
+            self.intake.blank(changed)
+            now = self.intake.last_sample or 0
+            outputs = [output for guard in self.guards for output in guard.monitor.forget(changed, now)]
+        self._due = min(guard.due for guard in self.guards)
+        return outputs
+
+
+def _origins(farm: Farm) -> _Origins:
+    origins: _Origins = {}
+    for name, column in farm.columns.items():
+        origins.setdefault(column.channel, []).append((name, column.scale, column.offset))
+    return origins
+
+
+def _changed(channels: dict[str, None], earlier: _Origins, farm: Farm) -> frozenset[str]:
+    """The channels with another conversion, or whose column now feeds another. A renamed column is no change."""
+    present = _origins(farm)
+    changed = set()
+    for channel in channels:
+        as_named = [(channel, 1.0, 0.0)]
+        old, new = earlier.get(channel, as_named), present.get(channel, as_named)
+        for name, *conversion in old:
+            column = farm.columns.get(name)
+            if column and (column.channel, column.scale, column.offset) != (channel, *conversion):
+                changed.add(channel)
+        if channel in present and not {origin[1:] for origin in old} & {origin[1:] for origin in new}:
+            changed.add(channel)
+        if channel not in present and any(name == channel and c != [1.0, 0.0] for name, *c in old):
+            changed.add(channel)
+    return frozenset(changed)
