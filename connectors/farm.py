@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
+import msgspec
 from msgspec import Meta
 
 from connectors import channels
@@ -74,9 +75,9 @@ class _File(Settings, frozen=True):
     name: Annotated[str, Meta(min_length=1, max_length=channels.LONGEST_NAME)] = "farm"
     timezone: str | None = None
     turbine: Ratings = Ratings()
-    turbines: dict[str, Any] = {}
-    columns: dict[str, Any] = {}
-    monitors: dict[str, Any] = {}
+    turbines: dict[str, Any] = msgspec.field(default_factory=dict)
+    columns: dict[str, Any] = msgspec.field(default_factory=dict)
+    monitors: dict[str, Any] = msgspec.field(default_factory=dict)
     input: InputSettings = InputSettings()
     kafka: KafkaSettings = KafkaSettings()
     worker: WorkerSettings = WorkerSettings()

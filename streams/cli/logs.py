@@ -17,7 +17,8 @@ class _FewComplaints(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         if record.name.partition(".")[0] not in _LIBRARIES:
             return True
-        if time.monotonic() < self._next:
+        # A new cluster answers so until it has made its offsets topic.
+        if time.monotonic() < self._next or "CoordinatorNotAvailable" in record.getMessage():
             return False
         self._next = time.monotonic() + _COMPLAINTS_APART_S
         record.msg, record.args = f"Kafka client: {record.getMessage().strip()[:300]}", ()

@@ -7,11 +7,12 @@ They are taken as they are fetched, and Faust gets one empty event for each part
 - for a source partition that event wakes the agent, and is sent again until the agent has taken the batch;
 - for the table's changelog it tells Faust's recovery how far the reading has come.
 
-tests/streams/test_seams.py and the fault tests cover each of these.
+The tests in tests/streams/engine cover each of these on a real broker.
 """
 
 import asyncio
 import concurrent.futures
+import logging
 import math
 from collections.abc import Awaitable, Callable, Coroutine, Mapping, Set
 from typing import Any, TypeVar
@@ -30,6 +31,8 @@ Poll = Callable[[Set[TopicPartition]], Awaitable[Mapping[TopicPartition, int]]]
 
 class FaustApp(faust.App):
     """A Faust app whose fetching is done by `poll`."""
+
+    logger = logging.getLogger("faust.app")
 
     def __init__(self, cluster: Cluster, poll: Poll, **settings: Any) -> None:
         self._cluster, self._poll = cluster, poll

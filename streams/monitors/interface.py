@@ -43,7 +43,7 @@ class Hindsight(NamedTuple):
 
 
 class Monitor(Protocol):
-    """Watches one turbine on one topic. tests/streams/test_conformance.py holds every monitor to its rules."""
+    """Watches one turbine on one topic. test_conformance.py holds every monitor to its rules."""
 
     name: ClassVar[str]
     source: ClassVar[Source]

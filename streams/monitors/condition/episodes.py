@@ -130,7 +130,7 @@ class Judgement:
             end = min(first + 1 + int(np.argmax(np.cumsum(2 * away - 1))), len(series.days) - 1)
             self.track.since_day = int(series.days[end])
             self._report(episode, "cleared", end=self.track.since_day * DAY)
-        elif series.days[-1] - episode.told_day >= LEVEL_DAYS and self._has_moved(episode, self._level()):
+        elif self._has_stayed_moved(episode, series.residuals[first:]):
             self._revise(episode, self._level())
         elif episode.case.severity == "info" and series.days[-1] - episode.raised_day >= _INFO_SETTLES_DAYS:
             self._report(episode, "settled")
@@ -151,6 +151,13 @@ class Judgement:
         if severity == "critical" != episode.case.severity:
             return True
         return abs(size - episode.size) >= max(episode.bar, _REVISE_BEYOND * abs(episode.size))
+
+    def _has_stayed_moved(self, episode: Episode, residuals: Floats) -> bool:
+        """Each of three weeks must say so: a level taken across a step would be one that never was."""
+        if len(residuals) < 21 or self.series.days[-1] - episode.told_day < LEVEL_DAYS:
+            return False
+        weeks = np.median(residuals[-21:].reshape(3, 7), axis=1).tolist()
+        return all(self._has_moved(episode, level) for level in (self._level(), *weeks))
 
     def _revise(self, episode: Episode, level: float) -> None:
         self._measure(episode, level)

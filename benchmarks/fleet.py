@@ -1,0 +1,90 @@
+"""One worker under a simulated fleet in real time, through midnight, and another taking over after a kill."""
+
+import argparse
+import bisect
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import psutil
+
+from benchmarks.fleet_data import PARTITIONS, STEP_S, Fleet
+from tests.harness.brokers import Brokers
+from tests.harness.processes import wait_for
+from tests.harness.site import Site, WorkerProcess
+
+_SENDS_A_STEP = 8
+
+
+class Load(threading.Thread):
+    """Sends each step's rows spread over the step. `sent` has the running total and when each part left."""
+
+    def __init__(self, site: Site, fleet: Fleet) -> None:
+        super().__init__(daemon=True)
+        self._site, self._fleet = site, fleet
+        self.sent: list[tuple[int, float]] = []
+        self.stopping = threading.Event()
+
+    def run(self) -> None:
+        due, total = time.monotonic(), 0
+        for tick in self._fleet.ticks(10_000):
+            for part in range(_SENDS_A_STEP):
+                if self.stopping.wait(max(due - time.monotonic(), 0)):
+                    return
+                total, due = total + len(tick[part::_SENDS_A_STEP]), due + STEP_S / _SENDS_A_STEP
+                self.sent.append((total, time.monotonic()))
+                self._site.send(tick[part::_SENDS_A_STEP])
+
+
+def watch(worker: WorkerProcess, load: Load, seconds: float) -> tuple[float, float]:
+    """The longest that a row waited, at most, and the most memory in MB."""
+    process, end = psutil.Process(worker.process.pid), time.monotonic() + seconds
+    longest = memory = 0.0
+    handled = 0.0
+    while time.monotonic() < end:
+        oldest = bisect.bisect_right(load.sent, (handled, float("inf")))
+        handled = worker.metric("gustline_messages_total")
+        if oldest < len(load.sent):
+            longest = max(longest, time.monotonic() - load.sent[oldest][1])
+        memory = max(memory, process.memory_info().rss / 1e6)
+        time.sleep(0.25)
+    return longest, memory
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--turbines", type=int, default=2000)
+    parser.add_argument("--seconds", type=int, default=80, help="one period; the run has ten")
+    arguments = parser.parse_args()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Brokers(Path(folder), 1) as brokers,
+        Site(brokers.address, Path(folder), kafka=f"partitions = {PARTITIONS}", worker="") as site,
+    ):
+        fleet = Fleet(site, arguments.turbines, before_midnight_s=arguments.seconds)
+        print(f"A turbine's checkpoint: head {fleet.head_bytes} bytes, archive {fleet.archive_bytes} bytes")
+        worker, load = site.start_worker().ready(), Load(site, fleet)
+        load.start()
+        for period in range(1, 11):
+            longest, memory = watch(worker, load, arguments.seconds)
+            print(f"Period {period:2}: a row waited {longest:4.1f} s at most; {memory:5.0f} MB", flush=True)
+        count = worker.metric("gustline_checkpoint_duration_seconds_count")
+        mean_s = worker.metric("gustline_checkpoint_duration_seconds_sum") / count
+        mean_mb = worker.metric("gustline_checkpoint_bytes_total") / count / 1e6
+        print(f"{count:.0f} checkpoints, of {mean_s:.2f} s and {mean_mb:.1f} MB on average")
+        worker.kill()
+        killed, heir = time.monotonic(), site.start_worker().ready()
+        wait_for(
+            lambda: heir.metric("gustline_messages_total") and not heir.metric("gustline_lag_messages"), "it"
+        )
+        turbines = heir.metric("gustline_turbines")
+        print(
+            f"From the kill until a new worker had {turbines:.0f} turbines and no lag: {time.monotonic() - killed:.1f} s"
+        )
+        load.stopping.set()
+        load.join()
+
+
+if __name__ == "__main__":
+    main()

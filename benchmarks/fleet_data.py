@@ -1,0 +1,63 @@
+"""A simulated fleet with 20 channels a turbine, whose checkpoints are full-grown from the start."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from aiokafka.partitioner import murmur2
+
+from connectors.farm import Farm
+from connectors.messages import encode_row
+from connectors.samples import Block
+from connectors.simulators.farm import simulate_farm
+from connectors.times import DAY
+from streams.engine.changelog import TurbineWriter
+from streams.monitors.registry import Monitors
+from streams.stream.turbine import TurbineStream
+from tests.harness.site import Site
+
+PARTITIONS = 8
+CHANNELS = 20
+STEP_S = 8
+
+
+def twenty_channels(days: int, step_s: int) -> Block:
+    block = simulate_farm(turbines=1, days=days, step_s=step_s, seed=0, healthy=True).turbines["T01"]
+    extra = CHANNELS - len(block.channels)
+    noise = np.random.default_rng(0).normal(0, 1, (len(block), extra))
+    parts = (block.values[:, [block.channels.index("gear_oil_temp_c")]] + noise).round(2)
+    names = tuple(f"part_{number}_temp_c" for number in range(extra))
+    return Block(block.times, block.channels + names, np.c_[block.values, parts])
+
+
+class Fleet:
+    """Its rows go on from `before_midnight_s` ahead of a midnight, after 420 days that are already stored."""
+
+    def __init__(self, site: Site, turbines: int, before_midnight_s: int) -> None:
+        self.names = [f"T{number:05}" for number in range(turbines)]
+        past, fast = twenty_channels(420, 600), twenty_channels(3, STEP_S)
+        fast = Block(fast.times + 420 * DAY, fast.channels, fast.values)
+        split = (86_400 - before_midnight_s) // STEP_S
+        self._rows = fast[split:]
+        stream = TurbineStream(Monitors(Farm()), "scada", "T")
+        for row in (*past.rows(), *fast[:split].rows()):
+            stream.offer(row, [])
+        stream.catch_up()
+        records = []
+        for name in self.names:
+            parts, head, _ = TurbineWriter("scada", name, "grown").write(-1, *stream.stored())
+            partition = (murmur2(name.encode()) & 0x7FFFFFFF) % PARTITIONS
+            records += [{"key": key, "value": value, "partition": partition} for key, value in (*parts, head)]
+        self.head_bytes, self.archive_bytes = (
+            len(head[1] or b""),
+            sum(len(value or b"") for _, value in parts),
+        )
+        site.send(records, "checkpoints")
+
+    def ticks(self, count: int) -> Iterator[list[dict[str, Any]]]:
+        """For each step, every turbine's message."""
+        for row in self._rows[:count].rows():
+            template = encode_row("@", row)
+            yield [
+                {"key": name.encode(), "value": template.replace(b"@", name.encode())} for name in self.names
+            ]

@@ -1,0 +1,63 @@
+"""Consumers that do nothing: `python -m benchmarks.peers faust|aiokafka ADDRESS TOPIC COUNT`.
+
+Each prints its CPU seconds a message, counted after the first tenth so that starting up is left out.
+"""
+
+import asyncio
+import os
+import sys
+import tempfile
+import time
+from collections.abc import AsyncIterable
+
+import aiokafka
+import faust
+import msgspec
+import uvloop
+
+
+class Meter:
+    def __init__(self, count: int) -> None:
+        self._count, self._seen, self._start = count, 0, (0, 0.0)
+
+    def add(self, messages: int) -> None:
+        self._seen += messages
+        if not self._start[0] and self._seen >= self._count // 10:
+            self._start = self._seen, time.process_time()
+        if self._seen >= self._count:
+            print((time.process_time() - self._start[1]) / (self._seen - self._start[0]), flush=True)
+            os._exit(0)
+
+
+async def plain_faust(address: str, topic: str, meter: Meter) -> None:
+    app = faust.App(
+        f"peer-{os.getpid()}",
+        broker=f"kafka://{address}",
+        web_enabled=False,
+        datadir=tempfile.mkdtemp(),
+        topic_disable_leader=True,
+    )
+
+    @app.agent(app.topic(topic, key_serializer="raw", value_serializer="raw"))
+    async def nothing(messages: AsyncIterable[bytes]) -> None:
+        async for _ in messages:
+            meter.add(1)
+
+    await app.start()
+    await asyncio.Event().wait()
+
+
+async def bare_aiokafka(address: str, topic: str, meter: Meter) -> None:
+    async with aiokafka.AIOKafkaConsumer(
+        topic, bootstrap_servers=address, auto_offset_reset="earliest"
+    ) as consumer:
+        while True:
+            for records in (await consumer.getmany(timeout_ms=200)).values():
+                for record in records:
+                    msgspec.json.decode(record.value)
+                meter.add(len(records))
+
+
+if __name__ == "__main__":
+    peer = {"faust": plain_faust, "aiokafka": bare_aiokafka}[sys.argv[1]]
+    uvloop.run(peer(sys.argv[2], sys.argv[3], Meter(int(sys.argv[4]))))

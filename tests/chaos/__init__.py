@@ -1,0 +1,1 @@
+"""Faults against real workers and brokers, judged against `analyze`."""

@@ -1,0 +1,43 @@
+"""`make chaos`: seeded random faults on a three-node cluster."""
+
+import argparse
+import logging
+import shutil
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+from tests.chaos.faults import Chaos
+from tests.harness.brokers import Brokers
+from tests.harness.site import Site
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--faults", type=int, default=100)
+parser.add_argument("--seed", type=int, default=0)
+parser.add_argument(
+    "--commit-first", action="store_true", help="move the commit before the output; must fail"
+)
+arguments = parser.parse_args()
+
+logging.disable(logging.CRITICAL)
+folder = Path(tempfile.mkdtemp(prefix="gustline-chaos-"))
+print(f"Logs are in {folder} until the run has passed.", file=sys.stderr)
+orders = "commit-first" if arguments.commit_first else ""
+with (
+    Brokers(folder, 3) as brokers,
+    Site(brokers.address, folder) as site,
+    Chaos(site, brokers, arguments.seed, 16_000, orders) as chaos,
+):
+    faults = Counter()
+    for number in range(1, arguments.faults + 1):
+        fault = chaos.any_fault()
+        faults[fault] += 1
+        print(f"{number:3} {fault}: {len(chaos.workers)} workers, day {chaos.fed_days}", file=sys.stderr)
+    tally = chaos.tally()
+print("Faults:", ", ".join(f"{count} {fault}" for fault, count in faults.most_common()))
+print(f"Workers that exited unasked: {len(chaos.unplanned_exits)}", *chaos.unplanned_exits)
+print(f"Events: {tally.due} due, {tally.missing} missing, {tally.wrong} wrong, {tally.repeated} repeated")
+if tally.is_right and not chaos.unplanned_exits:
+    shutil.rmtree(folder)
+sys.exit(not tally.is_right)

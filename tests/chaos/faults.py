@@ -1,0 +1,141 @@
+import random
+import signal
+import threading
+import time
+
+import psutil
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+
+from connectors.errors import UserError
+from tests.harness.data import days_of, eventful_farm
+from tests.harness.processes import wait_for
+from tests.harness.saboteur import STEPS
+
+DAYS_A_SLICE = 5
+
+
+class Chaos:
+    """A farm that is fed without pause while faults strike. Each fault returns once work has resumed."""
+
+    def __init__(self, site, brokers=None, seed=0, days=3000, standing_orders=""):
+        self.site, self.brokers, self.random = site, brokers, random.Random(seed)
+        self.standing_orders = standing_orders
+        self.farm, self.days, self.fed_days = eventful_farm(12, days, seed), days, 0
+        self.workers, self.unplanned_exits = [], []
+        self._stopping = threading.Event()
+        self._feeder = threading.Thread(target=self._feed, daemon=True)
+
+    def __enter__(self):
+        self.join()
+        checkpoints = self.site.cluster.topic("checkpoints")
+        eager = {"cleanup.policy": "compact", "segment.ms": "1000", "min.cleanable.dirty.ratio": "0.01"}
+        resource = ConfigResource(ConfigResourceType.TOPIC, checkpoints, eager)
+        self.site.admin(lambda admin: admin.alter_configs([resource]))
+        self._feeder.start()
+        return self
+
+    def __exit__(self, *error):
+        self._stopping.set()
+        self._feeder.join(200)
+
+    def _feed(self):
+        while not self._stopping.is_set() and self.fed_days < self.days:
+            while True:
+                try:
+                    days = days_of(self.farm, self.fed_days, self.fed_days + DAYS_A_SLICE)
+                    self.site.feed(days, speed=20 * 86400)
+                    break
+                except UserError:
+                    continue
+            self.fed_days += DAYS_A_SLICE
+
+    def tally(self):
+        assert self.fed_days < self.days, "the data ran out, so the last faults struck an idle worker"
+        self.__exit__()
+        self.restart_the_dead()
+        return self.site.tally(days_of(self.farm, 0, self.fed_days))
+
+    def restart_the_dead(self):
+        """Do as a supervisor would."""
+        for worker in [worker for worker in self.workers if not worker.is_alive]:
+            self.unplanned_exits.append(worker.log)
+            self.workers.remove(worker)
+        if not self.workers:
+            self.join()
+
+    def _take_one(self):
+        return self.workers.pop(self.random.randrange(len(self.workers)))
+
+    def join(self, orders=""):
+        self.workers.append(self.site.start_worker(f"{self.standing_orders} {orders}").ready())
+
+    def kill(self):
+        self._take_one().kill()
+        self.restart_the_dead()
+
+    def kill_at(self, step=None):
+        worker = self._take_one()
+        worker.orders.write_text(f"{self.standing_orders} kill:{step or self.random.choice(STEPS)}")
+        assert worker.process.wait(90) == -signal.SIGKILL, worker.text
+        self.restart_the_dead()
+
+    def terminate(self):
+        worker = self._take_one()
+        assert worker.stop() == 0, worker.text
+        self.restart_the_dead()
+
+    def freeze(self, step=None):
+        """Stop a worker until another has its partitions and has checkpointed them; then wake it."""
+        if len(self.workers) < 2:
+            self.join()
+        worker, step = self._take_one(), step or self.random.choice([None, *STEPS[:3], *STEPS[4:]])
+        if step:
+            worker.orders.write_text(f"freeze:{step}")
+        else:
+            worker.process.send_signal(signal.SIGSTOP)
+        wait_for(lambda: psutil.Process(worker.process.pid).status() == psutil.STATUS_STOPPED, "the freeze")
+        wait_for(lambda: sum(len(other.tenures[-1]) for other in self.workers) >= 4, "the takeover")
+        self._wait_for_checkpoint(self.workers[0])
+        tenures = len(worker.tenures)
+        worker.process.send_signal(signal.SIGCONT)
+        wait_for(lambda: len(worker.tenures) > tenures or not worker.is_alive, "the frozen worker to rejoin")
+        self.workers.append(worker)
+
+    def _wait_for_checkpoint(self, worker):
+        name = "gustline_checkpoint_duration_seconds_count"
+        count = worker.metric(name)
+        wait_for(
+            lambda: not worker.is_alive or worker.metric(name) > count, f"a checkpoint in {worker.log}", 150
+        )
+
+    def slow_seek(self):
+        for worker in self.workers:
+            worker.orders.write_text("slow-seek")
+        self.join("slow-seek")
+        for worker in self.workers:
+            self._wait_for_checkpoint(worker)
+            worker.orders.write_text("")
+
+    def kill_node(self):
+        node = self.random.choice(self.brokers.nodes)
+        self.brokers.kill([node])
+        for _ in range(2):
+            self._wait_for_checkpoint(self.workers[0])
+        self.brokers.start([node])
+
+    def outage(self, seconds=None):
+        self.brokers.kill()
+        time.sleep(seconds or self.random.uniform(1, 15))  # The outage itself, not a wait for anything.
+        self.brokers.start()
+        for _ in range(2):
+            self._wait_for_checkpoint(self.workers[0])
+
+    def any_fault(self):
+        self.restart_the_dead()
+        weights = {"kill": 3, "kill_at": 7, "terminate": 3, "freeze": 3, "kill_node": 1, "outage": 0.7}
+        if len(self.workers) < 3:
+            weights |= {"join": 5, "slow_seek": 3}
+        (fault,) = self.random.choices(list(weights), list(weights.values()))
+        time.sleep(self.random.uniform(0, 0.7))  # So that faults fall anywhere between checkpoints.
+        getattr(self, fault)()
+        return fault

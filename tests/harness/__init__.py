@@ -1,0 +1,1 @@
+"""Real brokers, real workers and the data that tests feed them."""

@@ -1,0 +1,25 @@
+import numpy as np
+
+from connectors.samples import Block
+from connectors.times import DAY, HOUR
+
+START = 3653 * DAY  # 1980
+
+
+def eventful_farm(turbines=8, days=200, seed=0):
+    """Faults that come and go every few weeks. Each row weighs in the evidence, so a lost one shows."""
+    farm = {}
+    for number in range(turbines):
+        rng = np.random.default_rng([seed, number])
+        times = START + np.arange(days * 4) * 6 * HOUR
+        ambient = rng.normal(10, 4, len(times))
+        spells = np.cumsum([45, *np.resize([[14], [70]], days) + rng.integers(0, 10, days)])
+        faulty = np.searchsorted(spells, (times - START) // DAY, "right") % 2
+        oil = 50 + ambient / 2 + 9 * faulty + rng.normal(0, 0.5, len(times))
+        values = np.column_stack([ambient, oil]).round(3)
+        farm[f"T{number:02}"] = Block(times, ("ambient_temp_c", "gear_oil_temp_c"), values)
+    return farm
+
+
+def days_of(farm, first, stop=10**6):
+    return {name: block[first * 4 : stop * 4] for name, block in farm.items()}

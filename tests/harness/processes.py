@@ -1,0 +1,46 @@
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+GUSTLINE = str(Path(sys.executable).with_name("gustline"))
+
+
+def clean_environment(**extra):
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if name not in ("GUSTLINE_CONFIG", "GUSTLINE_BROKER")
+    } | extra
+
+
+def gustline(*arguments, check=True, env=None, cwd=None):
+    result = subprocess.run(
+        [GUSTLINE, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=clean_environment(**env or {}),
+        cwd=cwd,
+    )
+    assert "Traceback" not in result.stderr, result.stderr
+    assert not check or result.returncode == 0, result.stderr
+    return result
+
+
+def wait_for(condition, what, timeout_s=90):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.1)
+    return result
+
+
+def shared_data(name):
+    folder = ROOT.parent / "shared" / "data" / name
+    if not folder.exists():
+        pytest.skip(f"the public data set {name} is not in ../shared/data")
+    return folder

@@ -1,0 +1,82 @@
+"""Runs the real command with faults that a test orders through a file: `saboteur ORDERS worker ...`."""
+
+import asyncio
+import os
+import signal
+import sys
+import threading
+from pathlib import Path
+
+from faust.transport.consumer import Consumer
+
+from streams.cli import main
+from streams.engine import checkpoint
+from streams.engine.checkpoint import Checkpoint
+from streams.engine.partition import Partition
+from streams.monitors.condition.monitor import ConditionMonitor
+
+STEPS = ["snapshot", "confirm_output", "write_archives", "half_of_heads", "write_heads", "commit", "sweep"]
+
+
+def sabotage(orders):
+    def ordered(order):
+        return order in orders.read_text().split()
+
+    def after(step):
+        original = getattr(Checkpoint, step)
+
+        async def faulty(self):
+            halved = step == "write_heads" and ordered("kill:half_of_heads")
+            if halved:
+                for snapshot in self._snapshots.values():
+                    del snapshot.heads[::2]
+            await original(self)
+            if halved or ordered(f"kill:{step}"):
+                os.kill(os.getpid(), signal.SIGKILL)
+            if ordered(f"freeze:{step}"):
+                orders.write_text("")
+                os.kill(os.getpid(), signal.SIGSTOP)
+
+        setattr(Checkpoint, step, faulty)
+
+    for step in STEPS:
+        if hasattr(Checkpoint, step):
+            after(step)
+
+    if ordered("commit-first"):
+        confirm_output, commit = Checkpoint.confirm_output, Checkpoint.commit
+        Checkpoint.confirm_output, Checkpoint.commit = commit, confirm_output
+
+    perform_seek = Consumer.perform_seek
+
+    async def slow_seek(self):
+        if ordered("slow-seek"):
+            await asyncio.sleep(1.5)
+        await perform_seek(self)
+
+    Consumer.perform_seek = slow_seek
+
+    if ordered("bad-monitor"):
+        take = ConditionMonitor.take
+
+        def faulty_take(self, block):
+            outputs = take(self, block)
+            if (block.values == 666).any():
+                raise ZeroDivisionError("planted")
+            while (block.values == 777).any():
+                pass
+            return outputs
+
+        ConditionMonitor.take = faulty_take
+
+    if ordered("never-idle"):
+        checkpoint._IDLE_S = checkpoint._LONGEST_IDLE_S = 3600
+    if ordered("hang"):
+        Partition.snapshot = lambda self: threading.Event().wait()
+    if ordered("engine-error"):
+        Partition.process = lambda self, count: 1 / 0
+
+
+if __name__ == "__main__":
+    sabotage(Path(sys.argv.pop(1)))
+    main()

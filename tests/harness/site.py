@@ -1,0 +1,166 @@
+import asyncio
+import json
+import re
+import subprocess
+import sys
+import urllib.error
+import urllib.request
+import uuid
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from connectors.farm import load_farm
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.feeding import feed
+from connectors.kafka.reading import read_topic
+from connectors.kafka.survey import survey
+from connectors.kafka.topics import ensure_topics
+from streams.monitors.registry import Monitors
+from tests.harness.oracle import Tally, events_due
+from tests.harness.processes import GUSTLINE, ROOT, clean_environment, gustline, wait_for
+
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+class WorkerProcess:
+    """`gustline worker`; or, with `sabotage`, the same under tests/harness/saboteur.py."""
+
+    def __init__(self, site, number, sabotage):
+        self.log, self.orders = site.folder / f"worker-{number}.log", site.folder / f"worker-{number}.orders"
+        self.orders.write_text(sabotage or "")
+        launcher = (
+            [GUSTLINE] if sabotage is None else [sys.executable, "-m", "tests.harness.saboteur", self.orders]
+        )
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen(
+                [*launcher, "worker", "--port", "0", *site.options],
+                stdout=log,
+                stderr=log,
+                cwd=ROOT,
+                env=clean_environment(),
+            )
+
+    @property
+    def text(self):
+        return self.log.read_text()
+
+    @property
+    def is_alive(self):
+        return self.process.poll() is None
+
+    @property
+    def tenures(self):
+        """The partitions that it has held after each rebalance."""
+        return [json.loads(found) for found in re.findall(r"Watching partitions (\[.*\])", self.text)]
+
+    def ready(self):
+        wait_for(lambda: self.tenures or not self.is_alive, f"the worker of {self.log}", 150)
+        assert self.is_alive, self.text
+        return self
+
+    def get(self, path):
+        address = re.search(r"http://[\d.:]+", self.text)[0]
+        try:
+            with _DIRECT.open(address + path, timeout=5) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+
+    def metric(self, name, **labels):
+        samples = [
+            s for family in text_string_to_metric_families(self.get("/metrics")[1]) for s in family.samples
+        ]
+        return sum(s.value for s in samples if s.name == name and labels.items() <= s.labels.items())
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(15)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Site:
+    """A farm with topics of its own on a broker, and its workers."""
+
+    def __init__(self, address, folder, **settings):
+        self.address, self.folder = address, folder
+        self.prefix = f"test-{uuid.uuid4().hex[:8]}"
+        self.config = folder / "farm.toml"
+        self.options = ["--broker", address, "--config", str(self.config)]
+        self.workers, self._launched = [], []
+        self.configure(**settings)
+
+    def configure(self, top="", kafka="partitions = 4", worker="checkpoint_s = 0.5\nsession_timeout_s = 3"):
+        self.config.write_text(f'{top}\n[kafka]\nprefix = "{self.prefix}"\n{kafka}\n[worker]\n{worker}\n')
+        self.farm = load_farm(self.config)
+        self.cluster = Cluster(self.address, self.farm)
+
+    def start_worker(self, sabotage=None):
+        self.workers.append(WorkerProcess(self, len(self.workers), sabotage))
+        return self.workers[-1]
+
+    def run(self, *arguments, **options):
+        return gustline(*arguments, *self.options, **options)
+
+    def launch(self, *arguments):
+        command = [GUSTLINE, *map(str, arguments), *self.options]
+        self._launched.append(
+            subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=clean_environment())
+        )
+        return self._launched[-1]
+
+    def feed(self, turbines, speed=None):
+        asyncio.run(feed(self.cluster, self.farm, turbines, speed))
+
+    def send(self, messages, topic="scada"):
+        """Each message is the keyword arguments of a producer's `send`."""
+
+        async def send():
+            async with self.cluster.admin() as admin:
+                await ensure_topics(self.cluster, admin, [topic])
+            async with self.cluster.producer() as producer:
+                producer._max_request_size = 2**24
+                sent = [await producer.send(self.cluster.topic(topic), **message) for message in messages]
+                return await asyncio.gather(*sent)
+
+        return asyncio.run(send())
+
+    def admin(self, call):
+        async def run():
+            async with self.cluster.admin() as admin:
+                return await call(admin)
+
+        return asyncio.run(run())
+
+    def records(self, topic):
+        async def read():
+            return [record async for records in read_topic(self.cluster, topic) for record in records]
+
+        return asyncio.run(read())
+
+    def survey(self):
+        return asyncio.run(survey(self.cluster, Monitors(self.farm).sources, print))
+
+    def catch_up(self):
+        def done():
+            assert any(worker.is_alive for worker in self.workers), self.workers[-1].text
+            return self.survey().lag == 0
+
+        wait_for(done, "the lag to reach 0", 150)
+
+    def tally(self, turbines):
+        self.catch_up()
+        published = [record.value for topic in ("events", "states") for record in self.records(topic)]
+        return Tally.of(events_due(turbines, self.farm), published)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        for worker in self.workers:
+            worker.kill()
+        for process in self._launched:
+            process.kill()
+            process.communicate()

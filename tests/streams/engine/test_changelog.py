@@ -1,0 +1,131 @@
+import base64
+import itertools
+import json
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from connectors.errors import UserError
+from connectors.farm import Farm
+from connectors.samples import Block
+from connectors.times import DAY
+from streams.engine.changelog import FORMAT_VERSION, Changelog, TurbineWriter
+from streams.monitors.registry import Monitors
+from streams.stream.turbine import TurbineStream
+from tests.harness.data import eventful_farm
+
+FORMATS = Path(__file__).with_name("formats")
+BLOCK = eventful_farm(turbines=1, days=130)["T00"]
+
+
+def stream_after(block):
+    stream = TurbineStream(Monitors(Farm()), "scada", "T00")
+    for row in block.rows():
+        stream.offer(row, [])
+    stream.catch_up()
+    return stream
+
+
+def states_in(writes):
+    """What a reader finds, which compaction does not change: the last value of each key counts."""
+    changelog = Changelog("gustline.checkpoints")
+    changelog.absorb(SimpleNamespace(offset=n, key=key, value=value) for n, (key, value) in enumerate(writes))
+    return changelog.states("scada")
+
+
+def checkpoint(writer, offset, archive):
+    parts, head, obsolete = writer.write(offset, stream_after(BLOCK[:9]).stored()[0], {"condition": archive})
+    return [*parts, head, *((key, None) for key in obsolete)]
+
+
+def test_a_crash_between_any_two_writes_leaves_a_whole_state():
+    writer, archives = (
+        TurbineWriter("scada", "T00", "a"),
+        {10: os.urandom(1_200_000), 20: os.urandom(1_200_000)},
+    )
+    first, second = (checkpoint(writer, offset, archive) for offset, archive in archives.items())
+    found = [states_in(first + second[:count])["T00"] for count in range(len(second) + 1)]
+    assert all(state.archives["condition"] == archives[state.head.offset] for state in found)
+    assert [state.head.offset for state in found] == [10] * 4 + [20] * 4
+    assert len(found[-1].keys) == 4
+
+
+def test_an_unchanged_archive_is_not_written_again():
+    writer = TurbineWriter("scada", "T00", "a")
+    assert [len(checkpoint(writer, offset, b"days")) for offset in (1, 2)] == [2, 1]
+
+
+def test_late_writes_of_an_evicted_worker_never_win_or_spoil():
+    evicted = TurbineWriter("scada", "T00", "evicted")
+    start = checkpoint(evicted, 10, b"old")
+    heir = checkpoint(TurbineWriter("scada", "T00", "heir", states_in(start)["T00"].keys), 30, b"new")
+    for late, place in itertools.product([checkpoint(evicted, 20, b"old")], range(len(heir) + 1)):
+        state = states_in(start + heir[:place] + late + heir[place:])["T00"]
+        assert (state.head.offset, state.archives) == (30, {"condition": b"new"})
+
+
+def test_the_largest_state_stays_under_kafkas_message_limit():
+    channels = tuple(f"{'x' * 90}{number:03}_temp_c" for number in range(256))
+    rng = np.random.default_rng(0)
+    stream = stream_after(Block(np.arange(9) * DAY, channels, rng.normal(size=(9, 256))))
+    for row in Block((100 + 100 * np.arange(200)) * DAY, channels, rng.normal(size=(200, 256))).rows():
+        stream.offer(row, [])
+    parts, head, _ = TurbineWriter("scada", "T00", "a").write(
+        1, stream.stored()[0], {"condition": bytes(3_000_000)}
+    )
+    assert max(len(value) for _, value in [*parts, head]) <= 500_000
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_stored_sample_of_each_format_opens_and_its_finding_goes_on(version):
+    """Each sample is the changelog of BLOCK's first 55 days, as the release of that format wrote it."""
+    sample = json.loads((FORMATS / f"{version}.json").read_text())
+    state = states_in((key.encode(), base64.b64decode(value)) for key, value in sample["records"].items())[
+        "T00"
+    ]
+    stream, outputs = TurbineStream(Monitors(Farm()), "scada", "T00"), []
+    assert stream.restore(state.head.stream, state.archives) == []
+    for row in BLOCK[55 * 4 : 100 * 4].rows():
+        stream.offer(row, outputs)
+    assert [(event.id, event.data.status) for event in outputs] == [
+        (f"{sample['open_finding']}/2", "cleared")
+    ]
+
+
+@pytest.mark.parametrize(("key", "value"), [(b"other", b"x"), (b'["scada","T00","a",""]', b"\0\1\xc1")])
+def test_a_record_that_cannot_be_read_is_refused(key, value):
+    with pytest.raises(UserError, match="Nothing was overwritten"):
+        states_in([(key, value)])
+
+
+def test_a_checkpoint_from_a_newer_release_stops_the_worker_and_stays(site):
+    site.configure(kafka="partitions = 1")
+    site.feed({"T00": BLOCK})
+    newer = {"key": b'["scada","T00","a",""]', "value": (FORMAT_VERSION + 1).to_bytes(2) + b"?"}
+    site.send([newer], "checkpoints")
+    worker = site.start_worker()
+    assert worker.process.wait(90) == 2
+    assert f"in format {FORMAT_VERSION + 1}, from a newer release" in worker.text
+    assert [record.value for record in site.records("checkpoints")] == [newer["value"]]
+    assert site.survey().lag == len(BLOCK)
+
+
+def test_a_changed_farm_file_is_told_and_old_checkpoints_are_swept(site):
+    worker = site.start_worker()
+    site.feed({"T00": BLOCK[: 55 * 4]})
+    site.catch_up()
+    worker.stop()
+    site.configure(top='[columns]\ngear_oil_temp_c = { channel = "gear_oil_temp_c", offset = -273.15 }')
+    worker = site.start_worker().ready()
+    assert "changed the meaning of 'gear_oil_temp_c'" in worker.text
+    assert worker.stop() == 0
+    assert [json.loads(record.value)["data"]["status"] for record in site.records("events")] == [
+        "raised",
+        "settled",
+    ]
+    keys = states_in((record.key, record.value) for record in site.records("checkpoints"))["T00"].keys
+    assert len({json.loads(key)[2] for key in keys}) == 1
+    assert "changed the meaning" not in site.start_worker().ready().text

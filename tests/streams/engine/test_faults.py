@@ -1,0 +1,93 @@
+"""The quick set of faults. `make chaos` runs a hundred at random."""
+
+from tests.chaos.faults import Chaos
+from tests.harness.brokers import Brokers
+from tests.harness.data import days_of, eventful_farm
+from tests.harness.processes import wait_for
+from tests.harness.saboteur import STEPS
+from tests.harness.site import Site
+
+
+def assert_nothing_lost(chaos):
+    tally = chaos.tally()
+    assert tally.is_right, tally
+    assert chaos.unplanned_exits == []
+
+
+def test_a_kill_after_each_step_of_a_checkpoint_loses_nothing(site):
+    with Chaos(site) as chaos:
+        for step in STEPS:
+            chaos.kill_at(step)
+        assert_nothing_lost(chaos)
+
+
+def test_the_oracle_fails_when_the_commit_comes_before_the_output(site):
+    farm = eventful_farm()
+    worker = site.start_worker("commit-first")
+    site.feed(days_of(farm, 0, 50))
+    assert site.tally(days_of(farm, 0, 50)).is_right
+    worker.orders.write_text("kill:commit")
+    site.feed(days_of(farm, 50, 60))
+    worker.process.wait(90)
+    site.feed(days_of(farm, 60))
+    site.start_worker()
+    tally = site.tally(farm)
+    assert tally.missing > 0
+
+
+def test_workers_that_join_freeze_seek_slowly_and_leave_lose_nothing(site):
+    with Chaos(site) as chaos:
+        chaos.join()
+        chaos.freeze("confirm_output")
+        chaos.slow_seek()
+        chaos.kill()
+        chaos.terminate()
+        assert_nothing_lost(chaos)
+
+
+def test_sigterm_takes_a_checkpoint_and_exits_0(site):
+    farm = eventful_farm()
+    site.configure(worker="checkpoint_s = 3600")
+    worker = site.start_worker("never-idle").ready()
+    site.feed(farm)
+    wait_for(lambda: worker.metric("gustline_messages_total") == 8 * 800, "all messages")
+    assert site.survey().lag == 8 * 800
+    assert worker.stop() == 0
+    after = site.survey()
+    assert (after.lag, after.workers) == (0, 0)
+
+
+def test_two_workers_share_a_fleet(site):
+    farm = eventful_farm(turbines=12)
+    first, second = site.start_worker().ready(), site.start_worker().ready()
+    wait_for(lambda: sorted(first.tenures[-1] + second.tenures[-1]) == [0, 1, 2, 3], "an even share")
+    site.feed(farm)
+    tally = site.tally(farm)
+    assert tally.is_right
+    assert tally.repeated == 0
+    held = [worker.metric("gustline_turbines") for worker in (first, second)]
+    assert sum(held) == 12
+    assert min(held) > 0
+
+
+def test_a_broker_down_for_a_minute_loses_nothing_and_keeps_the_log_quiet(tmp_path):
+    with (
+        Brokers(tmp_path, 1) as brokers,
+        Site(brokers.address, tmp_path) as site,
+        Chaos(site, brokers) as chaos,
+    ):
+        wait_for(lambda: chaos.fed_days > 50, "some load")
+        chaos.outage(60)
+        assert_nothing_lost(chaos)
+        assert len(chaos.workers[0].text.splitlines()) <= 12
+
+
+def test_killing_one_node_of_three_loses_nothing(tmp_path):
+    with (
+        Brokers(tmp_path, 3) as brokers,
+        Site(brokers.address, tmp_path) as site,
+        Chaos(site, brokers) as chaos,
+    ):
+        wait_for(lambda: chaos.fed_days > 50, "some load")
+        chaos.kill_node()
+        assert_nothing_lost(chaos)

@@ -1,0 +1,127 @@
+import json
+
+import numpy as np
+import pytest
+
+from connectors.farm import Ratings
+from connectors.samples import Block
+from connectors.simulators.farm import simulate_farm
+from connectors.times import DAY, MINUTE, SECOND
+from streams.monitors.condition.monitor import ConditionMonitor
+from streams.monitors.condition.settings import ConditionSettings
+from streams.monitors.condition.today import Today
+from streams.monitors.interface import Turbine
+from tests.harness.processes import ROOT, gustline, shared_data
+
+
+def findings(block):
+    monitor = ConditionMonitor(Turbine("farm", "T01", Ratings()), ConditionSettings())
+    return [event.data for event in monitor.take(block)]
+
+
+def daily(*levels, channel="gear_oil_temp_c", noise=0.3):
+    """Each level is a number of days and a value, or an array of values."""
+    values = np.concatenate([np.full(*level) if isinstance(level, tuple) else level for level in levels])
+    values = values + np.random.default_rng(0).normal(0, noise, len(values))
+    return findings(Block(np.arange(len(values)) * DAY, (channel,), values[:, None]))
+
+
+def story(told):
+    return [(finding.status, finding.severity) for finding in told]
+
+
+def test_a_fault_and_its_repair_are_one_finding():
+    raised, cleared = daily((60, 50), (40, 56), (200, 50))
+    assert (raised.status, cleared.status, raised.finding) == ("raised", "cleared", cleared.finding)
+    assert (raised.onset, cleared.end) == ("1970-03-02T00:00:00Z", "1970-04-11T00:00:00Z")
+    assert raised.after - raised.before == pytest.approx(6, abs=0.5)
+    assert raised.summary.endswith("K hotter than usual since 2 March 1970.")
+
+
+def test_a_warning_stays_open_after_its_onset_has_left_the_buffer_and_can_still_clear():
+    assert story(daily((60, 50), (900, 56), (20, 50))) == [("raised", "warning"), ("cleared", "warning")]
+
+
+def test_a_few_cool_days_do_not_clear_a_warning():
+    assert story(daily((60, 50), (40, 56), (4, 50), (60, 56))) == [("raised", "warning")]
+
+
+def test_a_slow_return_clears_too():
+    assert story(daily((60, 50), (30, 56), np.linspace(56, 50, 100), (40, 50)))[-1][0] == "cleared"
+
+
+def test_a_change_for_the_better_is_info_and_settles():
+    assert story(daily((60, 50), (200, 45))) == [("raised", "info"), ("settled", "info")]
+
+
+def test_a_fault_that_grows_in_its_first_weeks_is_revised():
+    assert story(daily((60, 50), (15, 55), (90, 63))) == [("raised", "warning"), ("revised", "critical")]
+
+
+def test_a_later_step_is_a_finding_of_its_own_and_a_repair_clears_both():
+    told = daily((60, 50), (90, 55), (90, 62), (30, 50))
+    assert [finding.status for finding in told] == ["raised", "raised", "cleared", "cleared"]
+    assert "a further" in told[1].summary
+    assert told[1].severity == "critical"
+
+
+def test_less_pressure_is_the_worse_direction():
+    told = daily((60, 3.0), (30, 2.6), channel="gear_oil_pressure_bar", noise=0.02)
+    assert (story(told), told[0].unit) == ([("raised", "warning")], "bar")
+
+
+@pytest.mark.parametrize(
+    "levels", [[np.linspace(50, 58, 400)], [(60, 50), (2, 5000), (60, 50)], [(60, 50), (60, 51)]]
+)
+def test_a_drift_a_spike_and_a_tiny_step_are_no_step(levels):
+    assert daily(*levels) == []
+
+
+def test_a_step_that_a_better_regression_explains_is_retracted():
+    # The load is steady at first, so its effect cannot be learned until after it has risen.
+    rng = np.random.default_rng(1)
+    power = np.concatenate([np.full(32, 500.0), np.full(6, 1500.0), rng.uniform(1000, 2000, 60)])
+    values = np.c_[power, 40 + power / 100 + rng.normal(0, 0.2, len(power))]
+    told = findings(Block(np.arange(len(power)) * DAY, ("power_kw", "gear_oil_temp_c"), values))
+    assert [finding.status for finding in told] == ["raised", "retracted"]
+
+
+def test_rows_every_minute_give_the_findings_of_rows_every_ten():
+    slow = simulate_farm(turbines=1, days=70, step_s=600, seed=2).turbines["T01"]
+    fast = Block(
+        slow.times[0] + np.arange(10 * len(slow)) * MINUTE, slow.channels, slow.values.repeat(10, axis=0)
+    )
+    assert [f.summary for f in findings(fast)] == [f.summary for f in findings(slow)] != []
+
+
+@pytest.mark.parametrize(("rows_running", "counts"), [(18, True), (17, False)])
+def test_a_day_needs_three_hours_at_a_tenth_of_rated_power(rows_running, counts):
+    values = np.tile([199.0, 10.0], (144, 1))
+    values[50 : 50 + rows_running] = 200.0, 60.0
+    today = Today()
+    today.add(Block(np.arange(144) * 600 * SECOND, ("power_kw", "oil_temp_c"), values), 2000)
+    assert {name: means[0] for name, means in today.close().items()} == ({"oil_temp_c": 60} if counts else {})
+
+
+def analyzed(folder, pattern):
+    files = sorted(shared_data(folder).glob(pattern))
+    output = gustline(
+        "analyze", "--json", "--config", ROOT / "tests" / "farms" / f"{folder}.toml", *files
+    ).stdout
+    return [
+        data for line in output.splitlines() if (data := json.loads(line)["data"])["monitor"] == "condition"
+    ]
+
+
+def test_the_hot_transformer_of_edp_is_found():
+    raised = [(f["turbine"], f["channel"]) for f in analyzed("edp", "*.gz") if f["status"] == "raised"]
+    assert ("T07", "transformer_phase_3_temp_c") in raised
+    assert len(raised) <= 4
+
+
+def test_la_haute_borne_with_its_gaps_of_months_gives_few_findings():
+    assert sum(finding["status"] == "raised" for finding in analyzed("la-haute-borne", "*.gz")) <= 5
+
+
+def test_seasons_without_an_ambient_temperature_are_no_finding():
+    assert analyzed("hfj", "two_years*") == []

@@ -1,0 +1,187 @@
+"""The rules that every monitor keeps. A new monitor needs an entry in SCENARIOS, and gets no exemption."""
+
+import functools
+import itertools
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from connectors.events import Event, encode
+from connectors.farm import Ratings
+from connectors.samples import Block
+from connectors.simulators.farm import simulate_farm
+from connectors.times import DAY, from_datetime
+from streams.monitors.interface import Turbine
+from streams.monitors.registry import MONITORS
+
+
+class Scenario(NamedTuple):
+    """`long` is enough healthy data to fill the monitor's buffers in its first half."""
+
+    healthy: Block
+    faulty: Block
+    channel: str
+    onset: int
+    dated_within: int
+    long: Block
+
+
+def condition():
+    farm = simulate_farm(turbines=2, days=120, step_s=1800, seed=5)
+    long = simulate_farm(turbines=1, days=1000, step_s=7200, seed=6, healthy=True).turbines["T01"]
+    planted = farm.planted[0]
+    return Scenario(
+        farm.turbines["T02"], farm.turbines["T01"], planted.channel, micros(planted.onset), 2 * DAY, long
+    )
+
+
+SCENARIOS = {"condition": condition}
+
+
+def micros(stamp):
+    return from_datetime(datetime.fromisoformat(stamp))
+
+
+@functools.cache
+def scenario_of(name):
+    return SCENARIOS[name]()
+
+
+@pytest.fixture(params=MONITORS, ids=lambda kind: kind.name)
+def kind(request):
+    return request.param
+
+
+@pytest.fixture
+def scenario(kind):
+    return scenario_of(kind.name)
+
+
+@pytest.fixture
+def new(kind):
+    return lambda: kind(Turbine("farm", "T01", Ratings()), kind.settings_type())
+
+
+def findings(outputs):
+    return [output.data for output in outputs if isinstance(output, Event)]
+
+
+def pieces(block, seed, count=300):
+    cuts = np.unique([0, 1, 2, *np.random.default_rng(seed).integers(0, len(block), count), len(block)])
+    return [block[start:stop] for start, stop in itertools.pairwise(cuts)]
+
+
+def copy(block):
+    return Block(block.times, block.channels, block.values.copy())
+
+
+def test_it_is_quiet_on_healthy_data(new, scenario):
+    monitor = new()
+    assert findings(monitor.take(scenario.healthy)) == []
+    assert monitor.present().activity == "watching"
+
+
+def test_it_finds_and_dates_a_planted_change_once(new, scenario):
+    outputs = new().take(scenario.faulty)
+    (finding,) = findings(outputs)
+    assert (finding.status, finding.channel) == ("raised", scenario.channel)
+    assert abs(micros(finding.onset) - scenario.onset) <= scenario.dated_within
+    assert finding.evidence
+    assert max(len(encode(output)) for output in outputs) < 32 * 1024
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_how_samples_are_cut_into_blocks_changes_nothing(new, scenario, seed):
+    whole, cut = new(), new()
+    outputs = [output for piece in pieces(scenario.faulty, seed) for output in cut.take(piece)]
+    assert encode(outputs) == encode(whole.take(scenario.faulty))
+    assert cut.snapshot() == whole.snapshot()
+
+
+def test_the_order_of_channels_and_an_empty_one_change_nothing(new, scenario):
+    block = scenario.faulty.only(scenario.faulty.channels[::-1])
+    wider = Block(
+        block.times, (*block.channels, "spare_temp_c"), np.c_[block.values, np.full(len(block), np.nan)]
+    )
+    assert encode(new().take(wider)) == encode(new().take(scenario.faulty))
+
+
+def test_a_snapshot_and_restore_at_any_point_changes_nothing(new, scenario):
+    monitor, outputs = new(), []
+    for piece in pieces(scenario.faulty, 9):
+        snapshot, present, monitor = monitor.snapshot(), monitor.present(), new()
+        monitor.restore(snapshot)
+        assert monitor.present() == present
+        outputs += monitor.take(piece)
+    assert encode(outputs) == encode(new().take(scenario.faulty))
+
+
+def test_nothing_comes_out_before_it_is_due(new, scenario):
+    monitor, block = new(), scenario.faulty
+    while len(block):
+        early = int(np.searchsorted(block.times, monitor.due))
+        assert monitor.take(block[:early]) == []
+        monitor.take(block[early : early + 1])
+        block = block[early + 1 :]
+
+
+def test_its_state_stops_growing(new, scenario):
+    monitor, sizes = new(), []
+    for start in np.linspace(0, len(scenario.long), 20, endpoint=False, dtype=int):
+        monitor.take(scenario.long[start : start + len(scenario.long) // 20])
+        sizes.append(sum(map(len, monitor.snapshot())))
+    assert max(sizes[10:]) <= 1.1 * max(sizes[:10])
+
+
+def damaged(block):
+    half, rng = len(block) // 2, np.random.default_rng(0)
+    for name, share, value in (("NaN", 0.2, np.nan), ("infinity", 0.01, np.inf), ("huge", 0.001, 1e300)):
+        yield (
+            name,
+            Block(
+                block.times,
+                block.channels,
+                np.where(rng.random(block.values.shape) < share, value, block.values),
+            ),
+        )
+    yield "all NaN", Block(block.times, block.channels, block.values * np.nan)
+    yield "all zero", Block(block.times, block.channels, block.values * 0)
+    yield "a gap", block[(np.arange(len(block)) < half) | (np.arange(len(block)) > 1.4 * half)]
+    for column, channel in enumerate(block.channels):
+        for name, rows, value in (
+            ("is constant", slice(None), np.median(block.values[:, column])),
+            ("appears", slice(half), np.nan),
+            ("vanishes", slice(half, None), np.nan),
+        ):
+            changed = copy(block)
+            changed.values[rows, column] = value
+            yield f"{channel} {name}", changed
+
+
+def test_damaged_data_neither_crashes_it_nor_looks_like_its_fault(new, scenario):
+    raised = {
+        name: [f.summary for f in findings(new().take(block))] for name, block in damaged(scenario.healthy)
+    }
+    assert {name: summaries for name, summaries in raised.items() if summaries} == {}
+
+
+def test_it_runs_without_any_one_channel_or_says_what_it_lacks(new, scenario):
+    for channel in scenario.healthy.channels:
+        monitor = new()
+        rest = tuple(name for name in scenario.healthy.channels if name != channel)
+        assert findings(monitor.take(scenario.healthy.only(rest))) == []
+        assert monitor.present().activity == "watching" or "needs" in monitor.present().detail
+
+
+def test_with_none_of_its_channels_it_says_what_it_lacks(new, scenario):
+    monitor = new()
+    assert (
+        monitor.take(
+            Block(scenario.healthy.times, ("power_limit_kw",), scenario.healthy.values[:, :1].copy())
+        )
+        == []
+    )
+    assert monitor.present().activity == "lacking"
+    assert "needs" in monitor.present().detail

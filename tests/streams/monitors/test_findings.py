@@ -1,0 +1,57 @@
+import json
+
+import pytest
+
+from connectors.events import encode
+from connectors.farm import Ratings
+from connectors.times import DAY
+from streams.monitors.findings import Case, Reporter, Telling
+from streams.monitors.interface import Turbine
+
+REPORTER = Reporter(Turbine("north ridge", "T06", Ratings()), "condition")
+
+
+def told(*statuses, now=9 * DAY):
+    case = Case("step", "gear_oil_temp_c", 2 * DAY, 0.1, 5.9, "K", "warning")
+    return [REPORTER.report(case, status, now, Telling("Hot.")) for status in statuses]
+
+
+def test_an_event_is_the_cloudevent_of_the_contract():
+    event = json.loads(encode(told("raised")[0]))
+    finding = event["data"]["finding"]
+    assert event == {
+        **{"specversion": "1.0", "id": f"{finding}/1", "source": "gustline/north%20ridge/condition"},
+        **{"type": "gustline.finding.raised", "subject": "T06", "time": "1970-01-10T00:00:00Z"},
+        "datacontenttype": "application/json",
+        "data": {
+            **{"finding": finding, "revision": 1, "status": "raised", "monitor": "condition", "kind": "step"},
+            **{"turbine": "T06", "channel": "gear_oil_temp_c", "onset": "1970-01-03T00:00:00Z", "end": None},
+            **{
+                "before": 0.1,
+                "after": 5.9,
+                "unit": "K",
+                "severity": "warning",
+                "summary": "Hot.",
+                "evidence": {},
+            },
+        },
+    }
+
+
+def test_a_finding_keeps_its_name_through_its_revisions_and_a_later_one_has_another():
+    events = told("raised", "revised", "revised", "cleared")
+    assert [event.id for event in events] == [f"{events[0].data.finding}/{n}" for n in (1, 2, 3, 4)]
+    assert told("raised")[0].id == events[0].id != told("raised", now=10 * DAY)[0].id
+
+
+@pytest.mark.parametrize(
+    "statuses",
+    [
+        ["revised"],
+        ["raised", "raised"],
+        *(["raised", end, "revised"] for end in ("cleared", "settled", "retracted")),
+    ],
+)
+def test_a_transition_outside_the_table_is_an_error(statuses):
+    with pytest.raises(ValueError, match="cannot become"):
+        told(*statuses)
