@@ -80,7 +80,7 @@ def main() -> None:
         )
         turbines = heir.metric("gustline_turbines")
         print(
-            f"From the kill until a new worker had {turbines:.0f} turbines and no lag: {time.monotonic() - killed:.1f} s"
+            f"From the kill to a new worker with {turbines:.0f} turbines and no lag: {time.monotonic() - killed:.1f} s"
         )
         load.stopping.set()
         load.join()

@@ -1,12 +1,15 @@
 """Input messages: JSON in, rows out, or a refusal that says why."""
 
+import functools
 import math
 import re
 import struct
+from collections.abc import Collection
 from datetime import UTC, datetime
 from typing import Any
 
 import msgspec
+from msgspec.structs import astuple
 
 from connectors import channels
 from connectors.errors import quoted
@@ -20,6 +23,8 @@ MAPPED_HEADER = ("gustline-columns", b"mapped")
 """Marks a message whose names are channels already, so that [columns] is not applied twice."""
 
 _MOST_REMEMBERED = 4096
+_ALIKE_TO_PREVAIL = 50
+_STRICT: dict[str, Any] = {"forbid_unknown_fields": True, "gc": False}
 _JSON_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 
 
@@ -66,9 +71,23 @@ class _Reading:
         if len(self.layout.members) < len(known):
             twice = max(self.layout.channels, key=self.layout.channels.count)
             raise Refused("channels", f"two of its values are both {twice}: check [columns] in the farm file")
+        self._names = names
         self.picks = [(index, column.scale, column.offset) for index, column in known.items()]
         self.unread = [name for index, name in enumerate(names) if index not in known]
         self.as_is = not self.unread and all(pick[1:] == (1.0, 0.0) for pick in self.picks)
+
+    @functools.cached_property
+    def decode_alike(self) -> Any:
+        """A decoder for rows with just these names. It builds no dict, and so takes about half the time."""
+        fields = {f"field_{index}": name for index, name in enumerate(self._names)}
+        try:
+            values = msgspec.defstruct(
+                "Values", [(f, float | None) for f in fields], rename=fields, **_STRICT
+            )
+        except ValueError:  # msgspec takes no field with a quote or a control character in its name.
+            return None
+        row = msgspec.defstruct("Row", [("turbine", str), ("time", datetime), ("values", values)], **_STRICT)
+        return msgspec.json.Decoder(row).decode
 
     def pack(self, values: list[float | None]) -> bytes:
         return self.layout.packer.pack(
@@ -88,6 +107,9 @@ class Decoder:
         self._usual = msgspec.json.Decoder(_UsualRow).decode
         self._readings: dict[tuple[str, ...], _Reading] = {}
         self._renamed = {n: c.channel for n, c in farm.columns.items() if c.channel in ("time", "turbine")}
+        self._prevailing: _Reading | None = None
+        self._last: _Reading | None = None
+        self._alike = 0
         self.unread: set[str] = set()
 
     def decode(self, message: bytes | None) -> tuple[str, list[Row]]:
@@ -96,23 +118,36 @@ class Decoder:
             raise Refused("undecodable", "the message is empty")
         if len(message) > LARGEST_MESSAGE:
             raise Refused("limit", f"{len(message)} bytes, and a message may have {LARGEST_MESSAGE}")
+        values: Collection[float | None]
         try:
-            usual = self._usual(message)
+            if reading := self._prevailing:
+                usual = reading.decode_alike(message)
+                values = astuple(usual.values)
+            else:
+                usual = self._usual(message)
+                values = usual.values.values()
             time = (usual.time - EPOCH) // MICROSECOND
         except (ValueError, TypeError, msgspec.DecodeError):
-            return self._decode_any(message)
-        names = tuple(usual.values)
-        reading = self._readings.get(names) or self._reading(names)
+            self._prevailing, self._alike = None, 0
+            return self.decode(message) if reading else self._decode_any(message)
         if not EARLIEST <= time < LATEST:
             raise _out_of_range()
+        reading = reading or self._follow(tuple(usual.values))
+        layout = reading.layout
         if reading.as_is:
             try:
-                return usual.turbine, [
-                    (time, reading.layout, reading.layout.packer.pack(*usual.values.values()))
-                ]
+                return usual.turbine, [(time, layout, layout.packer.pack(*values))]
             except struct.error:  # a null
                 pass
-        return usual.turbine, [(time, reading.layout, reading.pack(list(usual.values.values())))]
+        return usual.turbine, [(time, layout, reading.pack(list(values)))]
+
+    def _follow(self, names: tuple[str, ...]) -> _Reading:
+        reading = self._readings.get(names) or self._reading(names)
+        self._alike = self._alike + 1 if reading is self._last else 0
+        self._last = reading
+        if self._alike >= _ALIKE_TO_PREVAIL and reading.decode_alike:
+            self._prevailing = reading
+        return reading
 
     def _reading(self, names: tuple[str, ...]) -> _Reading:
         reading = _Reading(names, self._source, self._farm)

@@ -72,3 +72,24 @@ def test_whatever_comes_is_read_in_order_or_refused(fields, noise, place):
         with contextlib.suppress(Refused):
             times = [row[0] for row in Decoder("scada", Farm()).decode(candidate)[1]]
             assert EARLIEST <= times[0] <= times[-1] < LATEST
+
+
+@pytest.mark.parametrize("other", ["b_temp_c", 'quo"te_temp_c', "unknown"])
+def test_a_long_run_of_alike_messages_changes_how_none_is_read(other):
+    def outcome(decoder, raw):
+        try:
+            return repr([(row[0], sorted(values_of(row).items())) for row in decoder.decode(raw)[1]])
+        except Refused as refusal:
+            return str(refusal)
+
+    usual, seasoned = message(values={"power_kw": 1, other: 2}), Decoder("scada", Farm())
+    variants = [
+        {"power_kw": None, other: 2},
+        {other: 2, "power_kw": 1},
+        {"power_kw": 1},
+        {"power_kw": "1", other: 2},
+    ]
+    for raw in [*(message(values=values) for values in variants), *(raw for raw, _ in BAD_MESSAGES.values())]:
+        for _ in range(60):
+            seasoned.decode(usual)
+        assert outcome(seasoned, raw) == outcome(Decoder("scada", Farm()), raw)

@@ -18,5 +18,5 @@ class HistorySettings(Settings, frozen=True):
 
 class ConditionSettings(Settings, frozen=True):
     least_step_k: Positive = 1.5
-    least_step_bar: Positive = 0.05
+    least_step_bar: Positive = 0.1
     history: HistorySettings = HistorySettings()

@@ -55,7 +55,7 @@ def next_step(series: Series, since_day: int, signal: Signal, least_size: float)
         size = after - before
         if (
             abs(size) < least_size
-            or index < _USUAL_DAYS
+            or index < 3 * _WANDER_DAYS
             or not _is_abrupt((residuals - before) / size, start, index)
         ):
             continue

@@ -24,6 +24,7 @@ def secured(tmp_path_factory):
     node.properties["listeners"] += "".join(
         f",{protocol}://{address}" for protocol, address in addresses.items()
     )
+    node.properties["listener.security.protocol.map"] += "".join(f",{name}:{name}" for name in addresses)
     node.properties |= {
         **{"ssl.keystore.type": "PEM", "ssl.keystore.location": str(folder / "both.pem")},
         **{"ssl.truststore.type": "PEM", "ssl.truststore.location": str(folder / "cert.pem")},
