@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import Iterable
 
-from aiokafka import ConsumerRecord
+from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaTimeoutError
 from faust.exceptions import ProducerSendError
 from faust.types import ProducerT
@@ -48,12 +48,12 @@ class Outbox:
     def add_status(self, key: str, status: events.MonitorStatus) -> None:
         self._add("status", key.encode(), events.encode(status), [])
 
-    def add_dead_letter(self, record: ConsumerRecord, refusal: Refused) -> None:
+    def add_dead_letter(self, where: TopicPartition, record: ConsumerRecord, refusal: Refused) -> None:
         self._metrics.dead_letters.labels(refusal.kind).inc()
         about = {
             "reason": str(refusal)[:_LONGEST_REASON],
-            "topic": record.topic,
-            "partition": str(record.partition),
+            "topic": where.topic,
+            "partition": str(where.partition),
             "offset": str(record.offset),
         }
         key, value, own = record.key, record.value, list(record.headers)

@@ -114,7 +114,7 @@ class Partition:
         outputs: list[Output] = []
         for record in records:
             try:
-                decoder = mapped if record.headers and MAPPED_HEADER in record.headers else by_site
+                decoder = mapped if MAPPED_HEADER in record.headers else by_site
                 name, rows = decoder.decode(record.value)
                 sent = record.timestamp
                 if sent is not None and rows[-1][0] > sent * 1000 + DAY and sent >= 0:
@@ -125,7 +125,7 @@ class Partition:
                         held.stream.offer(row, outputs)
                     held.covered = record.offset
             except Refused as refusal:
-                self._shared.outbox.add_dead_letter(record, refusal)
+                self._shared.outbox.add_dead_letter(self.where, record, refusal)
         self._shared.outbox.add_outputs(outputs)
         self._shared.metrics.messages.labels(self.source).inc(len(records))
 

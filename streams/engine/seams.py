@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 
 import faust
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.consumer.fetcher import PartitionRecords
 
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.topics import LARGEST_DEAD_LETTER
@@ -29,12 +30,20 @@ Poll = Callable[[Set[TopicPartition]], Awaitable[Mapping[TopicPartition, int]]]
 """Given the partitions that Faust wants read, fetches, and returns those to signal, each with an offset."""
 
 
+def _use_bare_records() -> None:
+    """Copying each record into a ConsumerRecord takes a sixth of all time. The bare one lacks only its topic,
+    its partition and its sizes."""
+    PartitionRecords._consumer_record = lambda self, partition, record: record
+    PartitionRecords.__iter__ = lambda self: self._records_iterator
+
+
 class FaustApp(faust.App):
     """A Faust app whose fetching is done by `poll`."""
 
     logger = logging.getLogger("faust.app")
 
     def __init__(self, cluster: Cluster, poll: Poll, **settings: Any) -> None:
+        _use_bare_records()
         self._cluster, self._poll = cluster, poll
         self._commit: concurrent.futures.Future[None] | None = None
         super().__init__(
