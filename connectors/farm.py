@@ -17,10 +17,20 @@ from connectors.settings import Settings, convert
 Positive = Annotated[float, Meta(gt=0)]
 
 
+class Design(Settings, frozen=True):
+    """What the controller should be set to. Speeds are the generator's, or the rotor's if only that is logged."""
+
+    minimum_speed_rpm: Positive | None = None
+    mppt_gain: Positive | None = None
+    rated_speed_rpm: Positive | None = None
+    rated_power_kw: Positive | None = None
+
+
 class Ratings(Settings, frozen=True):
     """What is known of a turbine. A rating left out is learned."""
 
     rated_power_kw: Positive | None = None
+    design: Design = Design()
 
 
 class Column(Settings, frozen=True):
@@ -129,9 +139,7 @@ def load_farm(path: Path | None) -> Farm:
         timezone=_zone(file.timezone, path),
         turbine=file.turbine,
         turbines={
-            name: convert(
-                shared | own if isinstance(own, dict) else own, Ratings, str(path), f"turbines.{name}"
-            )
+            name: convert(_overlaid(shared, own), Ratings, str(path), f"turbines.{name}")
             for name, own in file.turbines.items()
         },
         columns={name: _column(name, entry, path) for name, entry in file.columns.items()},
@@ -140,6 +148,12 @@ def load_farm(path: Path | None) -> Farm:
         kafka=file.kafka,
         worker=file.worker,
     )
+
+
+def _overlaid(shared: Any, own: Any) -> Any:
+    if isinstance(shared, dict) and isinstance(own, dict):
+        return shared | {key: _overlaid(shared.get(key), value) for key, value in own.items()}
+    return own
 
 
 def _zone(name: str | None, path: Path) -> ZoneInfo | None:

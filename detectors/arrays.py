@@ -1,6 +1,9 @@
 """Array types, and the compiler settings that every numba kernel shares."""
 
+import contextlib
+import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,4 +19,18 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 def compiled(function: _Function) -> _Function:
     """Compile on first use. The GIL is released so that Kafka's heartbeat thread runs meanwhile."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    # numba looks at a kernel's own file alone, and would keep stale copies of what it calls from its neighbours.
+    with contextlib.suppress(AttributeError):
+        kernel._cache._cache_file._source_stamp = _stamp_of(Path(function.__code__.co_filename).parent)
+    return cast(_Function, kernel)
+
+
+@functools.cache
+def _stamp_of(folder: Path) -> list[tuple[float, int]]:
+    return [(status.st_mtime, status.st_size) for status in map(Path.stat, sorted(folder.glob("*.py")))]
+
+
+def inlined(function: _Function) -> _Function:
+    """For a part of a kernel's inner loop, where a call that passes arrays would cost more than its work."""
+    return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))

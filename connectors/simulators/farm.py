@@ -1,13 +1,16 @@
 """A small wind farm with planted faults."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 import numpy as np
+from numpy.typing import NDArray
 
 from connectors.samples import Block
 from connectors.simulators.thermal import thermal_signals
-from connectors.simulators.weather import ambient_temp_c, mean_wind_ms
+from connectors.simulators.turbine import DESIGN, STATES, Retune, operate
+from connectors.simulators.weather import ambient_temp_c
 from connectors.times import DAY, SECOND, from_datetime, rfc3339
 
 START = from_datetime(datetime(2015, 1, 1, tzinfo=UTC))
@@ -25,32 +28,59 @@ class Planted:
 
 @dataclass(frozen=True)
 class SimulatedFarm:
-    turbines: dict[str, Block]
-    planted: list[Planted]
+    """`states` has each row's true control state, as an index into the turbine simulator's STATES."""
+
+    turbines: dict[str, Block] = field(default_factory=dict)
+    states: dict[str, NDArray[np.int64]] = field(default_factory=dict)
+    planted: list[Planted] = field(default_factory=list)
+
+    def true_intervals(self, turbine: str) -> list[dict[str, str]]:
+        """Each state with its start. It lasts until the next one's."""
+        times, states = self.turbines[turbine].times, self.states[turbine]
+        starts = np.flatnonzero(np.diff(states, prepend=-1))
+        return [{"state": STATES[states[row]], "start": rfc3339(int(times[row]))} for row in starts]
 
 
 def simulate_farm(
-    *, turbines: int, days: int, step_s: float, seed: int, healthy: bool = False
+    *, turbines: int, days: int, step_s: int, seed: int, healthy: bool = False
 ) -> SimulatedFarm:
-    """Unless it is `healthy`, the gear oil of every third turbine turns 6 K hotter for the last quarter."""
-    farm = SimulatedFarm({}, [])
+    """Unless it is `healthy`, two of every three turbines change for the last quarter of the time: the first
+    one's gear oil turns 6 K hotter, and the second one's MPPT gain rises by 8 %."""
+    farm, onset_s = SimulatedFarm(), days * 86_400 * 3 // 4
     for index in range(turbines):
-        name = f"T{index + 1:02}"
-        block = farm.turbines[name] = _healthy_turbine(np.random.default_rng([seed, index]), days, step_s)
-        if not healthy and index % 3 == 0:
-            onset = START + days * 3 // 4 * DAY
+        name, rng = f"T{index + 1:02}", np.random.default_rng([seed, index])
+        fault = None if healthy else index % 3
+        retunes = [Retune(onset_s, "mppt_gain", 1.08)] if fault == 1 else []
+        block, states = simulate_turbine(rng, days * 86_400 // step_s, step_s, retunes)
+        farm.turbines[name], farm.states[name] = block, states
+        if fault == 0:
+            onset = START + onset_s * SECOND // DAY * DAY
             block.values[block.times >= onset, block.channels.index("gear_oil_temp_c")] += 6.0
+            block.values.round(3, out=block.values)
             farm.planted.append(Planted(name, "condition", "gear_oil_temp_c", rfc3339(onset), 6.0, "K"))
-        block.values.round(3, out=block.values)
+        if fault == 1:
+            shown = block.times[(block.times >= START + onset_s * SECOND) & (states == STATES.index("mppt"))]
+            farm.planted.extend(
+                Planted(name, "control", "mppt_gain", rfc3339(t), 8.0, "%") for t in shown[:1].tolist()
+            )
     return farm
 
 
-def _healthy_turbine(rng: np.random.Generator, days: int, step_s: float) -> Block:
-    count = int(days * 86_400 / step_s)
-    times = START + np.round(np.arange(count) * step_s * SECOND).astype(np.int64)
-    wind, ambient = mean_wind_ms(rng, count, step_s), ambient_temp_c(rng, times / SECOND, step_s)
-    running = np.where((wind > 3) & (wind < 25), 1.0, 0.0)
-    load, speed = running * np.minimum(wind / 11.5, 1) ** 3, running * np.clip(wind / 9.5, 0.6, 1)
-    channels = {"wind_speed_ms": wind, "ambient_temp_c": ambient, "power_kw": 2000 * load}
-    channels |= {"rotor_speed_rpm": 16 * speed} | thermal_signals(rng, step_s, load, speed, ambient)
-    return Block(times, tuple(channels), np.column_stack(list(channels.values())))
+def simulate_turbine(
+    rng: np.random.Generator,
+    count: int,
+    step_s: int,
+    retunes: Sequence[Retune] = (),
+    wind_ms: NDArray[np.float64] | None = None,
+    interruptions: bool = True,
+) -> tuple[Block, NDArray[np.int64]]:
+    """One turbine's SCADA rows, and their true control states."""
+    times = START + np.arange(count) * step_s * SECOND
+    operation = operate(rng, count, step_s, retunes, wind_ms, interruptions)
+    ambient = ambient_temp_c(rng, times / SECOND, step_s)
+    load = np.maximum(operation.channels["power_kw"], 0) / DESIGN["rated_power"]
+    speed = operation.channels["generator_speed_rpm"] / DESIGN["rated_speed"]
+    channels = (
+        operation.channels | {"ambient_temp_c": ambient} | thermal_signals(rng, step_s, load, speed, ambient)
+    )
+    return Block(times, tuple(channels), np.column_stack(list(channels.values())).round(3)), operation.states

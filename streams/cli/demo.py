@@ -21,7 +21,7 @@ _STREAMING_S = 6.0
 
 
 def demo(once: Annotated[bool, typer.Option("--once", help="Exit when the data ends.")] = False) -> None:
-    """Run Kafka, a worker and a simulated farm with a planted fault, and print what is found."""
+    """Run Kafka, a worker and a simulated farm with planted faults, and print what is found."""
     from connectors.farm import Farm
     from connectors.kafka.cluster import Cluster
     from streams.engine.broker.node import Node

@@ -17,7 +17,7 @@ def simulate(
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same data.")] = 0,
     healthy: Annotated[bool, typer.Option("--healthy", help="Plant no fault.")] = False,
 ) -> None:
-    """Write a simulated farm: a CSV file for each turbine, and truth.json with what was planted."""
+    """Write a simulated farm: a CSV file for each turbine, and truth.json with faults and states."""
     import msgspec
 
     from connectors.exports.writer import write_csv
@@ -32,8 +32,9 @@ def simulate(
         farm = simulate_farm(turbines=turbines, days=days, step_s=step_s, seed=seed, healthy=healthy)
         for name, block in farm.turbines.items():
             write_csv(out / f"{name}.csv", name, block)
+        states = {name: farm.true_intervals(name) for name in farm.turbines}
         (out / "truth.json").write_bytes(
-            msgspec.json.format(msgspec.json.encode({"planted": farm.planted})) + b"\n"
+            msgspec.json.encode({"planted": farm.planted, "states": states}) + b"\n"
         )
     except OSError as error:
         raise UserError(f"{out}: {error.strerror}. Name a folder that you may write.") from None

@@ -5,9 +5,10 @@ from connectors.errors import UserError, quoted, suggestion
 from connectors.farm import Farm
 from connectors.settings import convert
 from streams.monitors.condition.monitor import ConditionMonitor
+from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.interface import Monitor, Turbine
 
-MONITORS: list[type[Monitor]] = [ConditionMonitor]
+MONITORS: list[type[Monitor]] = [ConditionMonitor, ControlMonitor]
 
 
 class Monitors:

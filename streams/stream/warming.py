@@ -1,10 +1,22 @@
 """Compiles the monitors' kernels ahead of real data."""
 
-from connectors.simulators.farm import simulate_farm
+import numpy as np
+
+from connectors.samples import Block
+from connectors.times import HOUR
 from streams.monitors.registry import Monitors
 from streams.stream.replay import replay
 
 
 def warm_up(monitors: Monitors) -> None:
-    """A first compile takes many seconds, which a worker should spend before it holds any partition."""
-    replay(monitors, simulate_farm(turbines=1, days=50, step_s=3600, seed=0).turbines)
+    """A first compile takes many seconds, which a worker should spend before it holds any partition.
+
+    The data is a rough turbine with a late change in everything, so that each monitor goes all the way.
+    """
+    rng, hours = np.random.default_rng(0), np.arange(50 * 24)
+    wind, late = rng.uniform(3, 14, len(hours)), hours > 40 * 24
+    speed = np.clip(wind * 190, 1000, 1700)
+    power = np.minimum(1.4 * wind**3, 2000) * np.where(late, 1.08, 1)
+    oil = 50 + power / 200 + rng.normal(0, 1, len(hours)) + 9 * late
+    channels = "generator_speed_rpm", "power_kw", "gear_oil_temp_c"
+    replay(monitors, {"warm-up": Block(hours * HOUR, channels, np.c_[speed, power, oil])})

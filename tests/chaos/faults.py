@@ -132,7 +132,7 @@ class Chaos:
 
     def any_fault(self):
         self.restart_the_dead()
-        weights = {"kill": 3, "kill_at": 7, "terminate": 3, "freeze": 3, "kill_node": 1, "outage": 0.7}
+        weights = {"kill": 3, "kill_at": 7, "terminate": 3, "freeze": 3, "kill_node": 1.2, "outage": 1.2}
         if len(self.workers) < 3:
             weights |= {"join": 5, "slow_seek": 3}
         (fault,) = self.random.choices(list(weights), list(weights.values()))

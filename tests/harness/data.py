@@ -7,7 +7,7 @@ START = 3653 * DAY  # 1980
 
 
 def eventful_farm(turbines=8, days=200, seed=0):
-    """Faults that come and go every few weeks. Each row weighs in the evidence, so a lost one shows."""
+    """Faults that come and go every few weeks. Each row weighs in the evidence and the states, so a lost one shows."""
     farm = {}
     for number in range(turbines):
         rng = np.random.default_rng([seed, number])
@@ -16,8 +16,12 @@ def eventful_farm(turbines=8, days=200, seed=0):
         spells = np.cumsum([45, *np.resize([[14], [70]], days) + rng.integers(0, 10, days)])
         faulty = np.searchsorted(spells, (times - START) // DAY, "right") % 2
         oil = 50 + ambient / 2 + 9 * faulty + rng.normal(0, 0.5, len(times))
-        values = np.column_stack([ambient, oil]).round(3)
-        farm[f"T{number:02}"] = Block(times, ("ambient_temp_c", "gear_oil_temp_c"), values)
+        wind = rng.uniform(5.5, 13, len(times))
+        speed, power = np.clip(wind * 170, 1100, 1700), np.minimum(1.4 * wind**3, 2000)
+        values = np.column_stack([ambient, oil, speed, power]).round(3)
+        farm[f"T{number:02}"] = Block(
+            times, ("ambient_temp_c", "gear_oil_temp_c", "generator_speed_rpm", "power_kw"), values
+        )
     return farm
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from connectors.errors import UserError
+from connectors.events import Event
 from connectors.farm import Farm
 from connectors.samples import Block
 from connectors.times import DAY
@@ -90,7 +91,7 @@ def test_a_stored_sample_of_each_format_opens_and_its_finding_goes_on(version):
     assert stream.restore(state.head.stream, state.archives) == []
     for row in BLOCK[55 * 4 : 100 * 4].rows():
         stream.offer(row, outputs)
-    assert [(event.id, event.data.status) for event in outputs] == [
+    assert [(event.id, event.data.status) for event in outputs if isinstance(event, Event)] == [
         (f"{sample['open_finding']}/2", "cleared")
     ]
 

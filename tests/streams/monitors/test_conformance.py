@@ -11,8 +11,9 @@ import pytest
 from connectors.events import Event, encode
 from connectors.farm import Ratings
 from connectors.samples import Block
-from connectors.simulators.farm import simulate_farm
-from connectors.times import DAY, from_datetime
+from connectors.simulators.farm import simulate_farm, simulate_turbine
+from connectors.simulators.turbine import STATES, Retune
+from connectors.times import DAY, MINUTE, from_datetime
 from streams.monitors.interface import Turbine
 from streams.monitors.registry import MONITORS
 
@@ -29,15 +30,25 @@ class Scenario(NamedTuple):
 
 
 def condition():
-    farm = simulate_farm(turbines=2, days=120, step_s=1800, seed=5)
+    farm = simulate_farm(turbines=3, days=120, step_s=1800, seed=5)
     long = simulate_farm(turbines=1, days=1000, step_s=7200, seed=6, healthy=True).turbines["T01"]
     planted = farm.planted[0]
     return Scenario(
-        farm.turbines["T02"], farm.turbines["T01"], planted.channel, micros(planted.onset), 2 * DAY, long
+        farm.turbines["T03"], farm.turbines["T01"], planted.channel, micros(planted.onset), 2 * DAY, long
     )
 
 
-SCENARIOS = {"condition": condition}
+def control():
+    def turbine(seed, hours, *retunes):
+        wind = 8.5 + 5 * np.sin(np.arange(hours * 450) / 300)
+        return simulate_turbine(np.random.default_rng(seed), len(wind), 8, retunes, wind, interruptions=False)
+
+    faulty, states = turbine(2, 30, Retune(20 * 3600, "mppt_gain", 1.05))
+    onset = faulty.times[(states == STATES.index("mppt")) & (np.arange(len(states)) >= 20 * 450)][0]
+    return Scenario(turbine(1, 30)[0], faulty, "mppt_gain", onset, 10 * MINUTE, turbine(3, 200)[0])
+
+
+SCENARIOS = {"condition": condition, "control": control}
 
 
 def micros(stamp):

@@ -15,11 +15,11 @@ BLOCK = eventful_farm(turbines=1, days=160)["T00"]
 MAPPED = Farm(columns={"Oil": Column(channel="gear_oil_temp_c"), "Air": Column(channel="ambient_temp_c")})
 
 
-def run(stream, block):
+def run(stream, block, kind=Event):
     outputs = []
     for row in block.rows():
         stream.offer(row, outputs)
-    return outputs
+    return [output for output in outputs if isinstance(output, kind)]
 
 
 def stream_of(farm):
@@ -30,8 +30,8 @@ def test_gathering_rows_delays_no_output():
     lazy, eager = stream_of(Farm()), stream_of(Farm())
     total = 0
     for index in range(len(BLOCK)):
-        outputs = run(lazy, BLOCK[index : index + 1])
-        assert outputs == run(eager, BLOCK[index : index + 1]) + eager.catch_up()
+        outputs = run(lazy, BLOCK[index : index + 1], object)
+        assert outputs == run(eager, BLOCK[index : index + 1], object) + eager.catch_up()
         total += len(outputs)
     assert total >= 2
 
@@ -56,7 +56,7 @@ def restarted_with(farm):
 @pytest.mark.parametrize(
     "farm",
     [
-        Farm(columns=MAPPED.columns, turbine=Ratings(rated_power_kw=3000)),
+        Farm(columns=MAPPED.columns, turbine=Ratings(rated_power_kw=2100)),
         Farm(columns={"Oil2": Column(channel="gear_oil_temp_c")}),
         Farm(),
     ],

@@ -1,0 +1,91 @@
+"""The live control monitor on the simulated turbine at 8 s: modes, planted changes, and healthy days."""
+
+import argparse
+from datetime import datetime
+
+import numpy as np
+
+from connectors.events import Event, Interval
+from connectors.farm import Ratings
+from connectors.samples import Block
+from connectors.simulators.farm import START, simulate_turbine
+from connectors.simulators.turbine import DESIGN, STATES, Retune
+from connectors.times import MINUTE, SECOND, from_datetime
+from detectors.arrays import Ints
+from streams.monitors.control.monitor import ControlMonitor
+from streams.monitors.control.settings import ControlSettings
+from streams.monitors.interface import Output, Turbine
+
+STEP_S = 8
+ROWS_A_DAY = 86_400 // STEP_S
+MODE_OF = dict(zip(DESIGN, ("minimum-speed", "mppt", "rated-speed", "rated-power"), strict=True))
+
+
+def micros(stamp: str) -> int:
+    return from_datetime(datetime.fromisoformat(stamp))
+
+
+def watch(block: Block) -> list[Output]:
+    """Without the logged limit, so that curtailment must be seen in the power."""
+    rows = block.only(tuple(name for name in block.channels if name != "power_limit_kw"))
+    return ControlMonitor(Turbine("farm", "T01", Ratings()), ControlSettings()).take(rows)
+
+
+def published_states(times: Ints, outputs: list[Output]) -> Ints:
+    """-1 where none was published, which counts as wrong."""
+    states = np.full(len(times), -1)
+    for out in outputs:
+        if isinstance(out, Interval):
+            states[slice(*times.searchsorted([micros(out.start), micros(out.end)]))] = STATES.index(out.state)
+    return states
+
+
+def planted_trial(seed: list[int], parameter: str, factor: float) -> tuple[list[Event], float, float] | None:
+    """The events, the minutes in the mode until the first, and its onset's error in minutes. None unless the
+    mode ran for two hours before the change and after it."""
+    retune = Retune(5 * 86_400, parameter, factor)
+    block, states = simulate_turbine(np.random.default_rng(seed), 10 * ROWS_A_DAY, STEP_S, [retune])
+    in_mode = block.times[states == STATES.index(MODE_OF[parameter])]
+    since = in_mode[in_mode >= START + retune.at_s * SECOND]
+    if min(len(since), len(in_mode) - len(since)) * STEP_S < 7200:
+        return None
+    events = [out for out in watch(block) if isinstance(out, Event)]
+    if not events:
+        return events, np.inf, np.inf
+    # Both are counted in the mode's own time: an onset cannot be seen while the mode is away.
+    raised, onset = in_mode.searchsorted([micros(events[0].time), micros(events[0].data.onset)])
+    first = len(in_mode) - len(since)
+    return events, (raised - first) * STEP_S * SECOND / MINUTE, abs(onset - first) * STEP_S * SECOND / MINUTE
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--trials", type=int, default=20)
+    arguments = parser.parse_args()
+    right, short, findings = [], [], 0
+    for turbine in range(20):
+        block, states = simulate_turbine(
+            np.random.default_rng([arguments.seed, turbine]), 10 * ROWS_A_DAY, STEP_S
+        )
+        outputs = watch(block)
+        right.append((published_states(block.times, outputs) == states).mean())
+        short.append((np.diff(np.flatnonzero(np.diff(states))) <= 5).mean())
+        findings += sum(isinstance(out, Event) for out in outputs)
+    print(
+        f"200 healthy turbine-days: {findings} findings; {np.mean(short):.0%} of subsegments have 5 samples or fewer"
+    )
+    print(f"Modes right, learning included: {np.mean(right):.1%}; on the worst turbine {min(right):.1%}")
+    for number, parameter in enumerate(DESIGN):
+        seeds = [[arguments.seed, 100 + number, trial] for trial in range(arguments.trials)]
+        trials = [t for seed in seeds if (t := planted_trial(seed, parameter, (1.03, 0.97)[seed[2] % 2]))]
+        once = sum([event.data.channel for event in events] == [parameter] for events, _, _ in trials)
+        delays, errors = np.array([trial[1:] for trial in trials]).T
+        print(
+            f"3 % in {parameter}: exactly one event in {once} of {len(trials)}; minutes in the mode until raised: "
+            f"median {np.median(delays):.0f}, most {delays.max():.0f}; onset off by {errors.max():.0f} at most"
+        )
+
+
+if __name__ == "__main__":
+    main()

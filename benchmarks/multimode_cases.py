@@ -1,0 +1,75 @@
+"""The nine simulated cases of Xu et al. (2023): penalties from 10 samples, scores on 100 others."""
+
+import argparse
+from collections.abc import Sequence
+
+import numpy as np
+
+from connectors.simulators.torque_cases import TorqueCase, torque_case
+from detectors.multimode import Labelled, Penalties, Process, penalties_from_labels, solve, torque_control
+from detectors.multimode.parameters import Parameters
+from detectors.multimode.penalties import CANDIDATES, CHANGE_IN_VARIANCES, penalties_from_noise
+from detectors.multimode.process import costs_of
+from detectors.multimode.solver import modes_given
+
+
+def share_near(points: Sequence[int], targets: Sequence[int]) -> float:
+    """The paper's precision, and with the arguments swapped its recall: within five samples."""
+    if not len(points) or not len(targets):
+        return float(len(points) == 0)
+    return float((np.abs(np.subtract.outer(points, targets)).min(axis=1) <= 5).mean())
+
+
+def scores(case: TorqueCase, process: Process, penalties: Penalties) -> list[float]:
+    solution = solve(case.data, process, penalties)
+    ours, changed = solution.changes.tolist(), [change.index for change in solution.parameter_changes]
+    return [
+        *(share_near(ours, case.changes), share_near(case.changes, ours)),
+        *(share_near(changed, case.parameter_changes), share_near(case.parameter_changes, changed)),
+        float((solution.modes == case.modes).mean()),
+    ]
+
+
+def known_parameter_accuracy(case: TorqueCase, process: Process, penalty: float) -> float:
+    starts = np.array(case.parameter_changes)
+    known = Parameters(starts, case.modes[starts], case.values, 0.0)
+    starts, modes = modes_given(costs_of(case.data, process), known, penalty)
+    return float((np.repeat(modes, np.diff(starts, append=len(case.modes))) == case.modes).mean())
+
+
+def run_case(changes: int, sigma: float, as_published: bool, seed: int, tests: int = 100) -> list[float]:
+    """Five scores and the limit, in per cent. The limit has a β of its own, also chosen on the 10 samples."""
+    rng = np.random.default_rng([seed, changes, round(sigma * 1000)])
+    tuning, testing = ([torque_case(rng, changes, sigma) for _ in range(count)] for count in (10, tests))
+    measured = penalties_from_noise(np.concatenate([case.data for case in tuning]), torque_control())
+    noise = 0.0 if as_published else np.sqrt(measured.change / CHANGE_IN_VARIANCES)
+    process = torque_control(own_stretch=not as_published, noise=noise)
+    penalties = penalties_from_labels(
+        [Labelled(c.data, c.changes, c.parameter_changes) for c in tuning], process
+    )
+    best = max(
+        CANDIDATES, key=lambda beta: sum(known_parameter_accuracy(case, process, beta) for case in tuning)
+    )
+    rows = [
+        [*scores(case, process, penalties), known_parameter_accuracy(case, process, best)] for case in testing
+    ]
+    return list(100 * np.mean(rows, axis=0))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--as-published", action="store_true", help="the costs of Table 2 alone")
+    arguments = parser.parse_args()
+    print("C  sigma  change P, R    parameter P, R  modes  with known parameters")
+    for sigma in (0.003, 0.006, 0.012):
+        for changes in (3, 4, 5):
+            print(
+                changes,
+                f"{sigma:6}",
+                *(f"{x:7.1f}" for x in run_case(changes, sigma, arguments.as_published, arguments.seed)),
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,40 @@
+"""The control parameters in plant units and in sentences."""
+
+from connectors.events import Status
+from connectors.times import to_datetime
+from streams.monitors.findings import Case, day_in_words
+
+UNITS = {"minimum_speed": "rpm", "mppt_gain": "Nm/rpm²", "rated_speed": "rpm", "rated_power": "kW"}
+_NAMES = {
+    "minimum_speed": "The minimum speed",
+    "mppt_gain": "The MPPT gain",
+    "rated_speed": "The rated speed",
+    "rated_power": "The rated power",
+}
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def _moment(time: int) -> str:
+    return f"{day_in_words(time)} at {to_datetime(time):%H:%M} UTC"
+
+
+def change_sentence(parameter: str, before: float, after: float, onset: int) -> str:
+    way, share = "rose" if after > before else "fell", abs(after / before - 1) * 100
+    figures = f"from {_figure(before)} to {_figure(after)} {UNITS[parameter]}"
+    return f"{_NAMES[parameter]} {way} {share:.1f} %, {figures}, first seen on {_moment(onset)}."
+
+
+def sentence(case: Case, status: Status, value: float, end: int | None) -> str:
+    """`value` is the parameter now."""
+    name, now = _NAMES[case.channel], f"{_figure(value)} {case.unit}"
+    if end is not None:
+        return f"{name} is back at {now} since {_moment(end)}."
+    if status == "settled":
+        return f"{name} of {_figure(case.after)} {case.unit} no longer counts as a finding: it has been replaced."
+    if case.kind == "parameter-change":
+        return change_sentence(case.channel, case.before, case.after, case.onset)
+    way, share = "above" if case.after > case.before else "below", abs(case.after / case.before - 1) * 100
+    return f"{name} is {now}, {share:.1f} % {way} its design value of {_figure(case.before)}."

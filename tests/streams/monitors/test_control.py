@@ -1,0 +1,213 @@
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+from benchmarks.control_live import MODE_OF, micros, published_states
+from connectors.events import Event, Interval
+from connectors.exports import read_exports
+from connectors.exports.writer import write_csv
+from connectors.farm import Design, Ratings, load_farm
+from connectors.samples import Block
+from connectors.simulators.farm import START, simulate_turbine
+from connectors.simulators.turbine import DESIGN, GEAR_RATIO, STATES, Retune
+from connectors.times import HOUR, MINUTE, SECOND
+from streams.monitors.control.monitor import ControlMonitor
+from streams.monitors.control.settings import ControlSettings
+from streams.monitors.interface import Turbine
+from tests.harness.processes import ROOT, gustline, shared_data
+
+USUAL = ("generator_speed_rpm", "generator_torque_nm", "power_kw")
+
+
+def turbine(*retunes, hours=48, step_s=8, swing_h=4.2, wind=None, channels=USUAL):
+    """Wind that swings through all modes, and changes given as the hour, the parameter and the factor."""
+    seconds = np.arange(0, hours * 3600, step_s)
+    wind = 9 + 5.5 * np.sin(2 * np.pi * seconds / 3600 / swing_h) if wind is None else wind
+    planned = [Retune(hour * 3600, *change) for hour, *change in retunes]
+    block, states = simulate_turbine(np.random.default_rng(0), len(seconds), step_s, planned, wind, False)
+    return block.only(channels), states
+
+
+def new(**ratings):
+    return ControlMonitor(Turbine("farm", "T01", Ratings(**ratings)), ControlSettings())
+
+
+def findings(block, **ratings):
+    return [output.data for output in new(**ratings).take(block) if isinstance(output, Event)]
+
+
+def story(told):
+    return [(finding.status, finding.kind, finding.channel) for finding in told]
+
+
+def test_modes_are_published_as_intervals_that_join_up():
+    block, states = turbine()
+    monitor = new()
+    outputs = monitor.take(block)
+    assert (published_states(block.times, outputs) == states)[6 * 450 : -450].mean() > 0.96
+    assert all(a.end == b.start and a.state != b.state for a, b in itertools.pairwise(outputs[100:]))
+    assert monitor.present() == ("watching", "all four parameters", STATES[states[-20]])
+    assert sum(map(len, monitor.snapshot())) < 20_000
+
+
+@pytest.mark.parametrize("factor", [0.97, 1.03, 1.09])
+@pytest.mark.parametrize("parameter", DESIGN)
+def test_a_change_is_raised_once_within_an_hour_in_its_mode(parameter, factor):
+    block, states = turbine((24, parameter, factor))
+    (event,) = [output for output in new().take(block) if isinstance(output, Event)]
+    assert event.data.channel == parameter
+    assert [event.data.before, event.data.after] == pytest.approx(
+        DESIGN[parameter] * np.array([1, factor]), rel=0.007
+    )
+    since = block.times[(states == STATES.index(MODE_OF[parameter])) & (block.times >= START + 24 * HOUR)]
+    assert since.searchsorted(micros(event.time)) * 8 <= 3600
+
+
+@pytest.mark.parametrize(
+    "change", [("mppt_gain", 0.75), ("mppt_gain", 1.3), ("rated_speed", 0.85), ("minimum_speed", 1.15)]
+)
+def test_a_large_change_is_laid_to_its_own_parameter_alone(change):
+    assert story(findings(turbine((24, *change))[0])) == [("raised", "parameter-change", change[0])]
+
+
+def test_an_upgrade_of_all_four_is_four_findings():
+    told = findings(turbine(*[(24, parameter, 0.95) for parameter in DESIGN])[0])
+    assert sorted(finding.channel for finding in told) == sorted(DESIGN)
+
+
+def test_a_change_while_its_mode_is_away_is_dated_to_the_modes_return():
+    wind = np.repeat([7.0, 4.2, 11.0, 15.0, 7.0, 7.0, 7.0, 15.0], 6 * 450)
+    (finding,) = findings(turbine((30, "rated_power", 0.96), wind=wind)[0])
+    assert abs(micros(finding.onset) - (START + 42 * HOUR)) < 3 * MINUTE
+    assert abs(micros(finding.evidence["last_seen_before"]) - (START + 24 * HOUR)) < 3 * MINUTE
+
+
+def test_a_change_back_clears_and_a_further_change_replaces():
+    told = findings(
+        turbine(
+            (12, "mppt_gain", 1.1), (24, "mppt_gain", 1 / 1.1), (32, "mppt_gain", 0.9), (40, "mppt_gain", 0.9)
+        )[0]
+    )
+    assert [finding.status for finding in told] == ["raised", "cleared", "raised", "settled", "raised"]
+
+
+def test_a_direct_drive_turbine_with_power_alone_is_told_in_its_own_units():
+    (finding,) = findings(turbine((24, "rated_speed", 0.96), channels=("rotor_speed_rpm", "power_kw"))[0])
+    assert (finding.unit, finding.before) == ("rpm", pytest.approx(1750 / GEAR_RATIO, rel=0.005))
+
+
+@pytest.mark.parametrize(
+    "change", [("minimum_speed", 1.05), ("mppt_gain", 1.1), ("rated_speed", 0.95), ("rated_power", 0.95)]
+)
+def test_ten_minute_means_serve_too(change):
+    block, _ = turbine((24 * 20, *change), hours=24 * 30, step_s=600, swing_h=31)
+    assert story(findings(block)) == [("raised", "parameter-change", change[0])]
+
+
+def test_rows_faster_than_a_second_are_averaged():
+    block, _ = turbine((8, "mppt_gain", 1.1), hours=12, step_s=1)
+    fast = Block(
+        START + np.arange(5 * len(block)) * SECOND // 5, block.channels, block.values.repeat(5, axis=0)
+    )
+    assert [f.summary for f in findings(fast)] == [f.summary for f in findings(block)] != []
+
+
+@pytest.mark.parametrize(("cap_kw", "logged"), [(1000, False), (1700, False), (400, False), (1900, True)])
+@pytest.mark.parametrize("hours", [slice(24, 36), slice(0, 12)], ids=["later", "from the start"])
+def test_curtailment_is_a_state_and_never_a_finding(cap_kw, logged, hours):
+    block, states = turbine(
+        (hours.start, "rated_power", cap_kw / 2000), (hours.stop, "rated_power", 2000 / cap_kw)
+    )
+    rows = slice(hours.start * 450, hours.stop * 450)
+    if logged:
+        limit = np.full(len(block), 2000.0)
+        limit[rows] = cap_kw
+        block = Block(block.times, (*block.channels, "power_limit_kw"), np.c_[block.values, limit])
+    outputs = new().take(block)
+    assert [output.data.summary for output in outputs if isinstance(output, Event)] == []
+    if hours.start:
+        capped = published_states(block.times, outputs)[rows][states[rows] == STATES.index("rated-power")]
+        assert (capped == STATES.index("curtailed")).mean() > 0.9
+
+
+def test_a_stop_is_a_state():
+    wind = np.repeat([7.0, 11.0, 1.0, 7.0], 3 * 450)
+    outputs = new().take(turbine(hours=12, wind=wind)[0])
+    longest = max(
+        (out for out in outputs if isinstance(out, Interval)),
+        key=lambda out: micros(out.end) - micros(out.start),
+    )
+    assert longest.state == "stopped"
+
+
+def test_a_value_off_its_design_is_one_finding_and_is_cleared_when_it_is_set_right():
+    block, _ = turbine((0, "rated_speed", 0.95), (24, "rated_speed", 1 / 0.95))
+    told = findings(block, design=Design(rated_speed_rpm=1750, rated_power_kw=2000, mppt_gain=0.0019))
+    assert story(told) == [(status, "off-design", "rated_speed") for status in ("raised", "cleared")]
+    assert "below its design value of 1,750" in told[0].summary
+
+
+def test_a_change_away_from_the_design_is_not_told_twice():
+    told = findings(turbine((24, "rated_speed", 0.95))[0], design=Design(rated_speed_rpm=1750))
+    assert story(told) == [("raised", "parameter-change", "rated_speed")]
+
+
+def test_history_gives_changes_in_plant_units_and_time_in_each_mode(tmp_path):
+    block, states = turbine((24, "mppt_gain", 1.05), (30, "rated_power", 0.95))
+    write_csv(tmp_path / "a.csv", "T01", block)
+    gain, power, modes = map(
+        json.loads, gustline("history", "--json", tmp_path / "a.csv").stdout.splitlines()
+    )
+    assert [gain["before"], gain["after"], power["after"]] == pytest.approx(
+        [0.0019, 0.001995, 1900], rel=0.005
+    )
+    for name in MODE_OF.values():
+        assert modes["hours"][name] == pytest.approx((states == STATES.index(name)).sum() / 450, abs=1.5)
+
+
+def real(folder, name):
+    farm = load_farm(ROOT / "tests" / "farms" / f"{folder}.toml")
+    (block,) = read_exports([shared_data(folder) / f"{name}.csv.gz"], farm, print).values()
+    return block.without_repeats()
+
+
+def joined(first, second):
+    times = second.times - second.times[0] + first.times[-1] + 5 * MINUTE
+    return Block(np.r_[first.times, times], first.channels, np.r_[first.values, second.values]), times[0]
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [("hfj", name) for name in ("hfj149_5min", "hfj151_5min", "hfj159_5min", "two_years_10min")]
+    + [("la-haute-borne", name) for name in ("R80711", "R80736", "R80790")]
+    + [("edp", "T06"), ("edp", "T07")],
+)
+def test_a_real_turbine_on_its_own_gives_no_finding(folder, name):
+    assert findings(real(folder, name)) == []
+
+
+def test_of_two_real_turbines_in_a_row_only_the_one_with_another_gain_is_a_change():
+    first = real("hfj", "hfj149_5min")
+    assert findings(joined(first, real("hfj", "hfj151_5min"))[0]) == []
+    block, join = joined(first, real("hfj", "hfj159_5min"))
+    (finding,) = findings(block)
+    assert finding.channel == "mppt_gain"
+    assert [finding.before, finding.after] == pytest.approx([0.001821, 0.002097], rel=0.01)
+    assert abs(micros(finding.onset) - join) <= 6 * HOUR
+
+
+def test_a_change_and_the_states_come_through_kafka(site):
+    farm = {"T01": turbine((8, "mppt_gain", 1.05), hours=12)[0]}
+    site.start_worker()
+    site.feed(farm)
+    assert site.tally(farm).is_right
+    assert [json.loads(record.value)["data"]["channel"] for record in site.records("events")] == ["mppt_gain"]
+    assert list(json.loads(site.records("states")[0].value)) == [
+        "monitor",
+        "turbine",
+        "state",
+        "start",
+        "end",
+    ]
