@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from aiokafka.partitioner import murmur2
 
 from connectors.farm import Farm
+from connectors.kafka.topics import partition_of
 from connectors.messages import encode_row
 from connectors.samples import Block
 from connectors.simulators.farm import simulate_farm
@@ -46,7 +46,7 @@ class Fleet:
         records = []
         for name in self.names:
             parts, head, _ = TurbineWriter("scada", name, "grown").write(-1, *stream.stored())
-            partition = (murmur2(name.encode()) & 0x7FFFFFFF) % PARTITIONS
+            partition = partition_of(name.encode(), PARTITIONS)
             records += [{"key": key, "value": value, "partition": partition} for key, value in (*parts, head)]
         self.head_bytes, self.archive_bytes = (
             len(head[1] or b""),

@@ -3,6 +3,7 @@
 The topic holds one whole day of 100 turbines, so each daily search is paid for once, as in life.
 """
 
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -39,21 +40,26 @@ def worker_seconds(site: Site, count: int) -> float:
     return (sum(process.cpu_times()[:2]) - before) / (count - done)
 
 
-def main() -> None:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Brokers(Path(folder), 1) as brokers,
-        Site(brokers.address, Path(folder), kafka=f"partitions = {PARTITIONS}", worker="") as site,
-    ):
+def one_round(address: str, folder: Path) -> dict[str, float]:
+    with Site(address, folder, kafka=f"partitions = {PARTITIONS}", worker="") as site:
         site.send(message for tick in Fleet(site, TURBINES, 43_200).ticks(TICKS) for message in tick)
         count = TURBINES * TICKS
-        seconds = {
+        return {
             "plain Faust agent, doing nothing": peer_seconds(site, "faust", count // 10),
             "bare aiokafka, decoding": peer_seconds(site, "aiokafka", count),
             "gustline worker": worker_seconds(site, count),
         }
-    for name, cost in seconds.items():
-        print(f"{name:34}{cost * 1e6:7.1f} µs a row {cost / next(iter(seconds.values())):7.3f} of Faust")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder, Brokers(Path(folder), 1) as brokers:
+        rounds = [one_round(brokers.address, Path(folder)) for _ in range(3)]
+    medians = {name: statistics.median(seconds[name] for seconds in rounds) for name in rounds[0]}
+    for name, cost in medians.items():
+        each = ", ".join(f"{seconds[name] * 1e6:.1f}" for seconds in rounds)
+        print(
+            f"{name:34}{cost * 1e6:6.1f} µs a row ({each}): {cost / next(iter(medians.values())):.3f} of Faust"
+        )
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
 """Gustline's topics: how each is configured, and creating those that are missing."""
 
 import asyncio
+import functools
 from collections.abc import Iterable
 
 from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.partitioner import murmur2
 
 from connectors.errors import UserError
 from connectors.kafka.cluster import Cluster
@@ -27,6 +29,12 @@ _CONFIGS = {
     "checkpoints": _COMPACTED,
     "dead-letters": {"max.message.bytes": str(LARGEST_DEAD_LETTER)},
 }
+
+
+@functools.lru_cache(maxsize=2**17)
+def partition_of(key: bytes, partitions: int) -> int:
+    """Where Java clients and aiokafka send a key."""
+    return int(murmur2(key) & 0x7FFFFFFF) % partitions
 
 
 async def ensure_topics(cluster: Cluster, admin: AIOKafkaAdminClient, names: Iterable[str]) -> dict[str, int]:

@@ -1,37 +1,41 @@
 """Everything that the worker sends, in order, with a way to wait until Kafka has it."""
 
 import asyncio
-from collections import deque
+import contextlib
+import time
+from collections import defaultdict, deque
 from collections.abc import Iterable
 
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaTimeoutError
-from faust.exceptions import ProducerSendError
-from faust.types import ProducerT
 
 from connectors import events
 from connectors.kafka.cluster import Cluster
+from connectors.kafka.topics import partition_of
 from connectors.messages import Refused
 from streams.engine.changelog import Write
 from streams.engine.metrics import Metrics
+from streams.engine.preflight import Limits
+from streams.engine.seams import FaustApp
 from streams.monitors.interface import Output
 
 _Headers = list[tuple[str, bytes]]
-_Record = tuple[str, bytes | None, bytes | None, int | None, _Headers]
+_Record = tuple[bytes | None, bytes | None, _Headers]
 
 _RECORD_OVERHEAD = 1024
 _LONGEST_REASON = 500
 
 
 class Outbox:
-    def __init__(
-        self, cluster: Cluster, producer: ProducerT, metrics: Metrics, largest_dead_letter: int
-    ) -> None:
+    """Records go out in whole batches, since sending one by one costs more than producing them."""
+
+    def __init__(self, cluster: Cluster, app: FaustApp, metrics: Metrics, limits: Limits) -> None:
         self._topic = cluster.topic
-        self._producer = producer
+        self._app = app
         self._metrics = metrics
-        self._room = largest_dead_letter - _RECORD_OVERHEAD
-        self._queued: deque[_Record] = deque()
+        self._partitions = limits.partitions
+        self._room = limits.largest_dead_letter - _RECORD_OVERHEAD
+        self._queued: dict[tuple[str, int], deque[_Record]] = defaultdict(deque)
         self._unconfirmed: deque[asyncio.Future[object]] = deque()
         self._sending = asyncio.Lock()
 
@@ -66,34 +70,38 @@ class Outbox:
             # Sent whole it would be rejected, and the stream could never move past it.
             headers.append(("truncated-from", str(len(value or b"")).encode()))
             key, value, own = key and key[:256], value and value[: room - 256], []
-        self._add("dead-letters", key, value, own + headers)
+        number = where.partition % self._partitions["dead-letters"]
+        self._queued["dead-letters", number].append((key, value, own + headers))
 
-    def add_checkpoints(self, partition: int, writes: Iterable[Write]) -> None:
-        topic = self._topic("checkpoints")
-        for key, value in writes:
-            self._metrics.checkpoint_bytes.inc(len(value or b""))
-            self._queued.append((topic, key, value, partition, []))
+    def add_checkpoints(self, partition: int, writes: list[Write]) -> None:
+        self._metrics.checkpoint_bytes.inc(sum(len(value or b"") for _, value in writes))
+        self._queued["checkpoints", partition].extend((key, value, []) for key, value in writes)
 
-    def _add(self, name: str, key: bytes | None, value: bytes | None, headers: _Headers) -> None:
-        # aiokafka refuses a record with neither a key nor a value.
-        self._queued.append((self._topic(name), key, b"" if key is value is None else value, None, headers))
+    def _add(self, name: str, key: bytes, value: bytes, headers: _Headers) -> None:
+        self._queued[name, partition_of(key, self._partitions[name])].append((key, value, headers))
 
     async def send(self) -> None:
-        """Hand what is queued to the producer. This waits while the producer's buffers are full."""
+        """Hand what is queued to the producer. This waits while the producer has no room."""
         async with self._sending:
-            while self._queued:
-                topic, key, value, partition, headers = self._queued[0]
-                try:
-                    sent = await self._producer.send(topic, key, value, partition, None, headers)
-                except ProducerSendError as error:
-                    if isinstance(error.__cause__, KafkaTimeoutError):
-                        continue
-                    raise
-                self._queued.popleft()
-                self._unconfirmed.append(asyncio.ensure_future(sent))
+            while waiting := [(place, records) for place, records in self._queued.items() if records]:
+                for (name, partition), records in waiting:
+                    await self._send_batch(self._topic(name), partition, records)
             while self._unconfirmed and self._unconfirmed[0].done():
                 self._unconfirmed[0].result()  # A failure stays, so that no later checkpoint can pass it.
                 self._unconfirmed.popleft()
+
+    async def _send_batch(self, topic: str, partition: int, records: deque[_Record]) -> None:
+        producer, now_ms = self._app.producer_client, int(time.time() * 1000)
+        batch, count = producer.create_batch(), 0
+        for key, value, headers in records:
+            if batch.append(timestamp=now_ms, key=key, value=value, headers=headers) is None:
+                break
+            count += 1
+        # While the broker is away the producer has no room, and the records stay queued.
+        with contextlib.suppress(KafkaTimeoutError):
+            self._unconfirmed.append(await producer.send_batch(batch, topic, partition=partition))
+            for _ in range(count):
+                records.popleft()
 
     async def confirm(self) -> None:
         """Return once Kafka has acknowledged all that was added so far. Raises if it refused any."""

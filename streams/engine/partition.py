@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
-from aiokafka.partitioner import murmur2
 
 from connectors.channels import Source
 from connectors.errors import quoted
 from connectors.events import MonitorStatus, Skipped
 from connectors.kafka.progress import CommitNote
+from connectors.kafka.topics import partition_of
 from connectors.messages import MAPPED_HEADER, Decoder, Refused, check_turbine_name
 from connectors.times import DAY, rfc3339
 from streams.engine.changelog import Changelog, TurbineWriter, Write
@@ -157,7 +157,7 @@ class Partition:
             self._shared.metrics.count_skipped(held.counted, skipped)
             held.counted = skipped
         # A turbine away from its key's partition has keys of its own, so that `status` can see it twice.
-        home = (murmur2(stream.turbine.encode()) & 0x7FFFFFFF) % self._shared.partition_count
+        home = partition_of(stream.turbine.encode(), self._shared.partition_count)
         held.statuses = []
         for guard in stream.guards:
             present = guard.present()

@@ -17,7 +17,7 @@ _USUAL_LARGEST_MESSAGE = 1_000_000
 
 @dataclass(frozen=True)
 class Limits:
-    partitions: int
+    partitions: dict[str, int]
     largest_dead_letter: int
 
 
@@ -44,7 +44,7 @@ async def prepare_topics(cluster: Cluster, sources: Iterable[str]) -> Limits:
                 f"{cluster.topic(name)} takes messages of {largest[name]} bytes only. "
                 f"Set max.message.bytes on it to {2 * LARGEST_PART} or more."
             )
-    return Limits(counts["checkpoints"], min(largest["dead-letters"], LARGEST_DEAD_LETTER))
+    return Limits(counts, min(largest["dead-letters"], LARGEST_DEAD_LETTER))
 
 
 def check_partitioning(counts: dict[str, int]) -> None:

@@ -18,11 +18,10 @@ from collections.abc import Awaitable, Callable, Coroutine, Mapping, Set
 from typing import Any, TypeVar
 
 import faust
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from aiokafka.consumer.fetcher import PartitionRecords
 
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.topics import LARGEST_DEAD_LETTER
 
 _Result = TypeVar("_Result")
 
@@ -55,7 +54,7 @@ class FaustApp(faust.App):
 
     def _new_producer(self) -> Any:
         producer: Any = super()._new_producer()
-        arguments = self._cluster.producer_arguments() | {"max_request_size": LARGEST_DEAD_LETTER}
+        arguments = self._cluster.producer_arguments() | {"linger_ms": 0}
         producer._settings_extra = lambda: arguments  # Faust has idempotence only inside transactions.
         create = producer._new_producer
 
@@ -67,6 +66,11 @@ class FaustApp(faust.App):
 
         producer._new_producer = never_expiring
         return producer
+
+    @property
+    def producer_client(self) -> AIOKafkaProducer:
+        """Faust's producer has no way to send a whole batch."""
+        return self.producer._producer  # type: ignore[attr-defined]
 
     def _new_consumer(self) -> Any:
         consumer: Any = super()._new_consumer()

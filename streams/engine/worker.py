@@ -40,7 +40,7 @@ class Worker:
             web_enabled=False,
             topic_allow_declare=False,
             topic_disable_leader=True,
-            topic_partitions=limits.partitions,
+            topic_partitions=limits.partitions["checkpoints"],
             table_standby_replicas=0,
             stream_wait_empty=False,
             stream_recovery_delay=0.0,
@@ -55,9 +55,9 @@ class Worker:
         self._shared = Shared(
             monitors,
             {source: (Decoder(source, farm), Decoder(source, unmapped)) for source in monitors.sources},
-            Outbox(cluster, self.app.producer, self.metrics, limits.largest_dead_letter),
+            Outbox(cluster, self.app, self.metrics, limits),
             self.metrics,
-            limits.partitions,
+            limits.partitions["checkpoints"],
         )
         self.fetcher = Fetcher(self.app, cluster, self._shared)
         self.checkpointer = Checkpointer(self.fetcher, self._shared, farm.worker.checkpoint_s)
@@ -102,11 +102,12 @@ class Worker:
                 except Exception:
                     tenure.given_up = True
                     raise
-                await self._shared.outbox.send()
                 self.fetcher.last_progress = time.monotonic()
                 if self.fetcher.last_progress > turn_ends:
+                    await self._shared.outbox.send()
                     await asyncio.sleep(0)
                     turn_ends = time.monotonic() + _TURN_S
+        await self._shared.outbox.send()
         self.fetcher.drained.set()
 
     async def report_oddities(self) -> None:
