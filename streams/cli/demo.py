@@ -24,10 +24,12 @@ def demo(once: Annotated[bool, typer.Option("--once", help="Exit when the data e
     """Run Kafka, a worker and a simulated farm with planted faults, and print what is found."""
     from connectors.farm import Farm
     from connectors.kafka.cluster import Cluster
+    from streams.cli.compiling import announce_compiling
     from streams.engine.broker.node import Node
     from streams.engine.children import free_port, start_child, stop_child
 
     start_logging()
+    announce_compiling()
     interrupt_on_signals()
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gustline-demo-")))

@@ -7,11 +7,13 @@ from connectors.channels import by_source
 from connectors.exports import read_exports
 from connectors.samples import Block
 from connectors.times import DAY, SECOND, rfc3339
+from streams.cli.compiling import announce_compiling
 from streams.cli.terminal import note
 from streams.monitors.registry import Monitors
 
 
 def read_files(files: list[Path], monitors: Monitors) -> dict[str, Block]:
+    announce_compiling()
     farm = monitors.farm
     turbines = read_exports(files, farm, note)
     tomorrow = int(time.time()) * SECOND + DAY

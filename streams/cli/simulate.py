@@ -22,7 +22,9 @@ def simulate(
 
     from connectors.exports.writer import write_csv
     from connectors.simulators.farm import simulate_farm
+    from streams.cli.compiling import announce_compiling
 
+    announce_compiling()
     if (rows := turbines * days * 86400 // step_s) > _MOST_ROWS:
         raise UserError(f"That is {rows} rows, and the limit is {_MOST_ROWS}. Lower --days or --turbines.")
     try:

@@ -26,10 +26,12 @@ def worker(
     signal.signal(signal.SIGTERM, lambda number, frame: os._exit(0))  # Nothing is held yet.
     from connectors.farm import load_farm
     from connectors.kafka.cluster import Cluster
+    from streams.cli.compiling import announce_compiling
     from streams.engine.process import run_worker
     from streams.monitors.registry import Monitors
 
     start_logging()
+    announce_compiling()
     farm = load_farm(config)
     try:
         status = run_worker(Cluster(broker, farm), Monitors(farm), host, port)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from connectors.farm import Farm
 from connectors.samples import Block
 from connectors.times import HOUR
 from streams.monitors.registry import Monitors
@@ -20,3 +21,7 @@ def warm_up(monitors: Monitors) -> None:
     oil = 50 + power / 200 + rng.normal(0, 1, len(hours)) + 9 * late
     channels = "generator_speed_rpm", "power_kw", "gear_oil_temp_c"
     replay(monitors, {"warm-up": Block(hours * HOUR, channels, np.c_[speed, power, oil])})
+
+
+if __name__ == "__main__":
+    warm_up(Monitors(Farm()))

@@ -1,0 +1,21 @@
+"""Says so when numba compiles, since a first run would otherwise seem to hang."""
+
+from numba.core import event
+
+from streams.cli.terminal import note
+
+
+class _Announcer(event.Listener):
+    told = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.told:
+            self.told = True
+            note("Compiling the numerical kernels. This happens once, and may take a minute.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+def announce_compiling() -> None:
+    event.register("numba:compile", _Announcer())
