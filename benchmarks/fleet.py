@@ -41,7 +41,7 @@ def watch(worker: WorkerProcess, load: Load, seconds: float) -> tuple[float, flo
     """The longest that a row waited, at most, and the most memory in MB."""
     process, end = psutil.Process(worker.process.pid), time.monotonic() + seconds
     longest = memory = 0.0
-    handled = 0.0
+    handled = worker.metric("gustline_messages_total")
     while time.monotonic() < end:
         oldest = bisect.bisect_right(load.sent, (handled, float("inf")))
         handled = worker.metric("gustline_messages_total")

@@ -45,7 +45,7 @@ class Fleet:
         stream.catch_up()
         records = []
         for name in self.names:
-            parts, head, _ = TurbineWriter("scada", name, "grown").write(-1, *stream.stored())
+            parts, head, _ = TurbineWriter("scada", name, "grown").write((0, -1), *stream.stored())
             partition = partition_of(name.encode(), PARTITIONS)
             records += [{"key": key, "value": value, "partition": partition} for key, value in (*parts, head)]
         self.head_bytes, self.archive_bytes = (

@@ -1,5 +1,6 @@
 """Input messages: JSON in, rows out, or a refusal that says why."""
 
+import contextlib
 import functools
 import math
 import re
@@ -9,20 +10,23 @@ from datetime import UTC, datetime
 from typing import Any
 
 import msgspec
+import numpy as np
 from msgspec.structs import astuple
 
 from connectors import channels
 from connectors.errors import quoted
 from connectors.farm import Farm
-from connectors.samples import Layout, Row, layout_of, values_of
+from connectors.samples import Block, Layout, Row, block_times, layout_of, values_of
 from connectors.times import EARLIEST, EPOCH, LATEST, MICROSECOND, SECOND, from_datetime, rfc3339
 
 LARGEST_MESSAGE = 1_000_000
 DEEPEST_NESTING = 8
+LONGEST_BLOCK_DAYS = 366
 MAPPED_HEADER = ("gustline-columns", b"mapped")
 """Marks a message whose names are channels already, so that [columns] is not applied twice."""
 
 _MOST_REMEMBERED = 4096
+_RAGGED = "the values of a block must all be lists of one length"
 _ALIKE_TO_PREVAIL = 50
 _STRICT: dict[str, Any] = {"forbid_unknown_fields": True, "gc": False}
 _JSON_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -40,6 +44,13 @@ class _UsualRow(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     turbine: str
     time: datetime
     values: dict[str, float | None]
+
+
+class _UsualBlock(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    turbine: str
+    time: str
+    step_s: float
+    values: dict[str, list[float | None]]
 
 
 class _Message(msgspec.Struct):
@@ -105,6 +116,7 @@ class Decoder:
         self._source = source
         self._farm = farm
         self._usual = msgspec.json.Decoder(_UsualRow).decode
+        self._usual_block = msgspec.json.Decoder(_UsualBlock).decode
         self._readings: dict[tuple[str, ...], _Reading] = {}
         self._renamed = {n: c.channel for n, c in farm.columns.items() if c.channel in ("time", "turbine")}
         self._prevailing: _Reading | None = None
@@ -112,8 +124,8 @@ class Decoder:
         self._alike = 0
         self.unread: set[str] = set()
 
-    def decode(self, message: bytes | None) -> tuple[str, list[Row]]:
-        """A message's turbine and rows. Raises `Refused`."""
+    def decode(self, message: bytes | None) -> tuple[str, Row | Block]:
+        """A message's turbine, and its row or block. Raises `Refused`."""
         if not message:
             raise Refused("undecodable", "the message is empty")
         if len(message) > LARGEST_MESSAGE:
@@ -136,10 +148,10 @@ class Decoder:
         layout = reading.layout
         if reading.as_is:
             try:
-                return usual.turbine, [(time, layout, layout.packer.pack(*values))]
+                return usual.turbine, (time, layout, layout.packer.pack(*values))
             except struct.error:  # a null
                 pass
-        return usual.turbine, [(time, layout, reading.pack(list(values)))]
+        return usual.turbine, (time, layout, reading.pack(list(values)))
 
     def _follow(self, names: tuple[str, ...]) -> _Reading:
         reading = self._readings.get(names) or self._reading(names)
@@ -159,7 +171,10 @@ class Decoder:
             self.unread.update(reading.unread[:100])
         return reading
 
-    def _decode_any(self, raw: bytes) -> tuple[str, list[Row]]:
+    def _decode_any(self, raw: bytes) -> tuple[str, Row | Block]:
+        with contextlib.suppress(ValueError, msgspec.DecodeError):
+            usual = self._usual_block(raw)
+            return usual.turbine, self._block(self._time(usual.time), usual.step_s, usual.values)
         _check_nesting(raw)
         try:
             fields = msgspec.json.decode(raw)
@@ -173,25 +188,40 @@ class Decoder:
         names = tuple(message.values)
         reading = self._readings.get(names) or self._reading(names)
         start = self._time(message.time)
-        if message.step_s is not None and message.step_s * SECOND < 1:
-            raise Refused("step", f"step_s is {message.step_s}, and must be a microsecond or more")
         if not any(isinstance(value, list) for value in message.values.values()):
+            if message.step_s is not None:
+                _check_step(message.step_s)
             row = [_typed(value, float | None, quoted(name)) for name, value in message.values.items()]
-            return message.turbine, [(start, reading.layout, reading.pack(row))]
+            return message.turbine, (start, reading.layout, reading.pack(row))
         if message.step_s is None:
             raise Refused("step", "lists of values need a step_s")
-        if len({len(value) if isinstance(value, list) else None for value in message.values.values()}) > 1:
-            raise Refused("ragged", "the values of a block must all be lists of one length")
-        lists = [_typed(value, list[float | None], quoted(name)) for name, value in message.values.items()]
+        if not all(isinstance(value, list) for value in message.values.values()):
+            raise Refused("ragged", _RAGGED)
+        lists = {
+            name: _typed(value, list[float | None], quoted(name)) for name, value in message.values.items()
+        }
+        return message.turbine, self._block(start, message.step_s, lists)
+
+    def _block(self, start: int, step_s: float, values: dict[str, list[float | None]]) -> Block:
+        names, lists = tuple(values), list(values.values())
+        reading = self._readings.get(names) or self._reading(names)
+        _check_step(step_s)
+        if len(set(map(len, lists))) > 1:
+            raise Refused("ragged", _RAGGED)
         if not lists[0]:
             raise Refused("ragged", "the block's lists are empty")
-        step = message.step_s * SECOND
-        if start + step * len(lists[0]) >= LATEST:
+        if step_s * (len(lists[0]) - 1) > LONGEST_BLOCK_DAYS * 86_400 or step_s > 1e9:
+            raise Refused("limit", f"the block spans over {LONGEST_BLOCK_DAYS} days")
+        times = block_times(start, step_s, len(lists[0]))
+        if times[-1] >= LATEST:
             raise _out_of_range()
-        return message.turbine, [
-            (start + round(index * step), reading.layout, reading.pack(list(values)))
-            for index, values in enumerate(zip(*lists, strict=True))
-        ]
+        table = np.empty((len(times), len(reading.picks)))
+        for column, (index, scale, offset) in enumerate(reading.picks):
+            table[:, column] = lists[index]
+            if not reading.as_is:
+                with np.errstate(over="ignore"):
+                    table[:, column] = table[:, column] * scale + offset
+        return Block(times, reading.layout.channels, table)
 
     def _time(self, text: str) -> int:
         try:
@@ -202,6 +232,11 @@ class Decoder:
         if not EARLIEST <= time < LATEST:
             raise _out_of_range()
         return time
+
+
+def _check_step(step_s: float) -> None:
+    if step_s * SECOND < 1:
+        raise Refused("step", f"step_s is {step_s}, and must be a microsecond or more")
 
 
 def _out_of_range() -> Refused:
@@ -234,3 +269,9 @@ def check_turbine_name(name: str) -> None:
 
 def encode_row(turbine: str, row: Row) -> bytes:
     return msgspec.json.encode({"turbine": turbine, "time": rfc3339(row[0]), "values": values_of(row)})
+
+
+def encode_block(turbine: str, block: Block, step_s: float) -> bytes:
+    values = dict(zip(block.channels, block.values.T.tolist(), strict=True))
+    time = rfc3339(int(block.times[0]))
+    return msgspec.json.encode({"turbine": turbine, "time": time, "step_s": step_s, "values": values})

@@ -36,6 +36,10 @@ def row_of(time: int, values: dict[str, float]) -> Row:
     return time, layout, layout.packer.pack(*values.values())
 
 
+def block_times(start: int, step_s: float, count: int) -> NDArray[np.int64]:
+    return np.asarray(start + np.rint(np.arange(count) * (step_s * 1e6)).astype(np.int64))
+
+
 @dataclass(frozen=True, slots=True)
 class Block:
     """Samples of one turbine in order of time: a row of `values` for each time, a column for each channel."""
@@ -58,10 +62,23 @@ class Block:
             values[index, places[layout]] = np.frombuffer(row, "<f8")
         return cls(np.array(times, np.int64), channels, values)
 
+    @classmethod
+    def joined(cls, blocks: Sequence["Block"]) -> "Block":
+        """All their rows, in order of time, under all their channels."""
+        if len(blocks) == 1:
+            return blocks[0]
+        channels = blocks[0].channels
+        if any(block.channels != channels for block in blocks):
+            channels = tuple(sorted({channel for block in blocks for channel in block.channels}))
+            blocks = [block.only(channels) for block in blocks]
+        times = np.concatenate([block.times for block in blocks])
+        whole = cls(times, channels, np.concatenate([block.values for block in blocks]))
+        return whole if (times[1:] >= times[:-1]).all() else whole[np.argsort(times, kind="stable")]
+
     def __len__(self) -> int:
         return len(self.times)
 
-    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Block":
+    def __getitem__(self, rows: slice | NDArray[np.bool_] | NDArray[np.int64]) -> "Block":
         return Block(self.times[rows], self.channels, self.values[rows])
 
     def rows(self) -> Iterator[Row]:
@@ -81,8 +98,17 @@ class Block:
         return values if np.isfinite(values).any() else None
 
     def only(self, channels: tuple[str, ...]) -> "Block":
-        columns = [self.channels.index(name) for name in channels]
-        return Block(self.times, channels, np.ascontiguousarray(self.values[:, columns]))
+        """These channels, in this order; NaN for one that the block lacks."""
+        if channels == self.channels:
+            return self
+        values = np.full((len(self), len(channels)), np.nan)
+        for column, name in enumerate(channels):
+            if name in self.channels:
+                values[:, column] = self.values[:, self.channels.index(name)]
+        return Block(self.times, channels, values)
+
+    def row(self, index: int) -> Row:
+        return int(self.times[index]), layout_of(self.channels), self.values[index].astype("<f8").tobytes()
 
     def without_repeats(self) -> "Block":
         """Rows with one stamp as one row, in which each channel's first value counts."""

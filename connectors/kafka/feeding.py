@@ -2,25 +2,34 @@
 
 import asyncio
 import heapq
-import itertools
 from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 from aiokafka.errors import KafkaError
 
 from connectors import channels
+from connectors.cutting import even_blocks
 from connectors.errors import UserError
 from connectors.farm import Farm
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.topics import ensure_topics
-from connectors.messages import MAPPED_HEADER, encode_row
-from connectors.samples import Block, Row
+from connectors.messages import MAPPED_HEADER, encode_block, encode_row
+from connectors.samples import Block
 from connectors.times import SECOND
 
 _IN_FLIGHT = 5000
 _ACKNOWLEDGE_S = 90.0
 
 
-def count_messages(turbines: Mapping[str, Block]) -> int:
+class _Message(NamedTuple):
+    time: int
+    turbine: str
+    source: channels.Source
+    rows: int
+    value: bytes
+
+
+def count_rows(turbines: Mapping[str, Block]) -> int:
     return sum(len(block) * len(channels.by_source(block.channels)) for block in turbines.values())
 
 
@@ -43,20 +52,24 @@ async def feed(
     loop = asyncio.get_running_loop()
     sent: list[asyncio.Future[object]] = []
 
+    unconfirmed = 0
+
     async def acknowledged() -> None:
+        nonlocal unconfirmed
         await asyncio.wait_for(asyncio.gather(*sent), _ACKNOWLEDGE_S)
-        advance(len(sent))
+        advance(unconfirmed)
+        unconfirmed = 0
         sent.clear()
 
     async with cluster.producer() as producer:
         started, first = loop.time(), min((int(block.times[0]) for block in turbines.values()), default=0)
         try:
-            for row, turbine, source in _in_order(turbines):
-                due = started + (row[0] - first) / SECOND / speed if speed else started
+            for time, turbine, source, rows, message in _in_order(turbines):
+                due = started + (time - first) / SECOND / speed if speed else started
                 if len(sent) >= _IN_FLIGHT or due > loop.time():
                     await acknowledged()
                     await asyncio.sleep(max(due - loop.time(), 0))
-                message = encode_row(turbine, row)
+                unconfirmed += rows
                 sent.append(await producer.send(topics[source], message, turbine.encode(), headers=headers))
             await acknowledged()
         except (KafkaError, TimeoutError) as error:
@@ -66,10 +79,20 @@ async def feed(
             ) from None
 
 
-def _in_order(turbines: Mapping[str, Block]) -> Iterator[tuple[Row, str, channels.Source]]:
+def _in_order(turbines: Mapping[str, Block]) -> Iterator[_Message]:
     streams = [
-        zip(block.only(names).rows(), itertools.repeat(turbine), itertools.repeat(source))
+        _messages(turbine, source, block.only(names))
         for turbine, block in turbines.items()
         for source, names in channels.by_source(block.channels).items()
     ]
-    return heapq.merge(*streams, key=lambda message: message[0][0])
+    return heapq.merge(*streams, key=lambda message: message.time)
+
+
+def _messages(turbine: str, source: channels.Source, samples: Block) -> Iterator[_Message]:
+    """SCADA travels row by row, and all else in blocks."""
+    if source == "scada":
+        return (_Message(row[0], turbine, source, 1, encode_row(turbine, row)) for row in samples.rows())
+    return (
+        _Message(int(block.times[-1]), turbine, source, len(block), encode_block(turbine, block, step_s))
+        for block, step_s in even_blocks(samples)
+    )

@@ -30,7 +30,7 @@ def feed(
     farm = load_farm(config)
     cluster = Cluster(broker, farm)
     turbines = read_files(files, Monitors(farm))
-    total = feeding.count_messages(turbines)
-    with progress("Feeding messages", total) as advance:
+    total = feeding.count_rows(turbines)
+    with progress("Feeding rows", total) as advance:
         asyncio.run(feeding.feed(cluster, farm, turbines, speed, advance))
-    note(f"Kafka at {cluster.address} has acknowledged all {total} messages.")
+    note(f"Kafka at {cluster.address} has acknowledged all {total} rows.")

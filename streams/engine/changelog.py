@@ -29,6 +29,9 @@ Write = tuple[bytes, bytes | None]
 
 
 class Head(msgspec.Struct, array_like=True):
+    """`era` counts the times that the input was read anew. Offsets compare only within one."""
+
+    era: int
     offset: int
     stream: StoredStream
     archives: dict[str, list[str]]
@@ -76,7 +79,7 @@ class Changelog:
                 continue
             best = found.setdefault(turbine, Found())
             best.keys.append(key)
-            if head and (best.head is None or head.offset > best.head.offset):
+            if head and (best.head is None or (head.era, head.offset) > (best.head.era, best.head.offset)):
                 keys = {
                     n: [_key(source, turbine, writer, p) for p in parts] for n, parts in head.archives.items()
                 }
@@ -125,9 +128,9 @@ class TurbineWriter:
         self._serial = 0
 
     def write(
-        self, offset: int, stream: StoredStream, archives: dict[str, bytes]
+        self, covered: tuple[int, int], stream: StoredStream, archives: dict[str, bytes]
     ) -> tuple[list[Write], Write, list[bytes]]:
-        """The archive parts that changed, the head, and the keys that these make obsolete."""
+        """`covered` is an era and an offset. Gives the archive parts that changed, the head, and obsolete keys."""
         parts: list[Write] = []
         obsolete, self._inherited = self._inherited, []
         for name, archive in archives.items():
@@ -137,7 +140,7 @@ class TurbineWriter:
                 parts += [(_key(*self._prefix, part), piece) for part, piece in pieces.items()]
                 self._parts[name] = list(pieces)
             self._archives[name] = archive
-        head = FORMAT_VERSION.to_bytes(2) + msgspec.msgpack.encode(Head(offset, stream, self._parts))
+        head = FORMAT_VERSION.to_bytes(2) + msgspec.msgpack.encode(Head(*covered, stream, self._parts))
         return parts, (self._head_key, head), obsolete
 
     def _cut(self, name: str, archive: bytes) -> Iterator[tuple[str, bytes]]:

@@ -70,7 +70,7 @@ class Checkpoint:
         try:
             await self._tenure.app.commit_unless_rebalanced(offsets, self._tenure.rebalances)
         except KafkaError as error:
-            _log.info("A commit failed with %s; the next checkpoint makes up for it", type(error).__name__)
+            _log.warning("A commit failed with %s; the next checkpoint makes up for it", type(error).__name__)
             return
         self._is_committed = True
         for partition, snapshot in self._snapshots.items():
@@ -89,11 +89,15 @@ class Checkpoint:
 
 
 class Checkpointer:
-    """Takes a checkpoint every `interval_s` under load, and soon after the input falls idle."""
+    """Takes a checkpoint every `interval_s` under load, and soon after the input falls idle.
+
+    `failing_since` is when the first of the checkpoints that have not succeeded began.
+    """
 
     def __init__(self, fetcher: Fetcher, shared: Shared, interval_s: float) -> None:
         self._fetcher, self._shared, self._interval_s = fetcher, shared, interval_s
         self._running = asyncio.Lock()
+        self.failing_since: float | None = None
         self._last, self._turbines = time.monotonic(), 0
 
     async def keep_schedule(self) -> None:
@@ -108,8 +112,14 @@ class Checkpointer:
     async def take(self) -> None:
         async with self._running:
             tenure = self._fetcher.tenure
-            if tenure and any(partition.needs_checkpoint for partition in tenure.partitions.values()):
+            if not tenure or not any(partition.needs_checkpoint for partition in tenure.partitions.values()):
+                self.failing_since = None
+            else:
                 started, checkpoint = time.monotonic(), Checkpoint(tenure, self._fetcher, self._shared)
-                if await checkpoint.run():
+                self.failing_since = self.failing_since or started
+                done = await checkpoint.run()
+                if done or not tenure.holds:
+                    self.failing_since = None
+                if done:
                     self._shared.metrics.checkpoint_seconds.observe(time.monotonic() - started)
                 self._last, self._turbines = time.monotonic(), checkpoint.turbines

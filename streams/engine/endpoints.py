@@ -16,7 +16,7 @@ async def serve(worker: Worker, host: str, port: int, stall_s: float) -> None:
     async def health(request: web.Request) -> web.Response:
         if not worker.fetcher.has_opened:
             return web.Response(status=503, text="starting\n")
-        if worker.failure.done() or time.monotonic() - worker.fetcher.last_progress > stall_s:
+        if worker.failure.done() or time.monotonic() - worker.last_progress > stall_s:
             return web.Response(status=503, text="stalled\n")
         return web.Response(text="ok\n")
 

@@ -218,7 +218,9 @@ def _resume(partition: Partition, committed: int | None, note: CommitNote, start
     partition.fetched = start if committed is None else committed
     changed = any(held.saved is None for held in partition.turbines.values())
     partition.committed = None if changed else partition.fetched
-    if max([partition.fetched, *(held.covered + 1 for held in partition.turbines.values())]) > end:
+    # Deleting a topic deletes its commits, and a new one may since have grown past the old offsets.
+    furthest = max([partition.fetched, *(held.covered + 1 for held in partition.turbines.values())])
+    if furthest > end or (committed is None and partition.turbines):
         partition.start_over()
         partition.fetched, partition.committed = start, None
     elif len(partition.turbines) < note.turbines:

@@ -68,7 +68,7 @@ class Partition:
         self.where = where
         self.turbines: dict[str, Held] = {}
         self.inbox: deque[ConsumerRecord] = deque()
-        self.fetched = self.end = self.lost = 0
+        self.fetched = self.end = self.lost = self.era = 0
         self.committed: int | None = None
         self.obsolete: list[bytes] = []
         self._shared = shared
@@ -95,7 +95,7 @@ class Partition:
                         f"a checkpoint of {quoted(name)} that is damaged ({error})"
                     ) from error
                 self._shared.outbox.add_outputs(outputs)
-                held.covered = found.head.offset
+                held.covered, self.era = found.head.offset, max(self.era, found.head.era)
                 held.saved = None if held.stream.relearning else held.covered
                 held.counted = msgspec.structs.replace(held.stream.intake.skipped)
                 self._publish_status(held)
@@ -106,28 +106,34 @@ class Partition:
         held = self.turbines[name] = Held(stream, writer)
         return held
 
-    def process(self, count: int) -> None:
-        """Run the next `count` records of the inbox through their turbines' streams."""
+    def process(self, effort: int) -> None:
+        """Run records of the inbox through their turbines' streams: `effort` rows, or a few blocks."""
         by_site, mapped = self._shared.decoders[self.source]
-        records = [self.inbox.popleft() for _ in range(min(count, len(self.inbox)))]
-        turbines = self.turbines
+        inbox, turbines, waiting = self.inbox, self.turbines, len(self.inbox)
         outputs: list[Output] = []
-        for record in records:
+        while inbox and effort > 0:
+            record, effort = inbox.popleft(), effort - 1
             try:
                 decoder = mapped if MAPPED_HEADER in record.headers else by_site
-                name, rows = decoder.decode(record.value)
-                sent = record.timestamp
-                if sent is not None and rows[-1][0] > sent * 1000 + DAY and sent >= 0:
-                    raise _bad_clock(rows[-1][0], sent * 1000)
+                name, samples = decoder.decode(record.value)
+                last, sent = (
+                    samples[0] if isinstance(samples, tuple) else int(samples.times[-1]),
+                    record.timestamp,
+                )
+                if sent is not None and last > sent * 1000 + DAY and sent >= 0:
+                    raise _bad_clock(last, sent * 1000)
                 held = turbines.get(name) or self._admit(name)
                 if record.offset > held.covered:
-                    for row in rows:
-                        held.stream.offer(row, outputs)
+                    if isinstance(samples, tuple):
+                        held.stream.offer(samples, outputs)
+                    else:
+                        held.stream.offer_block(samples, outputs)
+                        effort -= len(samples)
                     held.covered = record.offset
             except Refused as refusal:
                 self._shared.outbox.add_dead_letter(self.where, record, refusal)
         self._shared.outbox.add_outputs(outputs)
-        self._shared.metrics.messages.labels(self.source).inc(len(records))
+        self._shared.metrics.messages.labels(self.source).inc(waiting - len(inbox))
 
     def _admit(self, name: str) -> Held:
         check_turbine_name(name)
@@ -142,7 +148,7 @@ class Partition:
         for held in self.turbines.values():
             if held.saved != held.covered:
                 self._shared.outbox.add_outputs(held.stream.catch_up())
-                archives, head, obsolete = held.writer.write(held.covered, *held.stream.stored())
+                archives, head, obsolete = held.writer.write((self.era, held.covered), *held.stream.stored())
                 snapshot.archives += archives
                 snapshot.heads.append(head)
                 self.obsolete += obsolete
@@ -187,12 +193,14 @@ class Partition:
         self.fetched = earliest
 
     def start_over(self) -> None:
-        """The topic is shorter than what was read from it, so its offsets say nothing about our states."""
+        """The topic may be a new one, whose offsets say nothing about our states. Stamps tell repeats instead."""
         _log.warning(
-            "%s partition %d was created anew. States are kept, and it is read from its start", *self.where
+            "%s partition %d has no commit that fits. States are kept, and it is read from its start",
+            *self.where,
         )
+        self.era += 1
         for held in self.turbines.values():
-            held.covered = -1
+            held.covered, held.saved = -1, None
 
 
 def statuses_of(partitions: Iterable[Partition]) -> list[MonitorStatus]:

@@ -45,7 +45,7 @@ async def _run(cluster: Cluster, monitors: Monitors, host: str, port: int) -> in
     # Rows come and go in their thousands, and each collection would walk all modules and states.
     gc.freeze()
     gc.set_threshold(100_000, 20, 20)
-    Watchdog(worker.fetcher, stall_s).start()
+    Watchdog(worker, stall_s).start()
     duties = [_run_faust(worker), worker.checkpointer.keep_schedule(), worker.report_oddities()]
     tasks = [asyncio.create_task(duty) for duty in duties]
     for task in tasks:

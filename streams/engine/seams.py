@@ -1,4 +1,4 @@
-"""Every use of a private name of Faust or aiokafka. Both are pinned exactly for this module's sake.
+"""Every use of a private name of Faust, and of aiokafka but for records.py. Both are pinned exactly for this.
 
 Faust drops fetched records when it rebalances, resumes partitions before it has sought, commits what was
 never processed, and spends some 200 µs on each event. So records never travel through Faust's queues here.
@@ -19,21 +19,14 @@ from typing import Any, TypeVar
 
 import faust
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
-from aiokafka.consumer.fetcher import PartitionRecords
 
 from connectors.kafka.cluster import Cluster
+from streams.engine.records import unpack_our_way
 
 _Result = TypeVar("_Result")
 
 Poll = Callable[[Set[TopicPartition]], Awaitable[Mapping[TopicPartition, int]]]
 """Given the partitions that Faust wants read, fetches, and returns those to signal, each with an offset."""
-
-
-def _use_bare_records() -> None:
-    """Copying each record into a ConsumerRecord takes a sixth of all time. The bare one lacks only its topic,
-    its partition and its sizes."""
-    PartitionRecords._consumer_record = lambda self, partition, record: record
-    PartitionRecords.__iter__ = lambda self: self._records_iterator
 
 
 class FaustApp(faust.App):
@@ -42,8 +35,9 @@ class FaustApp(faust.App):
     logger = logging.getLogger("faust.app")
 
     def __init__(self, cluster: Cluster, poll: Poll, **settings: Any) -> None:
-        _use_bare_records()
+        unpack_our_way()
         self._cluster, self._poll = cluster, poll
+        self._awaits_assignment = True
         self._commit: concurrent.futures.Future[None] | None = None
         super().__init__(
             cluster.group, broker=[f"kafka://{server}" for server in cluster.servers], **settings
@@ -108,9 +102,19 @@ class FaustApp(faust.App):
 
     def on_rebalance_start(self) -> None:
         # aiokafka would retry an unfinished commit as a member of the next generation.
+        self._awaits_assignment = True
         super().on_rebalance_start()
         if self._commit:
             self._commit.cancel()
+
+    async def _on_partitions_assigned(self, assigned: Any, generation_id: int = 0) -> None:
+        self._awaits_assignment = False
+        await super()._on_partitions_assigned(assigned, generation_id)
+
+    def on_rebalance_end(self) -> None:
+        # A recovery that finishes as the next rebalance starts would declare that one over too.
+        if not self._awaits_assignment:
+            super().on_rebalance_end()
 
     async def with_client(self, call: Callable[[AIOKafkaConsumer], Coroutine[Any, Any, _Result]]) -> _Result:
         """Run `call` on the consumer's own thread. Faust's queue for such calls has only two places."""

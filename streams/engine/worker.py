@@ -3,6 +3,7 @@
 import asyncio
 import dataclasses
 import logging
+import math
 import time
 from collections.abc import AsyncIterable, Mapping, Set
 
@@ -69,6 +70,11 @@ class Worker:
         )
         sources = self.app.topic(*map(cluster.topic, monitors.sources), acks=False)
         self.app.agent(sources, name="monitors")(self._agent)
+
+    @property
+    def last_progress(self) -> float:
+        """When the worker was last both taking messages and able to save its work."""
+        return min(self.fetcher.last_progress, self.checkpointer.failing_since or math.inf)
 
     def fail(self, error: BaseException) -> None:
         if not self.failure.done():

@@ -10,9 +10,10 @@ import statistics
 from collections import deque
 
 import msgspec
+import numpy as np
 
 from connectors.events import Skipped
-from connectors.samples import Layout, Row, layout_of, row_of, values_of
+from connectors.samples import Block, Layout, Row, layout_of, row_of, values_of
 from connectors.times import DAY
 
 _NEVER = -(2**62)
@@ -21,6 +22,7 @@ _LEAST_CONFIRMING = 3
 _CONFIRMING_WITHIN = 2 * DAY
 _ODD_STEPS_TO_ADOPT = 3
 _REMEMBERED_STAMPS = 8
+_LONGEST_SKIM = 20_000
 
 _StoredRow = tuple[int, list[int], bytes]
 
@@ -66,8 +68,12 @@ class Intake:
         self._shortest = self._longest = 0
 
     @property
+    def has_begun(self) -> bool:
+        return self.newest != _NEVER
+
+    @property
     def last_sample(self) -> int | None:
-        if self.newest != _NEVER:
+        if self.has_begun:
             return self.newest
         return self._ahead[0][0] if self._ahead else None
 
@@ -82,6 +88,21 @@ class Intake:
             self._place(row)
             self._note_whether_steady()
 
+    def skim(self, block: Block, first: int) -> int:
+        """Having just taken row `first` of a block, skip to the last row of its even run, and return that row.
+
+        The rows from `first` up to it are then the caller's to pass on, as `offer` would have.
+        """
+        times = block.times
+        if first + 1 >= len(times) or self._steady is None or self._waiting[0] != block.row(first):
+            return first
+        steps = np.diff(times[first : first + _LONGEST_SKIM])
+        odd = np.flatnonzero((steps < self._shortest) | (steps > self._longest))
+        last = first + int(odd[0] if len(odd) else len(steps))
+        self._released.extend(times[max(first, last - _REMEMBERED_STAMPS) : last].tolist())
+        self._waiting[0], self.newest = block.row(last), int(times[last])
+        return last
+
     def _place(self, row: Row) -> None:
         time = row[0]
         if self._released and time <= self._released[-1]:
@@ -89,7 +110,7 @@ class Intake:
                 self.skipped.repeated += 1
             else:
                 self.skipped.late += 1
-        elif self._is_leap(time):
+        elif self.is_leap(time):
             self._hold_ahead(row)
         else:
             if time > self.newest and self._ahead:
@@ -97,7 +118,7 @@ class Intake:
             self._wait(row)
             self._admit_ahead(self.newest)
 
-    def _is_leap(self, time: int) -> bool:
+    def is_leap(self, time: int) -> bool:
         return time - self.newest > (self._late_steps + 1.5) * self._step
 
     def _hold_ahead(self, row: Row) -> None:
@@ -107,7 +128,7 @@ class Intake:
         self._run = [
             time for time in self._run if abs(time - row[0]) <= _CONFIRMING_WITHIN * self._confirming
         ]
-        self._run.append(row[0])
+        self._run += [] if row[0] in self._run else [row[0]]
         if len(self._run) >= self._confirming:
             run, self._run = sorted(self._run), []
             self._step = self._step or statistics.median_low(b - a for a, b in itertools.pairwise(run))
@@ -124,7 +145,7 @@ class Intake:
             self._ahead, self._doubt = [], 0
 
     def _admit_ahead(self, confirmed: int) -> None:
-        while self._ahead and (self._ahead[0][0] <= confirmed or not self._is_leap(self._ahead[0][0])):
+        while self._ahead and (self._ahead[0][0] <= confirmed or not self.is_leap(self._ahead[0][0])):
             self._wait(self._ahead.pop(0))
         if not self._ahead:
             self._run, self._doubt = [], 0

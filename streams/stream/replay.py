@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from connectors.channels import by_source
+from connectors.cutting import even_blocks
 from connectors.events import Event
 from connectors.samples import Block
 from streams.monitors.interface import Output
@@ -60,11 +61,16 @@ def replay(
                 advance(len(block))
                 continue
             stream = TurbineStream(monitors, source, turbine)
-            for first in range(0, len(block), _ROWS_AT_A_TIME):
-                part = block[first : first + _ROWS_AT_A_TIME].only(channels)
-                for row in part.rows():
-                    stream.offer(row, result.outputs)
-                advance(len(part))
+            if source == "scada":
+                for first in range(0, len(block), _ROWS_AT_A_TIME):
+                    stream.offer_rows(
+                        part := block[first : first + _ROWS_AT_A_TIME].only(channels), result.outputs
+                    )
+                    advance(len(part))
+            else:
+                for part, _ in even_blocks(block.only(channels)):
+                    stream.offer_block(part, result.outputs)
+                    advance(len(part))
             result.outputs += stream.catch_up()
             result.streams.append(stream)
     return result

@@ -7,15 +7,18 @@ import msgspec
 from connectors.channels import MOST_CHANNELS, Source
 from connectors.farm import Farm
 from connectors.messages import Refused
-from connectors.samples import Block, Layout, Row
+from connectors.samples import Block, Layout, Row, layout_of
 from streams.monitors.interface import Output, Snapshot
 from streams.monitors.registry import Monitors
+from streams.stream.gate import Gate, GateState
 from streams.stream.guard import Guard, SetAside
 from streams.stream.intake import Intake, StoredIntake
 
 _log = logging.getLogger(__name__)
 
 _MOST_READY = 256
+_MOST_VALUES = 20_000
+_GATE = "gate"
 
 _Origins = dict[str, list[tuple[str, float, float]]]
 """For each channel, the columns of the farm file that feed it, with their scale and offset."""
@@ -25,6 +28,7 @@ class StoredStream(msgspec.Struct, array_like=True):
     """Everything but the monitors' archives."""
 
     intake: StoredIntake
+    gate: GateState
     origins: _Origins
     monitors: dict[str, tuple[bytes, SetAside | None]]
 
@@ -40,16 +44,54 @@ class TurbineStream:
         self._farm = monitors.farm
         self._channels: dict[str, None] = {}
         self._checked: Layout | None = None
+        self._gate = Gate()
+        self._gathered: list[Block] = []
         self._due = min(guard.due for guard in self.guards)
 
     def offer(self, row: Row, outputs: list[Output]) -> None:
         """Take a row, and add any output to `outputs`. Raises `Refused`, having changed nothing."""
         if row[1] is not self._checked:
             self._add_channels(row[1])
+            if self._gate.held is not None:
+                self._pass(self._gate.before(row[0], row[0] > self.intake.newest), outputs)
         intake = self.intake
         intake.offer(row)
         ready = intake.ready
         if ready and (ready[-1][0] >= self._due or len(ready) >= _MOST_READY):
+            outputs += self.catch_up()
+
+    def offer_block(self, block: Block, outputs: list[Output]) -> None:
+        """The same for a message that holds a block."""
+        self._add_channels(layout_of(block.channels))
+        intake, start = self.intake, int(block.times[0])
+        is_leap = intake.is_leap(start) and intake.has_begun
+        self._pass(self._gate.offer(block, is_leap, int(block.times[-1]) > intake.newest), outputs)
+
+    def _pass(self, blocks: list[Block], outputs: list[Output]) -> None:
+        self.intake.skipped.leaps += self._gate.dropped_rows
+        self._gate.dropped_rows = 0
+        for block in blocks:
+            self.offer_rows(block, outputs)
+        if self._gate.held is not None:
+            self._checked = None  # So that the next row looks at the gate too.
+
+    def offer_rows(self, block: Block, outputs: list[Output]) -> None:
+        """As `offer` for each row, but even runs pass at once."""
+        self._add_channels(layout_of(block.channels))
+        intake, index = self.intake, 0
+        while index < len(block):
+            intake.offer(block.row(index))
+            last = intake.skim(block, index)
+            if intake.ready and (last > index or index + 1 == len(block)):
+                self._gathered.append(Block.of_rows(intake.ready))
+                intake.ready.clear()
+            if last > index:
+                self._gathered.append(block[index:last])
+            index = last + 1
+        gathered = self._gathered
+        if gathered and (
+            gathered[-1].times[-1] >= self._due or sum(b.values.size for b in gathered) > _MOST_VALUES
+        ):
             outputs += self.catch_up()
 
     def _add_channels(self, layout: Layout) -> None:
@@ -64,10 +106,12 @@ class TurbineStream:
 
     def catch_up(self) -> list[Output]:
         """Hand the monitors the rows that have gathered."""
-        if not self.intake.ready:
+        if self.intake.ready:
+            self._gathered.append(Block.of_rows(self.intake.ready))
+            self.intake.ready.clear()
+        if not self._gathered:
             return []
-        block = Block.of_rows(self.intake.ready)
-        self.intake.ready.clear()
+        block, self._gathered = Block.joined(self._gathered), []
         outputs = [output for guard in self.guards for output in guard.take(block)]
         self._due = min(guard.due for guard in self.guards)
         return outputs
@@ -77,14 +121,17 @@ class TurbineStream:
         snapshots = {guard.monitor.name: (guard.monitor.snapshot(), guard.set_aside) for guard in self.guards}
         stream = StoredStream(
             self.intake.stored(list(self._channels)),
+            self._gate.state,
             {name: origin for name, origin in _origins(self._farm).items() if name in self._channels},
             {name: (snapshot.recent, aside) for name, (snapshot, aside) in snapshots.items()},
         )
-        return stream, {name: snapshot.archive for name, (snapshot, _) in snapshots.items()}
+        archives = {name: snapshot.archive for name, (snapshot, _) in snapshots.items()}
+        return stream, archives | {_GATE: self._gate.archive()}
 
     def restore(self, stream: StoredStream, archives: dict[str, bytes]) -> list[Output]:
         """Carry on from a stored state, less what a changed farm file has made untrue."""
         self.intake.restore(stream.intake)
+        self._gate.restore(stream.gate, archives.get(_GATE, b""))
         self._channels = dict.fromkeys(stream.intake.channels)
         for guard in self.guards:
             if guard.monitor.name in stream.monitors:
@@ -96,6 +143,8 @@ class TurbineStream:
             _log.warning("[columns] has changed the meaning of %s, so %r learns it anew", names, self.turbine)
             self.relearning = True
             self.intake.blank(changed)
+            if (held := self._gate.held) is not None:
+                held.values[:, [name in changed for name in held.channels]] = float("nan")
             now = self.intake.last_sample or 0
             outputs = [output for guard in self.guards for output in guard.monitor.forget(changed, now)]
         self._due = min(guard.due for guard in self.guards)

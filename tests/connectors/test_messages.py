@@ -14,9 +14,13 @@ from connectors.times import EARLIEST, LATEST, rfc3339
 from tests.harness.bad_messages import BAD_MESSAGES, message
 
 
+def rows_of(decoded):
+    return [decoded[1]] if isinstance(decoded[1], tuple) else list(decoded[1].rows())
+
+
 def decode(raw, farm=None):
-    turbine, rows = Decoder("scada", farm or Farm()).decode(raw)
-    return turbine, [(rfc3339(row[0]), values_of(row)) for row in rows]
+    decoded = Decoder("scada", farm or Farm()).decode(raw)
+    return decoded[0], [(rfc3339(row[0]), values_of(row)) for row in rows_of(decoded)]
 
 
 def test_a_row_is_read_with_null_as_missing():
@@ -45,7 +49,7 @@ def test_columns_and_the_zone_apply_to_messages():
 )
 def test_a_row_survives_the_wire_exactly(turbine, time, value):
     row = row_of(time, {"power_kw": value})
-    assert Decoder("scada", Farm()).decode(encode_row(turbine, row)) == (turbine, [row])
+    assert Decoder("scada", Farm()).decode(encode_row(turbine, row)) == (turbine, row)
 
 
 @pytest.mark.parametrize(("raw", "words"), BAD_MESSAGES.values(), ids=BAD_MESSAGES)
@@ -70,7 +74,7 @@ def test_whatever_comes_is_read_in_order_or_refused(fields, noise, place):
     raw = message(**fields)
     for candidate in (raw, raw[:place] + noise + raw[place:]):
         with contextlib.suppress(Refused):
-            times = [row[0] for row in Decoder("scada", Farm()).decode(candidate)[1]]
+            times = [row[0] for row in rows_of(Decoder("scada", Farm()).decode(candidate))]
             assert EARLIEST <= times[0] <= times[-1] < LATEST
 
 
@@ -78,7 +82,7 @@ def test_whatever_comes_is_read_in_order_or_refused(fields, noise, place):
 def test_a_long_run_of_alike_messages_changes_how_none_is_read(other):
     def outcome(decoder, raw):
         try:
-            return repr([(row[0], sorted(values_of(row).items())) for row in decoder.decode(raw)[1]])
+            return repr([(row[0], sorted(values_of(row).items())) for row in rows_of(decoder.decode(raw))])
         except Refused as refusal:
             return str(refusal)
 

@@ -24,7 +24,7 @@ BAD_MESSAGES = {
     "one channel twice": (message(values={"power_kw": 1, "POWER_KW": 2}), "both power_kw"),
     "step of zero": (message(step_s=0, values={"power_kw": [1, 2]}), "step_s is 0"),
     "step below zero": (message(step_s=-8, values={"power_kw": [1, 2]}), "step_s is -8"),
-    "endless step": (message(step_s=1e308, values={"power_kw": [1, 2]}), "outside the years"),
+    "endless step": (message(step_s=1e308, values={"power_kw": [1, 2]}), "spans over 366 days"),
     "no step": (message(values={"power_kw": [1, 2]}), "need a step_s"),
     "ragged": (message(step_s=8, values={"power_kw": [1, 2], "pitch_deg": [1]}), "one length"),
     "half a block": (message(step_s=8, values={"power_kw": [1, 2], "pitch_deg": 1}), "one length"),

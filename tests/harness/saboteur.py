@@ -71,6 +71,8 @@ def sabotage(orders):
 
     if ordered("never-idle"):
         checkpoint._IDLE_S = checkpoint._LONGEST_IDLE_S = 3600
+    if ordered("no-commit"):
+        Checkpoint.commit = lambda self: asyncio.Event().wait()
     if ordered("hang"):
         Partition.snapshot = lambda self: threading.Event().wait()
     if ordered("engine-error"):

@@ -38,7 +38,9 @@ def states_in(writes):
 
 
 def checkpoint(writer, offset, archive):
-    parts, head, obsolete = writer.write(offset, stream_after(BLOCK[:9]).stored()[0], {"condition": archive})
+    parts, head, obsolete = writer.write(
+        (0, offset), stream_after(BLOCK[:9]).stored()[0], {"condition": archive}
+    )
     return [*parts, head, *((key, None) for key in obsolete)]
 
 
@@ -75,7 +77,7 @@ def test_the_largest_state_stays_under_kafkas_message_limit():
     for row in Block((100 + 100 * np.arange(200)) * DAY, channels, rng.normal(size=(200, 256))).rows():
         stream.offer(row, [])
     parts, head, _ = TurbineWriter("scada", "T00", "a").write(
-        1, stream.stored()[0], {"condition": bytes(3_000_000)}
+        (0, 1), stream.stored()[0], {"condition": bytes(3_000_000)}
     )
     assert max(len(value) for _, value in [*parts, head]) <= 500_000
 

@@ -10,6 +10,7 @@ import psutil
 import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import NewTopic, RecordsToDelete
+from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 from aiokafka.structs import TopicPartition
 
 from connectors.exports.writer import write_csv
@@ -196,12 +197,12 @@ def test_messages_that_expired_unread_are_reported_as_a_gap(site):
 @pytest.mark.parametrize("topic", ["scada", "checkpoints"])
 def test_a_topic_that_was_deleted_and_created_anew_loses_nothing(site, topic):
     worker = site.start_worker()
-    site.feed(days_of(FARM, 0, 100))
+    site.feed(days_of(FARM, 0, 50))
     site.catch_up()
     worker.stop()
     site.admin(lambda admin: admin.delete_topics([site.cluster.topic(topic)]))
     wait_for(lambda: site.cluster.topic(topic) not in site.admin(partition_counts), "the deletion")
-    site.feed(days_of(FARM, 100))
+    site.feed(days_of(FARM, 50))
     worker = site.start_worker().ready()
     assert site.tally(FARM).is_right
     assert "from its start" in worker.text
@@ -231,3 +232,30 @@ def test_the_worker_listens_on_loopback_only_and_leaves_no_files(site):
     ]
     assert listening == ["127.0.0.1"]
     assert set(ROOT.iterdir()) == before
+
+
+def test_a_header_name_that_is_not_utf8_stops_nothing(site):
+    class Latin1(str):
+        def encode(self, *encoding):
+            return super().encode("latin-1")
+
+    async def send(messages):
+        async with AIOKafkaProducer(bootstrap_servers=site.address) as producer:
+            batch = producer.create_batch()
+            batch._builder = _DefaultRecordBatchBuilderPy(2, 0, 0, -1, -1, 0, 2**20)
+            batch._set_producer_state = lambda *state: None
+            for number, one in enumerate(messages):
+                batch.append(timestamp=None, **one, headers=[(Latin1("é"), b"")] * (number == 100))
+            await (await producer.send_batch(batch, site.cluster.topic("scada"), partition=0))
+
+    site.start_worker().ready()
+    asyncio.run(send(messages_of(FARM)))
+    assert site.tally(FARM).is_right
+
+
+def test_a_worker_that_cannot_save_is_not_healthy_and_exits(site):
+    site.configure(worker="session_timeout_s = 3\nstall_s = 1.5")
+    worker = site.start_worker("no-commit").ready()
+    site.feed(FARM)
+    wait_for(lambda: worker.get("/healthz")[0] == 503, "/healthz to fail")
+    assert worker.process.wait(60) == 1

@@ -116,3 +116,8 @@ def test_the_short_cut_and_a_restore_change_nothing(rows):
     usual = through(rows)
     assert usual.ready == plain.ready
     assert usual.stored(["a", "b"]) == plain.stored(["a", "b"])
+
+
+def test_one_far_stamp_over_and_over_confirms_nothing():
+    intake = through([*(YEAR * n for n in range(64)), *[YEAR * 99] * 10, *range(20)])
+    assert indices(intake) == list(range(19))

@@ -1,0 +1,41 @@
+"""Cuts a turbine's samples into the blocks that travel on the fast topics."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from connectors.samples import Block, block_times
+from connectors.times import SECOND
+
+_LONGEST = 5 * SECOND
+_MOST_VALUES = 30_000
+_STEPS_FOR_RATE = 2000
+
+
+def even_blocks(samples: Block) -> Iterator[tuple[Block, float]]:
+    """Each block with its step in seconds. Stamps count as even where only their rounding differs, and the
+    block carries the stamps that its message will give."""
+    steps = np.diff(samples.times)
+    if not steps.any():
+        yield from ((samples[row : row + 1], 1.0) for row in range(len(samples)))
+        return
+    usual = _usual_step(steps)
+    size = int(max(min(_LONGEST / usual, _MOST_VALUES / len(samples.channels)), 1))
+    breaks = np.flatnonzero(np.abs(steps - usual) > usual / 2) + 1
+    for first, last in zip([0, *breaks.tolist()], [*breaks.tolist(), len(samples)], strict=True):
+        for start in range(first, last, size):
+            block = samples[start : min(start + size, last)]
+            step_s = (
+                float(block.times[-1] - block.times[0]) / (len(block) - 1) / SECOND if len(block) > 1 else 1.0
+            )
+            yield (
+                Block(block_times(int(block.times[0]), step_s, len(block)), block.channels, block.values),
+                step_s,
+            )
+
+
+def _usual_step(steps: NDArray[np.int64]) -> float:
+    """The mean of the steps that are no gap, since rounded stamps alternate around the true one."""
+    middle = float(np.median(steps[steps > 0][:_STEPS_FOR_RATE]))
+    return float(steps[(steps > 0) & (steps <= 2 * middle)].mean())
