@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from connectors.channels import Source
 from connectors.samples import Block, block_times
 from connectors.times import SECOND
 
@@ -13,9 +14,16 @@ _MOST_VALUES = 30_000
 _STEPS_FOR_RATE = 2000
 
 
+def travels_in_blocks(source: Source, samples: Block) -> bool:
+    """SCADA travels row by row, unless it comes faster than once a second."""
+    steps = np.diff(samples.times[:_STEPS_FOR_RATE])
+    return source != "scada" or bool(steps.any() and np.median(steps[steps > 0]) < 0.9 * SECOND)
+
+
 def even_blocks(samples: Block) -> Iterator[tuple[Block, float]]:
     """Each block with its step in seconds. Stamps count as even where only their rounding differs, and the
     block carries the stamps that its message will give."""
+    samples = samples if np.diff(samples.times).all() else samples.without_repeats()
     steps = np.diff(samples.times)
     if not steps.any():
         yield from ((samples[row : row + 1], 1.0) for row in range(len(samples)))

@@ -111,6 +111,14 @@ class Farm:
     def ratings(self, turbine: str) -> Ratings:
         return self.turbines.get(turbine, self.turbine)
 
+    def read_beside(self, name: str, key: str) -> tuple[bytes, str]:
+        """The content and the path of a file that the farm file names under `key`."""
+        path = self.path.parent / Path(name).expanduser()
+        try:
+            return path.read_bytes(), str(path)
+        except OSError as error:
+            raise UserError(f"{path}: {error.strerror}. Check {key} in {self.path}.") from None
+
     def column(self, name: str) -> Column | None:
         """What a site's name stands for: its entry in [columns], else the channel of that name, if any."""
         if name in self.columns:

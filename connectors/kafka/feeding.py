@@ -8,7 +8,7 @@ from typing import NamedTuple
 from aiokafka.errors import KafkaError
 
 from connectors import channels
-from connectors.cutting import even_blocks
+from connectors.cutting import even_blocks, travels_in_blocks
 from connectors.errors import UserError
 from connectors.farm import Farm
 from connectors.kafka.cluster import Cluster
@@ -89,8 +89,7 @@ def _in_order(turbines: Mapping[str, Block]) -> Iterator[_Message]:
 
 
 def _messages(turbine: str, source: channels.Source, samples: Block) -> Iterator[_Message]:
-    """SCADA travels row by row, and all else in blocks."""
-    if source == "scada":
+    if not travels_in_blocks(source, samples):
         return (_Message(row[0], turbine, source, 1, encode_row(turbine, row)) for row in samples.rows())
     return (
         _Message(int(block.times[-1]), turbine, source, len(block), encode_block(turbine, block, step_s))

@@ -3,12 +3,14 @@
 import asyncio
 import functools
 from collections.abc import Iterable
+from typing import get_args
 
 from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.partitioner import murmur2
 
+from connectors.channels import Source
 from connectors.errors import UserError
 from connectors.kafka.cluster import Cluster
 
@@ -46,7 +48,10 @@ async def ensure_topics(cluster: Cluster, admin: AIOKafkaAdminClient, names: Ite
         if not missing:
             return {name: counts[topic] for topic, name in wanted.items()}
         # Input and checkpoints must be partitioned alike, whichever of them came first.
-        like = counts.get(cluster.topic("scada")) or counts.get(cluster.topic("checkpoints"))
+        like = next(
+            filter(None, (counts.get(cluster.topic(name)) for name in ("checkpoints", *get_args(Source)))),
+            None,
+        )
         partitions = like or cluster.settings.partitions or DEFAULT_PARTITIONS
         if not cluster.settings.create_topics:
             raise _cannot_create(cluster, missing, partitions, "create_topics is false")

@@ -28,17 +28,18 @@ class Planted:
 
 @dataclass(frozen=True)
 class SimulatedFarm:
-    """`states` has each row's true control state, as an index into the turbine simulator's STATES."""
+    """`states` has each turbine's true states, each with its start. One lasts until the next."""
 
     turbines: dict[str, Block] = field(default_factory=dict)
-    states: dict[str, NDArray[np.int64]] = field(default_factory=dict)
+    states: dict[str, list[dict[str, str]]] = field(default_factory=dict)
     planted: list[Planted] = field(default_factory=list)
 
-    def true_intervals(self, turbine: str) -> list[dict[str, str]]:
-        """Each state with its start. It lasts until the next one's."""
-        times, states = self.turbines[turbine].times, self.states[turbine]
-        starts = np.flatnonzero(np.diff(states, prepend=-1))
-        return [{"state": STATES[states[row]], "start": rfc3339(int(times[row]))} for row in starts]
+
+def state_changes(
+    times: NDArray[np.int64], states: NDArray[np.int64], names: Sequence[str]
+) -> list[dict[str, str]]:
+    starts = np.flatnonzero(np.diff(states, prepend=-1))
+    return [{"state": names[states[row]], "start": rfc3339(int(times[row]))} for row in starts]
 
 
 def simulate_farm(
@@ -52,7 +53,7 @@ def simulate_farm(
         fault = None if healthy else index % 3
         retunes = [Retune(onset_s, "mppt_gain", 1.08)] if fault == 1 else []
         block, states = simulate_turbine(rng, days * 86_400 // step_s, step_s, retunes)
-        farm.turbines[name], farm.states[name] = block, states
+        farm.turbines[name], farm.states[name] = block, state_changes(block.times, states, STATES)
         if fault == 0:
             onset = START + onset_s * SECOND // DAY * DAY
             block.values[block.times >= onset, block.channels.index("gear_oil_temp_c")] += 6.0

@@ -43,6 +43,7 @@ class Operation:
 
     channels: dict[str, _Floats]
     states: NDArray[np.int64]
+    true_wind_ms: _Floats
 
 
 def operate(
@@ -79,7 +80,7 @@ def operate(
         "pitch_deg": pitch,
         "power_limit_kw": np.where((limit > 0) & np.isfinite(limit), limit, 1.1 * DESIGN["rated_power"]),
     }
-    return Operation(channels, states)
+    return Operation(channels, states, felt)
 
 
 @numba.njit(cache=True, nogil=True)

@@ -16,28 +16,36 @@ def simulate(
     step_s: Annotated[int, typer.Option(min=1, max=86400, metavar="S", help="Seconds between rows.")] = 600,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same data.")] = 0,
     healthy: Annotated[bool, typer.Option("--healthy", help="Plant no fault.")] = False,
+    structure_hz: Annotated[
+        int | None,
+        typer.Option(min=1, max=100, metavar="HZ", help="Write loads at this rate, in place of SCADA."),
+    ] = None,
 ) -> None:
     """Write a simulated farm: a CSV file for each turbine, and truth.json with faults and states."""
     import msgspec
 
     from connectors.exports.writer import write_csv
     from connectors.simulators.farm import simulate_farm
+    from connectors.simulators.structure import simulate_structures
     from streams.cli.compiling import announce_compiling
 
     announce_compiling()
-    if (rows := turbines * days * 86400 // step_s) > _MOST_ROWS:
+    if (rows := turbines * days * (86400 * structure_hz if structure_hz else 86400 // step_s)) > _MOST_ROWS:
         raise UserError(f"That is {rows} rows, and the limit is {_MOST_ROWS}. Lower --days or --turbines.")
     try:
         out.mkdir(parents=True, exist_ok=True)
         if any(out.iterdir()):
             raise UserError(f"{out} is not empty. Name a new folder.")
-        farm = simulate_farm(turbines=turbines, days=days, step_s=step_s, seed=seed, healthy=healthy)
+        if structure_hz:
+            farm = simulate_structures(
+                turbines=turbines, days=days, rate_hz=structure_hz, seed=seed, healthy=healthy
+            )
+        else:
+            farm = simulate_farm(turbines=turbines, days=days, step_s=step_s, seed=seed, healthy=healthy)
         for name, block in farm.turbines.items():
             write_csv(out / f"{name}.csv", name, block)
-        states = {name: farm.true_intervals(name) for name in farm.turbines}
-        (out / "truth.json").write_bytes(
-            msgspec.json.encode({"planted": farm.planted, "states": states}) + b"\n"
-        )
+        truth = {"planted": farm.planted, "states": farm.states}
+        (out / "truth.json").write_bytes(msgspec.json.encode(truth) + b"\n")
     except OSError as error:
         raise UserError(f"{out}: {error.strerror}. Name a folder that you may write.") from None
     note(f"Wrote {rows} rows of {turbines} turbines to {out}.")

@@ -114,3 +114,7 @@ def rounded(value: float, digits: int = 5) -> float:
 def day_in_words(time: int) -> str:
     moment = to_datetime(time)
     return f"{moment.day} {_MONTHS[moment.month - 1]} {moment.year}"
+
+
+def moment_in_words(time: int) -> str:
+    return f"{day_in_words(time)} at {to_datetime(time):%H:%M} UTC"

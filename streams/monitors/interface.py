@@ -1,7 +1,7 @@
 """What every monitor is, and what it is given."""
 
-from collections.abc import Set
-from dataclasses import dataclass
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from connectors.channels import Source
@@ -15,9 +15,12 @@ Output = Event | Interval
 
 @dataclass(frozen=True)
 class Turbine:
+    """`models` has the model file that the farm file names, read already, for each monitor that has one."""
+
     farm: str
     name: str
     ratings: Ratings
+    models: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Snapshot(NamedTuple):

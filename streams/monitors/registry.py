@@ -7,8 +7,11 @@ from connectors.settings import convert
 from streams.monitors.condition.monitor import ConditionMonitor
 from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.interface import Monitor, Turbine
+from streams.monitors.structure.model import read_model
+from streams.monitors.structure.monitor import StructureMonitor
 
-MONITORS: list[type[Monitor]] = [ConditionMonitor, ControlMonitor]
+MONITORS: list[type[Monitor]] = [ConditionMonitor, ControlMonitor, StructureMonitor]
+_MODEL_READERS = {StructureMonitor.name: read_model}
 
 
 class Monitors:
@@ -29,7 +32,12 @@ class Monitors:
             )
             for kind in MONITORS
         }
+        self._models = {
+            kind.name: _MODEL_READERS[kind.name](*farm.read_beside(path, f"monitors.{kind.name}.model"))
+            for kind, settings in self._settings.items()
+            if (path := getattr(settings, "model", None))
+        }
 
     def build(self, source: Source, name: str) -> list[Monitor]:
-        turbine = Turbine(self.farm.name, name, self.farm.ratings(name))
+        turbine = Turbine(self.farm.name, name, self.farm.ratings(name), self._models)
         return [kind(turbine, settings) for kind, settings in self._settings.items() if kind.source == source]

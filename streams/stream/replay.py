@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from connectors.channels import by_source
-from connectors.cutting import even_blocks
+from connectors.cutting import even_blocks, travels_in_blocks
 from connectors.events import Event
 from connectors.samples import Block
 from streams.monitors.interface import Output
@@ -61,7 +61,7 @@ def replay(
                 advance(len(block))
                 continue
             stream = TurbineStream(monitors, source, turbine)
-            if source == "scada":
+            if not travels_in_blocks(source, block):
                 for first in range(0, len(block), _ROWS_AT_A_TIME):
                     stream.offer_rows(
                         part := block[first : first + _ROWS_AT_A_TIME].only(channels), result.outputs

@@ -4,7 +4,8 @@ import numpy as np
 
 from connectors.farm import Farm
 from connectors.samples import Block
-from connectors.times import HOUR
+from connectors.times import HOUR, SECOND
+from detectors.hmm.regimes import fit_regimes
 from streams.monitors.registry import Monitors
 from streams.stream.replay import replay
 
@@ -21,6 +22,12 @@ def warm_up(monitors: Monitors) -> None:
     oil = 50 + power / 200 + rng.normal(0, 1, len(hours)) + 9 * late
     channels = "generator_speed_rpm", "power_kw", "gear_oil_temp_c"
     replay(monitors, {"warm-up": Block(hours * HOUR, channels, np.c_[speed, power, oil])})
+    seconds = np.arange(300)
+    replay(
+        monitors,
+        {"warm-up": Block(seconds * SECOND, ("tower_moment_knm",), rng.normal(size=(len(seconds), 1)))},
+    )
+    fit_regimes(rng.normal(size=(60, 2)), None)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,7 @@
 """The control parameters in plant units and in sentences."""
 
 from connectors.events import Status
-from connectors.times import to_datetime
-from streams.monitors.findings import Case, day_in_words
+from streams.monitors.findings import Case, moment_in_words
 
 UNITS = {"minimum_speed": "rpm", "mppt_gain": "Nm/rpm²", "rated_speed": "rpm", "rated_power": "kW"}
 _NAMES = {
@@ -17,21 +16,17 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
 
-def _moment(time: int) -> str:
-    return f"{day_in_words(time)} at {to_datetime(time):%H:%M} UTC"
-
-
 def change_sentence(parameter: str, before: float, after: float, onset: int) -> str:
     way, share = "rose" if after > before else "fell", abs(after / before - 1) * 100
     figures = f"from {_figure(before)} to {_figure(after)} {UNITS[parameter]}"
-    return f"{_NAMES[parameter]} {way} {share:.1f} %, {figures}, first seen on {_moment(onset)}."
+    return f"{_NAMES[parameter]} {way} {share:.1f} %, {figures}, first seen on {moment_in_words(onset)}."
 
 
 def sentence(case: Case, status: Status, value: float, end: int | None) -> str:
     """`value` is the parameter now."""
     name, now = _NAMES[case.channel], f"{_figure(value)} {case.unit}"
     if end is not None:
-        return f"{name} is back at {now} since {_moment(end)}."
+        return f"{name} is back at {now} since {moment_in_words(end)}."
     if status == "settled":
         return f"{name} of {_figure(case.after)} {case.unit} no longer counts as a finding: it has been replaced."
     if case.kind == "parameter-change":

@@ -11,7 +11,7 @@ from tests.harness.site import Site
 
 FARM = eventful_farm(turbines=4, days=100)
 PASSWORD = "correct-horse-battery"
-TOPICS = ["scada", "events", "states", "status", "dead-letters", "checkpoints"]
+TOPICS = ["scada", "structure", "events", "states", "status", "dead-letters", "checkpoints"]
 
 
 @pytest.fixture(scope="module")
@@ -132,7 +132,8 @@ def test_mismatched_partition_counts_stop_the_worker_with_the_mend(site):
     site.admin(lambda admin: admin.create_partitions({site.cluster.topic("scada"): NewPartitions(6)}))
     result = site.run("worker", "--port", 0, check=False)
     assert result.returncode == 2
-    assert f"scada has 6 and {site.prefix}.checkpoints has 4. Raise all to 6" in result.stderr
+    assert "scada has 6 and " in result.stderr
+    assert "checkpoints has 4. Raise all to 6" in result.stderr
 
 
 def test_more_replicas_than_brokers_is_told(site):

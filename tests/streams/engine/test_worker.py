@@ -68,7 +68,7 @@ def test_bad_messages_go_to_the_dead_letters_as_they_came_and_change_nothing(sit
         (message(turbine="x" * 101), "over 100 characters"),
         (message(turbine=" "), "empty"),
         (message(turbine="T99"), "4 turbines already"),
-        (message(values={f"s{n}_temp_c": 1 for n in range(255)}), "257 channels"),
+        (message(values={f"s{n}_temp_c": 1 for n in range(255)}), "channels, over 256"),
     ]
     site.send(messages_of(days_of(FARM, 0, 50)))
     sent = site.send([{"key": b"T00", "value": raw, "headers": [("own", b"kept")]} for raw, _ in bad])

@@ -11,9 +11,10 @@ import pytest
 from connectors.events import Event, encode
 from connectors.farm import Ratings
 from connectors.samples import Block
-from connectors.simulators.farm import simulate_farm, simulate_turbine
+from connectors.simulators.farm import START, simulate_farm, simulate_turbine
+from connectors.simulators.structure import Fault, Structure
 from connectors.simulators.turbine import STATES, Retune
-from connectors.times import DAY, MINUTE, from_datetime
+from connectors.times import DAY, HOUR, MINUTE, from_datetime
 from streams.monitors.interface import Turbine
 from streams.monitors.registry import MONITORS
 
@@ -48,7 +49,19 @@ def control():
     return Scenario(turbine(1, 30)[0], faulty, "mppt_gain", onset, 10 * MINUTE, turbine(3, 200)[0])
 
 
-SCENARIOS = {"condition": condition, "control": control}
+def structure():
+    def loads(seed, hours, fault=None):
+        wind = 9 + 4.5 * np.sin(np.arange(hours * 3600) / 7000)
+        whole = Block.joined(list(Structure(seed, hours, fault, 1, wind, interruptions=False).hours()))
+        return whole.only(
+            ("tower_base_x_moment_knm", "tower_base_y_moment_knm", "blade_flap_moment_knm", "wind_speed_ms")
+        )
+
+    fault = Fault(75 * 3600, "gain", 1.4, "blade_flap_moment_knm")
+    return Scenario(loads(1, 80), loads(2, 80, fault), fault.channel, START + 75 * HOUR, HOUR, loads(3, 270))
+
+
+SCENARIOS = {"condition": condition, "control": control, "structure": structure}
 
 
 def micros(stamp):

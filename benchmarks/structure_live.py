@@ -1,0 +1,63 @@
+"""The live structure monitor on the simulated turbine: healthy days, and planted faults."""
+
+import argparse
+
+from benchmarks.control_live import micros
+from connectors.events import Event
+from connectors.farm import Ratings
+from connectors.simulators.farm import START
+from connectors.simulators.structure import MOMENTS, Fault, Structure
+from connectors.times import HOUR, SECOND
+from streams.monitors.interface import Turbine
+from streams.monitors.structure.monitor import StructureMonitor
+from streams.monitors.structure.settings import StructureSettings
+
+AT_S = 5 * 86_400
+FAULTS = {
+    "tower gauge reads 30 % low": Fault(AT_S, "gain", 0.7, MOMENTS[1]),
+    "tower gauge is off by 20 % of full scale": Fault(AT_S, "offset", 0.2, MOMENTS[2]),
+    "blade gauge reads 30 % high": Fault(AT_S, "gain", 1.3, MOMENTS[4]),
+    "tower is 20 % less stiff": Fault(AT_S, "stiffness", 0.8),
+    "anemometer reads 25 % low": Fault(AT_S, "anemometer", 0.75),
+}
+
+
+def events_of(structure: Structure) -> list[Event]:
+    monitor = StructureMonitor(Turbine("farm", "T01", Ratings()), StructureSettings())
+    return [
+        output for hour in structure.hours() for output in monitor.take(hour) if isinstance(output, Event)
+    ]
+
+
+def is_named(event: Event, fault: Fault) -> bool:
+    if fault.kind == "stiffness":
+        return event.data.unit == "Hz" and event.data.channel.startswith("tower")
+    return event.data.channel == ("wind_speed_ms" if fault.kind == "anemometer" else fault.channel)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--rate", type=int, default=25, help="in hertz")
+    parser.add_argument("--trials", type=int, default=8)
+    parser.add_argument("--part", choices=["healthy", "faults"])
+    arguments = parser.parse_args()
+    if arguments.part != "faults":
+        runs = [events_of(Structure(arguments.seed + n, 13 * 24, rate_hz=arguments.rate)) for n in range(10)]
+        raised = [event.data.summary for events in runs for event in events if event.data.status == "raised"]
+        print(f"100 healthy turbine-days after learning: {len(raised)} findings", *raised, sep="\n  ")
+    for name, fault in FAULTS.items() if arguments.part != "healthy" else ():
+        seeds = range(arguments.seed + 10, arguments.seed + 10 + arguments.trials)
+        runs = [events_of(Structure(seed, 7 * 24, fault, arguments.rate)) for seed in seeds]
+        hours = [
+            round((micros(events[0].time) - START - AT_S * SECOND) / HOUR, 1) for events in runs if events
+        ]
+        once, named = sum(len(events) == 1 for events in runs), sum(is_named(e[0], fault) for e in runs if e)
+        print(
+            f"{name}: one event in {once} of {len(runs)}, named rightly in {named}, after hours {hours}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

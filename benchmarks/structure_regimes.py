@@ -1,0 +1,89 @@
+"""Held-out wind regimes: `python -m benchmarks.structure_regimes [MHKIT_FOLDER]`. The first 80 % trains."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from sklearn.cluster import KMeans
+from sklearn.mixture import GaussianMixture
+
+from connectors.simulators.structure import Structure
+from detectors.arrays import Floats, Ints
+from detectors.hmm import Model, Observations, baum_welch, fit_by_folds, random_model, viterbi
+from detectors.hmm.regimes import fit_regimes
+from streams.monitors.structure.minutes import MEAN, Minutes, minutes_of
+from streams.monitors.structure.training import train
+
+MHKIT_CHANNELS = ("TT_ForeAft", "TT_SideSide", "TB_ForeAft", "TB_SideSide", "BL3_FlapMom", "BL3_EdgeMom")
+
+
+def paper_variants(means: Floats, high: Ints, split: int, seed: int) -> dict[str, float]:
+    """On the paper's features, minute means. Wind only names the two classes, on the training rows."""
+    values = (means - means[:split].mean(axis=0)) / means[:split].std(axis=0)
+    fitted, everything = Observations(values[:split]), Observations(values)
+
+    def accuracy(states: Ints) -> float:
+        agrees = states == high
+        return float((agrees if agrees[:split].mean() >= 0.5 else ~agrees)[split:].mean())
+
+    def decoded(model: Model) -> float:
+        return accuracy(viterbi(model, everything))
+
+    start = random_model(fitted, 2, 2, seed=seed)
+    return {
+        "k-means": accuracy(KMeans(2, random_state=seed).fit(values[:split]).predict(values)),
+        "plain mixture": accuracy(GaussianMixture(2, random_state=seed).fit(values[:split]).predict(values)),
+        "HMM, no nugget": decoded(baum_welch(start, fitted, nugget=0).model),
+        "HMM, nugget": decoded(baum_welch(start, fitted).model),
+        "HMM, nugget and fold seeding": decoded(fit_by_folds(fitted, 2, 2, seed=seed).model),
+    }
+
+
+def simulated(seed: int) -> dict[str, float]:
+    """From the tower's moments alone, as in the paper. A blade's do not turn, and make it easier."""
+    structure = Structure(seed, 13 * 24)
+    minutes = Minutes.joined(*map(minutes_of, structure.hours()))
+    minutes = minutes.only([name for name in minutes.channels if name.startswith("tower")])
+    high, split = (structure.minute_wind_ms > 8).astype(np.int64), len(minutes) * 4 // 5
+    scores = paper_variants(minutes.loads[..., MEAN].astype(np.float64), high, split, seed)
+    for name in ("the monitor's, with wind", "the monitor's, without"):
+        model = train(minutes[:split], 8.0)
+        assert model is not None and model.regimes is not None
+        scores[name] = float(
+            (model.regimes.decode(model.scaling.scaled(minutes[split:])) == high[split:]).mean()
+        )
+        minutes.beside[:, 0] = np.nan
+    return scores
+
+
+def mhkit(folder: Path, seed: int) -> dict[str, float]:
+    table = pl.read_csv(folder / "data_loads_means.csv")
+    features, high = (
+        table.select(MHKIT_CHANNELS).to_numpy(),
+        (table["uWind_80m"] > 8).to_numpy().astype(np.int64),
+    )
+    split = round(0.8 * len(high))
+    return {
+        name: float(
+            (fit_regimes(features[:split], labels, seed=seed).decode(features[split:]) == high[split:]).mean()
+        )
+        for name, labels in (("with wind", high[:split]), ("without", None))
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("mhkit", type=Path, nargs="?", help="score this real set in place of the simulator")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seeds", type=int, default=10)
+    arguments = parser.parse_args()
+    seeds = range(arguments.seed, arguments.seed + arguments.seeds)
+    runs = [mhkit(arguments.mhkit, seed) if arguments.mhkit else simulated(seed) for seed in seeds]
+    for name in runs[0]:
+        shares = [100 * run[name] for run in runs]
+        print(f"{name:30} mean {np.mean(shares):5.1f} %, worst {min(shares):5.1f} %")
+
+
+if __name__ == "__main__":
+    main()

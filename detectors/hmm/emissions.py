@@ -1,0 +1,82 @@
+"""How likely each row is under each component (eq. 7). A missing channel is marginalised."""
+
+import numpy as np
+
+from detectors.arrays import Floats, compiled
+from detectors.hmm.model import Model, Observations
+
+_PIECE = 512
+_IMPOSSIBLE = -1e4
+
+
+def log_components(model: Model, data: Observations, nugget: float = 0.0) -> Floats:
+    """By state, component and time. With a nugget r, each component is also weighed by exp(−r·tr(Σ⁻¹)/2)."""
+    states, components, size = model.means.shape
+    if data.values.shape[1] != size or data.symbols.shape[1] != len(model.symbols):
+        raise ValueError(
+            f"the model has {size} channels and {len(model.symbols)} discrete ones; the data differs"
+        )
+    means, covariances = (
+        model.means.reshape(-1, size),
+        model.covariances.reshape(len(model.weights.flat), size, size),
+    )
+    prior = np.log(np.maximum(model.weights.ravel(), 1e-300))
+    result = np.empty((len(prior), len(data)))
+    try:
+        if nugget:
+            prior -= nugget / 2 * np.trace(np.linalg.inv(covariances), axis1=1, axis2=2)
+        for pattern in data.patterns:
+            seen = pattern.seen
+            lower = np.linalg.cholesky(covariances[:, seen[:, None], seen])
+            scale = np.log(np.diagonal(lower, axis1=1, axis2=2)).sum(axis=1) + len(seen) / 2 * np.log(
+                2 * np.pi
+            )
+            whitening, centres = (
+                np.ascontiguousarray(np.linalg.inv(lower)),
+                np.ascontiguousarray(means[:, seen]),
+            )
+            result[:, pattern.rows] = _log_gaussians(pattern.values, centres, whitening, prior - scale)
+    except np.linalg.LinAlgError:
+        raise ValueError("a covariance is singular: train with a nugget above zero") from None
+    return result.reshape(states, components, -1)
+
+
+@compiled
+def _log_gaussians(values: Floats, means: Floats, whitening: Floats, constants: Floats) -> Floats:
+    """Time is the innermost loop, in pieces that fit the cache, so that the compiler can use vector units."""
+    size, length = values.shape
+    result, white = np.empty((len(means), length)), np.empty(_PIECE)
+    for start in range(0, length, _PIECE):
+        count = min(_PIECE, length - start)
+        for component in range(len(means)):
+            total = result[component, start : start + count]
+            total[:] = constants[component]
+            for row in range(size):
+                white[:] = 0.0
+                for column in range(row + 1):
+                    factor, mean = whitening[component, row, column], means[component, column]
+                    channel = values[column, start : start + count]
+                    for time in range(count):
+                        white[time] += factor * (channel[time] - mean)
+                for time in range(count):
+                    total[time] -= 0.5 * white[time] * white[time]
+    return result
+
+
+def log_emissions(model: Model, data: Observations, nugget: float = 0.0) -> tuple[Floats, Floats]:
+    """By state and time; and each component's share of its state (eq. 38)."""
+    shares = log_components(model, data, nugget)
+    logs = shares.max(axis=1)
+    shares -= logs[:, None]
+    np.exp(shares, out=shares)
+    total = shares.sum(axis=1)
+    shares /= total[:, None]
+    logs += np.log(total)
+    for table, symbols in zip(model.symbols, data.symbols.T, strict=True):
+        if symbols.max() >= table.shape[1]:
+            raise ValueError(f"symbol {symbols.max()} is not among the model's {table.shape[1]}")
+        logs += np.where(symbols < 0, 0.0, np.log(np.maximum(table, 1e-300))[:, symbols])
+    if data.states is not None:
+        others = (data.states >= 0) & (data.states != np.arange(len(logs))[:, None])
+        logs = np.where(others, logs.min(axis=0) + _IMPOSSIBLE, logs)
+    return logs, shares

@@ -1,0 +1,93 @@
+"""A model's parameters (eq. 5), and the data that it is fitted to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detectors.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Model:
+    """`weights`, `means` and `covariances` are indexed by state and then by component (eq. 7). `symbols` has,
+    for each discrete channel, the probability of each symbol in each state."""
+
+    initial: Floats
+    transitions: Floats
+    weights: Floats
+    means: Floats
+    covariances: Floats
+    symbols: tuple[Floats, ...] = ()
+
+    def __post_init__(self) -> None:
+        states, components, size = self.means.shape if self.means.ndim == 3 else (-1, -1, -1)
+        shapes = self.initial.shape, self.transitions.shape, self.weights.shape, self.covariances.shape
+        if shapes != ((states,), (states, states), (states, components), (states, components, size, size)):
+            raise ValueError(f"the shapes {shapes} do not fit means of shape {self.means.shape}")
+        if any(table.ndim != 2 or len(table) != states for table in self.symbols):
+            raise ValueError("each table of symbols needs a row for each state")
+        for table in (self.initial, self.transitions, self.weights, *self.symbols):
+            if (table < 0).any() or not np.abs(table.sum(axis=-1) - 1).max() < 1e-6:
+                raise ValueError("probabilities must be zero or more, and sum to 1")
+        if not (np.isfinite(self.means).all() and np.isfinite(self.covariances).all()):
+            raise ValueError("means and covariances must be finite")
+
+
+class Observations:
+    """`values` has a row for each time, with NaN for missing. `symbols` has a column for each discrete channel,
+    and `states` the state where it is known; in both, -1 is missing. `starts` flags rows that begin a sequence."""
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        *,
+        symbols: ArrayLike | None = None,
+        states: ArrayLike | None = None,
+        starts: ArrayLike | None = None,
+    ) -> None:
+        self.values: Floats = np.asarray(values, np.float64)
+        if self.values.ndim != 2 or not len(self.values):
+            raise ValueError(
+                f"values must have rows and a column for each channel, not shape {self.values.shape}"
+            )
+        length = len(self.values)
+        self.symbols: Ints = (
+            np.zeros((length, 0), np.int64) if symbols is None else np.asarray(symbols, np.int64)
+        )
+        self.states: Ints | None = None if states is None else np.asarray(states, np.int64)
+        self.starts: Bools = np.zeros(length, bool) if starts is None else np.array(starts, bool)
+        flags = [self.starts] if self.states is None else [self.starts, self.states]
+        if self.symbols.ndim != 2 or len(self.symbols) != length or any(f.shape != (length,) for f in flags):
+            raise ValueError("symbols, states and starts must have a row for each row of values")
+        self.starts[0] = True
+        self.patterns = _patterns(self.values)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: slice) -> "Observations":
+        states = None if self.states is None else self.states[rows]
+        return Observations(
+            self.values[rows], symbols=self.symbols[rows], states=states, starts=self.starts[rows]
+        )
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The rows that have the same channels, with those channels' values as one row each."""
+
+    rows: Ints | slice
+    seen: Ints
+    values: Floats
+
+
+def _patterns(values: Floats) -> list[Pattern]:
+    known = np.isfinite(values)
+    if known.all():
+        return [Pattern(slice(None), np.arange(values.shape[1]), np.ascontiguousarray(values.T))]
+    masks, index = np.unique(known, axis=0, return_inverse=True)
+    groups = [
+        (np.flatnonzero(index.ravel() == number), np.flatnonzero(mask)) for number, mask in enumerate(masks)
+    ]
+    return [Pattern(rows, seen, np.ascontiguousarray(values[np.ix_(rows, seen)].T)) for rows, seen in groups]

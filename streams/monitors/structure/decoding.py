@@ -1,0 +1,49 @@
+"""Fixed-lag Viterbi: a minute's regime is decided once a few more have been seen."""
+
+import msgspec
+import numpy as np
+
+from detectors.arrays import Floats
+from detectors.hmm.emissions import log_emissions
+from detectors.hmm.regimes import Regimes
+
+NAMES = ("low-wind", "high-wind")
+
+_LAG = 5
+
+Finished = tuple[int, int, int]
+"""A regime, its first minute, and the minute after its last."""
+
+
+class Decoder(msgspec.Struct, array_like=True):
+    """`paths` has, for each regime now, the best regimes of the undecided minutes, which end before `next`."""
+
+    scores: list[float] = msgspec.field(default_factory=lambda: [0.0, 0.0])
+    paths: list[list[int]] = msgspec.field(default_factory=lambda: [[], []])
+    next: int = 0
+    regime: int | None = None
+    since: int = 0
+
+    def take(self, regimes: Regimes, features: Floats, minute: int) -> list[Finished]:
+        finished = self.flush() if minute != self.next else []
+        emissions = log_emissions(regimes.model, regimes.observed(features))[0][:, 0]
+        ways = np.array(self.scores)[:, None] + np.log(regimes.model.transitions)
+        scores = ways.max(axis=0) + emissions
+        self.paths = [[*self.paths[before], now] for now, before in enumerate(ways.argmax(axis=0).tolist())]
+        self.scores, self.next = (scores - scores.max()).tolist(), minute + 1
+        return finished + self._decide(len(self.paths[0]) - _LAG)
+
+    def _decide(self, count: int) -> list[Finished]:
+        finished, path = [], self.paths[int(np.argmax(self.scores))]
+        for minute, regime in enumerate(path[: max(count, 0)], self.next - len(path)):
+            if regime != self.regime:
+                finished += [] if self.regime is None else [(self.regime, self.since, minute)]
+                self.regime, self.since = regime, minute
+        self.paths = [path[max(count, 0) :] for path in self.paths]
+        return finished
+
+    def flush(self) -> list[Finished]:
+        finished = self._decide(len(self.paths[0]))
+        finished += [] if self.regime is None else [(self.regime, self.since, self.next)]
+        self.regime, self.scores = None, [0.0, 0.0]
+        return finished

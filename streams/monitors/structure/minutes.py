@@ -1,0 +1,156 @@
+"""From samples to one row of figures a minute. No sample is kept: only sums over half seconds."""
+
+import functools
+
+import msgspec
+import numpy as np
+
+from connectors.samples import Block
+from connectors.times import MINUTE
+from detectors.arrays import Floats, Ints, compiled
+from streams.monitors.structure.gauges import MOST_LOADS, is_load, sections
+
+BESIDE = ("wind_speed_ms", "power_kw", "rotor_speed_rpm")
+MEAN, SD, CORRELATION, HERTZ = range(4)
+
+_SLOTS = 120
+_LEAST_SECONDS = 30
+_LARGEST = 1e12
+_FREQUENCIES = np.fft.rfftfreq(_SLOTS, 0.5)
+_SWAY_BAND = (_FREQUENCIES > 0.12) & (_FREQUENCIES < 0.8)
+_WINDOW = np.hanning(_SLOTS)
+
+
+class Minutes(msgspec.Struct, array_like=True):
+    """`loads[minute, channel]` is a mean, a standard deviation, the correlation with the section's other axis, and
+    the section's main frequency. `beside` has the means of BESIDE. NaN is missing."""
+
+    channels: list[str] = []
+    minutes: Ints = msgspec.field(default_factory=lambda: np.zeros(0, np.int64))
+    loads: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 0, 4), np.float32))
+    beside: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 3), np.float32))
+
+    def __len__(self) -> int:
+        return len(self.minutes)
+
+    def __getitem__(self, rows: slice | Ints) -> "Minutes":
+        return Minutes(self.channels, self.minutes[rows], self.loads[rows], self.beside[rows])
+
+    def only(self, channels: list[str]) -> "Minutes":
+        if channels == self.channels:
+            return self
+        loads = np.full((len(self), len(channels), 4), np.nan, np.float32)
+        for index, name in enumerate(channels):
+            if name in self.channels:
+                loads[:, index] = self.loads[:, self.channels.index(name)]
+        return Minutes(channels, self.minutes, loads, self.beside)
+
+    @staticmethod
+    def joined(*parts: "Minutes") -> "Minutes":
+        channels = sorted({name for part in parts for name in part.channels})
+        columns = [(part.minutes, part.only(channels).loads, part.beside) for part in parts]
+        return Minutes(channels, *(np.concatenate(column) for column in zip(*columns, strict=True)))
+
+
+class Unfinished(msgspec.Struct, array_like=True):
+    """The sums of the running minute, for `channels` and then BESIDE. They are taken about each channel's first
+    value, so that a large mean costs no precision. `totals` is that value, the squares, and the cross products."""
+
+    channels: list[str] = []
+    slots: Floats = msgspec.field(default_factory=lambda: np.zeros((3, 2, _SLOTS)))
+    totals: Floats = msgspec.field(default_factory=lambda: np.full((3, 3), [np.nan, 0.0, 0.0]))
+
+    def add(self, block: Block) -> None:
+        """Add rows that all lie in this minute."""
+        columns, partners, unseen = _columns(block.channels, tuple(self.channels))
+        if unseen and len(self.channels) < MOST_LOADS:
+            known = np.abs(block.only(unseen).values) < _LARGEST
+            firsts = sorted(
+                (int(seen.argmax()), name) for seen, name in zip(known.T, unseen, strict=True) if seen.any()
+            )
+            self._admit([name for _, name in firsts][: MOST_LOADS - len(self.channels)])
+            columns, partners, _ = _columns(block.channels, tuple(self.channels))
+        _add_rows(block.times, block.values, columns, partners, self.slots, self.totals)
+
+    def _admit(self, names: list[str]) -> None:
+        for name in names:
+            self.channels = sorted([*self.channels, name])
+            self.slots = np.insert(self.slots, self.channels.index(name), 0.0, axis=0)
+            self.totals = np.insert(self.totals, self.channels.index(name), [np.nan, 0.0, 0.0], axis=0)
+
+    def close(self, minute: int) -> Minutes:
+        """Start a new minute. The old one has no row unless some load covered half of its seconds."""
+        counts, sums, size = self.slots[:, 0], self.slots[:, 1], len(self.channels)
+        covered = np.count_nonzero(counts[:, ::2] + counts[:, 1::2], axis=1) >= _LEAST_SECONDS
+        covered[size:] = counts[size:].any(axis=1)
+        number = np.where(covered, counts.sum(axis=1), np.nan)
+        shift, partners = sums.sum(axis=1) / number, _columns((), tuple(self.channels))[1]
+        sd = np.sqrt(np.maximum(self.totals[:, 1] / number - shift**2, 0.0))
+        covariance = self.totals[:, 2] / number - shift * shift[partners]
+        correlation = np.clip(covariance / np.maximum(sd * sd[partners], 1e-30), -1, 1)
+        means = self.totals[:, 0] + shift
+        result = Minutes(self.channels, loads=np.zeros((0, size, 4), np.float32))
+        if covered[:size].any():
+            hertz = _main_frequency(counts[:size], sums[:size], partners[:size]) + 0 * sd[:size]
+            loads = np.column_stack([means[:size], sd[:size], correlation[:size], hertz]).astype(np.float32)
+            result = Minutes(
+                self.channels, np.array([minute]), loads[None], means[None, size:].astype(np.float32)
+            )
+        self.slots[:], self.totals[:] = 0.0, [np.nan, 0.0, 0.0]
+        return result
+
+
+def _main_frequency(counts: Floats, sums: Floats, partners: Ints) -> Floats:
+    """The centre of the spectrum's peak, for a section's two axes together so that turning does not matter."""
+    series = sums / np.maximum(counts, 1)
+    for row in np.flatnonzero(counts.any(axis=1) & ~counts.all(axis=1)):
+        series[row] = np.interp(np.arange(_SLOTS), np.flatnonzero(counts[row]), series[row, counts[row] > 0])
+    # Differences flatten the slow gusts, which would otherwise outweigh the sway.
+    power = np.abs(np.fft.rfft(np.diff(series, prepend=series[:, :1]) * _WINDOW))[:, _SWAY_BAND] ** 2
+    power = power + power[partners]
+    weights = (power / np.maximum(power.max(axis=1, keepdims=True), 1e-300)) ** 2 + 1e-12
+    return np.asarray((weights * _FREQUENCIES[_SWAY_BAND]).sum(axis=1) / weights.sum(axis=1))
+
+
+@functools.lru_cache(maxsize=256)
+def _columns(in_block: tuple[str, ...], channels: tuple[str, ...]) -> tuple[Ints, Ints, tuple[str, ...]]:
+    """Where each channel stands in a block (-1 for nowhere), its other axis or itself, and the block's other loads."""
+    names = (*channels, *BESIDE)
+    other = {
+        name: section[-1 - index] for section in sections(channels) for index, name in enumerate(section)
+    }
+    return (
+        np.array([in_block.index(name) if name in in_block else -1 for name in names]),
+        np.array([names.index(other.get(name, name)) for name in names]),
+        tuple(name for name in in_block if is_load(name) and name not in channels),
+    )
+
+
+@compiled
+def _add_rows(
+    times: Ints, values: Floats, columns: Ints, partners: Ints, slots: Floats, totals: Floats
+) -> None:
+    deviations = np.empty(len(columns))
+    for row in range(len(times)):
+        slot = times[row] % MINUTE // (MINUTE // _SLOTS)
+        for index in range(len(columns)):
+            deviations[index] = 0.0
+            if columns[index] >= 0 and abs(values[row, columns[index]]) < _LARGEST:
+                if np.isnan(totals[index, 0]):
+                    totals[index, 0] = values[row, columns[index]]
+                deviations[index] = values[row, columns[index]] - totals[index, 0]
+                slots[index, 0, slot] += 1
+                slots[index, 1, slot] += deviations[index]
+        for index in range(len(columns)):
+            totals[index, 1] += deviations[index] ** 2
+            totals[index, 2] += deviations[index] * deviations[partners[index]]
+
+
+def minutes_of(block: Block) -> Minutes:
+    """All whole and partial minutes of a block."""
+    unfinished, parts = Unfinished(), [Minutes()]
+    starts = np.flatnonzero(np.diff(block.times // MINUTE, prepend=block.times[0] // MINUTE - 1))
+    for start, stop in zip(starts, [*starts[1:], len(block)], strict=True):
+        unfinished.add(block[start:stop])
+        parts.append(unfinished.close(int(block.times[start]) // MINUTE))
+    return Minutes.joined(*parts)

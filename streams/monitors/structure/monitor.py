@@ -1,0 +1,181 @@
+"""The schedule: a regime each minute, a verdict every ten, and training after three days and then daily."""
+
+from collections.abc import Set
+from typing import ClassVar
+
+import msgspec
+import numpy as np
+
+from connectors.channels import Source
+from connectors.events import Interval
+from connectors.samples import Block
+from connectors.settings import Settings
+from connectors.times import MINUTE, rfc3339
+from streams.monitors.findings import Case, Reporter, Telling
+from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
+from streams.monitors.packing import Unpacker, pack
+from streams.monitors.structure.decoding import NAMES, Decoder
+from streams.monitors.structure.hindsight import regimes_in
+from streams.monitors.structure.judging import KEPT_VERDICTS, Judgement
+from streams.monitors.structure.minutes import Minutes, Unfinished
+from streams.monitors.structure.model import StructureModel
+from streams.monitors.structure.response import FITS, Verdict, judge
+from streams.monitors.structure.settings import StructureSettings
+from streams.monitors.structure.training import SPAN, is_idle, thinned, train, with_wind
+
+_LEARNING_MINUTES = 3 * 1440
+_RETRAIN_MINUTES = 1440
+_RETRY_MINUTES = 180
+_LATELY_MINUTES = 1440
+_UNPROVEN_MINUTES = 360
+_MOST_DOUBTS = 4
+
+
+class _Recent(msgspec.Struct, array_like=True):
+    """`fresh` are the minutes since the archive was last written, and `until_training` counts minutes down."""
+
+    minute: int | None = None
+    unfinished: Unfinished = msgspec.field(default_factory=Unfinished)
+    fresh: Minutes = msgspec.field(default_factory=Minutes)
+    until_training: int = _LEARNING_MINUTES
+    too_sparse: int = 0
+    decoder: Decoder = msgspec.field(default_factory=Decoder)
+    verdicts: list[Verdict] = []
+    cases: dict[str, Case] = {}
+
+
+class _Archive(msgspec.Struct, array_like=True):
+    """`kept` is trained on. `lately` joins it only once it has proved free of any fault, up to `kept_until`."""
+
+    model: StructureModel | None = None
+    kept: Minutes = msgspec.field(default_factory=Minutes)
+    kept_until: int = -(2**62)
+    lately: Minutes = msgspec.field(default_factory=Minutes)
+
+
+_unpack_recent, _unpack_archive = Unpacker(_Recent), Unpacker(_Archive)
+
+
+class StructureMonitor:
+    name: ClassVar[str] = "structure"
+    source: ClassVar[Source] = "structure"
+    settings_type: ClassVar[type[Settings]] = StructureSettings
+
+    def __init__(self, turbine: Turbine, settings: StructureSettings) -> None:
+        self._cut_ms = settings.cut_ms
+        self._given: StructureModel | None = turbine.models.get(self.name)
+        self._reporter = Reporter(turbine, self.name)
+        self._recent, self._archive = _Recent(), _Archive()
+        self._packed: bytes | None = b""
+
+    @property
+    def due(self) -> int:
+        return -(2**62) if self._recent.minute is None else (self._recent.minute + 1) * MINUTE
+
+    @property
+    def _model(self) -> StructureModel | None:
+        return self._given or self._archive.model
+
+    def take(self, block: Block) -> list[Output]:
+        recent, start = self._recent, 0
+        outputs: list[Output] = []
+        while start < len(block):
+            if (now := int(block.times[start])) >= self.due:
+                if recent.minute is not None:
+                    outputs += self._take_minute(recent.unfinished.close(recent.minute), now)
+                recent.minute = now // MINUTE
+            stop = int(block.times.searchsorted(self.due))
+            recent.unfinished.add(block[start:stop])
+            start = stop
+        return outputs
+
+    def _take_minute(self, row: Minutes, now: int) -> list[Output]:
+        recent, model = self._recent, self._model
+        recent.too_sparse = 0 if len(row) else recent.too_sparse + 1
+        if not len(row):
+            return []
+        minute, recent.fresh = int(row.minutes[0]), Minutes.joined(recent.fresh, row)
+        outputs: list[Output] = []
+        if model and model.regimes and np.isfinite(features := model.scaling.scaled(row)).any():
+            for regime, first, stop in recent.decoder.take(model.regimes, features, minute):
+                bounds = rfc3339(first * MINUTE), rfc3339(stop * MINUTE)
+                outputs.append(Interval(self.name, self._reporter.turbine.name, NAMES[regime], *bounds))
+        recent.until_training -= 1
+        if len(recent.fresh) % SPAN == 0:
+            outputs += self._judge(recent.fresh[-SPAN:], now)
+            if len(recent.fresh) >= 6 * SPAN:
+                self._file_away(minute)
+        return outputs
+
+    def _judge(self, span: Minutes, now: int) -> list[Output]:
+        recent, model = self._recent, self._model
+        if not model or not model.response or is_idle(span, model.top).any():
+            return []
+        seen = with_wind(span, model.scaling.scaled(span)).mean(axis=0)
+        knows_stops = bool(np.isfinite(span.beside[:, 1:]).any())
+        verdict = judge(model.response, model.scaling.channels, seen, int(span.minutes[0]), knows_stops)
+        if not verdict:
+            return []
+        comparable = [earlier for earlier in recent.verdicts if len(earlier.seen) == len(seen)]
+        recent.verdicts = [*comparable[1 - KEPT_VERDICTS :], verdict]
+        lately = Minutes.joined(self._archive.lately, recent.fresh)
+        return [*Judgement(recent.verdicts, recent.cases, model.scaling, lately, self._reporter, now).run()]
+
+    def _file_away(self, minute: int) -> None:
+        recent, archive = self._recent, self._archive
+        archive.lately, recent.fresh = (
+            Minutes.joined(archive.lately, recent.fresh)[-_LATELY_MINUTES:],
+            Minutes(),
+        )
+        self._packed = None
+        if self._given:
+            return
+        is_watched = bool(archive.model and archive.model.response)
+        proved_until = minute - _UNPROVEN_MINUTES * is_watched
+        doubts = sum(v.blamed != FITS for v in recent.verdicts if v.minute > proved_until - 60)
+        if not recent.cases and doubts < _MOST_DOUBTS:
+            proved = (archive.lately.minutes > archive.kept_until) & (archive.lately.minutes <= proved_until)
+            archive.kept = thinned(Minutes.joined(archive.kept, archive.lately[np.flatnonzero(proved)]))
+            archive.kept_until = max(archive.kept_until, proved_until)
+            if recent.until_training <= 0:
+                model = archive.model = train(archive.kept, self._cut_ms) or archive.model
+                recent.until_training = (
+                    _RETRAIN_MINUTES if model and model.regimes and model.response else _RETRY_MINUTES
+                )
+        elif recent.cases:
+            archive.kept_until = minute
+
+    def present(self) -> Present:
+        recent, model = self._recent, self._model
+        if not recent.unfinished.channels:
+            return Present("lacking", "needs a *_moment_knm or *_accel_ms2 channel")
+        if recent.too_sparse >= 3:
+            return Present("lacking", "needs its loads at 1 Hz or faster")
+        if model is None:
+            hours = max(recent.until_training, 0) // 60
+            return Present("learning", f"needs {hours + 1} more hours of loads")
+        if not set(model.scaling.channels) & set(recent.unfinished.channels):
+            return Present("lacking", f"needs the channels of its model: {', '.join(model.scaling.channels)}")
+        state = None if recent.decoder.regime is None else NAMES[recent.decoder.regime]
+        if not model.regimes or not model.response:
+            return Present(
+                "learning", "needs more running" if model.regimes else "needs both wind regimes", state
+            )
+        return Present("watching", f"{len(model.scaling.channels)} loads", state)
+
+    def snapshot(self) -> Snapshot:
+        if self._packed is None:
+            self._packed = pack(self._archive)
+        return Snapshot(pack(self._recent), self._packed)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._recent, self._packed = _unpack_recent(snapshot.recent), snapshot.archive
+        self._archive = _unpack_archive(snapshot.archive) if snapshot.archive else _Archive()
+
+    def forget(self, channels: Set[str], now: int) -> list[Output]:
+        cases, self._recent, self._archive, self._packed = self._recent.cases, _Recent(), _Archive(), b""
+        telling = Telling("The structure is learned anew, because a column in the farm file has changed.")
+        return [self._reporter.report(case, "settled", now, telling) for case in cases.values()]
+
+    def history(self, block: Block) -> list[Hindsight]:
+        return regimes_in(block, self._given, self._cut_ms)
