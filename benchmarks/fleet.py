@@ -55,7 +55,7 @@ def watch(worker: WorkerProcess, load: Load, seconds: float) -> tuple[float, flo
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--turbines", type=int, default=2000)
-    parser.add_argument("--seconds", type=int, default=80, help="one period; the run has ten")
+    parser.add_argument("--seconds", type=int, default=150, help="one period; the run has ten")
     arguments = parser.parse_args()
     with (
         tempfile.TemporaryDirectory() as folder,

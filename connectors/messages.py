@@ -122,6 +122,7 @@ class Decoder:
         self._prevailing: _Reading | None = None
         self._last: _Reading | None = None
         self._alike = 0
+        self._stamp, self._moment = 0, EPOCH
         self.unread: set[str] = set()
 
     def decode(self, message: bytes | None) -> tuple[str, Row | Block]:
@@ -138,11 +139,12 @@ class Decoder:
             else:
                 usual = self._usual(message)
                 values = usual.values.values()
-            time = (usual.time - EPOCH) // MICROSECOND
+            if usual.time != self._moment:  # A farm's server gives its turbines one stamp.
+                self._stamp, self._moment = (usual.time - EPOCH) // MICROSECOND, usual.time
         except (ValueError, TypeError, msgspec.DecodeError):
             self._prevailing, self._alike = None, 0
             return self.decode(message) if reading else self._decode_any(message)
-        if not EARLIEST <= time < LATEST:
+        if not EARLIEST <= (time := self._stamp) < LATEST:
             raise _out_of_range()
         reading = reading or self._follow(tuple(usual.values))
         layout = reading.layout

@@ -1,5 +1,6 @@
 """Time inside Gustline: whole microseconds since 1970, UTC."""
 
+import functools
 from datetime import UTC, datetime, timedelta
 
 SECOND = 1_000_000
@@ -19,6 +20,7 @@ def to_datetime(time: int) -> datetime:
     return EPOCH + time * MICROSECOND
 
 
+@functools.lru_cache(maxsize=4096)
 def rfc3339(time: int) -> str:
     return to_datetime(time).isoformat().replace("+00:00", "Z")
 

@@ -36,7 +36,7 @@ def torque_control(
         return data[:, 1]
 
     def beyond(values: Floats, low: float, high: float) -> Floats | float:
-        outside = values - np.clip(values, low, high) if own_stretch else 0.0
+        outside = values - np.minimum(np.maximum(values, low), high) if own_stretch else 0.0
         return np.sqrt(outside**2 + _LONG_STRETCH * noise**2) if noise else outside
 
     knee = mppt_gain[1] * minimum_speed[1] ** 2

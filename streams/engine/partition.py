@@ -112,24 +112,22 @@ class Partition:
         inbox, turbines, waiting = self.inbox, self.turbines, len(self.inbox)
         outputs: list[Output] = []
         while inbox and effort > 0:
-            record, effort = inbox.popleft(), effort - 1
+            record = inbox.popleft()
+            effort -= 1
             try:
-                decoder = mapped if MAPPED_HEADER in record.headers else by_site
-                name, samples = decoder.decode(record.value)
-                last, sent = (
-                    samples[0] if isinstance(samples, tuple) else int(samples.times[-1]),
-                    record.timestamp,
-                )
+                name, samples = (mapped if MAPPED_HEADER in record.headers else by_site).decode(record.value)
+                last = samples[0] if isinstance(samples, tuple) else int(samples.times[-1])
+                sent = record.timestamp
                 if sent is not None and last > sent * 1000 + DAY and sent >= 0:
                     raise _bad_clock(last, sent * 1000)
-                held = turbines.get(name) or self._admit(name)
-                if record.offset > held.covered:
+                held, offset = turbines.get(name) or self._admit(name), record.offset
+                if offset > held.covered:
                     if isinstance(samples, tuple):
                         held.stream.offer(samples, outputs)
                     else:
                         held.stream.offer_block(samples, outputs)
                         effort -= len(samples)
-                    held.covered = record.offset
+                    held.covered = offset
             except Refused as refusal:
                 self._shared.outbox.add_dead_letter(self.where, record, refusal)
         self._shared.outbox.add_outputs(outputs)

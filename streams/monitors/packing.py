@@ -1,5 +1,6 @@
 """State as MessagePack, with numpy arrays as an extension type."""
 
+import functools
 import struct
 from typing import Any, Generic, TypeVar
 
@@ -15,8 +16,12 @@ _CODES = {np.dtype(name): code for code, name in enumerate(_TYPES)}
 def _pack_array(array: Any) -> Any:
     if isinstance(array, np.generic):
         return array.item()
-    shape = struct.pack(f"<B{array.ndim}I", array.ndim, *array.shape)
-    return msgspec.msgpack.Ext(_CODES[array.dtype], shape + array.tobytes())
+    return msgspec.msgpack.Ext(_CODES[array.dtype], _packed_shape(array.shape) + array.tobytes())
+
+
+@functools.lru_cache(maxsize=1024)
+def _packed_shape(shape: tuple[int, ...]) -> bytes:
+    return struct.pack(f"<B{len(shape)}I", len(shape), *shape)
 
 
 def _unpack_array(code: int, data: memoryview) -> Any:

@@ -50,8 +50,12 @@ class Guard:
                 return outputs
             before = self.monitor.snapshot()
             try:
-                outputs += _run(self.monitor, block[:size])
-                self.set_aside, block = None, block[size:]
+                is_last = size >= len(block)
+                outputs += _run(self.monitor, block if is_last else block[:size])
+                self.set_aside = None
+                if is_last:
+                    return outputs
+                block = block[size:]
             except Exception as error:
                 self.monitor.restore(before)
                 if min(size, len(block)) == 1:

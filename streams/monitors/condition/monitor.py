@@ -72,6 +72,10 @@ class ConditionMonitor:
     def take(self, block: Block) -> list[Output]:
         recent = self._recent
         outputs: list[Output] = []
+        if len(block) and (last := int(block.times[-1])) < self.due:
+            recent.today.add(block, self._rated_power_kw)
+            recent.last = last
+            return outputs
         while len(block):
             time = int(block.times[0])
             if recent.last is not None and time >= self.due:
