@@ -60,7 +60,7 @@ def planted_trial(seed: list[int], parameter: str, factor: float) -> tuple[list[
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--trials", type=int, default=20)
     arguments = parser.parse_args()
     right, short, findings = [], [], 0

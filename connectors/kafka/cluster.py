@@ -6,9 +6,9 @@ import logging
 import os
 import re
 import ssl
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
@@ -20,6 +20,7 @@ from connectors.farm import Farm
 PATIENCE_S = 6.0
 """How long to wait for a broker that is still starting."""
 
+_Answer = TypeVar("_Answer")
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:]+\]|[\w.-]+):(\d{1,5})")
 
 
@@ -90,6 +91,10 @@ class Cluster:
             await asyncio.sleep(0.25)
         try:
             yield client
+        except KafkaError as error:
+            raise UserError(
+                f"Kafka at {self.address} failed with {type(error).__name__}. Check the cluster."
+            ) from None
         finally:
             await _close(client)
 
@@ -139,6 +144,18 @@ class Cluster:
                 f"{self._farm_file}: cannot load a PEM file of [kafka]: {error.strerror}. Check {keys}."
             ) from None
         return context
+
+
+async def patiently(request: Callable[[], Awaitable[_Answer]]) -> _Answer:
+    """aiokafka's admin client asks a node at random, and gives up if that one is down."""
+    deadline = asyncio.get_running_loop().time() + PATIENCE_S
+    while True:
+        try:
+            return await request()
+        except KafkaError as error:
+            if not error.retriable or asyncio.get_running_loop().time() > deadline:
+                raise
+        await asyncio.sleep(0.1)
 
 
 async def _close(client: Any) -> None:

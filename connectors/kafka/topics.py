@@ -12,7 +12,7 @@ from aiokafka.partitioner import murmur2
 
 from connectors.channels import Source
 from connectors.errors import UserError
-from connectors.kafka.cluster import Cluster
+from connectors.kafka.cluster import Cluster, patiently
 
 DEFAULT_PARTITIONS = 8
 LARGEST_DEAD_LETTER = 16 * 2**20
@@ -55,11 +55,13 @@ async def ensure_topics(cluster: Cluster, admin: AIOKafkaAdminClient, names: Ite
         partitions = like or cluster.settings.partitions or DEFAULT_PARTITIONS
         if not cluster.settings.create_topics:
             raise _cannot_create(cluster, missing, partitions, "create_topics is false")
-        replication = cluster.settings.replication or min(len((await admin.describe_cluster())["brokers"]), 3)
+        replication = cluster.settings.replication or min(
+            len((await patiently(admin.describe_cluster))["brokers"]), 3
+        )
         new = [
             NewTopic(t, partitions, replication, topic_configs=_CONFIGS.get(wanted[t], {})) for t in missing
         ]
-        for _, code, *text in (await admin.create_topics(new)).topic_errors:
+        for _, code, *text in (await patiently(functools.partial(admin.create_topics, new))).topic_errors:
             error = errors.for_code(code)
             if code and error is not errors.TopicAlreadyExistsError and not error.retriable:
                 raise _cannot_create(cluster, missing, partitions, (text and text[0]) or error.__name__)
@@ -76,13 +78,15 @@ def _cannot_create(cluster: Cluster, topics: list[str], partitions: int, cause: 
 
 async def partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
     # Asking for a topic by name would let the broker create it with its own defaults.
-    topics = await admin.describe_topics()
+    topics = await patiently(admin.describe_topics)
     return {topic["topic"]: len(topic["partitions"]) for topic in topics if not topic["error_code"]}
 
 
 async def topic_config(admin: AIOKafkaAdminClient, topic: str) -> dict[str, str]:
     """Empty where this user may not read it."""
-    responses = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
+    responses = await patiently(
+        lambda: admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
+    )
     return {
         entry[0]: entry[1]
         for response in responses

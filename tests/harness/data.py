@@ -1,7 +1,7 @@
 import numpy as np
 
 from connectors.samples import Block
-from connectors.times import DAY, HOUR
+from connectors.times import DAY, HOUR, SECOND
 
 START = 3653 * DAY  # 1980
 
@@ -27,3 +27,13 @@ def eventful_farm(turbines=8, days=200, seed=0):
 
 def days_of(farm, first, stop=10**6):
     return {name: block[first * 4 : stop * 4] for name, block in farm.items()}
+
+
+def blade_loads(first_hour, stop_hour):
+    """One load at 1 Hz that follows a swinging wind."""
+    seconds = np.arange(first_hour * 3600, stop_hour * 3600)
+    wind = 8 + 4 * np.sin(seconds / 5000)
+    load = wind**2 * (20 + np.sin(seconds * 1.7)) + np.random.default_rng(first_hour).normal(
+        0, 30, len(seconds)
+    )
+    return Block(START + seconds * SECOND, ("blade_moment_knm", "wind_speed_ms"), np.c_[load, wind])

@@ -69,7 +69,7 @@ def gather(state: Record, cloud: Floats, place: int, decided: int, settings: Flo
     share = torque / (gain * speed**2) if gain else 0.0
     if minimum and speed < 1.3 * minimum and (0.05 < share < 0.85 if gain else decided == MINIMUM_SPEED):
         _add(state, MINIMUM_SPEED, time, speed, torque, settings)
-    between = speed > 1.06 * minimum and (speed < 0.94 * rated if rated else True)
+    between = speed > 1.06 * minimum and speed < 0.94 * (rated or state.top[SPEED])
     if gain and between and ((minimum > 0 and rated > 0) or 0.8 < share < 1.25):
         if 0.93 < share < 1.07:
             state.torque_noise = _followed(state.torque_noise, torque - gain * speed**2, torque)

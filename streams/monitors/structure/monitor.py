@@ -161,7 +161,9 @@ class StructureMonitor:
             return Present(
                 "learning", "needs more running" if model.regimes else "needs both wind regimes", state
             )
-        return Present("watching", f"{len(model.scaling.channels)} loads", state)
+        return Present(
+            "watching", f"{len(model.scaling.channels)} of {len(recent.unfinished.channels)} loads", state
+        )
 
     def snapshot(self) -> Snapshot:
         if self._packed is None:

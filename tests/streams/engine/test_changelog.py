@@ -16,7 +16,7 @@ from connectors.times import DAY
 from streams.engine.changelog import FORMAT_VERSION, Changelog, TurbineWriter
 from streams.monitors.registry import Monitors
 from streams.stream.turbine import TurbineStream
-from tests.harness.data import eventful_farm
+from tests.harness.data import blade_loads, eventful_farm
 
 FORMATS = Path(__file__).with_name("formats")
 BLOCK = eventful_farm(turbines=1, days=130)["T00"]
@@ -30,11 +30,11 @@ def stream_after(block):
     return stream
 
 
-def states_in(writes):
+def states_in(writes, source="scada"):
     """What a reader finds, which compaction does not change: the last value of each key counts."""
     changelog = Changelog("gustline.checkpoints")
     changelog.absorb(SimpleNamespace(offset=n, key=key, value=value) for n, (key, value) in enumerate(writes))
-    return changelog.states("scada")
+    return changelog.states(source)
 
 
 def checkpoint(writer, offset, archive):
@@ -82,20 +82,33 @@ def test_the_largest_state_stays_under_kafkas_message_limit():
     assert max(len(value) for _, value in [*parts, head]) <= 500_000
 
 
+def restored_sample(version, source):
+    """Each sample is the changelog of BLOCK's first 55 days and of 75 hours of `blade_loads`, as the release of
+    that format wrote it."""
+    sample = json.loads((FORMATS / f"{version}.json").read_text())
+    state = states_in(
+        [(key.encode(), base64.b64decode(value)) for key, value in sample["records"].items()], source
+    )["T00"]
+    stream = TurbineStream(Monitors(Farm()), source, "T00")
+    assert stream.restore(state.head.stream, state.archives) == []
+    assert stream.guards[0].present().activity == "watching"
+    return stream, sample["open_finding"]
+
+
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_stored_sample_of_each_format_opens_and_its_finding_goes_on(version):
-    """Each sample is the changelog of BLOCK's first 55 days, as the release of that format wrote it."""
-    sample = json.loads((FORMATS / f"{version}.json").read_text())
-    state = states_in((key.encode(), base64.b64decode(value)) for key, value in sample["records"].items())[
-        "T00"
+    (stream, finding), outputs = restored_sample(version, "scada"), []
+    stream.offer_rows(BLOCK[55 * 4 : 100 * 4], outputs)
+    assert [(out.id, out.data.status) for out in outputs if isinstance(out, Event)] == [
+        (f"{finding}/2", "cleared")
     ]
-    stream, outputs = TurbineStream(Monitors(Farm()), "scada", "T00"), []
-    assert stream.restore(state.head.stream, state.archives) == []
-    for row in BLOCK[55 * 4 : 100 * 4].rows():
-        stream.offer(row, outputs)
-    assert [(event.id, event.data.status) for event in outputs if isinstance(event, Event)] == [
-        (f"{sample['open_finding']}/2", "cleared")
-    ]
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_stored_structure_of_each_format_goes_on_without_learning_again(version):
+    (stream, _), outputs = restored_sample(version, "structure"), []
+    stream.offer_rows(blade_loads(75, 85), outputs)
+    assert {output.state for output in outputs} == {"low-wind", "high-wind"}
 
 
 @pytest.mark.parametrize(("key", "value"), [(b"other", b"x"), (b'["scada","T00","a",""]', b"\0\1\xc1")])

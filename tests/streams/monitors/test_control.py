@@ -132,6 +132,11 @@ def test_curtailment_is_a_state_and_never_a_finding(cap_kw, logged, hours):
         assert (capped == STATES.index("curtailed")).mean() > 0.9
 
 
+def test_a_cap_before_rated_speed_was_ever_seen_is_no_change_of_gain():
+    block, _ = turbine((6, "rated_power", 0.47), hours=9, wind=np.repeat([6.5, 6.5, 11.0], 3 * 450))
+    assert findings(block) == []
+
+
 def test_a_stop_is_a_state():
     wind = np.repeat([7.0, 11.0, 1.0, 7.0], 3 * 450)
     outputs = new().take(turbine(hours=12, wind=wind)[0])
