@@ -1,17 +1,22 @@
 """Cuts a turbine's samples into the blocks that travel on the fast topics."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.channels import Source
+from connectors.channels import Source, by_source
 from connectors.samples import Block, block_times
 from connectors.times import SECOND
 
 _LONGEST = 5 * SECOND
 _MOST_VALUES = 30_000
 _STEPS_FOR_RATE = 2000
+
+
+def count_rows(turbines: Mapping[str, Block]) -> int:
+    """A row counts once for each topic that it feeds."""
+    return sum(len(block) * len(by_source(block.channels)) for block in turbines.values())
 
 
 def travels_in_blocks(source: Source, samples: Block) -> bool:

@@ -19,7 +19,11 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 def compiled(function: _Function) -> _Function:
     """Compile on first use. The GIL is released so that Kafka's heartbeat thread runs meanwhile."""
-    kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    return _cached(function, nogil=True)
+
+
+def _cached(function: _Function, **options: Any) -> _Function:
+    kernel: Any = numba.njit(cache=True, error_model="numpy", **options)(function)
     # numba looks at a kernel's own file alone, and would keep stale copies of what it calls from its neighbours.
     with contextlib.suppress(AttributeError):
         kernel._cache._cache_file._source_stamp = _stamp_of(Path(function.__code__.co_filename).parent)
@@ -33,4 +37,4 @@ def _stamp_of(folder: Path) -> list[tuple[float, int]]:
 
 def inlined(function: _Function) -> _Function:
     """For a part of a kernel's inner loop, where a call that passes arrays would cost more than its work."""
-    return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
+    return _cached(function, inline="always")

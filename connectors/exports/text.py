@@ -16,6 +16,8 @@ _OTHER_FORMATS = {
     b"PK\x03\x04": "a zip or Excel file",
     b"\xd0\xcf\x11\xe0": "an Excel file",
     b"PAR1": "a Parquet file",
+    b'{"': "JSON",
+    b"[{": "JSON",
 }
 
 

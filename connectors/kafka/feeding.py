@@ -29,10 +29,6 @@ class _Message(NamedTuple):
     value: bytes
 
 
-def count_rows(turbines: Mapping[str, Block]) -> int:
-    return sum(len(block) * len(channels.by_source(block.channels)) for block in turbines.values())
-
-
 async def feed(
     cluster: Cluster,
     farm: Farm,

@@ -14,9 +14,9 @@ _FITTED_FROM = 0.6
 
 
 def default_alpha(rule: PenaltyRule, days: int) -> float:
-    """The paper's best factors for one year and for two, joined by a line and halved for half a year."""
-    factors = {"cost": (40.0, 80.0, 150.0), "slope": (2.0, 4.0, 12.0)}[rule]
-    return float(np.interp(days, (182, 365, 730), factors))
+    """The paper's best factors for one year and for two, joined by a line that goes on down to a month."""
+    factors = {"cost": (12.0, 80.0, 150.0), "slope": (2.0, 4.0, 12.0)}[rule]
+    return float(np.interp(days, (30, 365, 730), factors))
 
 
 def cost_penalty(cost_without_change: float, length: int, alpha: float) -> float:

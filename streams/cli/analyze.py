@@ -19,6 +19,7 @@ def analyze(
     ] = None,
 ) -> None:
     """Run the live monitors over files, with no broker."""
+    from connectors.cutting import count_rows
     from connectors.farm import load_farm
     from streams.cli.loading import read_files
     from streams.monitors.registry import Monitors
@@ -29,7 +30,7 @@ def analyze(
         raise UserError(f"--states would overwrite {states}. Choose another file.")
     monitors = Monitors(load_farm(config))
     turbines = read_files(files, monitors)
-    with progress("Analyzing rows", sum(map(len, turbines.values()))) as advance:
+    with progress("Analyzing rows", count_rows(turbines)) as advance:
         result = replay(monitors, turbines, advance)
     for line in result.remarks():
         note(line)

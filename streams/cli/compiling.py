@@ -9,7 +9,8 @@ class _Announcer(event.Listener):
     told = False
 
     def on_start(self, started: event.Event) -> None:
-        if not self.told:
+        # numba compiles small parts of its own at every start.
+        if not self.told and not str(started.data["dispatcher"].py_func.__module__).startswith("numba"):
             self.told = True
             note("Compiling the numerical kernels. This happens once, and may take a minute.")
 

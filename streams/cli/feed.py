@@ -18,6 +18,7 @@ def feed(
     ] = None,
 ) -> None:
     """Send files to Kafka, and exit once all is acknowledged."""
+    from connectors.cutting import count_rows
     from connectors.farm import load_farm
     from connectors.kafka import feeding
     from connectors.kafka.cluster import Cluster
@@ -30,7 +31,11 @@ def feed(
     farm = load_farm(config)
     cluster = Cluster(broker, farm)
     turbines = read_files(files, Monitors(farm))
-    total = feeding.count_rows(turbines)
-    with progress("Feeding rows", total) as advance:
-        asyncio.run(feeding.feed(cluster, farm, turbines, speed, advance))
+    total = count_rows(turbines)
+    try:
+        with progress("Feeding rows", total) as advance:
+            asyncio.run(feeding.feed(cluster, farm, turbines, speed, advance))
+    except KeyboardInterrupt:
+        note("Stopped part way. Feed the same files again: what arrived already is skipped.")
+        raise
     note(f"Kafka at {cluster.address} has acknowledged all {total} rows.")

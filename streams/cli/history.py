@@ -23,6 +23,7 @@ def history(files: Files, config: Config = None, as_json: Json = False) -> None:
         for result in results:
             print_json(result)
     elif results:
+        results.sort(key=lambda result: "onset" not in result)
         print_table(
             ("Turbine", "Monitor", "In hindsight"),
             [(r["turbine"], r["monitor"], r["summary"]) for r in results],

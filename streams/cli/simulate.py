@@ -48,7 +48,7 @@ def simulate(
         (out / "truth.json").write_bytes(msgspec.json.encode(truth) + b"\n")
     except OSError as error:
         raise UserError(f"{out}: {error.strerror}. Name a folder that you may write.") from None
-    note(f"Wrote {rows} rows of {turbines} turbines to {out}.")
+    note(f"Wrote {rows} rows to {out}, in one file for each turbine.")
     if farm.planted:
         planted = [(p.turbine, short_time(p.onset), p.channel, f"{p.size:+g} {p.unit}") for p in farm.planted]
         print_table(("Turbine", "From (UTC)", "Channel", "Planted"), planted)

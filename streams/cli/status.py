@@ -73,9 +73,8 @@ def _print_pipeline(found: "Survey") -> None:
         + (f". The newest: {found.last_dead_letter}" if found.dead_letters else "")
     )
     skipped = found.skipped
-    say(
-        f"Samples skipped: {skipped.repeated} repeated, {skipped.late} too late, {skipped.leaps} from a bad clock"
-    )
+    late = f"{skipped.late} late or seen before"
+    say(f"Samples skipped: {skipped.repeated} repeated, {late}, {skipped.leaps} from a bad clock")
     if found.lost:
         say(
             f"Gap: {found.lost} messages expired before a worker read them. Raise the input topic's retention."

@@ -94,7 +94,7 @@ class Chaos:
         else:
             worker.process.send_signal(signal.SIGSTOP)
         wait_for(lambda: psutil.Process(worker.process.pid).status() == psutil.STATUS_STOPPED, "the freeze")
-        wait_for(lambda: sum(len(other.tenures[-1]) for other in self.workers) >= 4, "the takeover")
+        wait_for(lambda: self.site.survey().workers <= len(self.workers), "the eviction")
         self._wait_for_checkpoint(self.workers[0])
         tenures = len(worker.tenures)
         worker.process.send_signal(signal.SIGCONT)

@@ -22,7 +22,7 @@ from streams.monitors.findings import rounded
 from streams.monitors.interface import Hindsight
 
 _RANGE_MARGINS = (0.05, 0.15, 0.05, 0.08)
-_PARAMETER_IN_CHANGES = 300
+_PARAMETER_IN_CHANGES = 50
 _LEAST_SAMPLES = 30
 _LEAST_TIME = HOUR // 4
 _OUTSIDE = ("curtailed", "starting", "stopped")
@@ -59,7 +59,7 @@ def hindsight(block: Block, survey: Survey, settings: ControlSettings) -> list[H
     data = np.where(inside[:, None], np.c_[speed / speed_scale, torque / torque_scale], np.nan)
     steps = np.diff(block.times, append=block.times[-1] + survey.state.step)
     gaps = np.roll(steps > 3 * survey.state.step, 1) | is_averaged(survey.state)
-    # Real residuals are far from independent: the paper's own turbine needed λ at a thousand times β.
+    # Real residuals are far from independent: the noise's own λ would follow every wobble.
     change = penalties_from_noise(data, _process(survey.curves / scales, 0.0)).change
     process = _process(survey.curves / scales, np.sqrt(change / CHANGE_IN_VARIANCES))
     solution = solve(data, process, Penalties(change, _PARAMETER_IN_CHANGES * change), gaps=gaps)
@@ -77,7 +77,9 @@ def hindsight(block: Block, survey: Survey, settings: ControlSettings) -> list[H
     solved = solution.modes >= 0
     states[solved] = np.array([STATES.index("starting"), 0, 1, 2, 3])[solution.modes[solved]]
     steps = np.where(steps > 3 * survey.state.step, survey.state.step, steps)
-    return [*sorted(changes, key=lambda result: result.fields["onset"]), _time_in_modes(states, steps)]
+    changes.sort(key=lambda result: result.fields["onset"])
+    unchanged = Hindsight("No control parameter shows a change.", {"kind": "no-change"})
+    return [*(changes or [unchanged]), _time_in_modes(states, steps)]
 
 
 def _quantities(block: Block, basis: int) -> tuple[Floats, Floats, Floats]:

@@ -11,7 +11,7 @@ from tests.harness.processes import gustline, shared_data
 @pytest.fixture(scope="module")
 def simulated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("farm")
-    gustline("simulate", folder, "--turbines", 2, "--days", 200, "--step-s", 3600)
+    gustline("simulate", folder, "--turbines", 2)
     planted = json.loads((folder / "truth.json").read_text())["planted"]
     return sorted(folder.glob("*.csv")), [fault for fault in planted if fault["monitor"] == "condition"]
 

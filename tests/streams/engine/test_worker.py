@@ -110,7 +110,7 @@ def test_an_untidy_stream_gives_the_events_of_the_tidy_one_and_its_counts_show(s
     status = json.loads(site.run("status", "--json").stdout)
     assert (status["lag"], status["dead_letters"]) == (0, 0)
     assert status["skipped"] == {"repeated": 4, "late": 4, "leaps": 4}
-    assert "4 repeated, 4 too late, 4 from a bad clock" in site.run("status").stdout
+    assert "4 repeated, 4 late or seen before, 4 from a bad clock" in site.run("status").stdout
 
 
 def test_feeding_twice_changes_nothing_and_columns_are_applied_once(site, tmp_path):
