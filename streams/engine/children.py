@@ -1,6 +1,8 @@
 """Child processes that do not outlive their parent."""
 
 import ctypes
+import errno
+import random
 import signal
 import socket
 import subprocess
@@ -9,6 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 _PR_SET_PDEATHSIG = 1
+_given_ports: set[int] = set()
 
 
 def start_child(command: Sequence[str], log: Path) -> subprocess.Popen[bytes]:
@@ -39,7 +42,17 @@ def stop_child(child: subprocess.Popen[bytes], patience_s: float = 30) -> None:
         child.wait()
 
 
-def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+def free_port(besides: int = 0) -> int:
+    """A port that is free now and has not been given out before. It lies below those that the system hands to
+    outgoing connections, one of which could otherwise take it before its server has started."""
+    while True:
+        port = random.SystemRandom().randrange(15_000, 32_000)
+        if port != besides and port not in _given_ports:
+            try:
+                socket.create_server(("127.0.0.1", port)).close()
+            except OSError as error:
+                if error.errno != errno.EADDRINUSE:
+                    raise
+            else:
+                _given_ports.add(port)
+                return port

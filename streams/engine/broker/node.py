@@ -39,7 +39,7 @@ class Node:
         self.process: subprocess.Popen[bytes] | None = None
         self._jars = jars
         self._lock = FileLock(self.folder / "gustline.lock")
-        controller = f"127.0.0.1:{free_port()}"
+        controller = f"127.0.0.1:{free_port(besides=port)}"
         # A static quorum is not recorded in the data, so the controller's port may differ at each start.
         self.properties = {
             "process.roles": "broker,controller",
