@@ -18,6 +18,7 @@ from streams.monitors.structure.response import FITS, WIND, Verdict
 KEPT_VERDICTS = 72
 
 _WINDOW, _TO_RAISE = 18, 14
+_UNANIMOUS = 6
 _TO_CLEAR = 36
 _LEAST_HISTORY = 120
 _QUANTITIES = {
@@ -42,9 +43,16 @@ class Judgement:
 
     def run(self) -> list[Event]:
         blamed, count = Counter(verdict.blamed for verdict in self.verdicts[-_WINDOW:]).most_common(1)[0]
+        is_sure, last = count >= _TO_RAISE, [verdict.blamed for verdict in self.verdicts[-_UNANIMOUS:]]
+        if last.count(last[-1]) == _UNANIMOUS and last[-1] != FITS:
+            blamed, is_sure = last[-1], True
         kind = "wind-mismatch" if blamed == WIND else "unusual-response"
-        if blamed != FITS and count >= _TO_RAISE and kind not in self.cases:
+        if blamed != FITS and is_sure and kind not in self.cases:
             self._raise(kind, blamed)
+        self._clear()
+        return self.events
+
+    def _clear(self) -> None:
         last = self.verdicts[-_TO_CLEAR:]
         if len(last) == _TO_CLEAR and all(verdict.blamed == FITS for verdict in last):
             for kind, case in list(self.cases.items()):
@@ -55,7 +63,6 @@ class Judgement:
                     self.events.append(
                         self.reporter.report(self.cases.pop(kind), "cleared", self.now, telling)
                     )
-        return self.events
 
     def _raise(self, kind: str, blamed: str) -> None:
         against = np.array(
