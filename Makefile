@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo kafka test lint chaos
+.PHONY: install demo kafka test lint chaos generator-model
 
 install: .venv/installed
 
@@ -30,3 +30,9 @@ lint: install
 
 chaos: kafka
 	$(BIN)/python -m tests.chaos --faults 100
+
+generator-model: install
+	rm -rf build/generators build/default.model
+	$(BIN)/gustline simulate build/generators --generator-hz 1000 --turbines 36 --seed 1000
+	$(BIN)/gustline train generator build/generators/*.csv --out build/default.model
+	mv build/default.model streams/monitors/generator/default.model

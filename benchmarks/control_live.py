@@ -1,7 +1,6 @@
 """The live control monitor on the simulated turbine at 8 s: modes, planted changes, and healthy days."""
 
 import argparse
-from datetime import datetime
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from connectors.farm import Ratings
 from connectors.samples import Block
 from connectors.simulators.farm import START, simulate_turbine
 from connectors.simulators.turbine import DESIGN, STATES, Retune
-from connectors.times import MINUTE, SECOND, from_datetime
+from connectors.times import MINUTE, SECOND, from_rfc3339
 from detectors.arrays import Ints
 from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.control.settings import ControlSettings
@@ -19,10 +18,6 @@ from streams.monitors.interface import Output, Turbine
 STEP_S = 8
 ROWS_A_DAY = 86_400 // STEP_S
 MODE_OF = dict(zip(DESIGN, ("minimum-speed", "mppt", "rated-speed", "rated-power"), strict=True))
-
-
-def micros(stamp: str) -> int:
-    return from_datetime(datetime.fromisoformat(stamp))
 
 
 def watch(block: Block) -> list[Output]:
@@ -36,7 +31,9 @@ def published_states(times: Ints, outputs: list[Output]) -> Ints:
     states = np.full(len(times), -1)
     for out in outputs:
         if isinstance(out, Interval):
-            states[slice(*times.searchsorted([micros(out.start), micros(out.end)]))] = STATES.index(out.state)
+            states[slice(*times.searchsorted([from_rfc3339(out.start), from_rfc3339(out.end)]))] = (
+                STATES.index(out.state)
+            )
     return states
 
 
@@ -53,7 +50,7 @@ def planted_trial(seed: list[int], parameter: str, factor: float) -> tuple[list[
     if not events:
         return events, np.inf, np.inf
     # Both are counted in the mode's own time: an onset cannot be seen while the mode is away.
-    raised, onset = in_mode.searchsorted([micros(events[0].time), micros(events[0].data.onset)])
+    raised, onset = in_mode.searchsorted([from_rfc3339(events[0].time), from_rfc3339(events[0].data.onset)])
     first = len(in_mode) - len(since)
     return events, (raised - first) * STEP_S * SECOND / MINUTE, abs(onset - first) * STEP_S * SECOND / MINUTE
 

@@ -2,12 +2,11 @@
 
 import argparse
 
-from benchmarks.control_live import micros
 from connectors.events import Event
 from connectors.farm import Ratings
 from connectors.simulators.farm import START
 from connectors.simulators.structure import MOMENTS, Fault, Structure
-from connectors.times import HOUR, SECOND
+from connectors.times import HOUR, SECOND, from_rfc3339
 from streams.monitors.interface import Turbine
 from streams.monitors.structure.monitor import StructureMonitor
 from streams.monitors.structure.settings import StructureSettings
@@ -50,7 +49,9 @@ def main() -> None:
         seeds = range(arguments.seed + 10, arguments.seed + 10 + arguments.trials)
         runs = [events_of(Structure(seed, 7 * 24, fault, arguments.rate)) for seed in seeds]
         hours = [
-            round((micros(events[0].time) - START - AT_S * SECOND) / HOUR, 1) for events in runs if events
+            round((from_rfc3339(events[0].time) - START - AT_S * SECOND) / HOUR, 1)
+            for events in runs
+            if events
         ]
         once, named = sum(len(events) == 1 for events in runs), sum(is_named(e[0], fault) for e in runs if e)
         print(

@@ -1,19 +1,13 @@
 """The HMM beside hmmlearn, and one worker on 25 Hz blocks from Kafka. Simulated."""
 
-import tempfile
-import time
-from pathlib import Path
-
 import numpy as np
 from hmmlearn.hmm import GMMHMM
 
 from benchmarks.multimode_speed import best_of_three
+from benchmarks.throughput import samples_a_second
 from connectors.cutting import even_blocks
-from connectors.messages import encode_block
 from connectors.simulators.structure import CHANNELS, Structure
 from detectors.hmm import Observations, baum_welch, random_model, viterbi
-from tests.harness.brokers import Brokers
-from tests.harness.site import Site
 
 MINUTES, SIZE, ITERATIONS = 13 * 1440, 8, 5
 TURBINES = 20
@@ -51,24 +45,7 @@ def beside_hmmlearn() -> None:
 def through_kafka() -> None:
     (hour,) = Structure(0, 1).hours()
     hour.values.round(2, out=hour.values)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Brokers(Path(folder), 1) as brokers,
-        Site(brokers.address, Path(folder), worker="") as site,
-    ):
-        site.send(
-            (
-                {"key": f"T{n}".encode(), "value": encode_block(f"T{n}", *cut)}
-                for cut in even_blocks(hour)
-                for n in range(TURBINES)
-            ),
-            "structure",
-        )
-        worker = site.start_worker().ready()
-        started, done = time.monotonic(), worker.metric("gustline_messages_total")
-        site.catch_up()
-        share = 1 - done / worker.metric("gustline_messages_total")
-        rate = share * TURBINES * len(hour) * len(CHANNELS) / (time.monotonic() - started)
+    rate = samples_a_second("structure", list(even_blocks(hour)), TURBINES) * len(CHANNELS)
     print(f"One worker, blocks of five seconds: {rate / 1e6:.1f} million values a second")
 
 

@@ -8,6 +8,8 @@ Source = Literal["scada", "structure", "generator", "rig"]
 
 LONGEST_NAME = 100
 MOST_CHANNELS = 256
+LABEL = "fault"
+"""The column of a training file that names the faulty sensor."""
 
 _WITH_STRUCTURE = ("wind_speed_ms", "power_kw", "rotor_speed_rpm")
 _NAMED: dict[Source, tuple[str, ...]] = {

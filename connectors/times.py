@@ -25,5 +25,9 @@ def rfc3339(time: int) -> str:
     return to_datetime(time).isoformat().replace("+00:00", "Z")
 
 
+def from_rfc3339(stamp: str) -> int:
+    return from_datetime(datetime.fromisoformat(stamp))
+
+
 EARLIEST = from_datetime(datetime(1900, 1, 1, tzinfo=UTC))
 LATEST = from_datetime(datetime(2200, 1, 1, tzinfo=UTC))

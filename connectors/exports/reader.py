@@ -1,13 +1,13 @@
 """From tables of text to each turbine's samples."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from connectors import channels
-from connectors.errors import UserError, quoted
+from connectors.errors import UserError, quoted, suggestion
 from connectors.exports.stamps import BadStamp, read_stamps
 from connectors.exports.text import TextTable, read_text_table
 from connectors.farm import Column, Farm
@@ -18,9 +18,14 @@ _MISSING = ["na", "n/a", "#n/a", "null", "none", "-", "--"]
 Notify = Callable[[str], None]
 
 
-def read_exports(paths: Iterable[Path], farm: Farm, notify: Notify) -> dict[str, Block]:
-    """Each turbine's rows from all the files, in order of time. `notify` is told what was assumed."""
-    frames = [_read_file(path, farm, notify) for path in paths]
+def read_exports(
+    paths: Iterable[Path], farm: Farm, notify: Notify, labels: Sequence[str] = ()
+) -> dict[str, Block]:
+    """Each turbine's rows from all the files, in order of time. `notify` is told what was assumed.
+
+    With `labels`, the column `fault` is read too, as the index of its text among them; an empty cell is the first.
+    """
+    frames = [_read_file(path, farm, notify, labels) for path in paths]
     rows = pl.concat(frames, how="diagonal").sort("turbine", "time", maintain_order=True)
     blocks = {}
     for (turbine,), own in rows.partition_by("turbine", as_dict=True).items():
@@ -38,7 +43,7 @@ def read_exports(paths: Iterable[Path], farm: Farm, notify: Notify) -> dict[str,
     return blocks
 
 
-def _read_file(path: Path, farm: Farm, notify: Notify) -> pl.DataFrame:
+def _read_file(path: Path, farm: Farm, notify: Notify, labels: Sequence[str]) -> pl.DataFrame:
     table = read_text_table(path)
     columns = _columns(table, farm, notify)
     filled = table.cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series().arg_true()
@@ -77,7 +82,24 @@ def _read_file(path: Path, farm: Farm, notify: Notify) -> pl.DataFrame:
                 raise wrong(channel, unread.arg_true()[0], cause)
             values = (numbers * column.scale + column.offset).to_numpy()
             frame[channel] = pl.Series(np.where(np.isfinite(values), values, np.nan), nan_to_null=True)
+    if labels:
+        frame[channels.LABEL] = _labels(table, farm, labels).gather(filled)
     return pl.DataFrame(frame)
+
+
+def _labels(table: TextTable, farm: Farm, labels: Sequence[str]) -> pl.Series:
+    names = [name.lower() for name in table.header]
+    if channels.LABEL not in names:
+        raise UserError(f"{table.path}: no column is named fault. Add one with the faulty channel, or empty.")
+    texts = table.cells.to_series(names.index(channels.LABEL)).fill_null(labels[0])
+    codes = {}
+    for text in texts.unique(maintain_order=True):
+        name = column.channel if (column := farm.column(text)) else text.lower()
+        if name not in labels:
+            place = table.place(texts.index_of(text) or 0, names.index(channels.LABEL))
+            raise UserError(f"{place}: {quoted(text)} is not a class. {suggestion(text, labels)}")
+        codes[text] = float(labels.index(name))
+    return texts.replace_strict(codes)
 
 
 def _turbine_named_by(path: Path) -> str:
@@ -92,7 +114,7 @@ def _columns(table: TextTable, farm: Farm, notify: Notify) -> dict[str, tuple[in
     for index, name in enumerate(table.header):
         column = farm.column(name)
         if column is None:
-            unread += [name] if name else []
+            unread += [name] if name and name.lower() != channels.LABEL else []
         elif column.channel in columns:
             raise UserError(
                 f"{table.path}: columns {quoted(table.header[columns[column.channel][0]])} and {quoted(name)} "

@@ -28,11 +28,13 @@ class Planted:
 
 @dataclass(frozen=True)
 class SimulatedFarm:
-    """`states` has each turbine's true states, each with its start. One lasts until the next."""
+    """`states` has each turbine's true states, each with its start. One lasts until the next.
+    `labels` has a generator's faulty channel for each of its rows."""
 
     turbines: dict[str, Block] = field(default_factory=dict)
     states: dict[str, list[dict[str, str]]] = field(default_factory=dict)
     planted: list[Planted] = field(default_factory=list)
+    labels: dict[str, NDArray[np.str_]] = field(default_factory=dict)
 
 
 def state_changes(

@@ -1,6 +1,7 @@
 """Reads the farm file and the data files that a command was given."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from connectors.channels import by_source
@@ -12,10 +13,10 @@ from streams.cli.terminal import note
 from streams.monitors.registry import Monitors
 
 
-def read_files(files: list[Path], monitors: Monitors) -> dict[str, Block]:
+def read_files(files: list[Path], monitors: Monitors, labels: Sequence[str] = ()) -> dict[str, Block]:
     announce_compiling()
     farm = monitors.farm
-    turbines = read_exports(files, farm, note)
+    turbines = read_exports(files, farm, note, labels)
     tomorrow = int(time.time()) * SECOND + DAY
     for name, block in turbines.items():
         if ahead := int((block.times > tomorrow).sum()):

@@ -20,18 +20,32 @@ def simulate(
         int | None,
         typer.Option(min=1, max=100, metavar="HZ", help="Write loads at this rate, in place of SCADA."),
     ] = None,
+    generator_hz: Annotated[
+        int | None,
+        typer.Option(
+            min=1000, max=20_000, metavar="HZ", help="Write labelled generator signals at this rate."
+        ),
+    ] = None,
+    seconds: Annotated[
+        int, typer.Option(min=5, max=86_400, metavar="S", help="How long a generator runs.")
+    ] = 20,
 ) -> None:
     """Write a simulated farm: a CSV file for each turbine, and truth.json with faults and states."""
     import msgspec
 
     from connectors.exports.writer import write_csv
     from connectors.simulators.farm import simulate_farm
+    from connectors.simulators.generator import simulate_generators
     from connectors.simulators.structure import simulate_structures
     from streams.cli.compiling import announce_compiling
 
     announce_compiling()
-    if (rows := turbines * days * (86400 * structure_hz if structure_hz else 86400 // step_s)) > _MOST_ROWS:
-        raise UserError(f"That is {rows} rows, and the limit is {_MOST_ROWS}. Lower --days or --turbines.")
+    if structure_hz and generator_hz:
+        raise UserError("Give --structure-hz or --generator-hz, not both.")
+    rows = turbines * days * (86400 * structure_hz if structure_hz else 86400 // step_s)
+    rows, length = (turbines * seconds * generator_hz, "--seconds") if generator_hz else (rows, "--days")
+    if rows > _MOST_ROWS:
+        raise UserError(f"That is {rows} rows, and the limit is {_MOST_ROWS}. Lower {length} or --turbines.")
     try:
         out.mkdir(parents=True, exist_ok=True)
         if any(out.iterdir()):
@@ -40,10 +54,14 @@ def simulate(
             farm = simulate_structures(
                 turbines=turbines, days=days, rate_hz=structure_hz, seed=seed, healthy=healthy
             )
+        elif generator_hz:
+            farm = simulate_generators(
+                turbines=turbines, seconds=seconds, rate_hz=generator_hz, seed=seed, healthy=healthy
+            )
         else:
             farm = simulate_farm(turbines=turbines, days=days, step_s=step_s, seed=seed, healthy=healthy)
         for name, block in farm.turbines.items():
-            write_csv(out / f"{name}.csv", name, block)
+            write_csv(out / f"{name}.csv", name, block, farm.labels.get(name))
         truth = {"planted": farm.planted, "states": farm.states}
         (out / "truth.json").write_bytes(msgspec.json.encode(truth) + b"\n")
     except OSError as error:

@@ -27,7 +27,7 @@ def structure(
     from streams.monitors.registry import Monitors
     from streams.monitors.structure import training
     from streams.monitors.structure.minutes import minutes_of
-    from streams.monitors.structure.model import model_file
+    from streams.monitors.structure.model import MODEL_FILE
     from streams.monitors.structure.settings import StructureSettings
 
     if out.exists():
@@ -53,10 +53,64 @@ def structure(
         raise UserError(
             f"The wind is nearly always on one side of {settings.cut_ms:g} m/s. Give an hour or more of each."
         )
-    try:
-        out.write_bytes(model_file(model))
-    except OSError as error:
-        raise UserError(f"{out}: {error.strerror}. Choose another --out.") from None
+    _write(out, MODEL_FILE.content(model))
     note(f"Wrote {out}, from {len(minutes)} minutes of {', '.join(model.scaling.channels)}.")
     if not model.response:
         note("With under ten hours of running, it gives regimes but no findings.")
+
+
+@train.command()
+def generator(
+    files: Files,
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The new file.")] = Path(
+        "generator.model"
+    ),
+    add: Annotated[
+        Path | None, typer.Option(metavar="MODEL", help="Learn on top of this model, without its data.")
+    ] = None,
+    config: Config = None,
+) -> None:
+    """Fit the generator monitor's classifier to files whose column `fault` names the faulty channel."""
+    import dataclasses
+
+    import numpy as np
+
+    from connectors.channels import LABEL
+    from connectors.farm import load_farm
+    from detectors.ensemble import Ensemble, learn
+    from streams.cli.loading import read_files
+    from streams.monitors.generator import training
+    from streams.monitors.generator.model import CLASSES, MODEL_FILE
+    from streams.monitors.registry import Monitors
+
+    if out.exists():
+        raise UserError(f"{out} exists. Remove it, or choose another --out.")
+    try:
+        before = MODEL_FILE.read(add.read_bytes(), str(add)) if add else Ensemble()
+    except OSError as error:
+        raise UserError(f"{add}: {error.strerror}. Give --add a file from `train generator`.") from None
+    monitors = Monitors(dataclasses.replace(load_farm(config), monitors={}))
+    # Each file is a run of its own, even where two have the same turbine and stamps.
+    runs = (run.without_repeats() for file in files for run in read_files([file], monitors, CLASSES).values())
+    table, labels = training.batch_of(
+        training.labelled_patterns(run, run.only((LABEL,)).values[:, 0].astype(np.int64)) for run in runs
+    )
+    if len(found := [CLASSES[label] for label in np.unique(labels)]) < 2 or found[0] != CLASSES[0]:
+        raise UserError(
+            f"The files show {', '.join(found) or 'no class'}. Give half a second or more of the healthy machine "
+            "and of each fault, under load and at 1 kHz or faster."
+        )
+    try:
+        model = learn(before, table, labels)
+    except ValueError as error:
+        raise UserError(f"These files cannot be learned: {error}. Check the column fault.") from None
+    _write(out, MODEL_FILE.content(model))
+    new = [CLASSES[label] for label in model.classes if label not in before.classes]
+    note(f"Wrote {out}, with {len(model.classes)} classes. New: {', '.join(new) or 'none'}.")
+
+
+def _write(out: Path, content: bytes) -> None:
+    try:
+        out.write_bytes(content)
+    except OSError as error:
+        raise UserError(f"{out}: {error.strerror}. Choose another --out.") from None

@@ -118,3 +118,7 @@ def day_in_words(time: int) -> str:
 
 def moment_in_words(time: int) -> str:
     return f"{day_in_words(time)} at {to_datetime(time):%H:%M} UTC"
+
+
+def instant_in_words(time: int) -> str:
+    return f"{day_in_words(time)} at {to_datetime(time):%H:%M:%S.%f}"[:-3] + " UTC"

@@ -6,12 +6,17 @@ from connectors.farm import Farm
 from connectors.settings import convert
 from streams.monitors.condition.monitor import ConditionMonitor
 from streams.monitors.control.monitor import ControlMonitor
+from streams.monitors.generator import model as generator_model
+from streams.monitors.generator.monitor import GeneratorMonitor
 from streams.monitors.interface import Monitor, Turbine
-from streams.monitors.structure.model import read_model
+from streams.monitors.structure import model as structure_model
 from streams.monitors.structure.monitor import StructureMonitor
 
-MONITORS: list[type[Monitor]] = [ConditionMonitor, ControlMonitor, StructureMonitor]
-_MODEL_READERS = {StructureMonitor.name: read_model}
+MONITORS: list[type[Monitor]] = [ConditionMonitor, ControlMonitor, StructureMonitor, GeneratorMonitor]
+_MODEL_READERS = {
+    StructureMonitor.name: structure_model.MODEL_FILE.read,
+    GeneratorMonitor.name: generator_model.MODEL_FILE.read,
+}
 
 
 class Monitors:

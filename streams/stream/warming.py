@@ -5,7 +5,10 @@ import numpy as np
 from connectors.farm import Farm
 from connectors.samples import Block
 from connectors.times import HOUR, SECOND
+from detectors.ensemble import Observers
+from detectors.ensemble.learn_nc import support
 from detectors.hmm.regimes import fit_regimes
+from streams.monitors.generator.model import default_model
 from streams.monitors.registry import Monitors
 from streams.stream.replay import replay
 
@@ -27,6 +30,8 @@ def warm_up(monitors: Monitors) -> None:
         monitors,
         {"warm-up": Block(seconds * SECOND, ("tower_moment_knm",), rng.normal(size=(len(seconds), 1)))},
     )
+    Observers().take(seconds[:1], np.zeros((1, 10)))
+    support(default_model(), np.zeros((1, 18)))
     fit_regimes(rng.normal(size=(60, 2)), None)
 
 

@@ -44,3 +44,9 @@ def shared_data(name):
     if not folder.exists():
         pytest.skip(f"the public data set {name} is not in ../shared/data")
     return folder
+
+
+def require(is_there, what):
+    """A missing system tool skips on a user's machine, and fails in CI."""
+    if not is_there:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")

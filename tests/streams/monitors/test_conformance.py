@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,11 @@ import pytest
 from connectors.events import Event, encode
 from connectors.farm import Ratings
 from connectors.samples import Block
+from connectors.simulators import generator as generators
 from connectors.simulators.farm import START, simulate_farm, simulate_turbine
 from connectors.simulators.structure import Fault, Structure
 from connectors.simulators.turbine import STATES, Retune
-from connectors.times import DAY, HOUR, MINUTE, from_datetime
+from connectors.times import DAY, HOUR, MINUTE, SECOND, from_rfc3339
 from streams.monitors.interface import Turbine
 from streams.monitors.registry import MONITORS
 
@@ -35,7 +35,12 @@ def condition():
     long = simulate_farm(turbines=1, days=1000, step_s=7200, seed=6, healthy=True).turbines["T01"]
     planted = farm.planted[0]
     return Scenario(
-        farm.turbines["T03"], farm.turbines["T01"], planted.channel, micros(planted.onset), 2 * DAY, long
+        farm.turbines["T03"],
+        farm.turbines["T01"],
+        planted.channel,
+        from_rfc3339(planted.onset),
+        2 * DAY,
+        long,
     )
 
 
@@ -61,11 +66,16 @@ def structure():
     return Scenario(loads(1, 80), loads(2, 80, fault), fault.channel, START + 75 * HOUR, HOUR, loads(3, 270))
 
 
-SCENARIOS = {"condition": condition, "control": control, "structure": structure}
+def generator():
+    fault = generators.Fault("rotor_b_amps", 2, 3)
+    healthy, faulty, long = (
+        generators.simulate_generator(seed, seconds, faults)[0]
+        for seed, seconds, faults in ((1, 3, []), (2, 2.6, [fault]), (3, 20, []))
+    )
+    return Scenario(healthy, faulty, fault.channel, START + 2 * SECOND, SECOND // 50, long)
 
 
-def micros(stamp):
-    return from_datetime(datetime.fromisoformat(stamp))
+SCENARIOS = {"condition": condition, "control": control, "structure": structure, "generator": generator}
 
 
 @functools.cache
@@ -111,7 +121,7 @@ def test_it_finds_and_dates_a_planted_change_once(new, scenario):
     outputs = new().take(scenario.faulty)
     (finding,) = findings(outputs)
     assert (finding.status, finding.channel) == ("raised", scenario.channel)
-    assert abs(micros(finding.onset) - scenario.onset) <= scenario.dated_within
+    assert abs(from_rfc3339(finding.onset) - scenario.onset) <= scenario.dated_within
     assert finding.evidence
     assert max(len(encode(output)) for output in outputs) < 32 * 1024
 

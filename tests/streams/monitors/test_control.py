@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks.control_live import MODE_OF, micros, published_states
+from benchmarks.control_live import MODE_OF, published_states
 from connectors.events import Event, Interval
 from connectors.exports import read_exports
 from connectors.exports.writer import write_csv
@@ -12,7 +12,7 @@ from connectors.farm import Design, Ratings, load_farm
 from connectors.samples import Block
 from connectors.simulators.farm import START, simulate_turbine
 from connectors.simulators.turbine import DESIGN, GEAR_RATIO, STATES, Retune
-from connectors.times import HOUR, MINUTE, SECOND
+from connectors.times import HOUR, MINUTE, SECOND, from_rfc3339
 from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.control.settings import ControlSettings
 from streams.monitors.interface import Turbine
@@ -62,7 +62,7 @@ def test_a_change_is_raised_once_within_an_hour_in_its_mode(parameter, factor):
         DESIGN[parameter] * np.array([1, factor]), rel=0.007
     )
     since = block.times[(states == STATES.index(MODE_OF[parameter])) & (block.times >= START + 24 * HOUR)]
-    assert since.searchsorted(micros(event.time)) * 8 <= 3600
+    assert since.searchsorted(from_rfc3339(event.time)) * 8 <= 3600
 
 
 @pytest.mark.parametrize(
@@ -80,8 +80,8 @@ def test_an_upgrade_of_all_four_is_four_findings():
 def test_a_change_while_its_mode_is_away_is_dated_to_the_modes_return():
     wind = np.repeat([7.0, 4.2, 11.0, 15.0, 7.0, 7.0, 7.0, 15.0], 6 * 450)
     (finding,) = findings(turbine((30, "rated_power", 0.96), wind=wind)[0])
-    assert abs(micros(finding.onset) - (START + 42 * HOUR)) < 3 * MINUTE
-    assert abs(micros(finding.evidence["last_seen_before"]) - (START + 24 * HOUR)) < 3 * MINUTE
+    assert abs(from_rfc3339(finding.onset) - (START + 42 * HOUR)) < 3 * MINUTE
+    assert abs(from_rfc3339(finding.evidence["last_seen_before"]) - (START + 24 * HOUR)) < 3 * MINUTE
 
 
 def test_a_change_back_clears_and_a_further_change_replaces():
@@ -142,7 +142,7 @@ def test_a_stop_is_a_state():
     outputs = new().take(turbine(hours=12, wind=wind)[0])
     longest = max(
         (out for out in outputs if isinstance(out, Interval)),
-        key=lambda out: micros(out.end) - micros(out.start),
+        key=lambda out: from_rfc3339(out.end) - from_rfc3339(out.start),
     )
     assert longest.state == "stopped"
 
@@ -200,7 +200,7 @@ def test_of_two_real_turbines_in_a_row_only_the_one_with_another_gain_is_a_chang
     (finding,) = findings(block)
     assert finding.channel == "mppt_gain"
     assert [finding.before, finding.after] == pytest.approx([0.001821, 0.002097], rel=0.01)
-    assert abs(micros(finding.onset) - join) <= 6 * HOUR
+    assert abs(from_rfc3339(finding.onset) - join) <= 6 * HOUR
 
 
 def test_a_change_and_the_states_come_through_kafka(site):

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.control_live import micros
 from benchmarks.structure_live import FAULTS, is_named
 from connectors.errors import UserError
 from connectors.events import Event, Interval
@@ -17,12 +16,12 @@ from connectors.farm import Ratings
 from connectors.samples import Block
 from connectors.simulators.farm import START
 from connectors.simulators.structure import CHANNELS, MOMENTS, Structure
-from connectors.times import HOUR, MINUTE, SECOND
+from connectors.times import HOUR, MINUTE, SECOND, from_rfc3339
 from streams.engine.changelog import Changelog
 from streams.monitors.interface import Snapshot, Turbine
 from streams.monitors.structure.features import features_of
 from streams.monitors.structure.minutes import MEAN, SD, minutes_of
-from streams.monitors.structure.model import read_model
+from streams.monitors.structure.model import MODEL_FILE
 from streams.monitors.structure.monitor import StructureMonitor
 from streams.monitors.structure.settings import StructureSettings
 from tests.harness.processes import gustline, shared_data
@@ -67,7 +66,9 @@ def events(outputs):
 def share_right(outputs, structure, offset=LEARNING_S * SECOND):
     states = np.full(len(structure.minute_wind_ms), -1)
     for interval in (output for output in outputs if isinstance(output, Interval)):
-        first, stop = ((micros(stamp) - START - offset) // MINUTE for stamp in (interval.start, interval.end))
+        first, stop = (
+            (from_rfc3339(stamp) - START - offset) // MINUTE for stamp in (interval.start, interval.end)
+        )
         states[max(first, 0) : max(stop, 0)] = interval.state == "high-wind"
     assert (states >= 0).mean() > 0.6
     return (states == (structure.minute_wind_ms > 8))[states >= 0].mean()
@@ -93,7 +94,7 @@ def test_a_fault_is_one_finding_within_six_hours_that_names_its_channel(name):
     (event,) = events(then(9, fault, direction=40.0)[1])
     assert event.data.kind == ("wind-mismatch" if fault.kind == "anemometer" else "unusual-response")
     assert is_named(event, fault)
-    assert abs(micros(event.data.onset) - START - LEARNING_S * SECOND - 3 * HOUR) <= HOUR
+    assert abs(from_rfc3339(event.data.onset) - START - LEARNING_S * SECOND - 3 * HOUR) <= HOUR
 
 
 def test_a_mended_gauge_clears_its_finding():
@@ -175,7 +176,7 @@ def test_a_trained_model_serves_history_and_a_worker_from_the_first_minute(site,
 
 
 def test_a_stored_model_of_format_1_opens_and_tells_regimes():
-    monitor = new(read_model(SAMPLE.read_bytes(), "sample"))
+    monitor = new(MODEL_FILE.read(SAMPLE.read_bytes(), "sample"))
     structure = Structure(5, 12, None, 1, swinging(12), interruptions=False)
     assert (
         share_right([output for hour in structure.hours() for output in monitor.take(hour)], structure, 0)
@@ -194,11 +195,11 @@ def test_a_stored_model_of_format_1_opens_and_tells_regimes():
 )
 def test_a_wrong_or_damaged_model_file_is_named(spoil, words):
     with pytest.raises(UserError, match=f"north.model: .*{words}"):
-        read_model(spoil(SAMPLE.read_bytes()), "north.model")
+        MODEL_FILE.read(spoil(SAMPLE.read_bytes()), "north.model")
 
 
 def test_a_model_for_other_channels_says_which_it_needs():
-    monitor = new(read_model(SAMPLE.read_bytes(), "sample"))
+    monitor = new(MODEL_FILE.read(SAMPLE.read_bytes(), "sample"))
     monitor.take(Block(np.arange(200) * SECOND, ("shaft_moment_knm",), np.ones((200, 1))))
     assert monitor.present().activity == "lacking"
     assert "tower_base_x_moment_knm" in monitor.present().detail

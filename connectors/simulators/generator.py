@@ -1,0 +1,241 @@
+"""A 2 MW doubly fed generator under rotor current control, as its sensors read it. Inside, all is per unit."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from connectors.samples import Block, block_times
+from connectors.simulators.farm import START, Planted, SimulatedFarm
+from connectors.simulators.weather import wandering
+from connectors.times import SECOND, rfc3339
+
+_Floats = NDArray[np.float64]
+
+CHANNELS = (
+    *(
+        f"{side}_{phase}_{unit}"
+        for side, unit in (("stator", "volts"), ("stator", "amps"), ("rotor", "amps"), ("rotor", "volts"))
+        for phase in "abc"
+    ),
+    "rotor_angle_rad",
+)
+RATED_PEAKS = np.repeat([563.4, 2366.0, 789.0, 1690.0], 3)
+SYNCHRONOUS_WIND_MS = 9.17
+
+_CONSTANTS = np.array([0.012, 0.01, 3.0, 0.1, 0.1])
+"""The stator's and the rotor's resistance, the mutual inductance, and the two leakage inductances."""
+_INERTIA_S = 2.0
+_SETTLING_MS = 1500
+_AXES = np.exp(2j * np.pi / 3 * np.arange(3))
+_POWER_LIMIT, _VOLTS, _UNBALANCE, _STOPPED = range(4)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """An offset, as a share of the rated peak. A drift reaches `size` at `until_s`. From `missing_s` on, the
+    reading is lost to the record, though not to the controller."""
+
+    channel: str
+    at_s: float
+    until_s: float
+    size: float = 0.05
+    drift: bool = False
+    missing_s: float = math.inf
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """No fault of a sensor. `size` is the power that is allowed, or the share of the voltage that is lost."""
+
+    kind: Literal["load-step", "dip", "one-phase-dip", "stop"]
+    at_s: float
+    until_s: float
+    size: float = 0.3
+
+
+PAPER_SCENARIO = (
+    Fault("rotor_b_amps", 11, 12),
+    Fault("stator_a_volts", 14, 15),
+    Fault("stator_c_amps", 18.5, 19.5),
+)
+
+
+def simulate_generator(
+    seed: int,
+    seconds: float,
+    faults: Sequence[Fault] = (),
+    disturbances: Sequence[Disturbance] = (),
+    *,
+    rate_hz: int = 1000,
+    grid_hz: float = 50.0,
+    wind_ms: float = SYNCHRONOUS_WIND_MS,
+    constants_off: float = 0.1,
+) -> tuple[Block, NDArray[np.int64]]:
+    """The readings, and for each its class: 0, or the number from 1 of the faulty channel.
+
+    Each of the machine's constants is `constants_off` above or below what its controller believes.
+    """
+    rng, count = np.random.default_rng(seed), round(seconds * rate_hz)
+    millis = (np.arange(math.ceil(seconds * 1000) + _SETTLING_MS + 1) - _SETTLING_MS) / 1000
+    wind = wind_ms * (1 + 0.067 * wandering(rng, len(millis), 0.001, 5.0))
+    hertz = grid_hz + 0.08 * wandering(rng, len(millis), 0.001, 20.0)
+    grid = np.tile([1.0, 1.0, 0.0, 0.0], (len(millis), 1))
+    for event in disturbances:
+        during = (millis >= event.at_s) & (millis < event.until_s)
+        column = {"load-step": _POWER_LIMIT, "dip": _VOLTS, "one-phase-dip": _UNBALANCE, "stop": _STOPPED}[
+            event.kind
+        ]
+        grid[during, column] = {"dip": 1 - event.size, "stop": 1.0}.get(event.kind, event.size)
+    offsets = np.tile(rng.normal(0, 0.001, 9), (len(millis), 1))
+    times_s, classes = np.arange(count) / rate_hz, np.zeros(count, np.int64)
+    for fault in faults:
+        during = (millis >= fault.at_s) & (millis < fault.until_s)
+        grown = (millis[during] - fault.at_s) / (fault.until_s - fault.at_s) if fault.drift else 1.0
+        offsets[during, CHANNELS.index(fault.channel)] += fault.size * grown
+        classes[(times_s >= fault.at_s) & (times_s < fault.until_s)] = CHANNELS.index(fault.channel) + 1
+    constants = _CONSTANTS * (1 + constants_off * rng.choice([-1, 1], len(_CONSTANTS)))
+    distortion = rng.uniform(0.3, 1, 4) * [0.015, 0.025, 0.015, 0.01] * np.exp(2j * np.pi * rng.random(4))
+    values, gains = np.empty((count, len(CHANNELS))), 1 + rng.normal(0, 0.003, 9)
+    _run(rng, constants, wind, hertz, grid, distortion, offsets, gains, rate_hz, values)
+    values[:, :-1] *= RATED_PEAKS
+    for fault in faults:
+        values[(times_s >= fault.missing_s) & (times_s < fault.until_s), CHANNELS.index(fault.channel)] = (
+            np.nan
+        )
+    values[:, :-1], values[:, -1] = values[:, :-1].round(2), values[:, -1].round(4)
+    return Block(block_times(START, 1 / rate_hz, count), CHANNELS, values), classes
+
+
+def simulate_generators(
+    *, turbines: int, seconds: int, rate_hz: int, seed: int, healthy: bool = False
+) -> SimulatedFarm:
+    """Each has its own wind, a load step and a dip. Unless `healthy`, it then has one fault in each group of
+    sensors, so that three generators show all nine."""
+    farm = SimulatedFarm()
+    for index in range(turbines):
+        name, rng = f"T{index + 1:02}", np.random.default_rng([seed, index])
+        sizes = rng.choice([-1, 1], 3) * rng.uniform(0.04, 0.1, 3).round(3)
+        faults = [
+            Fault(
+                CHANNELS[3 * group + (index + group) % 3],
+                at * seconds,
+                (at + 0.1) * seconds,
+                float(sizes[group]),
+            )
+            for group, at in enumerate(() if healthy else (0.45, 0.65, 0.85))
+        ]
+        disturbances = [
+            Disturbance("load-step", 0.1 * seconds, 0.15 * seconds, rng.uniform(0.05, 0.3)),
+            Disturbance("dip" if index % 2 else "one-phase-dip", 0.2 * seconds, 0.2 * seconds + 0.15),
+        ]
+        farm.turbines[name], classes = simulate_generator(
+            int(rng.integers(2**62)),
+            seconds,
+            faults,
+            disturbances,
+            rate_hz=rate_hz,
+            grid_hz=60.0 if index % 4 == 3 else 50.0,
+            wind_ms=rng.uniform(6.5, 12.5),
+        )
+        farm.labels[name] = np.array(["", *CHANNELS])[classes]
+        for fault in faults:
+            onset = rfc3339(START + round(fault.at_s * SECOND))
+            farm.planted.append(
+                Planted(name, "generator", fault.channel, onset, round(100 * fault.size, 1), "%")
+            )
+    return farm
+
+
+@numba.njit(cache=True, nogil=True)
+def _run(
+    rng: np.random.Generator,
+    constants: _Floats,
+    wind: _Floats,
+    hertz: _Floats,
+    grid: _Floats,
+    distortion: NDArray[np.complex128],
+    offsets: _Floats,
+    gains: _Floats,
+    rate_hz: int,
+    out: _Floats,
+) -> None:
+    """The fluxes are in the stator's frame. The controller orients itself on the measured voltage, and trims its
+    references by the measured powers, so that it feels all nine sensors."""
+    rs, rr, lm = constants[0], constants[1], constants[2]
+    ls, lr = lm + constants[3], lm + constants[4]
+    determinant, base = ls * lr - lm * lm, 2 * math.pi * round(hertz[0] / 10) * 10
+    believed_lm, believed_ls, leakage = (
+        _CONSTANTS[2],
+        _CONSTANTS[2] + _CONSTANTS[3],
+        _CONSTANTS[3] + _CONSTANTS[4],
+    )
+    parts = -(-10_000 // rate_hz)
+    step, first = 1 / (rate_hz * parts), -round(_SETTLING_MS / 1000 * rate_hz) * parts
+    speed = min(max(wind[0] / SYNCHRONOUS_WIND_MS, 0.7), 1.2)
+    phase, angle, locked, locked_speed = 0.0, rng.uniform(0, 6.28), 0.0, base
+    stator_flux, rotor_flux, trim, integral, demand = -1j, -1j * lr / lm, 0j, 0j, 0.0
+    readings, true = np.zeros(9), np.zeros(3, np.complex128)
+    for tick in range(first, len(out) * parts):
+        now = min(int(tick * step * 1000 + _SETTLING_MS + 1e-6), len(wind) - 1)
+        turn, rotor_turn = cmath.rect(1.0, phase), cmath.rect(1.0, angle)
+        lost = grid[now, _UNBALANCE] * turn.real / 3
+        volts = grid[now, _VOLTS] * turn + distortion[0] * turn.conjugate() - 2 * lost
+        volts += distortion[1] * turn.conjugate() ** 5 + distortion[2] * turn**7
+        if grid[now, _STOPPED]:
+            stator_flux, rotor_flux, trim, integral, demand = -1j * turn, -1j * turn * lr / lm, 0j, 0j, 0.0
+        amps, rotor = (
+            (lr * stator_flux - lm * rotor_flux) / determinant,
+            (ls * rotor_flux - lm * stator_flux) / determinant,
+        )
+        true[0], true[1], true[2] = volts, amps, rotor * rotor_turn.conjugate()
+        true *= 1 - grid[now, _STOPPED]
+        common = ((distortion[3] * turn**3).real - lost) * (1 - grid[now, _STOPPED])
+        for sensor in range(9):
+            value = (true[sensor // 3] * _AXES[sensor % 3].conjugate()).real + (common if sensor < 3 else 0.0)
+            readings[sensor] = value * gains[sensor] + offsets[now, sensor] + 0.003 * rng.standard_normal()
+        frame = cmath.rect(1.0, -locked)
+        seen_volts, seen_amps = _vector(readings[:3]) * frame, _vector(readings[3:6]) * frame
+        seen_rotor = _vector(readings[6:]) * rotor_turn * frame
+        locked_speed += step * 400 * seen_volts.imag
+        locked += step * (locked_speed + 40 * seen_volts.imag)
+        torque = min(max(0.5 * speed**2 + 8 * max(speed - 1.19, 0) - 8 * max(0.72 - speed, 0), 0), 0.85)
+        demand += step / 0.01 * (min(torque, grid[now, _POWER_LIMIT] / speed) - demand)
+        trim += step * 4 * (demand + (seen_volts.conjugate() * seen_amps))
+        error = believed_ls / believed_lm * demand - 1j / believed_lm + trim - seen_rotor
+        drive = leakage * 600 / base * error + integral
+        drive += (1 - speed) * (1j * leakage * seen_rotor + believed_lm / believed_ls)
+        if abs(drive) > 0.6:
+            drive *= 0.6 / abs(drive)
+        else:
+            integral += step * leakage * 600 / base * 30 * error
+        drive *= frame.conjugate()
+        if tick >= 0 and tick % parts == 0:
+            row = out[tick // parts]
+            row[:9], row[12] = readings, angle
+            for index in range(3):
+                row[9 + index] = (drive * (rotor_turn * _AXES[index]).conjugate()).real * (
+                    1 - grid[now, _STOPPED]
+                )
+        # The rotor's flux turns exactly, and the voltages act half a step on, which keeps the steps' error small.
+        half, spin = cmath.rect(1.0, base * step / 2), cmath.rect(1.0, base * speed * step / 2)
+        stator_flux += base * step * (volts - rs * amps) * half
+        rotor_flux = (rotor_flux * spin + base * step * (drive - rr * rotor) * half) * spin
+        ratio = speed * SYNCHRONOUS_WIND_MS / wind[now]
+        taken = 0.5 * (wind[now] / SYNCHRONOUS_WIND_MS) ** 3 * max(1 - 2 * (ratio - 1) ** 2, 0)
+        pitched = min(taken, 1.05) * min(max(1 - 12 * (speed - 1.22), 0), 1)
+        speed += step / (2 * _INERTIA_S) * (pitched / speed + (stator_flux.conjugate() * amps).imag)
+        phase = (phase + 2 * math.pi * hertz[now] * step) % (2 * math.pi)
+        angle = (angle + base * speed * step) % (2 * math.pi)
+        if grid[now, _STOPPED]:
+            locked, locked_speed = phase, base
+
+
+@numba.njit(cache=True, nogil=True)
+def _vector(phases: _Floats) -> complex:
+    return complex((2 * phases[0] - phases[1] - phases[2]) / 3, (phases[1] - phases[2]) / math.sqrt(3))

@@ -1,0 +1,1 @@
+"""Names the faulty sensor of a doubly fed generator."""
