@@ -6,7 +6,7 @@ import sys
 import typer
 
 from connectors.errors import UserError
-from streams.cli import analyze, broker, demo, events, feed, history, simulate, status, train, worker
+from streams.cli import analyze, bridge, broker, demo, events, feed, history, simulate, status, train, worker
 from streams.cli.terminal import note
 
 app = typer.Typer(
@@ -28,6 +28,7 @@ for command in (
     simulate.simulate,
 ):
     app.command()(command)
+app.add_typer(bridge.bridge, name="bridge")
 app.add_typer(train.train, name="train")
 
 

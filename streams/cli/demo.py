@@ -4,20 +4,18 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
+from connectors.channels import Source
 from connectors.errors import UserError
 from streams.cli.broker import interrupt_on_signals, kafka_jars
 from streams.cli.logs import start_logging
-from streams.cli.terminal import note, print_event
+from streams.cli.terminal import note, print_event, short_time
 
 if TYPE_CHECKING:
     from connectors.kafka.cluster import Cluster
-
-_DAYS = 60
-_STREAMING_S = 6.0
 
 
 def demo(once: Annotated[bool, typer.Option("--once", help="Exit when the data ends.")] = False) -> None:
@@ -59,13 +57,9 @@ async def _play(cluster: "Cluster", once: bool) -> None:
     from connectors.kafka.feeding import feed
     from connectors.kafka.reading import read_events
     from connectors.kafka.survey import survey
-    from connectors.simulators.farm import simulate_farm
+    from connectors.simulators.showcase import showcase
 
-    farm = simulate_farm(turbines=3, days=_DAYS, step_s=600, seed=0)
-    for fault in farm.planted:
-        note(
-            f"Planted in {fault.turbine}: {fault.channel} {fault.size:+g} {fault.unit} from {fault.onset[:10]}"
-        )
+    sources = [*get_args(Source)]
     printed: set[str] = set()
 
     async def show(follow: bool) -> None:
@@ -74,12 +68,15 @@ async def _play(cluster: "Cluster", once: bool) -> None:
                 printed.add(event.id)
                 print_event(event)
 
-    while not (await survey(cluster, ["scada"], note)).workers:
+    while not (await survey(cluster, sources, note)).workers:
         await asyncio.sleep(0.3)
-    note(f"Streaming {_DAYS} simulated days of {len(farm.turbines)} turbines")
-    following = asyncio.create_task(show(follow=True))
-    await feed(cluster, Farm(), farm.turbines, speed=_DAYS * 86400 / _STREAMING_S)
-    while (await survey(cluster, ["scada"], note)).lag:
+    following, acts = asyncio.create_task(show(follow=True)), showcase()
+    while farm := await asyncio.to_thread(next, acts, None):
+        for fault in farm.planted:
+            size = f"{fault.size:+g} {fault.unit}"
+            note(f"Planted in {fault.turbine}: {fault.channel} {size} from {short_time(fault.onset)}")
+        await feed(cluster, Farm(), farm.turbines)
+    while (await survey(cluster, sources, note)).lag:
         await asyncio.sleep(0.3)
     await show(follow=False)
     if not once:

@@ -32,4 +32,5 @@ def start_logging() -> None:
     logging.basicConfig(
         level=logging.ERROR, format="%(asctime)s %(levelname)s %(message)s", handlers=[handler], force=True
     )
-    logging.getLogger("streams").setLevel(logging.INFO)
+    for package in ("streams", "connectors"):
+        logging.getLogger(package).setLevel(logging.INFO)

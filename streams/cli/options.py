@@ -17,4 +17,5 @@ Broker = Annotated[
         "--broker", envvar="GUSTLINE_BROKER", metavar="HOST:PORT", help="Kafka; several with commas."
     ),
 ]
+Host = Annotated[str, typer.Option("--host", metavar="ADDRESS", help="The address to listen on.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]

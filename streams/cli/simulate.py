@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from connectors.errors import UserError
-from streams.cli.terminal import note, print_table, short_time
+from streams.cli.terminal import note, print_table, say, short_time
 
 _MOST_ROWS = 50_000_000
 
@@ -26,9 +26,14 @@ def simulate(
             min=1000, max=20_000, metavar="HZ", help="Write labelled generator signals at this rate."
         ),
     ] = None,
+    rig: Annotated[bool, typer.Option("--rig", help="Write an actuator rig's samples.")] = False,
+    pty: Annotated[
+        bool, typer.Option("--pty", help="Play one rig down a pseudo-terminal, and print its name.")
+    ] = False,
     seconds: Annotated[
-        int, typer.Option(min=5, max=86_400, metavar="S", help="How long a generator runs.")
-    ] = 20,
+        int | None,
+        typer.Option(min=5, max=86_400, metavar="S", help="How long a generator (20) or a rig (80) runs."),
+    ] = None,
 ) -> None:
     """Write a simulated farm: a CSV file for each turbine, and truth.json with faults and states."""
     import msgspec
@@ -36,14 +41,20 @@ def simulate(
     from connectors.exports.writer import write_csv
     from connectors.simulators.farm import simulate_farm
     from connectors.simulators.generator import simulate_generators
+    from connectors.simulators.rig import RATE_HZ, simulate_rigs
     from connectors.simulators.structure import simulate_structures
     from streams.cli.compiling import announce_compiling
 
     announce_compiling()
-    if structure_hz and generator_hz:
-        raise UserError("Give --structure-hz or --generator-hz, not both.")
+    if sum(map(bool, (structure_hz, generator_hz, rig or pty))) > 1:
+        raise UserError("Give only one of --structure-hz, --generator-hz and --rig.")
+    seconds = seconds or (20 if generator_hz else 80)
+    if pty:
+        _play_rig(seconds, seed, healthy)
+        return
+    fast_hz = RATE_HZ if rig else generator_hz
     rows = turbines * days * (86400 * structure_hz if structure_hz else 86400 // step_s)
-    rows, length = (turbines * seconds * generator_hz, "--seconds") if generator_hz else (rows, "--days")
+    rows, length = (turbines * seconds * fast_hz, "--seconds") if fast_hz else (rows, "--days")
     if rows > _MOST_ROWS:
         raise UserError(f"That is {rows} rows, and the limit is {_MOST_ROWS}. Lower {length} or --turbines.")
     try:
@@ -58,6 +69,8 @@ def simulate(
             farm = simulate_generators(
                 turbines=turbines, seconds=seconds, rate_hz=generator_hz, seed=seed, healthy=healthy
             )
+        elif rig:
+            farm = simulate_rigs(turbines=turbines, seconds=seconds, seed=seed, healthy=healthy)
         else:
             farm = simulate_farm(turbines=turbines, days=days, step_s=step_s, seed=seed, healthy=healthy)
         for name, block in farm.turbines.items():
@@ -70,3 +83,15 @@ def simulate(
     if farm.planted:
         planted = [(p.turbine, short_time(p.onset), p.channel, f"{p.size:+g} {p.unit}") for p in farm.planted]
         print_table(("Turbine", "From (UTC)", "Channel", "Planted"), planted)
+
+
+def _play_rig(seconds: int, seed: int, healthy: bool) -> None:
+    from connectors.simulators.rig import simulate_rigs
+    from connectors.simulators.terminal_rig import play
+
+    def announce(port: str) -> None:
+        say(port)
+        load = "" if healthy else f", with 0.5 Ω added after {seconds * 3 / 4:g} s"
+        note(f"A rig runs for {seconds} s{load}. Read it with `gustline bridge serial {port}`.")
+
+    play(simulate_rigs(turbines=1, seconds=seconds, seed=seed, healthy=healthy).turbines["T01"], announce)

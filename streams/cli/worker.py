@@ -7,7 +7,7 @@ import typer
 
 from connectors.errors import UserError
 from streams.cli.logs import start_logging
-from streams.cli.options import DEFAULT_BROKER, Broker, Config
+from streams.cli.options import DEFAULT_BROKER, Broker, Config, Host
 from streams.cli.terminal import note
 
 
@@ -18,9 +18,7 @@ def worker(
         int,
         typer.Option(min=0, max=65535, metavar="N", help="For /metrics and /healthz; 0 takes a free one."),
     ] = 9464,
-    host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where /metrics and /healthz listen.")
-    ] = "127.0.0.1",
+    host: Host = "127.0.0.1",
 ) -> None:
     """Run the monitors on Kafka's topics. More workers in one group share the fleet."""
     signal.signal(signal.SIGTERM, lambda number, frame: os._exit(0))  # Nothing is held yet.

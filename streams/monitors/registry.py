@@ -4,6 +4,7 @@ from connectors.channels import Source
 from connectors.errors import UserError, quoted, suggestion
 from connectors.farm import Farm
 from connectors.settings import convert
+from streams.monitors.actuator.monitor import ActuatorMonitor
 from streams.monitors.condition.monitor import ConditionMonitor
 from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.generator import model as generator_model
@@ -12,7 +13,13 @@ from streams.monitors.interface import Monitor, Turbine
 from streams.monitors.structure import model as structure_model
 from streams.monitors.structure.monitor import StructureMonitor
 
-MONITORS: list[type[Monitor]] = [ConditionMonitor, ControlMonitor, StructureMonitor, GeneratorMonitor]
+MONITORS: list[type[Monitor]] = [
+    ConditionMonitor,
+    ControlMonitor,
+    StructureMonitor,
+    GeneratorMonitor,
+    ActuatorMonitor,
+]
 _MODEL_READERS = {
     StructureMonitor.name: structure_model.MODEL_FILE.read,
     GeneratorMonitor.name: generator_model.MODEL_FILE.read,

@@ -22,22 +22,14 @@ from tests.harness.processes import GUSTLINE, ROOT, clean_environment, gustline,
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-class WorkerProcess:
-    """`gustline worker`; or, with `sabotage`, the same under tests/harness/saboteur.py."""
+class Service:
+    """A command that runs until it is stopped, and names its web address in its log."""
 
-    def __init__(self, site, number, sabotage):
-        self.log, self.orders = site.folder / f"worker-{number}.log", site.folder / f"worker-{number}.orders"
-        self.orders.write_text(sabotage or "")
-        launcher = (
-            [GUSTLINE] if sabotage is None else [sys.executable, "-m", "tests.harness.saboteur", self.orders]
-        )
-        with self.log.open("w") as log:
+    def __init__(self, command, log, env=None):
+        self.log = log
+        with log.open("w") as file:
             self.process = subprocess.Popen(
-                [*launcher, "worker", "--port", "0", *site.options],
-                stdout=log,
-                stderr=log,
-                cwd=ROOT,
-                env=clean_environment(),
+                command, stdout=file, stderr=file, cwd=ROOT, env=clean_environment(**env or {})
             )
 
     @property
@@ -49,19 +41,19 @@ class WorkerProcess:
         return self.process.poll() is None
 
     @property
-    def tenures(self):
-        """The partitions that it has held after each rebalance."""
-        return [json.loads(found) for found in re.findall(r"Watching partitions (\[.*\])", self.text)]
+    def address(self):
+        return re.search(r"http://[\d.:]+", self.says("http://").text)[0]
 
-    def ready(self):
-        wait_for(lambda: self.tenures or not self.is_alive, f"the worker of {self.log}", 150)
-        assert self.is_alive, self.text
+    def says(self, words, times=1):
+        wait_for(
+            lambda: self.text.count(words) >= times or not self.is_alive, f"{words!r} in {self.log}", 150
+        )
+        assert self.text.count(words) >= times, self.text
         return self
 
     def get(self, path):
-        address = re.search(r"http://[\d.:]+", self.text)[0]
         try:
-            with _DIRECT.open(address + path, timeout=5) as response:
+            with _DIRECT.open(self.address + path, timeout=5) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
@@ -79,6 +71,29 @@ class WorkerProcess:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+
+class WorkerProcess(Service):
+    """`gustline worker`; or, with `sabotage`, the same under tests/harness/saboteur.py."""
+
+    def __init__(self, site, number, sabotage):
+        self.orders = site.folder / f"worker-{number}.orders"
+        self.orders.write_text(sabotage or "")
+        launcher = (
+            [GUSTLINE] if sabotage is None else [sys.executable, "-m", "tests.harness.saboteur", self.orders]
+        )
+        super().__init__(
+            [*launcher, "worker", "--port", "0", *site.options], site.folder / f"worker-{number}.log"
+        )
+
+    @property
+    def tenures(self):
+        """The partitions that it has held after each rebalance."""
+        return [json.loads(found) for found in re.findall(r"Watching partitions (\[.*\])", self.text)]
+
+    def ready(self):
+        assert self.says("Watching partitions").is_alive, self.text
+        return self
 
 
 class Site:
@@ -110,6 +125,12 @@ class Site:
             subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=clean_environment())
         )
         return self._launched[-1]
+
+    def start(self, *arguments, env=None):
+        log = self.folder / f"{arguments[0]}-{len(self._launched)}.log"
+        service = Service([GUSTLINE, *map(str, arguments), *self.options], log, env)
+        self._launched.append(service.process)
+        return service
 
     def feed(self, turbines, speed=None):
         asyncio.run(feed(self.cluster, self.farm, turbines, speed))
@@ -149,6 +170,15 @@ class Site:
             return self.survey().lag == 0
 
         wait_for(done, "the lag to reach 0", 150)
+
+    def findings(self):
+        """The `data` of each event, once."""
+        self.catch_up()
+        return [
+            *{
+                event["id"]: event["data"] for r in self.records("events") if (event := json.loads(r.value))
+            }.values()
+        ]
 
     def tally(self, turbines):
         self.catch_up()

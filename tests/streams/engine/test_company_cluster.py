@@ -11,7 +11,17 @@ from tests.harness.site import Site
 
 FARM = eventful_farm(turbines=4, days=100)
 PASSWORD = "correct-horse-battery"
-TOPICS = ["scada", "structure", "generator", "events", "states", "status", "dead-letters", "checkpoints"]
+TOPICS = [
+    "scada",
+    "structure",
+    "generator",
+    "rig",
+    "events",
+    "states",
+    "status",
+    "dead-letters",
+    "checkpoints",
+]
 
 
 @pytest.fixture(scope="module")

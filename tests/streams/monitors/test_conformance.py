@@ -12,6 +12,7 @@ from connectors.farm import Ratings
 from connectors.samples import Block
 from connectors.simulators import generator as generators
 from connectors.simulators.farm import START, simulate_farm, simulate_turbine
+from connectors.simulators.rig import simulate_rig
 from connectors.simulators.structure import Fault, Structure
 from connectors.simulators.turbine import STATES, Retune
 from connectors.times import DAY, HOUR, MINUTE, SECOND, from_rfc3339
@@ -75,7 +76,13 @@ def generator():
     return Scenario(healthy, faulty, fault.channel, START + 2 * SECOND, SECOND // 50, long)
 
 
-SCENARIOS = {"condition": condition, "control": control, "structure": structure, "generator": generator}
+def actuator():
+    healthy, long = (simulate_rig(seed, np.zeros(seconds * 200)) for seed, seconds in ((1, 60), (3, 600)))
+    faulty = simulate_rig(2, np.repeat([0, 0.5], [6000, 2000]))
+    return Scenario(healthy, faulty, "position", START + 30 * SECOND, SECOND, long)
+
+
+SCENARIOS = {scenario.__name__: scenario for scenario in (condition, control, structure, generator, actuator)}
 
 
 @functools.cache

@@ -1,0 +1,119 @@
+"""The actuator's methods on the simulated rig. With a folder, the live monitor on the real servo's step runs."""
+
+import argparse
+import itertools
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from connectors.events import Event
+from connectors.farm import Ratings
+from connectors.samples import Block
+from connectors.simulators.farm import START
+from connectors.simulators.rig import RATE_HZ, simulate_rig
+from connectors.times import SECOND, from_rfc3339
+from detectors.load import best_split, load_change, relative_error
+from streams.monitors.actuator.monitor import ActuatorMonitor
+from streams.monitors.actuator.settings import ActuatorSettings
+from streams.monitors.interface import Turbine
+
+LENGTH, CHANGE, WITHIN = 2000, 1000, 200
+
+
+def events_of(block: Block) -> list[Event]:
+    monitor = ActuatorMonitor(Turbine("farm", "T01", Ratings()), ActuatorSettings())
+    return [output for output in monitor.take(block) if isinstance(output, Event)]
+
+
+def seconds(stamp: str) -> float:
+    return (from_rfc3339(stamp) - START) / SECOND
+
+
+def verdicts(seed: int, count: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Three of four series change. For each method, its strength and its place in each."""
+    changed = np.arange(count) % 4 > 0
+    found: dict[str, list[tuple[float, int]]] = {"mean": [], "spread": [], "response": []}
+    for number in range(count):
+        block = simulate_rig(seed + number, 0.5 * changed[number] * (np.arange(LENGTH) >= CHANGE))
+        reference, position = block.values[:, 0], block.values[:, 1]
+        for by in ("mean", "spread"):
+            split = best_split(relative_error(reference, position), by)
+            found[by].append((split.gain, split.index))
+        change = load_change(block.times, reference, position)
+        found["response"].append((1, change.index) if change else (0, 0))
+    return changed, {name: np.array(pairs).T for name, pairs in found.items()}
+
+
+def hindsight(seed: int, count: int) -> None:
+    """The paper gives no threshold, so its splits get the best one on other series."""
+    (known, trial), (changed, found) = verdicts(seed + count, count // 8), verdicts(seed, count)
+    for name, (strength, place) in found.items():
+        limits = np.r_[0, trial[name][0]] if name != "response" else [0]
+        limit = max(limits, key=lambda limit: np.mean((trial[name][0] > limit) == known))
+        right = (strength > limit) == changed
+        dated = right & (~changed | (np.abs(place - CHANGE) <= WITHIN))
+        print(f"{name}: accuracy {right.mean():.3f}; {dated.mean():.3f} if it must be dated within a second")
+
+
+def live(seed: int) -> None:
+    delays, once = [], 0
+    for trial in range(200):
+        at = 20 * RATE_HZ + 37 * trial
+        events = events_of(
+            simulate_rig(seed + trial, np.repeat([0, 0.5, 0], [at, 20 * RATE_HZ, 20 * RATE_HZ]))
+        )
+        once += [event.data.status for event in events] == ["raised", "cleared"]
+        delays.append(seconds(events[0].time) - at / RATE_HZ if events else np.inf)
+    print(
+        f"Raised and cleared once in {once} of 200; delay {np.median(delays):.1f} s, and {max(delays):.1f} s at worst"
+    )
+    false = sum(
+        len(events_of(simulate_rig(seed + 1000 + hour, np.zeros(3600 * RATE_HZ)))) for hour in range(10)
+    )
+    print(f"Ten healthy hours: {false} events")
+
+
+def servo_loads(path: Path) -> list[list[pl.DataFrame]]:
+    """Each load's runs, from the lightest to the heaviest."""
+    table = pl.read_csv(path, infer_schema_length=None).with_columns(load=pl.col("mass_kg") * pl.col("arm_m"))
+    return [load.partition_by("run") for load in table.sort("load", maintain_order=True).partition_by("load")]
+
+
+def joined(runs: list[pl.DataFrame]) -> Block:
+    times = np.concatenate(
+        [START + ((run["t"].to_numpy() + 6 * n) * SECOND).astype(np.int64) for n, run in enumerate(runs)]
+    )
+    return Block(times, ("reference", "position"), pl.concat(runs).select("reference", "position").to_numpy())
+
+
+def servo(folder: Path) -> None:
+    loads = servo_loads(next(folder.glob("*brutal*")))
+    orders = [list(runs) * 3 for load in loads for runs in itertools.islice(itertools.permutations(load), 24)]
+    print(
+        f"Within one load, {len(orders)} orders of its runs: {sum(len(events_of(joined(o))) for o in orders)} events"
+    )
+    for name, first, then in (("Lightest to heaviest", 0, -1), ("Heaviest to lightest", -1, 0)):
+        runs = [events_of(joined([*loads[first], *order])) for order in itertools.permutations(loads[then])]
+        late = [round(seconds(events[0].data.onset) - 24, 1) for events in runs if events]
+        print(
+            f"{name}: orders by their count of events {dict(Counter(map(len, runs)))}, dated {sorted(set(late))} s late"
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("--seed", type=int, default=200_000)
+    parser.add_argument("--series", type=int, default=8000)
+    arguments = parser.parse_args()
+    if arguments.folder:
+        servo(arguments.folder)
+    else:
+        hindsight(arguments.seed, arguments.series)
+        live(arguments.seed)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Live sources, and the way from them to Kafka."""

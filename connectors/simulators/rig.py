@@ -1,0 +1,100 @@
+"""The throttle valve of Gibergans-Báguena et al. under its proportional controller, with added resistance as load."""
+
+import math
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from connectors.bridges.frames import CHANNELS, FULL_COUNT, FULL_DUTY, FULL_VOLTS, PERIOD
+from connectors.samples import Block
+from connectors.simulators.farm import START, Planted, SimulatedFarm
+from connectors.times import SECOND, rfc3339
+
+_Floats = NDArray[np.float64]
+
+RATE_HZ = SECOND // PERIOD
+
+# In SI at the shaft. Chosen to give the paper's error statistics, not identified.
+_OHMS, _NM_PER_AMP, _INERTIA, _VISCOUS = 2.0, 0.4, 0.002, 0.01
+_PRELOAD_NM, _SPRING_NM_PER_RAD, _FRICTION_NM = 0.44, 0.22, 0.12
+_DEAD_VOLTS, _DRIVE_VOLTS = 0.7, 12.0
+_CLOSED_VOLTS, _OPEN_VOLTS, _OPEN_RAD = 0.79, 4.6, math.pi / 2
+_NOISE_VOLTS = 0.005
+_PARTS = 10
+
+
+class Throttle:
+    """The plant alone, for a controller that runs elsewhere."""
+
+    def __init__(self, seed: int = 0) -> None:
+        self._rng, self._motion = np.random.default_rng(seed), np.zeros(2)
+
+    def step(self, duty: float, added_ohms: float = 0.0) -> float:
+        """Drive it for 5 ms at a duty from -1 to 1, and return the position sensor's volts."""
+        return float(_move(self._motion, float(duty), float(added_ohms)) + self._rng.normal(0, _NOISE_VOLTS))
+
+
+def ramps(rng: np.random.Generator, count: int) -> _Floats:
+    """A knob turned by hand, in volts: ramps to random places, with rests between some."""
+    knots = count // 50 + 2
+    levels, rests = rng.uniform(1.2, 4.0, knots), rng.random(knots) < 0.25
+    levels = np.where(rests, np.roll(levels, 1), levels)
+    return np.interp(
+        np.arange(count), np.r_[0, np.cumsum(rng.uniform(0.4, 2.0, knots - 1) * RATE_HZ)], levels
+    )
+
+
+def simulate_rig(seed: int, added_ohms: _Floats, reference: _Floats | None = None) -> Block:
+    """A sample each 5 ms, for as long as `added_ohms` lasts. Reference and position are in volts."""
+    rng, count = np.random.default_rng(seed), len(added_ohms)
+    reference = ramps(rng, count) if reference is None else reference
+    values = np.empty((count, 3))
+    _control(reference, np.asarray(added_ohms, np.float64), rng.normal(0, _NOISE_VOLTS, (count, 2)), values)
+    return Block(START + np.arange(count) * PERIOD, CHANNELS, values.round(4))
+
+
+def simulate_rigs(*, turbines: int, seconds: int, seed: int, healthy: bool = False) -> SimulatedFarm:
+    """Unless it is `healthy`, every third rig has 0.5 Ω added for the last quarter."""
+    farm, count = SimulatedFarm(), seconds * RATE_HZ
+    for index in range(turbines):
+        name, ohms, first = f"T{index + 1:02}", np.zeros(count), count * 3 // 4
+        if not healthy and index % 3 == 0:
+            ohms[first:] = 0.5
+            farm.planted.append(
+                Planted(name, "actuator", "position", rfc3339(START + first * PERIOD), 0.5, "Ω")
+            )
+        farm.turbines[name] = simulate_rig(1000 * seed + index, ohms)
+    return farm
+
+
+@numba.njit(cache=True, nogil=True)
+def _control(reference: _Floats, ohms: _Floats, noise: _Floats, out: _Floats) -> None:
+    motion, position, count = np.zeros(2), _CLOSED_VOLTS, FULL_VOLTS / FULL_COUNT
+    for tick in range(-RATE_HZ, len(out)):
+        now = max(tick, 0)
+        wanted, seen = (
+            round((reference[now] + noise[now, 0]) / count),
+            round((position + noise[now, 1]) / count),
+        )
+        duty = min(max(wanted - seen, -FULL_DUTY), FULL_DUTY) / FULL_DUTY
+        out[now, 0], out[now, 1], out[now, 2] = wanted * count, seen * count, duty
+        position = _move(motion, duty, ohms[now])
+
+
+@numba.njit(cache=True, nogil=True)
+def _move(motion: _Floats, duty: float, added_ohms: float) -> float:
+    """Eqs. 1 to 3, with the return spring that the paper leaves out. `motion` is the angle and its speed."""
+    volts, step = (
+        math.copysign(max(abs(duty) * _DRIVE_VOLTS - _DEAD_VOLTS, 0), duty),
+        PERIOD / SECOND / _PARTS,
+    )
+    for _ in range(_PARTS):
+        torque = _NM_PER_AMP * (volts - _NM_PER_AMP * motion[1]) / (_OHMS + added_ohms)
+        torque -= _VISCOUS * motion[1] + _PRELOAD_NM + _SPRING_NM_PER_RAD * motion[0]
+        speed = motion[1] + step * torque / _INERTIA
+        motion[1] = math.copysign(max(abs(speed) - step * _FRICTION_NM / _INERTIA, 0), speed)
+        motion[0] += step * motion[1]
+        if not 0 <= motion[0] <= _OPEN_RAD:
+            motion[0], motion[1] = min(max(motion[0], 0), _OPEN_RAD), 0
+    return float(_CLOSED_VOLTS + (_OPEN_VOLTS - _CLOSED_VOLTS) * motion[0] / _OPEN_RAD)

@@ -1,0 +1,78 @@
+import asyncio
+import contextlib
+import functools
+import signal
+from collections.abc import Callable, Coroutine
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from connectors.bridges.frames import BAUD
+from connectors.errors import UserError
+from streams.cli.logs import start_logging
+from streams.cli.options import DEFAULT_BROKER, Broker, Config, Host
+from streams.cli.terminal import note
+
+if TYPE_CHECKING:
+    from connectors.bridges.sender import Sender
+    from connectors.kafka.cluster import Cluster
+
+bridge = typer.Typer(help="Carry a live source to Kafka.", no_args_is_help=True, rich_markup_mode=None)
+
+_MetricsPort = Annotated[
+    int | None, typer.Option(min=0, max=65535, metavar="N", help="Serve /metrics here; 0 takes a free one.")
+]
+
+
+@bridge.command()
+def serial(
+    device: Annotated[str, typer.Argument(metavar="PORT", help="Such as /dev/ttyUSB0.")],
+    turbine: Annotated[str, typer.Option(metavar="NAME", help="Whose samples these are.")] = "rig",
+    baud: Annotated[int, typer.Option(min=1, metavar="N", help="The line's speed.")] = BAUD,
+    config: Config = None,
+    broker: Broker = DEFAULT_BROKER,
+    metrics_port: _MetricsPort = None,
+    host: Host = "127.0.0.1",
+) -> None:
+    """Read an actuator rig that runs Gustline's firmware."""
+    from connectors.bridges.serial_port import read_serial
+    from connectors.farm import load_farm
+    from connectors.kafka.cluster import Cluster
+    from connectors.messages import Refused, check_turbine_name
+
+    try:
+        check_turbine_name(turbine)
+    except Refused as refusal:
+        raise UserError(f"Check --turbine: {refusal}.") from None
+    source = functools.partial(read_serial, device, baud, turbine)
+    _run(Cluster(broker, load_farm(config)), source, host, metrics_port)
+
+
+def _run(
+    cluster: "Cluster", source: Callable[["Sender"], Coroutine[Any, Any, None]], host: str, port: int | None
+) -> None:
+    from prometheus_client import CollectorRegistry, start_http_server
+
+    from connectors.bridges.counters import Counters
+    from connectors.bridges.sender import Sender
+
+    async def carry() -> None:
+        carrying = asyncio.create_task(Sender(cluster, counters).carry(source))
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, carrying.cancel)
+        with contextlib.suppress(asyncio.CancelledError):
+            await carrying
+
+    start_logging()
+    counters, registry = Counters(), CollectorRegistry()
+    registry.register(counters)
+    if port is not None:
+        try:
+            server, _ = start_http_server(port, host, registry)
+        except OSError as error:
+            raise UserError(
+                f"Cannot listen on {host}:{port} ({error.strerror}). Choose another --metrics-port or --host."
+            ) from None
+        note(f"Metrics at http://{host}:{server.server_port}/metrics")
+    asyncio.run(carry())
+    note(f"Stopped after {counters}.")

@@ -1,0 +1,46 @@
+"""The paper's splits and its observer over a whole file, and the change that the movements do not explain."""
+
+import numpy as np
+
+from connectors.samples import Block
+from connectors.times import SECOND, rfc3339
+from detectors.load import best_split, load_change, relative_error, settling_observer
+from streams.monitors.findings import instant_in_words, rounded
+from streams.monitors.interface import Hindsight
+
+_LEAST_SAMPLES = 100
+
+
+def changes_in(block: Block) -> list[Hindsight]:
+    reference, position = block.column("reference"), block.column("position")
+    if reference is None or position is None:
+        return []
+    reference, position = (
+        np.where(np.abs(values) < 1e30, values, np.nan) for values in (reference, position)
+    )
+    errors, results = relative_error(reference, position), []
+    if np.isfinite(reference - position).sum() < _LEAST_SAMPLES:
+        return []
+    if change := load_change(block.times, reference, position):
+        onset = int(block.times[change.index])
+        summary = f"Each movement's tracking error changed by {100 * change.size:+.0f} % on {instant_in_words(onset)}."
+        results.append(
+            Hindsight(summary, {"method": "response", "onset": rfc3339(onset), "size": rounded(change.size)})
+        )
+    else:
+        results.append(
+            Hindsight("The movements explain the tracking error throughout.", {"method": "response"})
+        )
+    for by in ("mean", "spread") if np.isfinite(errors).sum() >= _LEAST_SAMPLES else ():
+        split = best_split(errors, by, _LEAST_SAMPLES // 10)
+        at, before, after = int(block.times[split.index]), rounded(split.before, 3), rounded(split.after, 3)
+        summary = (
+            f"The relative error's {by} splits best on {instant_in_words(at)}, from {before:g} to {after:g}."
+        )
+        results.append(
+            Hindsight(summary, {"method": by, "split": rfc3339(at), "before": before, "after": after})
+        )
+    rates = settling_observer((block.times - block.times[0]) / SECOND, reference, position)
+    mean, peak = rounded(float(rates.mean()), 3), rounded(float(rates.max()), 3)
+    summary = f"The settling-time observer averages {mean:g} and peaks at {peak:g} a second."
+    return [*results, Hindsight(summary, {"method": "observer", "mean": mean, "peak": peak})]

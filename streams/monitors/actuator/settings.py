@@ -1,0 +1,11 @@
+"""[monitors.actuator] of the farm file."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from connectors.settings import Settings
+
+
+class ActuatorSettings(Settings, frozen=True):
+    least_change: Annotated[float, Meta(ge=0.01, le=0.9)] = 0.08
