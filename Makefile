@@ -1,7 +1,8 @@
 PYTHON ?= python3
+DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: install demo kafka test lint chaos generator-model
+.PHONY: install demo kafka test lint chaos accuracy generator-model
 
 install: .venv/installed
 
@@ -30,6 +31,9 @@ lint: install
 
 chaos: kafka
 	$(BIN)/python -m tests.chaos --faults 100
+
+accuracy: install
+	$(BIN)/python -m benchmarks.accuracy $(DATA)
 
 generator-model: install
 	rm -rf build/generators build/default.model

@@ -1,31 +1,31 @@
-"""The condition monitor's scores: `python -m benchmarks.condition_accuracy [LETZGUS_FOLDER]`."""
+"""The condition monitor's scores."""
 
 import json
 import sys
 from datetime import date
 from pathlib import Path
 
+import numpy as np
+
+from benchmarks.condition_planted import new_monitor, news, trials
 from connectors.events import Event
 from connectors.exports import read_exports
-from connectors.farm import Farm, Ratings
-from connectors.simulators.farm import simulate_farm
+from connectors.farm import Farm, load_farm
+from connectors.samples import Block
+from connectors.simulators.farm import START, simulate_farm
+from connectors.times import DAY
 from detectors.scoring import Score, score_changes
-from streams.monitors.condition.monitor import ConditionMonitor
-from streams.monitors.condition.settings import ConditionSettings
-from streams.monitors.interface import Turbine
-
-
-def new_monitor() -> ConditionMonitor:
-    return ConditionMonitor(Turbine("farm", "T01", Ratings()), ConditionSettings())
+from streams.monitors.condition.settings import ConditionSettings, HistorySettings
+from tests.harness.processes import ROOT
 
 
 def day(stamp: str) -> int:
     return date.fromisoformat(stamp[:10]).toordinal()
 
 
-def letzgus(folder: Path) -> None:
+def letzgus_scores(folder: Path) -> dict[str, Score]:
     """A raise and a clearing each count as a change, and a retraction as a false one."""
-    live = hindsight = Score()
+    scores = dict.fromkeys(("live", "history", "the published method"), Score())
     for name, truth in json.loads((folder / "labels.json").read_text()).items():
         (block,) = read_exports([folder / f"{name}.csv"], Farm(), lambda note: None).values()
         labels = [day(stamp) for stamp in truth["changes"]]
@@ -35,23 +35,64 @@ def letzgus(folder: Path) -> None:
             e for e in events if e.data.status in ("raised", "cleared") and e.data.finding not in retracted
         ]
         found = [day(event.data.end or event.data.onset) for event in told]
-        live += score_changes(found, labels, known_at=[day(event.time) for event in told])
-        live += Score(false_positives=len(retracted))
-        results = new_monitor().history(block)
-        hindsight += score_changes([day(r.fields["onset"]) for r in results if "onset" in r.fields], labels)
-    for way, score in (("live", live), ("in hindsight", hindsight)):
-        ratios = f"precision {score.precision:.2f}, recall {score.recall:.2f}, F1 {score.f1:.2f}"
-        print(f"letzgus, {way}: {ratios}, median delay {score.median_delay:.0f} days")
+        scores["live"] += score_changes(found, labels, known_at=[day(event.time) for event in told])
+        scores["live"] += Score(false_positives=len(retracted))
+        for way, method in (("history", "live"), ("the published method", "published")):
+            results = new_monitor(ConditionSettings(history=HistorySettings(method=method))).history(block)
+            scores[way] += score_changes(
+                [day(r.fields["onset"]) for r in results if "onset" in r.fields], labels
+            )
+    return scores
 
 
-def simulated(turbines: int = 10, years: int = 2) -> None:
-    farm = simulate_farm(turbines=turbines, days=365 * years, step_s=3600, seed=2024, healthy=True)
-    events = [output for block in farm.turbines.values() for output in new_monitor().take(block)]
-    raised = sum(isinstance(event, Event) and event.data.status == "raised" for event in events)
-    print(f"simulated: {raised} findings in {5 * turbines * years} healthy signal-years")
+def letzgus(data: Path) -> None:
+    for way, score in letzgus_scores(data / "letzgus").items():
+        delay = f", median delay {score.median_delay:.0f} days" if way == "live" else ""
+        print(
+            f"Letzgus, {way}: precision {score.precision:.2f}, recall {score.recall:.2f}, F1 {score.f1:.2f}{delay}"
+        )
+
+
+def turbines_of(data: Path, folder: str, pattern: str) -> dict[str, Block]:
+    farm = load_farm(ROOT / "tests" / "farms" / f"{folder}.toml")
+    turbines = read_exports(sorted((data / folder).glob(pattern)), farm, lambda note: None)
+    return {name: block.without_repeats() for name, block in turbines.items()}
+
+
+def real(data: Path) -> None:
+    letzgus(data)
+    for name, block in turbines_of(data, "la-haute-borne", "R807??.csv.gz").items():
+        found = np.array([(t.is_raised, t.is_dated, t.is_dated and t.is_alone) for t in trials(block)])
+        print(
+            "{}, {} planted steps: raised {:.0%}, and dated {:.0%}, and alone {:.0%}".format(
+                name, len(found), *found.mean(axis=0)
+            )
+        )
+    for folder, pattern in (("edp", "*.gz"), ("la-haute-borne", "R807??.csv.gz"), ("hfj", "two_years*")):
+        raised = years = 0.0
+        for block in turbines_of(data, folder, pattern).values():
+            raised += sum(event.data.status == "raised" for event in news(new_monitor(), block))
+            signals = sum(name.endswith("_temp_c") and name != "ambient_temp_c" for name in block.channels)
+            years += signals * len(np.unique(block.times // DAY)) / 365
+        print(f"{folder}, untouched: {raised:.0f} findings in {years:.0f} signal-years")
+
+
+def simulated(seed: int = 2024) -> None:
+    raised = once = 0
+    for number in range(50):
+        (block,) = simulate_farm(
+            turbines=1, days=760, step_s=3600, seed=seed + number, healthy=True
+        ).turbines.values()
+        raised += sum(event.data.status == "raised" for event in news(new_monitor(), block))
+        if number < 20:
+            wear = np.maximum(block.times - START - 200 * DAY, 0) / (365 * DAY) * (4 + number)
+            block.values[:, block.channels.index("gear_bearing_temp_c")] += wear
+            once += [e.data.kind for e in news(new_monitor(), block) if e.data.status == "raised"] == [
+                "drift"
+            ]
+    print(f"500 healthy signal-years: {raised} findings")
+    print(f"Wear of 4 to 23 K a year: exactly one finding, a drift, in {once} of 20")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        letzgus(Path(sys.argv[1]))
-    simulated()
+    real(Path(sys.argv[1])) if sys.argv[1:] else simulated()

@@ -1,5 +1,7 @@
 """What Gustline publishes: findings as CloudEvents, finished intervals, and each monitor's status."""
 
+from collections.abc import Iterable
+from datetime import UTC, datetime
 from typing import Any, Literal
 
 import msgspec
@@ -63,7 +65,8 @@ class Skipped(msgspec.Struct):
 
 
 class MonitorStatus(msgspec.Struct, frozen=True, kw_only=True):
-    """A message of the status topic. `skipped` counts for the turbine's whole stream on `topic`."""
+    """A message of the status topic. `skipped` counts for the turbine's whole stream on `topic`, and
+    that stream counts as silent from `silent_at`, by the clock, unless a newer status comes."""
 
     turbine: str
     monitor: str
@@ -74,6 +77,17 @@ class MonitorStatus(msgspec.Struct, frozen=True, kw_only=True):
     topic: str
     partition: int
     skipped: Skipped
+    silent_at: datetime | None = None
+
+
+def silent_streams(statuses: Iterable[MonitorStatus]) -> set[tuple[str, str]]:
+    """Each with its turbine and topic."""
+    now = datetime.now(UTC)
+    silent: set[tuple[str, str]] = set()
+    heard: set[tuple[str, str]] = set()
+    for status in statuses:
+        (silent if status.silent_at and status.silent_at < now else heard).add((status.turbine, status.topic))
+    return silent - heard
 
 
 encode = msgspec.json.Encoder().encode

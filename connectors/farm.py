@@ -12,6 +12,7 @@ from msgspec import Meta
 
 from connectors import channels
 from connectors.errors import UserError, quoted, suggestion
+from connectors.intervals import intervals_of
 from connectors.settings import Settings, convert
 
 Positive = Annotated[float, Meta(gt=0)]
@@ -27,10 +28,14 @@ class Design(Settings, frozen=True):
 
 
 class Ratings(Settings, frozen=True):
-    """What is known of a turbine. A rating left out is learned."""
+    """What is known of a turbine. A rating left out is learned. `exclude` has intervals in order, apart."""
 
     rated_power_kw: Positive | None = None
     design: Design = Design()
+    exclude: tuple[tuple[int, int], ...] = ()
+
+    def excluded_within(self, start: int, end: int) -> int:
+        return sum(max(min(end, stop) - max(start, first), 0) for first, stop in self.exclude)
 
 
 class Column(Settings, frozen=True):
@@ -49,6 +54,7 @@ class Column(Settings, frozen=True):
 
 class InputSettings(Settings, frozen=True):
     late_steps: Annotated[int, Meta(ge=0, le=50)] = 5
+    silent_s: Positive = 900.0
     turbines_per_partition: Annotated[int, Meta(ge=1)] = 5000
 
 
@@ -84,7 +90,7 @@ class WorkerSettings(Settings, frozen=True):
 class _File(Settings, frozen=True):
     name: Annotated[str, Meta(min_length=1, max_length=channels.LONGEST_NAME)] = "farm"
     timezone: str | None = None
-    turbine: Ratings = Ratings()
+    turbine: dict[str, Any] = msgspec.field(default_factory=dict)
     turbines: dict[str, Any] = msgspec.field(default_factory=dict)
     columns: dict[str, Any] = msgspec.field(default_factory=dict)
     monitors: dict[str, Any] = msgspec.field(default_factory=dict)
@@ -140,14 +146,14 @@ def load_farm(path: Path | None) -> Farm:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise UserError(f"{path}: {error}. Correct the TOML there; text needs quotes.") from None
     file = convert(table, _File, str(path))
-    shared = table.get("turbine", {})
+    zone = _zone(file.timezone, path)
     return Farm(
         name=file.name,
         path=path,
-        timezone=_zone(file.timezone, path),
-        turbine=file.turbine,
+        timezone=zone,
+        turbine=_ratings(file.turbine, {}, zone, path, "turbine"),
         turbines={
-            name: convert(_overlaid(shared, own), Ratings, str(path), f"turbines.{name}")
+            name: _ratings(own, file.turbine, zone, path, f"turbines.{name}")
             for name, own in file.turbines.items()
         },
         columns={name: _column(name, entry, path) for name, entry in file.columns.items()},
@@ -156,6 +162,14 @@ def load_farm(path: Path | None) -> Farm:
         kafka=file.kafka,
         worker=file.worker,
     )
+
+
+def _ratings(own: Any, shared: dict[str, Any], zone: ZoneInfo | None, path: Path, place: str) -> Ratings:
+    """A turbine's excluded intervals add to the farm's."""
+    if isinstance(own, dict):
+        given = [table.get("exclude", []) for table in (shared, own)]
+        own = _overlaid(shared, own) | {"exclude": intervals_of(given, zone, f"{path}: {place}.exclude")}
+    return convert(own, Ratings, str(path), place)
 
 
 def _overlaid(shared: Any, own: Any) -> Any:

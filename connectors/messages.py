@@ -40,6 +40,13 @@ class Refused(Exception):
         self.kind = kind
 
 
+class Acceptance(msgspec.Struct, forbid_unknown_fields=True):
+    """An operator takes the finding named in `accept` as the new normal."""
+
+    turbine: str
+    accept: str
+
+
 class _UsualRow(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     turbine: str
     time: datetime
@@ -125,7 +132,7 @@ class Decoder:
         self._stamp, self._moment = 0, EPOCH
         self.unread: set[str] = set()
 
-    def decode(self, message: bytes | None) -> tuple[str, Row | Block]:
+    def decode(self, message: bytes | None) -> tuple[str, Row | Block | Acceptance]:
         """A message's turbine, and its row or block. Raises `Refused`."""
         if not message:
             raise Refused("undecodable", "the message is empty")
@@ -173,7 +180,7 @@ class Decoder:
             self.unread.update(reading.unread[:100])
         return reading
 
-    def _decode_any(self, raw: bytes) -> tuple[str, Row | Block]:
+    def _decode_any(self, raw: bytes) -> tuple[str, Row | Block | Acceptance]:
         with contextlib.suppress(ValueError, msgspec.DecodeError):
             usual = self._usual_block(raw)
             return usual.turbine, self._block(self._time(usual.time), usual.step_s, usual.values)
@@ -182,6 +189,9 @@ class Decoder:
             fields = msgspec.json.decode(raw)
         except (ValueError, msgspec.DecodeError) as error:
             raise Refused("undecodable", f"not JSON in UTF-8: {error}") from None
+        if isinstance(fields, dict) and "accept" in fields and "values" not in fields:
+            acceptance: Acceptance = _typed(fields, Acceptance, "the message")
+            return acceptance.turbine, acceptance
         if isinstance(fields, dict):
             fields = {self._renamed.get(key, key): value for key, value in fields.items()}
             if fields.get("time") is None:

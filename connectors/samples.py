@@ -107,6 +107,10 @@ class Block:
                 values[:, column] = self.values[:, self.channels.index(name)]
         return Block(self.times, channels, values)
 
+    def outside(self, intervals: Sequence[tuple[int, int]]) -> "Block":
+        """The rows in none of these intervals, which are in order and apart."""
+        return self[np.searchsorted(np.ravel(intervals), self.times, "right") % 2 == 0] if intervals else self
+
     def row(self, index: int) -> Row:
         return int(self.times[index]), layout_of(self.channels), self.values[index].astype("<f8").tobytes()
 

@@ -10,10 +10,11 @@ from aiokafka.errors import KafkaError
 from connectors import channels
 from connectors.cutting import even_blocks, travels_in_blocks
 from connectors.errors import UserError
+from connectors.events import Finding, MonitorStatus, encode
 from connectors.farm import Farm
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.topics import ensure_topics
-from connectors.messages import MAPPED_HEADER, encode_block, encode_row
+from connectors.messages import MAPPED_HEADER, Acceptance, encode_block, encode_row
 from connectors.samples import Block
 from connectors.times import SECOND
 
@@ -73,6 +74,20 @@ async def feed(
                 f"Kafka at {cluster.address} stopped taking messages ({type(error).__name__}). "
                 "Feed the same files again: what arrived already is skipped."
             ) from None
+
+
+async def send_acceptance(
+    cluster: Cluster, finding: Finding, sources: list[channels.Source], statuses: list[MonitorStatus]
+) -> None:
+    """To wherever the turbine is held, which its producer's partitioner may have chosen otherwise than ours."""
+    topics = [cluster.topic(source) for source in sources]
+    places: set[tuple[str, int | None]] = {
+        (s.topic, s.partition) for s in statuses if s.turbine == finding.turbine and s.topic in topics
+    }
+    message = encode(Acceptance(finding.turbine, finding.finding))
+    async with cluster.producer() as producer:
+        for topic, partition in places or [(topic, None) for topic in topics]:
+            await producer.send_and_wait(topic, message, finding.turbine.encode(), partition)
 
 
 def _in_order(turbines: Mapping[str, Block]) -> Iterator[_Message]:

@@ -10,7 +10,7 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
 from connectors.errors import UserError
-from connectors.events import Event, MonitorStatus, Skipped, decode_status
+from connectors.events import Event, MonitorStatus, Skipped, decode_status, silent_streams
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.progress import CommitNote
 from connectors.kafka.reading import partitions_of, read_events, read_topic
@@ -27,6 +27,7 @@ class Survey(msgspec.Struct):
     last_dead_letter: str | None
     skipped: Skipped
     split_turbines: dict[str, list[int]]
+    silent_turbines: list[str]
     monitors: list[MonitorStatus]
     latest_events: list[Event]
 
@@ -36,7 +37,7 @@ async def survey(cluster: Cluster, sources: list[str], notify: Callable[[str], N
     inputs = [partition for source in sources for partition in await partitions_of(cluster, source)]
     lag, lost, workers = await _progress(cluster, inputs)
     dead_letters, reason = await _dead_letters(cluster)
-    monitors = await _statuses(cluster)
+    monitors = await read_statuses(cluster)
     latest: dict[str, Event] = {}
     async for event, _ in read_events(cluster, notify):
         known = latest.get(event.data.finding)
@@ -45,9 +46,18 @@ async def survey(cluster: Cluster, sources: list[str], notify: Callable[[str], N
     skipped: Counter[str] = Counter()
     for counts in {(s.topic, s.partition, s.turbine): s.skipped for s in monitors}.values():
         skipped.update(msgspec.structs.asdict(counts))
-    splits = split_turbines(monitors)
+    splits, silent = split_turbines(monitors), sorted({turbine for turbine, _ in silent_streams(monitors)})
     return Survey(
-        lag, lost, workers, dead_letters, reason, Skipped(**skipped), splits, monitors, [*latest.values()]
+        lag,
+        lost,
+        workers,
+        dead_letters,
+        reason,
+        Skipped(**skipped),
+        splits,
+        silent,
+        monitors,
+        [*latest.values()],
     )
 
 
@@ -93,7 +103,7 @@ async def _dead_letters(cluster: Cluster) -> tuple[int, str | None]:
     return sum(ends[p] - starts[p] for p in partitions), reason.decode(errors="replace") if reason else None
 
 
-async def _statuses(cluster: Cluster) -> list[MonitorStatus]:
+async def read_statuses(cluster: Cluster) -> list[MonitorStatus]:
     latest = {r.key: r.value async for records in read_topic(cluster, "status") for r in records}
     statuses = []
     for value in filter(None, latest.values()):

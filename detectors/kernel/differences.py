@@ -49,6 +49,12 @@ def fit_differences(signal: Floats, regressors: Floats) -> Floats:
 
 
 @compiled
+def median(x: Floats) -> float:
+    """numpy's own spends twenty times as long on a few weeks."""
+    return float(np.median(x))
+
+
+@compiled
 def spread_of_differences(x: Floats) -> float:
     """The standard deviation of one point, were the points independent."""
     return float(_MAD_TO_SD * np.median(np.abs(x[1:] - x[:-1])) / np.sqrt(2.0))

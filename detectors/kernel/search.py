@@ -3,15 +3,15 @@
 import numpy as np
 
 from detectors.arrays import Floats, Ints, compiled
-from detectors.kernel.cost import extend_segments, laplace_factors
+from detectors.kernel.cost import extend_segments, workspace
 
 
 @compiled
 def pelt(x: Floats, kernel: int, penalty: float, shortest: int) -> Ints:
     """The changes that minimise cost plus `penalty` for each, by pruned dynamic programming."""
     length = len(x)
-    factors = laplace_factors(x, kernel)
-    pairs = np.zeros(length)
+    factors = workspace(x, kernel)
+    pairs, costs = np.zeros(length), np.empty(length)
     best = np.full(length + 1, np.inf)
     best[0] = 0.0
     previous = np.zeros(length + 1, np.int64)
@@ -22,12 +22,9 @@ def pelt(x: Floats, kernel: int, penalty: float, shortest: int) -> Ints:
         while usable_until[first] <= end:
             first += 1
         extend_segments(x, kernel, factors, pairs, first, end - 1)
-        lowest, choice = np.inf, 0
-        for start in range(first, end - shortest + 1):
-            cost = best[start] + pairs[start] / (end - start)
-            if cost < lowest:
-                lowest, choice = cost, start
-        best[end], previous[end] = lowest + penalty, choice
+        stop = max(end - shortest + 1, first)
+        lowest, choice = _cheapest(best[first:stop], pairs[first:stop], end - first, costs)
+        best[end], previous[end] = lowest + penalty, first + choice
         for start in range(first, end - shortest + 1):
             if usable_until[start] > length:
                 if best[start] + pairs[start] / (end - start) <= best[end]:
@@ -42,10 +39,22 @@ def pelt(x: Floats, kernel: int, penalty: float, shortest: int) -> Ints:
 
 
 @compiled
+def _cheapest(best: Floats, pairs: Floats, longest: int, costs: Floats) -> tuple[float, int]:
+    """The divisions have a loop of their own, so that they are vectorised."""
+    for start in range(len(best)):
+        costs[start] = best[start] + pairs[start] / (longest - start)
+    lowest, choice = np.inf, 0
+    for start in range(len(best)):
+        if costs[start] < lowest:
+            lowest, choice = costs[start], start
+    return lowest, choice
+
+
+@compiled
 def best_by_count(x: Floats, kernel: int, most_segments: int, shortest: int) -> tuple[Floats, Ints]:
     """The least cost for 1 to `most_segments` segments; row n of the second result starts with n changes."""
     length = len(x)
-    factors = laplace_factors(x, kernel)
+    factors = workspace(x, kernel)
     pairs = np.zeros(length)
     best = np.full((most_segments + 1, length + 1), np.inf)
     best[0, 0] = 0.0

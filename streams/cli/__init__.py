@@ -6,7 +6,20 @@ import sys
 import typer
 
 from connectors.errors import UserError
-from streams.cli import analyze, bridge, broker, demo, events, feed, history, simulate, status, train, worker
+from streams.cli import (
+    accept,
+    analyze,
+    bridge,
+    broker,
+    demo,
+    events,
+    feed,
+    history,
+    simulate,
+    status,
+    train,
+    worker,
+)
 from streams.cli.terminal import note
 
 app = typer.Typer(
@@ -25,6 +38,7 @@ for command in (
     feed.feed,
     events.events,
     status.status,
+    accept.accept,
     simulate.simulate,
 ):
     app.command()(command)

@@ -7,17 +7,14 @@ def history(files: Files, config: Config = None, as_json: Json = False) -> None:
     from connectors.farm import load_farm
     from streams.cli.loading import read_files
     from streams.monitors.registry import Monitors
+    from streams.stream.hindsight import hindsight
 
     monitors = Monitors(load_farm(config))
     turbines = read_files(files, monitors)
     results = []
     with progress("Searching turbines", len(turbines)) as advance:
         for turbine, block in turbines.items():
-            rows = block.without_repeats()
-            for source in monitors.sources:
-                for monitor in monitors.build(source, turbine):
-                    about = {"monitor": monitor.name, "turbine": turbine}
-                    results += [about | r.fields | {"summary": r.summary} for r in monitor.history(rows)]
+            results += hindsight(monitors, turbine, block)
             advance(1)
     if as_json:
         for result in results:

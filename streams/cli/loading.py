@@ -4,7 +4,6 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from connectors.channels import by_source
 from connectors.exports import read_exports
 from connectors.samples import Block
 from connectors.times import DAY, SECOND, rfc3339
@@ -24,7 +23,4 @@ def read_files(files: list[Path], monitors: Monitors, labels: Sequence[str] = ()
             note(
                 f"Turbine {name!r}: {ahead} rows lie in the future, up to {last}. A worker refuses such rows."
             )
-    sources = by_source({channel for block in turbines.values() for channel in block.channels})
-    for source in sorted(sources.keys() - set(monitors.sources)):
-        note(f"No monitor reads {source} channels: {', '.join(sorted(sources[source]))}.")
     return turbines

@@ -75,6 +75,8 @@ def _print_pipeline(found: "Survey") -> None:
     skipped = found.skipped
     late = f"{skipped.late} late or seen before"
     say(f"Samples skipped: {skipped.repeated} repeated, {late}, {skipped.leaps} from a bad clock")
+    if found.silent_turbines:
+        say(f"Silent: {', '.join(found.silent_turbines)}")
     if found.lost:
         say(
             f"Gap: {found.lost} messages expired before a worker read them. Raise the input topic's retention."

@@ -7,6 +7,7 @@ from typing import Any
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from connectors.events import silent_streams
 from connectors.kafka.splits import split_turbines
 from streams.engine.fetcher import Fetcher
 from streams.engine.partition import statuses_of
@@ -33,6 +34,8 @@ class Gauges(Collector):
         yield _gauge(
             "monitor_set_aside", "1 where a monitor has failed on a turbine.", ("turbine", "monitor"), aside
         )
+        silent = {(turbine, topic.rpartition(".")[2]): 1 for turbine, topic in silent_streams(statuses)}
+        yield _gauge("turbine_silent", "1 where a turbine has stopped sending.", ("turbine", "topic"), silent)
         split = {(): len(split_turbines(statuses))}
         yield _gauge(
             "split_turbines", "Turbines that arrive on several of this worker's partitions.", (), split

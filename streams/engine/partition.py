@@ -14,7 +14,7 @@ from connectors.errors import quoted
 from connectors.events import MonitorStatus, Skipped
 from connectors.kafka.progress import CommitNote
 from connectors.kafka.topics import partition_of
-from connectors.messages import MAPPED_HEADER, Decoder, Refused, check_turbine_name
+from connectors.messages import MAPPED_HEADER, Acceptance, Decoder, Refused, check_turbine_name
 from connectors.times import DAY, rfc3339
 from streams.engine.changelog import Changelog, TurbineWriter, Write
 from streams.engine.metrics import Metrics
@@ -116,7 +116,13 @@ class Partition:
             effort -= 1
             try:
                 name, samples = (mapped if MAPPED_HEADER in record.headers else by_site).decode(record.value)
-                last = samples[0] if isinstance(samples, tuple) else int(samples.times[-1])
+                if isinstance(samples, tuple):
+                    last = samples[0]
+                elif isinstance(samples, Acceptance):
+                    outputs += self._accept(samples, record.offset)
+                    continue
+                else:
+                    last = int(samples.times[-1])
                 sent = record.timestamp
                 if sent is not None and last > sent * 1000 + DAY and sent >= 0:
                     raise _bad_clock(last, sent * 1000)
@@ -127,11 +133,18 @@ class Partition:
                     else:
                         held.stream.offer_block(samples, outputs)
                         effort -= len(samples)
-                    held.covered = offset
+                    held.covered, held.stream.heard_ms = offset, sent
             except Refused as refusal:
                 self._shared.outbox.add_dead_letter(self.where, record, refusal)
         self._shared.outbox.add_outputs(outputs)
         self._shared.metrics.messages.labels(self.source).inc(waiting - len(inbox))
+
+    def _accept(self, acceptance: Acceptance, offset: int) -> list[Output]:
+        held = self.turbines.get(acceptance.turbine)
+        if not held or offset <= held.covered:
+            return []
+        held.covered = offset
+        return held.stream.accept(acceptance.accept)
 
     def _admit(self, name: str) -> Held:
         check_turbine_name(name)
@@ -162,7 +175,7 @@ class Partition:
             held.counted = skipped
         # A turbine away from its key's partition has keys of its own, so that `status` can see it twice.
         home = partition_of(stream.turbine.encode(), self._shared.partition_count)
-        held.statuses = []
+        held.statuses, silent_at = [], stream.silent_at
         for guard in stream.guards:
             present = guard.present()
             status = MonitorStatus(
@@ -175,8 +188,10 @@ class Partition:
                 topic=self.where.topic,
                 partition=number,
                 skipped=skipped,
+                silent_at=silent_at,
             )
-            key = f"{status.turbine}/{status.monitor}" + ("" if number == home else f"/{number}")
+            topic = f".{self.source}" if guard is stream.guards[0] and self.source != "scada" else ""
+            key = f"{status.turbine}/{status.monitor}{topic}" + ("" if number == home else f"/{number}")
             self._shared.outbox.add_status(key, status)
             held.statuses.append(status)
 

@@ -105,6 +105,10 @@ class Reporter:
             ),
         )
 
+    def accepted(self, case: Case, now: int) -> Event:
+        summary = f"An operator has accepted the {case.kind} finding on {case.channel} as the new normal."
+        return self.report(case, "settled", now, Telling(summary))
+
 
 def rounded(value: float, digits: int = 5) -> float:
     """Published numbers are cut short, so that the last bits of a machine's arithmetic do not show."""

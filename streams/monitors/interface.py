@@ -70,5 +70,11 @@ class Monitor(Protocol):
     def forget(self, channels: Set[str], now: int) -> list[Output]:
         """Drop what was learned from channels whose meaning has changed."""
 
+    def discard(self, channels: Set[str]) -> None:
+        """Drop what the unfinished day or minute holds of channels that have proved bad."""
+
+    def accept(self, finding: str, now: int) -> list[Output]:
+        """Settle this finding if it is open here, and take what it told of as normal."""
+
     def history(self, block: Block) -> list[Hindsight]:
         """Run the published offline method over a turbine's whole data."""

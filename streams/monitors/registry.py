@@ -10,16 +10,19 @@ from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.generator import model as generator_model
 from streams.monitors.generator.monitor import GeneratorMonitor
 from streams.monitors.interface import Monitor, Turbine
+from streams.monitors.quality.monitor import GeneratorQuality, QualityMonitor, RigQuality, StructureQuality
 from streams.monitors.structure import model as structure_model
 from streams.monitors.structure.monitor import StructureMonitor
 
 MONITORS: list[type[Monitor]] = [
+    *(QualityMonitor, StructureQuality, GeneratorQuality, RigQuality),
     ConditionMonitor,
     ControlMonitor,
     StructureMonitor,
     GeneratorMonitor,
     ActuatorMonitor,
 ]
+"""A topic's quality monitor comes before its others."""
 _MODEL_READERS = {
     StructureMonitor.name: structure_model.MODEL_FILE.read,
     GeneratorMonitor.name: generator_model.MODEL_FILE.read,
@@ -30,7 +33,7 @@ class Monitors:
     """Checks the farm file's [monitors] tables once, and builds each turbine's monitors from them."""
 
     def __init__(self, farm: Farm) -> None:
-        names = [kind.name for kind in MONITORS]
+        names = {kind.name for kind in MONITORS}
         for name in farm.monitors:
             if name not in names:
                 raise UserError(

@@ -72,6 +72,10 @@ class Intake:
         return self.newest != _NEVER
 
     @property
+    def step(self) -> int:
+        return self._step
+
+    @property
     def last_sample(self) -> int | None:
         if self.has_begun:
             return self.newest

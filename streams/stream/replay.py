@@ -57,9 +57,6 @@ def replay(
     result = Replay()
     for turbine, block in turbines.items():
         for source, channels in by_source(block.channels).items():
-            if source not in monitors.sources:
-                advance(len(block))
-                continue
             stream = TurbineStream(monitors, source, turbine)
             if not travels_in_blocks(source, block):
                 for first in range(0, len(block), _ROWS_AT_A_TIME):

@@ -1,6 +1,8 @@
 """A turbine's stream: its intake, and the monitors behind it."""
 
 import logging
+from datetime import datetime
+from typing import cast
 
 import msgspec
 
@@ -8,7 +10,9 @@ from connectors.channels import MOST_CHANNELS, Source
 from connectors.farm import Farm
 from connectors.messages import Refused
 from connectors.samples import Block, Layout, Row, layout_of
+from connectors.times import DAY, LATEST, SECOND, to_datetime
 from streams.monitors.interface import Output, Snapshot
+from streams.monitors.quality.monitor import QualityMonitor
 from streams.monitors.registry import Monitors
 from streams.stream.gate import Gate, GateState
 from streams.stream.guard import Guard, SetAside
@@ -31,6 +35,7 @@ class StoredStream(msgspec.Struct, array_like=True):
     gate: GateState
     origins: _Origins
     monitors: dict[str, tuple[bytes, SetAside | None]]
+    heard_ms: int | None
 
 
 class TurbineStream:
@@ -41,12 +46,23 @@ class TurbineStream:
         self.intake = Intake(monitors.farm.input.late_steps)
         self.guards = [Guard(monitor, turbine) for monitor in monitors.build(source, turbine)]
         self.relearning = False
+        self.heard_ms: int | None = None
+        self._quality = cast(QualityMonitor, self.guards[0].monitor)
+        self._excluded = monitors.farm.ratings(turbine).exclude
         self._farm = monitors.farm
         self._channels: dict[str, None] = {}
         self._checked: Layout | None = None
         self._gate = Gate()
         self._gathered: list[Block] = []
         self._due = min(guard.due for guard in self.guards)
+
+    @property
+    def silent_at(self) -> datetime | None:
+        """Counted from the last message's arrival, so that old history does not look silent as it streams."""
+        if not self.heard_ms or not 0 < self.heard_ms * 1000 < LATEST:
+            return None
+        patience = max(min(self._farm.input.silent_s * SECOND, 3650 * DAY), 3 * min(self.intake.step, DAY))
+        return to_datetime(self.heard_ms * 1000 + int(patience))
 
     def offer(self, row: Row, outputs: list[Output]) -> None:
         """Take a row, and add any output to `outputs`. Raises `Refused`, having changed nothing."""
@@ -111,8 +127,19 @@ class TurbineStream:
             self.intake.ready.clear()
         if not self._gathered:
             return []
-        block, self._gathered = Block.joined(self._gathered), []
-        outputs = [output for guard in self.guards for output in guard.take(block)]
+        block, self._gathered = Block.joined(self._gathered).outside(self._excluded), []
+        outputs = self.guards[0].take(block)
+        for rejected, part in self._quality.sift(block):
+            for guard in self.guards[1:]:
+                if rejected:
+                    guard.monitor.discard(rejected)
+                outputs += guard.take(part)
+        self._due = min(guard.due for guard in self.guards)
+        return outputs
+
+    def accept(self, finding: str) -> list[Output]:
+        outputs, now = self.catch_up(), self.intake.last_sample or 0
+        outputs += [output for guard in self.guards for output in guard.monitor.accept(finding, now)]
         self._due = min(guard.due for guard in self.guards)
         return outputs
 
@@ -124,6 +151,7 @@ class TurbineStream:
             self._gate.state,
             {name: origin for name, origin in _origins(self._farm).items() if name in self._channels},
             {name: (snapshot.recent, aside) for name, (snapshot, aside) in snapshots.items()},
+            self.heard_ms,
         )
         archives = {name: snapshot.archive for name, (snapshot, _) in snapshots.items()}
         return stream, archives | {_GATE: self._gate.archive()}
@@ -132,7 +160,7 @@ class TurbineStream:
         """Carry on from a stored state, less what a changed farm file has made untrue."""
         self.intake.restore(stream.intake)
         self._gate.restore(stream.gate, archives.get(_GATE, b""))
-        self._channels = dict.fromkeys(stream.intake.channels)
+        self._channels, self.heard_ms = dict.fromkeys(stream.intake.channels), stream.heard_ms
         for guard in self.guards:
             if guard.monitor.name in stream.monitors:
                 recent, guard.set_aside = stream.monitors[guard.monitor.name]

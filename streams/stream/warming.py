@@ -18,13 +18,14 @@ def warm_up(monitors: Monitors) -> None:
 
     The data is a rough turbine with a late change in everything, so that each monitor goes all the way.
     """
-    rng, hours = np.random.default_rng(0), np.arange(50 * 24)
-    wind, late = rng.uniform(3, 14, len(hours)), hours > 40 * 24
+    rng, hours = np.random.default_rng(0), np.arange(60 * 24)
+    wind, late = rng.uniform(3, 14, len(hours)), hours > 50 * 24
     speed = np.clip(wind * 190, 1000, 1700)
     power = np.minimum(1.4 * wind**3, 2000) * np.where(late, 1.08, 1)
     oil = 50 + power / 200 + rng.normal(0, 1, len(hours)) + 9 * late
-    channels = "generator_speed_rpm", "power_kw", "gear_oil_temp_c"
-    replay(monitors, {"warm-up": Block(hours * HOUR, channels, np.c_[speed, power, oil])})
+    channels = "generator_speed_rpm", "power_kw", "gear_oil_temp_c", "nacelle_temp_c"
+    values = np.c_[speed, power, oil, np.where(hours == 99, 9999, oil - 9 * late)]
+    replay(monitors, {"warm-up": Block(hours * HOUR, channels, values)})
     seconds = np.arange(300)
     replay(
         monitors,

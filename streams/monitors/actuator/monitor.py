@@ -191,6 +191,15 @@ class ActuatorMonitor:
         telling = Telling("The actuator is learned anew, because a column in the farm file has changed.")
         return [self._reporter.report(case, "settled", now, telling)] if case else []
 
+    def discard(self, channels: Set[str]) -> None:
+        pass
+
+    def accept(self, finding: str, now: int) -> list[Output]:
+        if not (case := self._recent.case) or case.finding != finding:
+            return []
+        self._recent, self._archive, self._packed = _Recent(), None, b""
+        return [self._reporter.accepted(case, now)]
+
     def history(self, block: Block) -> list[Hindsight]:
         return changes_in(block)
 

@@ -8,8 +8,9 @@ import numpy as np
 from connectors.events import Event, Status
 from connectors.times import DAY, rfc3339
 from detectors.arrays import Floats
+from detectors.kernel.differences import median
 from streams.monitors.condition.series import Series
-from streams.monitors.condition.steps import LEVEL_DAYS, Step, next_step
+from streams.monitors.condition.steps import LEVEL_DAYS, Step
 from streams.monitors.condition.wording import Signal
 from streams.monitors.findings import Case, Reporter, Telling, rounded
 
@@ -47,6 +48,20 @@ class Track(msgspec.Struct, array_like=True):
     since_day: int = -(2**31)
     episodes: list[Episode] = []
 
+    def accept(self, finding: str, today: int) -> Case | None:
+        """The normal moves by the accepted change, so the other episodes are measured from there."""
+        for place, accepted in enumerate(self.episodes):
+            if accepted.case.finding == finding:
+                for earlier in self.episodes[:place]:
+                    earlier.reading += accepted.size
+                for later in self.episodes[place + 1 :]:
+                    later.case.before -= accepted.size
+                    later.case.after -= accepted.size
+                if accepted.case.kind == "drift":
+                    self.since_day = max(self.since_day, today - LEVEL_DAYS)
+                return self.episodes.pop(place).case
+        return None
+
 
 @dataclass
 class Judgement:
@@ -59,10 +74,12 @@ class Judgement:
     now: int
     events: list[Event] = field(default_factory=list)
 
-    def run(self, least_size: float) -> list[Event]:
+    def run(self, change: tuple[str, Step] | None) -> list[Event]:
         self._carry_over()
-        if step := next_step(self.series, self.track.since_day, self.signal, least_size):
-            self._take_step(step)
+        if change and change[0] == "drift":
+            self._raise(change[1], "drift")
+        elif change:
+            self._take_step(change[1])
         elif self.track.episodes:
             self._follow(self.track.episodes[-1])
         return self.events
@@ -78,7 +95,7 @@ class Judgement:
 
     def _level(self) -> float:
         first = min(self.series.index_of(self.track.since_day), len(self.series.days) - 1)
-        return float(np.median(self.series.residuals[first:][-LEVEL_DAYS:]))
+        return median(self.series.residuals[first:][-LEVEL_DAYS:])
 
     def _remaining(self, episode: Episode, level: float | Floats) -> float | Floats:
         """How much of an episode a level still shows: 1 for all of it, 0 for none."""
@@ -105,13 +122,13 @@ class Judgement:
         elif self._has_moved(episodes[-1], step.after):
             self._revise(episodes[-1], step.after)
 
-    def _raise(self, step: Step) -> None:
+    def _raise(self, step: Step, kind: str = "step") -> None:
         episodes, series = self.track.episodes, self.series
         if len(episodes) == _MOST_OPEN:
             self._report(episodes[-1], "settled")
         before = step.before - episodes[0].base(series) + episodes[0].case.before if episodes else 0.0
         onset = int(series.days[step.index]) * DAY
-        case = Case("step", self.signal.channel, onset, before, before, self.signal.unit, "info")
+        case = Case(kind, self.signal.channel, onset, before, before, self.signal.unit, "info")
         reading = step.before + series.explained(step.conditions)
         episodes.append(Episode(case, reading, step.conditions, int(series.days[-1]), step.bar))
         self._measure(episodes[-1], step.after)
@@ -119,8 +136,8 @@ class Judgement:
 
     def _follow(self, episode: Episode) -> None:
         series = self.series
-        first = series.index_of(self.track.since_day)
-        if self._is_explained(episode):
+        first = series.index_of(max(self.track.since_day, episode.case.onset // DAY))
+        if episode.case.kind == "step" and self._is_explained(episode):
             self._report(episode, "retracted")
         elif len(series.days) - first < LEVEL_DAYS:
             return
@@ -141,7 +158,7 @@ class Judgement:
         start, stop = series.index_of(episode.case.onset // DAY), series.index_of(episode.raised_day + 1)
         if start < LEVEL_DAYS or stop <= start or series.days[-1] - episode.raised_day > _DEVELOPING_DAYS:
             return False
-        step = np.median(series.residuals[start:stop]) - episode.base(series)
+        step = median(series.residuals[start:stop]) - episode.base(series)
         return bool(abs(step) < _BACK_WITHIN * episode.bar)
 
     def _has_moved(self, episode: Episode, level: float) -> bool:
@@ -174,7 +191,14 @@ class Judgement:
         further = episode is not self.track.episodes[0]
         size = episode.largest if status == "cleared" else episode.size
         summary = self.signal.sentence(status, size, episode.case.onset, end, further)
-        telling = Telling(summary, self._evidence(episode), end)
+        evidence = self._evidence(episode)
+        if episode.case.kind == "drift" and status in ("raised", "revised"):
+            rate = 30 * size / max(int(self.series.days[-1]) - episode.case.onset // DAY, 1)
+            summary, evidence["rate_per_month"] = (
+                self.signal.drift(size, rate, episode.case.onset),
+                rounded(rate, 3),
+            )
+        telling = Telling(summary, evidence, end)
         self.events.append(self.reporter.report(episode.case, status, self.now, telling))
         if status not in ("raised", "revised"):
             self.track.episodes.pop()

@@ -9,17 +9,17 @@ import msgspec
 import numpy as np
 
 from connectors.channels import Source
+from connectors.events import Event
 from connectors.samples import Block
 from connectors.settings import Settings
 from connectors.times import DAY, MINUTE
 from detectors.arrays import Floats
-from streams.monitors.condition.episodes import Judgement, Track
 from streams.monitors.condition.hindsight import changes_in
-from streams.monitors.condition.series import LEARNING_DAYS, POWER_ROW, series_of, with_day
+from streams.monitors.condition.judging import Archive
+from streams.monitors.condition.series import LEARNING_DAYS
 from streams.monitors.condition.settings import ConditionSettings
 from streams.monitors.condition.today import DRIVERS, Today
-from streams.monitors.condition.wording import Signal
-from streams.monitors.findings import Reporter, Telling
+from streams.monitors.findings import Reporter
 from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
 from streams.monitors.packing import Unpacker, pack
 
@@ -38,12 +38,7 @@ class _Recent(msgspec.Struct, array_like=True):
     most_days: int = 0
 
 
-class _Archive(msgspec.Struct, array_like=True):
-    buffers: dict[str, Floats] = {}
-    tracks: dict[str, Track] = {}
-
-
-_unpack_recent, _unpack_archive = Unpacker(_Recent), Unpacker(_Archive)
+_unpack_recent, _unpack_archive = Unpacker(_Recent), Unpacker(Archive)
 
 
 class ConditionMonitor:
@@ -102,30 +97,20 @@ class ConditionMonitor:
         if day is None or not finished:
             return []
         archive = self._open_archive()
-        outputs: list[Output] = []
-        recent.watched = 0
-        for channel in sorted(finished):
-            buffer = archive.buffers[channel] = with_day(archive.buffers.get(channel), day, finished[channel])
-            recent.most_days = max(recent.most_days, buffer.shape[1])
-            if series := series_of(buffer):
-                recent.watched += 1
-                signal, track = Signal(channel), archive.tracks.setdefault(channel, Track())
-                least = (
-                    self._settings.least_step_k if signal.is_temperature else self._settings.least_step_bar
-                )
-                if series.days[-1] == day:
-                    outputs += Judgement(signal, series, track, self._reporter, now).run(least)
+        outputs = archive.judge(day, finished, self._settings, self._reporter, now)
+        recent.watched = archive.watched
+        recent.most_days = max(recent.most_days, *(buffer.shape[1] for buffer in archive.buffers.values()))
         self._store_archive(archive)
-        return outputs
+        return [*outputs]
 
-    def _open_archive(self) -> _Archive:
+    def _open_archive(self) -> Archive:
         return (
             _unpack_archive(bytes(cramjam.lz4.decompress_block(self._archive)))
             if self._archive
-            else _Archive()
+            else Archive()
         )
 
-    def _store_archive(self, archive: _Archive) -> None:
+    def _store_archive(self, archive: Archive) -> None:
         self._archive = bytes(cramjam.lz4.compress_block(pack(archive)))
 
     def present(self) -> Present:
@@ -150,18 +135,23 @@ class ConditionMonitor:
         for channel in sorted(channels):
             recent.today.forget(channel)
             recent.finished.pop(channel, None)
-            archive.buffers.pop(channel, None)
             if channel in DRIVERS:
                 recent.finished.clear()
-                for buffer in archive.buffers.values():
-                    buffer[POWER_ROW + DRIVERS.index(channel)] = np.nan
-            summary = (
-                f"{Signal(channel).name} is learned anew, because its column in the farm file has changed."
-            )
-            for episode in archive.tracks.pop(channel, Track()).episodes:
-                outputs.append(self._reporter.report(episode.case, "settled", now, Telling(summary)))
+            outputs += archive.forget(channel, self._reporter, now)
         self._store_archive(archive)
         return outputs
 
+    def discard(self, channels: Set[str]) -> None:
+        for channel in channels:
+            self._recent.today.discard(channel)
+
+    def accept(self, finding: str, now: int) -> list[Output]:
+        archive = self._open_archive()
+        if outputs := archive.accept(finding, self._reporter, now):
+            self._store_archive(archive)
+        return [*outputs]
+
     def history(self, block: Block) -> list[Hindsight]:
-        return changes_in(block, self._rated_power_kw, self._settings.history)
+        outputs = self.take(block) if self._settings.history.method == "live" else []
+        live = [output.data for output in outputs if isinstance(output, Event)]
+        return changes_in(block, self._rated_power_kw, self._settings, live)

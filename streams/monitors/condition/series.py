@@ -11,7 +11,8 @@ from streams.monitors.condition.today import DRIVERS
 KEPT_DAYS = 400
 LEARNING_DAYS = 30
 
-DAY_ROW, SIGNAL_ROW, POWER_ROW, GENERATOR_ROW, ROTOR_ROW, AMBIENT_ROW = range(6)
+DAY_ROW, SIGNAL_ROW, POWER_ROW, GENERATOR_ROW, ROTOR_ROW, AMBIENT_ROW, SLOW_AMBIENT_ROW = range(7)
+FIRST_DRIVER_ROW = POWER_ROW
 _LATELY = 10
 
 
@@ -31,9 +32,30 @@ class Series:
     slopes: Floats
     noise: float
 
+    @classmethod
+    def of_residuals(cls, days: Ints, residuals: Floats) -> "Series":
+        residuals, unused = np.ascontiguousarray(residuals), np.full((len(days), len(DRIVERS)), np.nan)
+        return cls(days, residuals, unused, np.zeros(len(DRIVERS)), spread_of_differences(residuals))
+
     @property
     def used(self) -> list[str]:
-        return [name for name, value in zip(DRIVERS, self.drivers[0], strict=True) if not np.isnan(value)]
+        return [
+            *{name: None for name, value in zip(DRIVERS, self.drivers[0], strict=True) if not np.isnan(value)}
+        ]
+
+    @property
+    def has_ambient(self) -> bool:
+        return not np.isnan(self.drivers[0, -1])
+
+    @property
+    def lacks_ambient(self) -> bool:
+        """A signal with no regressor at all is taken for a residual already."""
+        return bool(self.used) and not self.has_ambient
+
+    def swing(self, moved: Floats) -> float:
+        """How far the regression moves the signal for this move of the drivers, at worst."""
+        parts = np.where(self.slopes != 0, self.slopes * moved, 0.0)
+        return float(abs(parts[:-2].sum()) + abs(parts[-2:].sum()))
 
     def explained(self, conditions: Floats) -> float:
         return float(np.nansum(self.slopes * conditions))
@@ -52,7 +74,7 @@ def series_of(buffer: Floats) -> Series | None:
     # Days without power include their stops, so they are never compared with days that have it.
     kept = present[POWER_ROW] == lately[POWER_ROW]
     rows: list[int] = []
-    for row in (POWER_ROW, GENERATOR_ROW, ROTOR_ROW, AMBIENT_ROW):
+    for row in (POWER_ROW, GENERATOR_ROW, ROTOR_ROW, AMBIENT_ROW, SLOW_AMBIENT_ROW):
         spare = row == ROTOR_ROW and GENERATOR_ROW in rows
         if lately[row] and not spare and np.count_nonzero(kept & present[row]) >= LEARNING_DAYS:
             kept &= present[row]

@@ -43,6 +43,12 @@ class Signal:
             return f"{abs(size):.1f} K {'hotter' if size > 0 else 'cooler'}"
         return f"{abs(size):.{1 if abs(size) >= 2 else 2}f} bar {'higher' if size > 0 else 'lower'}"
 
+    def drift(self, size: float, rate: float, onset: int) -> str:
+        return (
+            f"{self.name} has drifted by {rate:+.2g} {self.unit} a month since {day_in_words(onset)}, "
+            f"and now runs {self.difference(size)} than usual."
+        )
+
     def sentence(self, status: Status, size: float, onset: int, end: int | None, further: bool) -> str:
         """`further` says that an earlier change of this signal is still open."""
         amount, since = ("a further " if further else "") + self.difference(size), day_in_words(onset)

@@ -18,10 +18,11 @@ from streams.monitors.findings import Case, Reporter, Telling, rounded
 
 @dataclass
 class Judgement:
-    """`cases` holds the open findings by parameter."""
+    """`cases` holds the open findings by parameter, and `accepted` the values that an operator has allowed."""
 
     state: Record
     cases: dict[str, Case]
+    accepted: dict[str, float]
     settings: ControlSettings
     reporter: Reporter
     now: int
@@ -62,6 +63,8 @@ class Judgement:
     def _compare_with_design(self, parameter: int, design: float | None) -> None:
         name, value = PARAMETERS[parameter], float(self.state.curve[parameter])
         case = self.cases.get(name)
+        if not case and abs(value - self.accepted.get(name, 0.0)) <= self.settings.design_tolerance * value:
+            return
         off = abs(value / design - 1) if design else 0.0
         if case and case.kind == "off-design":
             if case.before != design:

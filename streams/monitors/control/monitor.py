@@ -43,6 +43,7 @@ class _Stored(msgspec.Struct, array_like=True):
     due: int
     finished: list[list[int]]
     cases: dict[str, Case]
+    accepted: dict[str, float]
 
 
 _unpack = Unpacker(_Stored)
@@ -66,6 +67,7 @@ class ControlMonitor:
         self._cloud = np.zeros((3, CLOUD), np.float32)
         self._finished: list[list[int]] = []
         self._cases: dict[str, Case] = {}
+        self._accepted: dict[str, float] = {}
         self.due = -(2**62)
 
     def take(self, block: Block) -> list[Output]:
@@ -94,7 +96,9 @@ class ControlMonitor:
             self._learn()
         if self._flag[0]:
             self._flag[0] = 0
-            outputs += Judgement(self._state, self._cases, self._settings, self._reporter, now).run()
+            outputs += Judgement(
+                self._state, self._cases, self._accepted, self._settings, self._reporter, now
+            ).run()
         return outputs
 
     def _learn(self) -> None:
@@ -128,7 +132,12 @@ class ControlMonitor:
 
     def snapshot(self) -> Snapshot:
         stored = _Stored(
-            self._records.tobytes(), self._cloud.tobytes(), self.due, self._finished, self._cases
+            self._records.tobytes(),
+            self._cloud.tobytes(),
+            self.due,
+            self._finished,
+            self._cases,
+            self._accepted,
         )
         return Snapshot(pack(stored))
 
@@ -137,17 +146,30 @@ class ControlMonitor:
         self._records[:] = np.frombuffer(stored.record, STATE)
         self._cloud = np.frombuffer(stored.cloud, "<f4").reshape(3, -1).copy() if stored.cloud else _NO_CLOUD
         self.due, self._finished, self._cases = stored.due, stored.finished, stored.cases
+        self._accepted = stored.accepted
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
         if channels.isdisjoint(CHANNELS[:4]):
             return []
         start_anew(self._state)
         self._state.decided = self._state.seen
-        cases, self._cases = self._cases, {}
+        cases, self._cases, self._accepted = self._cases, {}, {}
         telling = Telling(
             "The control parameters are learned anew, because a column in the farm file has changed."
         )
         return [self._reporter.report(case, "settled", now, telling) for case in cases.values()]
+
+    def discard(self, channels: Set[str]) -> None:
+        if not channels.isdisjoint(CHANNELS[:4]):
+            self._state.pending_count[:] = 0
+
+    def accept(self, finding: str, now: int) -> list[Output]:
+        """A changed parameter is the normal already. It only stops counting as off its design."""
+        for name, case in self._cases.items():
+            if case.finding == finding:
+                self._accepted[name] = case.after
+                return [self._reporter.accepted(self._cases.pop(name), now)]
+        return []
 
     def history(self, block: Block) -> list[Hindsight]:
         """The live pass gives what the offline method must be told: the ratings, the stops and the caps."""

@@ -38,6 +38,7 @@ class _State(msgspec.Struct, array_like=True):
     times: Ints = msgspec.field(default_factory=lambda: np.zeros(0, np.int64))
     shown: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 24), np.float32))
     seen: list[bool] = msgspec.field(default_factory=lambda: [False] * len(SENSORS))
+    accepted: Floats = msgspec.field(default_factory=lambda: np.zeros(len(INPUTS)))
 
 
 _unpack = Unpacker(_State)
@@ -61,7 +62,7 @@ class GeneratorMonitor:
         return int(state.times[-1]) + (TO_RAISE - 2) * 2000
 
     def take(self, block: Block) -> list[Output]:
-        state, readings = self._state, block.only(INPUTS).values
+        state, readings = self._state, block.only(INPUTS).values - self._state.accepted
         if not all(state.seen):
             state.seen = np.logical_or(np.isfinite(readings[:, :-1]).any(axis=0), state.seen).tolist()
         patterns = self._observers.take(block.times, readings)
@@ -200,6 +201,20 @@ class GeneratorMonitor:
         watches, self._state, self._observers = self._state.watches, _State(), Observers()
         telling = Telling("The sensors are judged anew, because a column in the farm file has changed.")
         return [self._reporter.report(watch.case, "settled", now, telling) for watch in watches if watch.case]
+
+    def discard(self, channels: Set[str]) -> None:
+        pass
+
+    def accept(self, finding: str, now: int) -> list[Output]:
+        """The offset is taken from that sensor's readings from here on."""
+        state = self._state
+        for group, watch in enumerate(state.watches):
+            if watch.case and watch.case.finding == finding:
+                lately = float(state.shown[-TO_RAISE:, _OFFSETS + group].mean())
+                state.accepted[3 * group + watch.phase] += lately if np.isfinite(lately) else watch.case.after
+                state.watches[group] = Watch()
+                return [self._reporter.accepted(watch.case, now)]
+        return []
 
     def history(self, block: Block) -> list[Hindsight]:
         if not set(block.channels) & set(SENSORS):

@@ -1,6 +1,7 @@
 """From samples to one row of figures a minute. No sample is kept: only sums over half seconds."""
 
 import functools
+from collections.abc import Set
 
 import msgspec
 import numpy as np
@@ -77,6 +78,10 @@ class Unfinished(msgspec.Struct, array_like=True):
             self.channels = sorted([*self.channels, name])
             self.slots = np.insert(self.slots, self.channels.index(name), 0.0, axis=0)
             self.totals = np.insert(self.totals, self.channels.index(name), [np.nan, 0.0, 0.0], axis=0)
+
+    def discard(self, channels: Set[str]) -> None:
+        rows = [name in channels for name in (*self.channels, *BESIDE)]
+        self.slots[rows], self.totals[rows] = 0.0, [np.nan, 0.0, 0.0]
 
     def close(self, minute: int) -> Minutes:
         """Start a new minute. The old one has no row unless some load covered half of its seconds."""

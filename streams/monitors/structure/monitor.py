@@ -42,6 +42,7 @@ class _Recent(msgspec.Struct, array_like=True):
     decoder: Decoder = msgspec.field(default_factory=Decoder)
     verdicts: list[Verdict] = []
     cases: dict[str, Case] = {}
+    has_own_normal: bool = False
 
 
 class _Archive(msgspec.Struct, array_like=True):
@@ -63,7 +64,7 @@ class StructureMonitor:
 
     def __init__(self, turbine: Turbine, settings: StructureSettings) -> None:
         self._cut_ms = settings.cut_ms
-        self._given: StructureModel | None = turbine.models.get(self.name)
+        self._from_file: StructureModel | None = turbine.models.get(self.name)
         self._reporter = Reporter(turbine, self.name)
         self._recent, self._archive = _Recent(), _Archive()
         self._packed: bytes | None = b""
@@ -71,6 +72,10 @@ class StructureMonitor:
     @property
     def due(self) -> int:
         return -(2**62) if self._recent.minute is None else (self._recent.minute + 1) * MINUTE
+
+    @property
+    def _given(self) -> StructureModel | None:
+        return None if self._recent.has_own_normal else self._from_file
 
     @property
     def _model(self) -> StructureModel | None:
@@ -178,6 +183,17 @@ class StructureMonitor:
         cases, self._recent, self._archive, self._packed = self._recent.cases, _Recent(), _Archive(), b""
         telling = Telling("The structure is learned anew, because a column in the farm file has changed.")
         return [self._reporter.report(case, "settled", now, telling) for case in cases.values()]
+
+    def discard(self, channels: Set[str]) -> None:
+        self._recent.unfinished.discard(channels)
+
+    def accept(self, finding: str, now: int) -> list[Output]:
+        """Everything is learned anew, in place of any model file, so a second open finding is settled too."""
+        cases = self._recent.cases.values()
+        if all(case.finding != finding for case in cases):
+            return []
+        self._recent, self._archive, self._packed = _Recent(has_own_normal=True), _Archive(), b""
+        return [self._reporter.accepted(case, now) for case in cases]
 
     def history(self, block: Block) -> list[Hindsight]:
         return regimes_in(block, self._given, self._cut_ms)

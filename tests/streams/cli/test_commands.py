@@ -35,7 +35,7 @@ def test_history_finds_it_in_hindsight(simulated):
 
 
 def test_history_finds_the_labelled_change_of_letzgus_b():
-    (line,) = gustline("history", "--json", shared_data("letzgus") / "B.csv").stdout.splitlines()
+    line, _ = gustline("history", "--json", shared_data("letzgus") / "B.csv").stdout.splitlines()
     assert "2018-07-24" <= json.loads(line)["onset"][:10] <= "2018-08-07"
 
 

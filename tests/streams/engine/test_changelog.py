@@ -17,6 +17,7 @@ from streams.engine.changelog import FORMAT_VERSION, Changelog, TurbineWriter
 from streams.monitors.registry import Monitors
 from streams.stream.turbine import TurbineStream
 from tests.harness.data import blade_loads, eventful_farm
+from tests.harness.formats import cut_streams
 
 FORMATS = Path(__file__).with_name("formats")
 BLOCK = eventful_farm(turbines=1, days=130)["T00"]
@@ -83,15 +84,13 @@ def test_the_largest_state_stays_under_kafkas_message_limit():
 
 
 def restored_sample(version, source):
-    """Each sample is the changelog of BLOCK's first 55 days and of 75 hours of `blade_loads`, as the release of
-    that format wrote it."""
     sample = json.loads((FORMATS / f"{version}.json").read_text())
     state = states_in(
         [(key.encode(), base64.b64decode(value)) for key, value in sample["records"].items()], source
     )["T00"]
     stream = TurbineStream(Monitors(Farm()), source, "T00")
     assert stream.restore(state.head.stream, state.archives) == []
-    assert stream.guards[0].present().activity == "watching"
+    assert stream.guards[1].present().activity == "watching"
     return stream, sample["open_finding"]
 
 
@@ -109,6 +108,14 @@ def test_a_stored_structure_of_each_format_goes_on_without_learning_again(versio
     (stream, _), outputs = restored_sample(version, "structure"), []
     stream.offer_rows(blade_loads(75, 85), outputs)
     assert {output.state for output in outputs} == {"low-wind", "high-wind"}
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("source", ["generator", "rig"])
+def test_a_stored_fault_on_a_fast_topic_clears(version, source):
+    (stream, _), outputs = restored_sample(version, source), []
+    stream.offer_rows(cut_streams()[source][1], outputs)
+    assert [output.data.status for output in outputs + stream.catch_up()] == ["cleared"]
 
 
 @pytest.mark.parametrize(("key", "value"), [(b"other", b"x"), (b'["scada","T00","a",""]', b"\0\1\xc1")])

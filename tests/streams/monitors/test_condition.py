@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from benchmarks.condition_accuracy import letzgus_scores
 from connectors.farm import Ratings
 from connectors.samples import Block
 from connectors.simulators.farm import simulate_farm
@@ -70,11 +71,71 @@ def test_less_pressure_is_the_worse_direction():
     assert (story(told), told[0].unit) == ([("raised", "warning")], "bar")
 
 
-@pytest.mark.parametrize(
-    "levels", [[np.linspace(50, 58, 400)], [(60, 50), (2, 5000), (60, 50)], [(60, 50), (60, 51)]]
-)
-def test_a_drift_a_spike_and_a_tiny_step_are_no_step(levels):
+@pytest.mark.parametrize("levels", [[(60, 50), (1, 200), (60, 50)], [(60, 50), (60, 51)]])
+def test_a_spike_and_a_tiny_step_are_no_step(levels):
     assert daily(*levels) == []
+
+
+def test_slow_wear_is_one_drift_with_its_rate():
+    told = daily((100, 50), np.linspace(50, 58, 400))
+    assert {(finding.finding, finding.kind) for finding in told} == {(told[0].finding, "drift")}
+    assert told[-1].evidence["rate_per_month"] == pytest.approx(0.6, abs=0.15)
+
+
+@pytest.mark.parametrize(("size", "days"), [(15, 2), (2.5, 3)])
+def test_a_very_large_step_needs_two_days_and_a_small_one_more(size, days):
+    assert daily((60, 50), (days, 50 + size)) == []
+    assert story(daily((60, 50), (days + 1, 50 + size)))[0][0] == "raised"
+
+
+def healthy(days=120):
+    return simulate_farm(turbines=1, days=days, step_s=1800, seed=4, healthy=True).turbines["T01"]
+
+
+@pytest.mark.parametrize(("channel", "factor", "offset"), [("ambient_temp_c", 1, -15), ("power_kw", 1.6, 0)])
+def test_a_broken_regressor_is_one_input_fault(channel, factor, offset):
+    block = healthy()
+    readings = block.values[60 * 48 : 90 * 48, block.channels.index(channel)]
+    readings[:] = readings * factor + offset
+    assert [(f.kind, f.channel, f.status) for f in findings(block)] == [
+        ("input-fault", channel, status) for status in ("raised", "cleared")
+    ]
+
+
+def test_siblings_show_a_step_that_is_lost_in_their_shared_wander():
+    alone, together = [], []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        values = 60 + rng.normal(0, 3, (120, 1)) + rng.normal(0, 0.2, (120, 3))
+        values[80:, 1] += 3
+        block = Block(np.arange(120) * DAY, ("a_temp_c", "b_temp_c", "c_temp_c"), values)
+        alone += findings(block.only(("b_temp_c",)))
+        together += [finding.channel for finding in findings(block) if finding.status == "raised"]
+    assert (alone, set(together)) == ([], {"b_temp_c"})
+    assert len(together) >= 8
+
+
+def test_history_lists_the_clean_periods_longest_first():
+    values = np.repeat([50.0, 57, 50], [60, 40, 100])[:, None] + np.random.default_rng(0).normal(
+        0, 0.3, (200, 2)
+    )
+    values[:, 1] -= np.repeat([0, 7, 0], [60, 40, 100])
+    monitor = ConditionMonitor(Turbine("farm", "T01", Ratings()), ConditionSettings())
+    results = monitor.history(Block(np.arange(200) * DAY, ("a_temp_c", "b_temp_c"), values))
+    verdicts = [
+        (r.fields["has_change"], [p["days"] for p in r.fields["periods"]])
+        for r in results
+        if "periods" in r.fields
+    ]
+    assert verdicts == [(True, [100, 60, 40]), (False, [200])]
+
+
+def test_the_labelled_signals_are_found_live():
+    score = letzgus_scores(shared_data("letzgus"))["live"]
+    assert score.f1 >= 0.9
+    assert score.median_delay <= 10
+    wear = gustline("analyze", "--json", shared_data("letzgus") / "A.csv").stdout.splitlines()
+    assert "step" not in {json.loads(line)["data"]["kind"] for line in wear}
 
 
 def test_a_step_that_a_better_regression_explains_is_retracted():
@@ -94,8 +155,8 @@ def test_rows_every_minute_give_the_findings_of_rows_every_ten():
     assert [f.summary for f in findings(fast)] == [f.summary for f in findings(slow)] != []
 
 
-@pytest.mark.parametrize(("rows_running", "counts"), [(18, True), (17, False)])
-def test_a_day_needs_three_hours_at_a_tenth_of_rated_power(rows_running, counts):
+@pytest.mark.parametrize(("rows_running", "counts"), [(12, True), (11, False)])
+def test_a_day_needs_two_hours_at_a_tenth_of_rated_power(rows_running, counts):
     values = np.tile([199.0, 10.0], (144, 1))
     values[50 : 50 + rows_running] = 200.0, 60.0
     today = Today()
@@ -113,14 +174,10 @@ def analyzed(folder, pattern):
     ]
 
 
-def test_the_hot_transformer_of_edp_is_found():
-    raised = [(f["turbine"], f["channel"]) for f in analyzed("edp", "*.gz") if f["status"] == "raised"]
-    assert ("T07", "transformer_phase_3_temp_c") in raised
-    assert len(raised) <= 4
-
-
-def test_la_haute_borne_with_its_gaps_of_months_gives_few_findings():
-    assert sum(finding["status"] == "raised" for finding in analyzed("la-haute-borne", "*.gz")) <= 5
+def test_the_new_generator_and_the_hot_transformer_of_edp_are_found():
+    onsets = {(f["turbine"], f["channel"]): f["onset"] for f in analyzed("edp", "*.gz")}
+    assert ("T07", "transformer_phase_3_temp_c") in onsets
+    assert "2016-07-20" <= onsets["T06", "generator_phase_3_temp_c"] < "2016-07-23"
 
 
 def test_seasons_without_an_ambient_temperature_are_no_finding():

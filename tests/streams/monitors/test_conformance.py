@@ -82,7 +82,31 @@ def actuator():
     return Scenario(healthy, faulty, "position", START + 30 * SECOND, SECOND, long)
 
 
-SCENARIOS = {scenario.__name__: scenario for scenario in (condition, control, structure, generator, actuator)}
+def quality(name, channel, first_row, dated_within):
+    """Another monitor's healthy data, with one channel stuck."""
+    healthy, long = (block[:20_000] for block in (scenario_of(name).healthy, scenario_of(name).long))
+    faulty, column = copy(healthy), healthy.channels.index(channel)
+    first_row += int(
+        np.argmin(
+            np.abs(healthy.values[first_row:, column][:50] - np.quantile(healthy.values[:, column], 0.7))
+        )
+    )
+    faulty.values[first_row:, column] = faulty.values[first_row, column]
+    return Scenario(healthy, faulty, channel, healthy.times[first_row], dated_within, long)
+
+
+SCENARIOS = {
+    scenario.__name__: scenario for scenario in (condition, control, structure, generator, actuator)
+} | {
+    "quality of scada": lambda: quality("control", "gear_oil_temp_c", 5000, MINUTE),
+    "quality of structure": lambda: quality("structure", "blade_flap_moment_knm", 9000, SECOND),
+    "quality of generator": lambda: quality("generator", "stator_a_amps", 1500, SECOND // 100),
+    "quality of rig": lambda: quality("actuator", "position", 4000, SECOND),
+}
+
+
+def name_of(kind):
+    return f"quality of {kind.source}" if kind.name == "quality" else kind.name
 
 
 @functools.cache
@@ -90,14 +114,14 @@ def scenario_of(name):
     return SCENARIOS[name]()
 
 
-@pytest.fixture(params=MONITORS, ids=lambda kind: kind.name)
+@pytest.fixture(params=MONITORS, ids=name_of)
 def kind(request):
     return request.param
 
 
 @pytest.fixture
 def scenario(kind):
-    return scenario_of(kind.name)
+    return scenario_of(name_of(kind))
 
 
 @pytest.fixture
@@ -159,6 +183,18 @@ def test_a_snapshot_and_restore_at_any_point_changes_nothing(new, scenario):
     assert encode(outputs) == encode(new().take(scenario.faulty))
 
 
+def test_an_accepted_finding_is_settled_and_is_not_raised_again(new, scenario):
+    monitor, block = new(), scenario.faulty
+    (event,) = [output for output in new().take(block) if isinstance(output, Event)]
+    cut = int(block.times.searchsorted(from_rfc3339(event.time), "right"))
+    while not findings(monitor.take(block[:cut])):
+        block, cut = block[cut:], 1
+    assert monitor.accept("another", int(block.times[cut - 1])) == []
+    (settled,) = findings(monitor.accept(event.data.finding, int(block.times[cut - 1])))
+    assert (settled.finding, settled.status) == (event.data.finding, "settled")
+    assert findings(monitor.take(block[cut:])) == []
+
+
 def test_nothing_comes_out_before_it_is_due(new, scenario):
     monitor, block = new(), scenario.faulty
     while len(block):
@@ -202,8 +238,14 @@ def damaged(block):
 
 
 def test_damaged_data_neither_crashes_it_nor_looks_like_its_fault(new, scenario):
+    # Missing data is a true `gap`, the quality monitor's own finding.
     raised = {
-        name: [f.summary for f in findings(new().take(block))] for name, block in damaged(scenario.healthy)
+        name: [
+            f.summary
+            for f in findings(new().take(block))
+            if not (f.kind == "gap" and name.endswith(("a gap", "vanishes")))
+        ]
+        for name, block in damaged(scenario.healthy)
     }
     assert {name: summaries for name, summaries in raised.items() if summaries} == {}
 
@@ -218,11 +260,9 @@ def test_it_runs_without_any_one_channel_or_says_what_it_lacks(new, scenario):
 
 def test_with_none_of_its_channels_it_says_what_it_lacks(new, scenario):
     monitor = new()
+    foreign = "duty" if monitor.source == "scada" else "power_limit_kw"
     assert (
-        monitor.take(
-            Block(scenario.healthy.times, ("power_limit_kw",), scenario.healthy.values[:, :1].copy())
-        )
-        == []
+        monitor.take(Block(scenario.healthy.times, (foreign,), scenario.healthy.values[:, :1].copy())) == []
     )
     assert monitor.present().activity == "lacking"
     assert "needs" in monitor.present().detail

@@ -74,7 +74,7 @@ def test_a_column_with_a_new_meaning_is_learned_anew_and_says_so(oil, caplog):
     assert "'gear_oil_temp_c'" in caplog.text
     later = BLOCK[np.arange(len(BLOCK)) >= 70 * 4][: 50 * 4]
     later.values[:, 1] *= 0.1
-    assert run(stream, later) == []
+    assert {event.data.kind for event in run(stream, later)} == {"gap"}
 
 
 def test_a_rescaled_regressor_raises_nothing_and_the_finding_still_clears():
@@ -98,7 +98,7 @@ class Brittle(ConditionMonitor):
 def test_a_monitor_that_raises_keeps_its_state_and_is_tried_again_a_day_later(size):
     block = BLOCK[np.ones(len(BLOCK), bool)]
     block.values[202, 1] = 666
-    reference = Monitors(Farm()).build("scada", "T00")[0]
+    reference = Monitors(Farm()).build("scada", "T00")[1]
     guard = Guard(Brittle(reference._reporter.turbine, reference._settings), "T00")
     outputs = [out for start in range(0, 204, size) for out in guard.take(block[:204][start : start + size])]
     assert guard.present().activity == "set-aside"

@@ -1,0 +1,46 @@
+"""Every monitor's scores, on real and on simulated data, apart. docs/accuracy.md holds what this prints."""
+
+import argparse
+import subprocess
+import sys
+from pathlib import Path
+
+_REAL = {
+    "Condition": ("condition_accuracy", "."),
+    "Control and quality": ("fleet_accuracy", "."),
+    "Structure": ("structure_regimes", "mhkit-loads"),
+    "Generator": ("generator_accuracy", "dfig-lab"),
+    "Actuator": ("actuator_accuracy", "servo"),
+}
+_SIMULATED = {
+    "Condition": ["condition_accuracy", "condition_dial"],
+    "Quality": ["fleet_accuracy"],
+    "Control": ["multimode_cases", "control_live"],
+    "Structure": ["structure_regimes", "structure_live --seed 200 --trials 6"],
+    "Generator": ["generator_accuracy", "generator_accuracy --limits"],
+    "Actuator": ["actuator_accuracy"],
+}
+
+
+def run(module: str, *arguments: str | Path) -> None:
+    subprocess.run([sys.executable, "-m", f"benchmarks.{module}", *arguments], check=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of public data sets")
+    data = parser.parse_args().data
+    for monitor, (module, folder) in _REAL.items():
+        print(f"\n# Real: {monitor}", flush=True)
+        if (data / folder).exists():
+            run(module, data / folder)
+        else:
+            print(f"Not scored: {data / folder} is absent. Set DATA.")
+    for monitor, commands in _SIMULATED.items():
+        print(f"\n# Simulated: {monitor}", flush=True)
+        for command in commands:
+            run(*command.split())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Bad data, called bad data and kept from the other monitors."""

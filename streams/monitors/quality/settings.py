@@ -1,0 +1,17 @@
+"""[monitors.quality] of the farm file."""
+
+import msgspec
+
+from connectors.channels import source_of
+from connectors.farm import Positive
+from connectors.settings import Settings
+
+
+class QualitySettings(Settings, frozen=True):
+    patience: Positive = 1.0
+    ranges: dict[str, tuple[float, float]] = msgspec.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for channel, (low, high) in self.ranges.items():
+            if not source_of(channel) or not low < high:
+                raise ValueError(f"ranges.{channel} must be a channel with its lowest and highest value")

@@ -1,0 +1,151 @@
+import json
+
+import numpy as np
+import pytest
+
+from connectors.farm import Farm, Ratings, load_farm
+from connectors.samples import Block
+from connectors.simulators.farm import START, simulate_farm, simulate_turbine
+from connectors.simulators.turbine import Retune
+from connectors.times import DAY, from_rfc3339
+from streams.monitors.registry import Monitors
+from streams.stream.replay import replay
+from tests.harness.data import blade_loads, eventful_farm
+from tests.harness.processes import wait_for
+
+FAULT = slice(300, 340)
+
+
+def windy(days=4, wind=8.0):
+    rng = np.random.default_rng(0)
+    gusts = wind * (1 + 0.2 * np.sin(np.arange(days * 144) / 9) + rng.normal(0, 0.03, days * 144))
+    return simulate_turbine(rng, len(gusts), 600, wind_ms=gusts, interruptions=False)[0]
+
+
+def changed(block, channel, rows, value):
+    values = block.values.copy()
+    values[rows, block.channels.index(channel)] = value
+    return Block(block.times, block.channels, values)
+
+
+def told(block, farm=None):
+    return [event.data for event in replay(Monitors(farm or Farm()), {"T": block}).events()]
+
+
+def story(block, farm=None):
+    return [(finding.kind, finding.channel, finding.status) for finding in told(block, farm)]
+
+
+def episode(kind, channel):
+    return [(kind, channel, "raised"), (kind, channel, "cleared")]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_wind_stuck_for_two_hours_is_frozen_wherever_its_column_stands(order):
+    block = changed(windy(), "wind_speed_ms", slice(300, 313), 7.31)
+    raised, cleared = told(block.only(block.channels[::order]))
+    assert (raised.kind, raised.channel, cleared.status) == ("frozen", "wind_speed_ms", "cleared")
+    assert from_rfc3339(raised.onset) == block.times[300]
+    assert "stuck at 7.31 m/s" in raised.summary
+
+
+def test_every_channel_repeating_is_one_finding():
+    block = windy()
+    block.values[FAULT] = block.values[FAULT.start]
+    assert story(block) == episode("frozen", "scada")
+
+
+def test_a_calm_a_coarse_thermometer_and_a_resting_pitch_are_not_frozen():
+    block = windy()
+    coarse = np.round(block.column("gear_oil_temp_c") / 5) * 5
+    block = changed(changed(block, "gear_oil_temp_c", slice(None), coarse), "pitch_deg", slice(None), 0)
+    for channel in (
+        "wind_speed_ms",
+        "power_kw",
+        "generator_speed_rpm",
+        "rotor_speed_rpm",
+        "generator_torque_nm",
+    ):
+        block = changed(block, channel, FAULT, 0)
+    block.values[FAULT] = block.values[FAULT.start]
+    assert story(block) == []
+
+
+def test_markers_for_missing_values_are_missing_and_no_finding():
+    marked = changed(windy(), "wind_speed_ms", slice(300, 304), [7.1, 9999, 7.3, -9999])
+    empty = changed(marked, "wind_speed_ms", [301, 303], np.nan)
+    results = [replay(Monitors(Farm()), {"T": block}) for block in (marked, empty)]
+    assert results[0].events() == []
+    assert (
+        results[0].streams[0].guards[1].monitor.snapshot()
+        == results[1].streams[0].guards[1].monitor.snapshot()
+    )
+
+
+def test_one_wild_power_moves_nothing_that_is_learned():
+    states = [
+        [guard.monitor.snapshot() for guard in replay(Monitors(Farm()), {"T": block}).streams[0].guards[1:]]
+        for block in (changed(windy(), "power_kw", 300, value) for value in (32767, np.nan))
+    ]
+    assert states[0] == states[1]
+
+
+@pytest.mark.parametrize(("kind", "value"), [("out-of-range", -273.1), ("gap", np.nan), ("frozen", 71.5)])
+def test_weeks_of_bad_data_are_called_bad_data_and_no_other_monitor_sees_them(kind, value):
+    block = simulate_farm(turbines=1, days=90, step_s=600, seed=3, healthy=True).turbines["T01"]
+    broken = changed(block, "gear_oil_temp_c", slice(50 * 144, 75 * 144), value)
+    assert story(broken) == episode(kind, "gear_oil_temp_c")
+
+
+def test_a_stuck_gauge_is_frozen_and_not_an_unusual_response():
+    loads = changed(blade_loads(0, 80), "blade_moment_knm", slice(75 * 3600, None), 5000.0)
+    assert story(loads) == [("frozen", "blade_moment_knm", "raised")]
+
+
+def test_a_silence_is_told_when_it_ends_unless_it_was_excluded():
+    block = windy().outside([(START + DAY, START + 2 * DAY)])
+    assert story(block) == episode("gap", "scada")
+    assert story(block, Farm(turbine=Ratings(exclude=((START + DAY, START + 2 * DAY),)))) == []
+
+
+def test_the_farm_files_intervals_are_left_out(tmp_path):
+    block = simulate_farm(turbines=1, days=90, step_s=1800, seed=3, healthy=True).turbines["T01"]
+    rows = (block.times >= START + 50 * DAY) & (block.times < START + 70 * DAY)
+    hot = changed(block, "gear_oil_temp_c", rows, block.column("gear_oil_temp_c")[rows] + 8)
+    (tmp_path / "farm.toml").write_text("[turbines.T]\nexclude = [{ from = 2015-02-20, to = 2015-03-11 }]")
+    assert story(hot) == episode("step", "gear_oil_temp_c")
+    assert story(hot, load_farm(tmp_path / "farm.toml")) == []
+
+
+def test_a_range_can_be_set():
+    farm = Farm(monitors={"quality": {"ranges": {"gear_oil_temp_c": [0, 90]}}})
+    block = changed(windy(), "gear_oil_temp_c", FAULT, 120 + np.arange(40) / 10)
+    assert (story(block), story(block, farm)) == ([], episode("out-of-range", "gear_oil_temp_c"))
+
+
+def test_days_at_half_power_are_curtailed_no_fault_and_not_learned():
+    wind = np.r_[9 + 5 * np.sin(np.arange(40 * 144) / 30), np.full(10 * 144, 14), np.full(144, 7)]
+    caps = [Retune(40 * 86_400, "rated_power", 0.5), Retune(50 * 86_400, "rated_power", 2)]
+    block, _ = simulate_turbine(np.random.default_rng(0), len(wind), 600, caps, wind, interruptions=False)
+    result = replay(Monitors(Farm()), {"T": block})
+    assert result.events() == []
+    assert (
+        sum(from_rfc3339(o.end) - from_rfc3339(o.start) for o in result.outputs if o.state == "curtailed")
+        > 9 * DAY
+    )
+    days = result.streams[0].guards[1].monitor._open_archive().buffers["gear_oil_temp_c"][0]
+    assert days.max() == START // DAY + 39
+
+
+def test_accept_settles_a_finding_through_kafka_and_a_silent_turbine_shows(site):
+    site.configure(top="[input]\nsilent_s = 1")
+    worker = site.start_worker()
+    site.feed({"T00": eventful_farm(1)["T00"][: 55 * 4], "fast": blade_loads(0, 1)[:60]})
+    (raised,) = site.findings()
+    assert "no finding 'absent'" in site.run("accept", "absent", check=False).stderr
+    assert "accepted" in site.run("accept", raised["finding"]).stdout
+    assert [finding["status"] for finding in site.findings()] == ["raised", "settled"]
+    assert "settled already" in site.run("accept", raised["finding"]).stderr
+    wait_for(lambda: worker.metric("gustline_turbine_silent", turbine="fast"), "the silence")
+    status = json.loads(site.run("status", "--json").stdout)
+    assert (status["silent_turbines"], status["open_findings"]) == (["fast"], [])
