@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.condition_planted import new_monitor, news, trials
 from connectors.events import Event
-from connectors.exports import read_exports
+from connectors.exports.reader import read_exports
 from connectors.farm import Farm, load_farm
 from connectors.samples import Block
 from connectors.simulators.farm import START, simulate_farm

@@ -8,6 +8,7 @@ Source = Literal["scada", "structure", "generator", "rig"]
 
 LONGEST_NAME = 100
 MOST_CHANNELS = 256
+IGNORED = "ignore"
 LABEL = "fault"
 """The column of a training file that names the faulty sensor."""
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from connectors.channels import Source, by_source
-from connectors.samples import Block, block_times
+from connectors.samples import Block, Samples, block_times
 from connectors.times import SECOND
 
 _LONGEST = 5 * SECOND
@@ -14,12 +14,21 @@ _MOST_VALUES = 30_000
 _STEPS_FOR_RATE = 2000
 
 
-def count_rows(turbines: Mapping[str, Block]) -> int:
+def count_rows(turbines: Mapping[str, Samples]) -> int:
     """A row counts once for each topic that it feeds."""
     return sum(len(block) * len(by_source(block.channels)) for block in turbines.values())
 
 
-def travels_in_blocks(source: Source, samples: Block) -> bool:
+def messages_of(source: Source, samples: Samples) -> Iterator[tuple[Block, float | None]]:
+    """What a topic carries of these samples: even blocks with their step, or runs of rows that go one by one."""
+    channels, in_blocks = by_source(samples.channels)[source], None
+    for piece in samples.pieces():
+        if in_blocks is None:
+            in_blocks = _travels_in_blocks(source, piece)
+        yield from even_blocks(piece.only(channels)) if in_blocks else [(piece.only(channels), None)]
+
+
+def _travels_in_blocks(source: Source, samples: Block) -> bool:
     """SCADA travels row by row, unless it comes faster than once a second."""
     steps = np.diff(samples.times[:_STEPS_FOR_RATE])
     return source != "scada" or bool(steps.any() and np.median(steps[steps > 0]) < 0.9 * SECOND)
@@ -28,7 +37,7 @@ def travels_in_blocks(source: Source, samples: Block) -> bool:
 def even_blocks(samples: Block) -> Iterator[tuple[Block, float]]:
     """Each block with its step in seconds. Stamps count as even where only their rounding differs, and the
     block carries the stamps that its message will give."""
-    samples = samples if np.diff(samples.times).all() else samples.without_repeats()
+    samples = samples.without_repeats()
     steps = np.diff(samples.times)
     if not steps.any():
         yield from ((samples[row : row + 1], 1.0) for row in range(len(samples)))

@@ -11,6 +11,7 @@ import msgspec
 from msgspec import Meta
 
 from connectors import channels
+from connectors.bridges.settings import MqttSettings, OpcuaSettings
 from connectors.errors import UserError, quoted, suggestion
 from connectors.intervals import intervals_of
 from connectors.settings import Settings, convert
@@ -51,11 +52,33 @@ class Column(Settings, frozen=True):
         if len(self.channel) > channels.LONGEST_NAME:
             raise ValueError(f"a channel's name may have {channels.LONGEST_NAME} characters at most")
 
+    @property
+    def is_converted(self) -> bool:
+        return (self.scale, self.offset) != (1, 0)
+
 
 class InputSettings(Settings, frozen=True):
     late_steps: Annotated[int, Meta(ge=0, le=50)] = 5
     silent_s: Positive = 900.0
     turbines_per_partition: Annotated[int, Meta(ge=1)] = 5000
+
+
+class FileSettings(Settings, frozen=True):
+    """For what a file does not say of itself."""
+
+    guess: bool = True
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    missing: tuple[str, ...] = ()
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "spreadsheet", "elapsed", "elapsed-ms"] | None = None
+    stamps: Literal["start", "end"] | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"the encoding {self.encoding!r} is unknown. Use one such as cp1252") from None
 
 
 class KafkaSettings(Settings, frozen=True):
@@ -94,6 +117,9 @@ class _File(Settings, frozen=True):
     turbines: dict[str, Any] = msgspec.field(default_factory=dict)
     columns: dict[str, Any] = msgspec.field(default_factory=dict)
     monitors: dict[str, Any] = msgspec.field(default_factory=dict)
+    files: FileSettings = FileSettings()
+    opcua: OpcuaSettings = OpcuaSettings()
+    mqtt: MqttSettings = MqttSettings()
     input: InputSettings = InputSettings()
     kafka: KafkaSettings = KafkaSettings()
     worker: WorkerSettings = WorkerSettings()
@@ -110,6 +136,9 @@ class Farm:
     turbines: dict[str, Ratings] = field(default_factory=dict)
     columns: dict[str, Column] = field(default_factory=dict)
     monitors: dict[str, Any] = field(default_factory=dict)
+    files: FileSettings = field(default_factory=FileSettings)
+    opcua: OpcuaSettings = field(default_factory=OpcuaSettings)
+    mqtt: MqttSettings = field(default_factory=MqttSettings)
     input: InputSettings = field(default_factory=InputSettings)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     worker: WorkerSettings = field(default_factory=WorkerSettings)
@@ -158,6 +187,9 @@ def load_farm(path: Path | None) -> Farm:
         },
         columns={name: _column(name, entry, path) for name, entry in file.columns.items()},
         monitors=file.monitors,
+        files=file.files,
+        opcua=file.opcua,
+        mqtt=file.mqtt,
         input=file.input,
         kafka=file.kafka,
         worker=file.worker,
@@ -194,7 +226,7 @@ def _column(name: str, entry: Any, path: Path) -> Column:
         raise UserError(f'{path}: columns.{name} cannot be {entry!r}. Give a channel, such as "power_kw".')
     table = {"channel": entry} if isinstance(entry, str) else entry
     column = convert(table, Column, str(path), f"columns.{name}")
-    if column.channel in ("time", "turbine"):
+    if column.channel in ("time", "turbine", channels.IGNORED):
         if column != Column(channel=column.channel):
             raise UserError(f"{path}: columns.{name}: {column.channel} takes no scale or offset. Remove it.")
     elif not channels.source_of(column.channel):

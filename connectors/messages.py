@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import astuple
 
-from connectors import channels
+from connectors import channels, telegraf
 from connectors.errors import quoted
 from connectors.farm import Farm
 from connectors.samples import Block, Layout, Row, block_times, layout_of, values_of
@@ -91,8 +91,8 @@ class _Reading:
             raise Refused("channels", f"two of its values are both {twice}: check [columns] in the farm file")
         self._names = names
         self.picks = [(index, column.scale, column.offset) for index, column in known.items()]
-        self.unread = [name for index, name in enumerate(names) if index not in known]
-        self.as_is = not self.unread and all(pick[1:] == (1.0, 0.0) for pick in self.picks)
+        self.unread = [n for i, n in enumerate(names) if i not in known and n not in farm.columns]
+        self.as_is = len(known) == len(names) and all(pick[1:] == (1.0, 0.0) for pick in self.picks)
 
     @functools.cached_property
     def decode_alike(self) -> Any:
@@ -130,6 +130,7 @@ class Decoder:
         self._last: _Reading | None = None
         self._alike = 0
         self._stamp, self._moment = 0, EPOCH
+        self._whole_seconds: dict[int, tuple[int, int]] = {}
         self.unread: set[str] = set()
 
     def decode(self, message: bytes | None) -> tuple[str, Row | Block | Acceptance]:
@@ -192,7 +193,13 @@ class Decoder:
         if isinstance(fields, dict) and "accept" in fields and "values" not in fields:
             acceptance: Acceptance = _typed(fields, Acceptance, "the message")
             return acceptance.turbine, acceptance
-        if isinstance(fields, dict):
+        if telegraf.is_telegraf(fields):
+            fields = self._from_telegraf(fields)
+        elif isinstance(fields, dict) and "metrics" in fields and "values" not in fields:
+            raise Refused(
+                "type", "a batch of Telegraf's: send each metric as a message, as its Kafka output does"
+            )
+        elif isinstance(fields, dict):
             fields = {self._renamed.get(key, key): value for key, value in fields.items()}
             if fields.get("time") is None:
                 raise Refused("time", 'no "time": give one such as "2026-03-01T12:00:08Z"')
@@ -213,6 +220,22 @@ class Decoder:
             name: _typed(value, list[float | None], quoted(name)) for name, value in message.values.items()
         }
         return message.turbine, self._block(start, message.step_s, lists)
+
+    def _from_telegraf(self, metric: dict[str, Any]) -> dict[str, Any]:
+        turbine, values = telegraf.turbine_and_values(metric, self._farm)
+        if (time := telegraf.time_of(metric.get("timestamp"), self._farm)) is None:
+            raise Refused("time", 'no "timestamp" that is a count since 1970, or like "2026-03-01T12:00:08Z"')
+        if self._source != "scada" and not time % SECOND:
+            if len(self._whole_seconds) >= _MOST_REMEMBERED:
+                self._whole_seconds.clear()
+            key = hash((str(turbine), *values))
+            earlier, self._whole_seconds[key] = self._whole_seconds.get(key), (time, hash(str(values)))
+            if earlier and earlier[0] == time and earlier != self._whole_seconds[key]:
+                raise Refused(
+                    "time",
+                    'several samples share one whole second: set json_timestamp_units = "1us" in Telegraf',
+                )
+        return {"turbine": turbine, "time": rfc3339(time), "values": values}
 
     def _block(self, start: int, step_s: float, values: dict[str, list[float | None]]) -> Block:
         names, lists = tuple(values), list(values.values())

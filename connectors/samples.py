@@ -4,9 +4,12 @@ import functools
 import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+PIECE_ROWS = 60_000
 
 
 class Layout:
@@ -81,6 +84,9 @@ class Block:
     def __getitem__(self, rows: slice | NDArray[np.bool_] | NDArray[np.int64]) -> "Block":
         return Block(self.times[rows], self.channels, self.values[rows])
 
+    def pieces(self) -> Iterator["Block"]:
+        return (self[first : first + PIECE_ROWS] for first in range(0, len(self), PIECE_ROWS))
+
     def rows(self) -> Iterator[Row]:
         layout = layout_of(self.channels)
         size = layout.packer.size
@@ -116,9 +122,22 @@ class Block:
 
     def without_repeats(self) -> "Block":
         """Rows with one stamp as one row, in which each channel's first value counts."""
-        times, first, index = np.unique(self.times, return_index=True, return_inverse=True)
-        values = self.values[first]
-        for row in np.flatnonzero(np.diff(self.times) == 0) + 1:
-            merged = values[index[row]]
-            np.copyto(merged, self.values[row], where=np.isnan(merged))
-        return Block(times, self.channels, values)
+        if np.diff(self.times).all():
+            return self
+        times, first = np.unique(self.times, return_index=True)
+        last = len(self) - 1
+        known = np.where(np.isnan(self.values), last + 1, np.arange(len(self))[:, None])
+        rows = np.minimum.reduceat(known, first)
+        values = np.take_along_axis(self.values, np.minimum(rows, last), axis=0)
+        return Block(times, self.channels, np.where(rows > last, np.nan, values))
+
+
+class Samples(Protocol):
+    """One turbine's samples, which need not fit in memory."""
+
+    @property
+    def channels(self) -> tuple[str, ...]: ...
+
+    def __len__(self) -> int: ...
+
+    def pieces(self) -> Iterator[Block]: ...

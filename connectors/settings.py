@@ -52,6 +52,7 @@ def _convert_value(value: Any, kind: Any, place: str) -> Any:
         return msgspec.convert(value, kind)
     except msgspec.ValidationError as error:
         info = msgspec.inspect.type_info(kind)
+        info = info.types[0] if isinstance(info, msgspec.inspect.UnionType) else info
         if isinstance(info, msgspec.inspect.LiteralType):
             mend = suggestion(str(value), map(str, info.values))
         else:

@@ -1,141 +1,135 @@
-"""From tables of text to each turbine's samples."""
+"""From paths to each turbine's samples."""
 
-from collections.abc import Callable, Iterable, Sequence
+import contextlib
+import functools
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import IO
 
-import numpy as np
 import polars as pl
 
-from connectors import channels
-from connectors.errors import UserError, quoted, suggestion
-from connectors.exports.stamps import BadStamp, read_stamps
-from connectors.exports.text import TextTable, read_text_table
-from connectors.farm import Column, Farm
+from connectors.channels import MOST_CHANNELS
+from connectors.errors import UserError, quoted
+from connectors.exports.binary import parquet_table, sheet_tables
+from connectors.exports.plan import NoMeasurements, Plan, Planner, listed, no_channel
+from connectors.exports.rows import blocks_of
+from connectors.exports.sources import Source, sources_in
+from connectors.exports.spool import Recording
+from connectors.exports.stamps import AmbiguousDates
+from connectors.exports.table import Table
+from connectors.exports.text import text_table
+from connectors.farm import Farm
 from connectors.samples import Block
 
-_MISSING = ["na", "n/a", "#n/a", "null", "none", "-", "--"]
-
 Notify = Callable[[str], None]
+
+
+@dataclass
+class Exports:
+    """`turbines` are sorted by name, and `rows` counts the files' rows of data."""
+
+    turbines: dict[str, Recording] = field(default_factory=dict)
+    plans: list[Plan] = field(default_factory=list)
+    rows: int = 0
+
+
+@contextlib.contextmanager
+def open_exports(
+    paths: Iterable[Path], farm: Farm, notify: Notify, labels: Sequence[str] = (), inspecting: bool = False
+) -> Iterator[Exports]:
+    """Every file is read and checked before any sample is given out. `notify` is told what was assumed.
+
+    With `labels`, the column `fault` is read too, as the index of its text among them; an empty cell is the first.
+    While `inspecting`, a table without channels is read too, and guesses are left to the caller to show.
+    """
+    notify = functools.cache(notify)
+    exports = Exports()
+    with tempfile.TemporaryFile() as spool:
+        with contextlib.ExitStack() as stack:
+            for plan in _plans(sources_in(paths, stack, notify), farm, notify, inspecting):
+                _read(plan, exports, spool, farm, labels, notify)
+        for name, recording in sorted(exports.turbines.items()):
+            del exports.turbines[name]
+            if len(recording.channels) > MOST_CHANNELS:
+                raise UserError(
+                    f"Turbine {quoted(name)} has {len(recording.channels)} channels, and may have "
+                    f'{MOST_CHANNELS}. Map some columns to "ignore" in the farm file.'
+                )
+            if recording.channels or inspecting:
+                exports.turbines[name] = recording
+            else:
+                notify(f"Turbine {quoted(name)} has no value in any channel.")
+            if repeats := recording.repeats():
+                notify(f"Turbine {quoted(name)}: {repeats} rows repeat a stamp, and the first value counts.")
+        yield exports
 
 
 def read_exports(
     paths: Iterable[Path], farm: Farm, notify: Notify, labels: Sequence[str] = ()
 ) -> dict[str, Block]:
-    """Each turbine's rows from all the files, in order of time. `notify` is told what was assumed.
-
-    With `labels`, the column `fault` is read too, as the index of its text among them; an empty cell is the first.
-    """
-    frames = [_read_file(path, farm, notify, labels) for path in paths]
-    rows = pl.concat(frames, how="diagonal").sort("turbine", "time", maintain_order=True)
-    blocks = {}
-    for (turbine,), own in rows.partition_by("turbine", as_dict=True).items():
-        names = tuple(n for n in own.columns[2:] if own[n].null_count() < len(own))
-        if len(names) > channels.MOST_CHANNELS:
-            raise UserError(
-                f"Turbine {quoted(turbine)} has {len(names)} channels, and may have "
-                f"{channels.MOST_CHANNELS}. Leave some columns out."
-            )
-        if names:
-            values = np.ascontiguousarray(own.select(names).to_numpy())
-            blocks[turbine] = Block(own["time"].to_numpy().copy(), names, values)
-        else:
-            notify(f"Turbine {quoted(turbine)} has no value in any channel.")
-    return blocks
+    """The same, whole in memory."""
+    with open_exports(paths, farm, notify, labels) as exports:
+        return {name: recording.whole() for name, recording in exports.turbines.items()}
 
 
-def _read_file(path: Path, farm: Farm, notify: Notify, labels: Sequence[str]) -> pl.DataFrame:
-    table = read_text_table(path)
-    columns = _columns(table, farm, notify)
-    filled = table.cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series().arg_true()
-    if filled.is_empty():
-        raise UserError(f"{path}: there are no rows under the column names. Export it again.")
-
-    def cells(channel: str) -> pl.Series:
-        return table.cells.to_series(columns[channel][0]).gather(filled)
-
-    def wrong(channel: str, row: int, cause: str) -> UserError:
-        text = cells(channel)[row]
-        place = table.place(filled[row], columns[channel][0])
-        return UserError(f"{place}: {'an empty cell' if text is None else quoted(text)} {cause}.")
-
-    if "turbine" in columns:
-        turbines = cells("turbine")
-        unfit = (turbines.str.len_chars() > channels.LONGEST_NAME).fill_null(True)
-        if unfit.any():
-            cause = f"cannot name a turbine. Give each row a name of 1 to {channels.LONGEST_NAME} characters"
-            raise wrong("turbine", unfit.arg_true()[0], cause)
-    else:
-        turbines = pl.repeat(_turbine_named_by(path), len(filled), eager=True)
-    no_zone = f"{path}: its times name no zone, so they are read as UTC. Set timezone in the farm file."
-    try:
-        times = read_stamps(cells("time"), turbines, farm.timezone, lambda: notify(no_zone))
-    except BadStamp as error:
-        raise wrong("time", error.row, str(error)) from None
-    frame = {"turbine": turbines, "time": pl.Series(times)}
-    for channel, (_, column) in columns.items():
-        if channel not in frame:
-            texts = cells(channel)
-            numbers = texts.cast(pl.Float64, strict=False)
-            unread = numbers.is_null() & ~texts.str.to_lowercase().is_in(_MISSING).fill_null(True)
-            if unread.any():
-                cause = "is not a number. Write numbers like 1412.5, and leave a missing one empty"
-                raise wrong(channel, unread.arg_true()[0], cause)
-            values = (numbers * column.scale + column.offset).to_numpy()
-            frame[channel] = pl.Series(np.where(np.isfinite(values), values, np.nan), nan_to_null=True)
-    if labels:
-        frame[channels.LABEL] = _labels(table, farm, labels).gather(filled)
-    return pl.DataFrame(frame)
+def _tables(source: Source, farm: Farm, notify: Notify) -> list[Table]:
+    start = source.start()
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return sheet_tables(source)
+    if start.startswith(b"PAR1"):
+        return [parquet_table(source)]
+    return [text_table(source, farm.files.encoding, notify)]
 
 
-def _labels(table: TextTable, farm: Farm, labels: Sequence[str]) -> pl.Series:
-    names = [name.lower() for name in table.header]
-    if channels.LABEL not in names:
-        raise UserError(f"{table.path}: no column is named fault. Add one with the faulty channel, or empty.")
-    texts = table.cells.to_series(names.index(channels.LABEL)).fill_null(labels[0])
-    codes = {}
-    for text in texts.unique(maintain_order=True):
-        name = column.channel if (column := farm.column(text)) else text.lower()
-        if name not in labels:
-            place = table.place(texts.index_of(text) or 0, names.index(channels.LABEL))
-            raise UserError(f"{place}: {quoted(text)} is not a class. {suggestion(text, labels)}")
-        codes[text] = float(labels.index(name))
-    return texts.replace_strict(codes)
+def _plans(sources: list[Source], farm: Farm, notify: Notify, inspecting: bool) -> Iterator[Plan]:
+    planner, undecided, useless, told = Planner(farm, notify), list[Table](), [], set()
+    for source in [*sources, None]:
+        for table in _tables(source, farm, notify) if source else undecided:
+            try:
+                plan = planner.plan(table)
+                if not plan.channels and not inspecting:
+                    raise NoMeasurements(no_channel(plan))
+            except AmbiguousDates:
+                if not source:
+                    raise
+                undecided.append(table)
+            except NoMeasurements as error:
+                useless.append(error)
+            else:
+                if (header := tuple(plan.guesses)) not in told and not inspecting:
+                    _tell_guesses(plan, notify)
+                told.add(header)
+                yield plan
+    for unused in useless[not told :]:
+        notify(str(unused))
+    if not told:
+        raise useless[0]
 
 
-def _turbine_named_by(path: Path) -> str:
-    stem = Path(path.name.removesuffix(".gz")).stem
-    return stem.encode(errors="replace").decode()[: channels.LONGEST_NAME]
-
-
-def _columns(table: TextTable, farm: Farm, notify: Notify) -> dict[str, tuple[int, Column]]:
-    """For each channel of the file, its column's index and conversion."""
-    columns: dict[str, tuple[int, Column]] = {}
-    unread = []
-    for index, name in enumerate(table.header):
-        column = farm.column(name)
-        if column is None:
-            unread += [name] if name and name.lower() != channels.LABEL else []
-        elif column.channel in columns:
-            raise UserError(
-                f"{table.path}: columns {quoted(table.header[columns[column.channel][0]])} and {quoted(name)} "
-                f"are both {column.channel}. Rename one, or change [columns] in the farm file."
-            )
-        else:
-            columns[column.channel] = index, column
-    listed = ", ".join(map(quoted, unread[:12])) + (
-        f" and {len(unread) - 12} more" if len(unread) > 12 else ""
-    )
-    place = f"{table.path}, line {table.first_line - 1}"
-    if "time" not in columns:
-        raise UserError(
-            f"{place}: no column is named time (unknown: {listed or 'none'}). "
-            'Map one under [columns] in a farm file, like Timestamp = "time", and pass it with --config.'
+def _tell_guesses(plan: Plan, notify: Notify) -> None:
+    name, guesses = plan.table.name, plan.guesses
+    if guessed := [column for column in plan.channels if guesses[column].why != "given"]:
+        notify(f"{name}: the channels of {len(guessed)} columns are guessed. `gustline inspect` shows them.")
+    for column in (column for column in guessed if guesses[column].why.endswith("values")):
+        notify(
+            f"{name}: {quoted(column)} is in {guesses[column].why}. If not, give its scale under [columns]."
         )
-    if not columns.keys() - {"time", "turbine"}:
-        raise UserError(
-            f"{place}: no column is a channel (unknown: {listed or 'none'}). "
-            'Map them under [columns] in a farm file, like P_avg = "power_kw", and pass it with --config.'
-        )
-    if unread:
-        notify(f"{table.path}: not channels, so not read: {listed}. Map them under [columns] to use them.")
-    return columns
+    if unread := listed([column for column, guess in guesses.items() if not guess.column]):
+        notify(f"{name}: not read: {unread}. Map them under [columns] to use them.")
+
+
+def _read(
+    plan: Plan, exports: Exports, spool: IO[bytes], farm: Farm, labels: Sequence[str], notify: Notify
+) -> None:
+    count = 0
+    for rows, blocks in blocks_of(plan, farm, labels, notify):
+        count += rows
+        for turbine, block in blocks:
+            exports.turbines.setdefault(turbine, Recording(spool)).add(block)
+    if not count:
+        raise UserError(f"{plan.table.name}: there are no rows under the column names. Export it again.")
+    exports.rows += plan.table.rows or count
+    plan.table.sample = pl.DataFrame()
+    exports.plans.append(plan)

@@ -1,95 +1,133 @@
-"""A CSV file, gzipped or not, as a table of text."""
+"""Delimited text as a table."""
 
 import csv
-import gzip
 import io
-import zlib
-from dataclasses import dataclass
-from pathlib import Path
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
 
 from connectors.errors import UserError
+from connectors.exports.decoding import LONGEST_LINE, text_chunks
+from connectors.exports.sources import Source
+from connectors.exports.table import (
+    HEAD_ROWS,
+    LINE,
+    SAMPLE_ROWS,
+    Head,
+    Table,
+    check_width,
+    find_head,
+    is_comment,
+    stripped,
+)
 
-_SEPARATORS = ",;\t|"
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip or Excel file",
-    b"\xd0\xcf\x11\xe0": "an Excel file",
-    b"PAR1": "a Parquet file",
-    b'{"': "JSON",
-    b"[{": "JSON",
-}
+_SEPARATORS = "\t;|, "
 
-
-@dataclass(frozen=True)
-class TextTable:
-    """`cells` has a column for each name in `header`, and a row for each line from `first_line` on."""
-
-    path: Path
-    header: list[str]
-    cells: pl.DataFrame
-    first_line: int
-
-    def place(self, row: int, column: int) -> str:
-        return f"{self.path}, line {self.first_line + row}, column {self.header[column]!r}"
+csv.field_size_limit(LONGEST_LINE)
 
 
-def read_text_table(path: Path) -> TextTable:
-    text = _read_text(path)
-    body = text.lstrip("\n")
-    if not body.strip():
-        raise UserError(f"{path}: the file is empty. Export it again, with a header line and rows.")
-    header_line = len(text) - len(body) + 1
-    first, _, rows = body.partition("\n")
-    separator = max(_SEPARATORS, key=first.count)
-    try:
-        header = [
-            name.strip() for name in next(csv.reader([first], delimiter=separator, skipinitialspace=True))
-        ]
-        _check_row_lengths(path, rows, separator, len(header), header_line)
-        cells = pl.read_csv(
-            (separator.join(map(str, range(len(header)))) + "\n" + rows).encode(),
-            separator=separator,
-            infer_schema=False,
-            truncate_ragged_lines=True,
-        )
-    except (pl.exceptions.PolarsError, csv.Error) as error:
-        cause = str(error).splitlines()[0][:200]
-        raise UserError(f"{path}: this does not read as CSV ({cause}). Look for a stray quote.") from None
-    return TextTable(
-        path, header, cells.select(pl.all().str.strip_chars().replace("", None)), header_line + 1
+def text_table(source: Source, encoding: str | None, notify: Callable[[str], None]) -> Table:
+    chunks = text_chunks(source, encoding, notify)
+    first = next(chunks, b"")
+    if not first.strip():
+        raise UserError(f"{source.name}: the file is empty. Export it again, with a header line and rows.")
+    if first.lstrip()[:1] in b"{<" or first.startswith(b"[{"):
+        raise UserError(f"{source.name}: this is JSON, XML or HTML. Save it as CSV.")
+    lines = first.split(b"\n", HEAD_ROWS)[:-1]
+    check_width(source.name, max(line.count(mark.encode()) for line in lines for mark in _SEPARATORS[:4]))
+    for separator in _SEPARATORS:
+        rows = [*_rows(b"\n".join(lines).decode(), separator)]
+        if head := find_head([cells for _, cells in rows]):
+            body = _Body(source, head, separator, rows[head.body - 1][0], encoding, notify)
+            sample = stripped(next(body.batches(head.names, [], SAMPLE_ROWS)))
+            return Table(source.name, source.stem, head, sample, body.batches)
+    raise UserError(
+        f"{source.name}: there are no rows of values under a line of column names. Export it with both."
     )
 
 
-def _check_row_lengths(path: Path, rows: str, separator: str, expected: int, header_line: int) -> None:
-    """polars pads a short row in silence, which would move or cut its values."""
-    lines = csv.reader(io.StringIO(rows), delimiter=separator)
-    for cells in lines:
-        if (len(cells) < expected and "".join(cells).strip()) or "".join(cells[expected:]).strip():
-            raise UserError(
-                f"{path}, line {header_line + lines.line_num}: {len(cells)} values under {expected} column "
-                f"names (line {header_line}). The names must come first, and each row must match them."
-            )
+def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each with the number of its last line."""
+    if separator == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            yield reader.line_num, [cell.strip() for cell in row]
+    except csv.Error:
+        return
 
 
-def _read_text(path: Path) -> str:
-    try:
-        content = path.read_bytes()
-        if content.startswith(b"\x1f\x8b"):
-            content = gzip.decompress(content)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise UserError(f"{path}: the gzip data is damaged ({error}). Copy or export it again.") from None
-    except OSError as error:
-        raise UserError(f"{path}: {error.strerror}. Give the path of a CSV file.") from None
-    for mark, name in _OTHER_FORMATS.items():
-        if content.startswith(mark):
-            raise UserError(f"{path}: this is {name}. Save it as CSV.")
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise UserError(f"{path}, line {line}: this is not UTF-8 text. Save it as CSV in UTF-8.") from None
-    if "\0" in text:
-        raise UserError(f"{path}: this is not UTF-8 text. Save it as CSV in UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+class _Body:
+    def __init__(
+        self,
+        source: Source,
+        head: Head,
+        separator: str,
+        skipped: int,
+        encoding: str | None,
+        notify: Callable[[str], None],
+    ) -> None:
+        self._source, self._names, self._separator = source, head.names, separator
+        self._skipped, self._encoding, self._notify = skipped, encoding, notify
+
+    def batches(self, texts: Sequence[str], numbers: Sequence[str], most: int = -1) -> Iterator[pl.DataFrame]:
+        line, chunks = self._skipped + 1, text_chunks(self._source, self._encoding, self._notify)
+        first = next(chunks).split(b"\n", self._skipped)[-1]
+        if most > 0 and b'"' not in first:
+            first = first.removesuffix(first.split(b"\n", most)[-1])
+        for chunk in itertools.chain([first], chunks):
+            count = chunk.count(b"\n")
+            lines = pl.int_range(line, line + count, eager=True)
+            frame = self._parse(chunk, texts, numbers) if self._is_regular(chunk, count) else None
+            if frame is None or len(frame) != count:
+                chunk, lines = self._tidied(chunk, line)
+                frame = self._parse(chunk, texts, numbers)
+            if frame is None or len(frame) != len(lines):
+                raise UserError(
+                    f"{self._source.name}: from line {line} on it is no table. Look for a stray quote."
+                )
+            yield frame.with_columns(lines.alias(LINE))
+            line += count
+
+    def _is_regular(self, chunk: bytes, lines: int) -> bool:
+        """polars pads a short row in silence, which would move or cut its values."""
+        is_even = chunk.count(self._separator.encode()) == lines * (len(self._names) - 1)
+        return is_even and self._separator != " " and b"#" not in chunk
+
+    def _tidied(self, chunk: bytes, first_line: int) -> tuple[bytes, pl.Series]:
+        width, lines, text = len(self._names), [], io.StringIO()
+        writer = csv.writer(text, delimiter=self._separator, lineterminator="\n")
+        for number, row in _rows(chunk.decode(), self._separator):
+            if not any(row) or is_comment(row):
+                continue
+            if len(row) < width and not any(row[1:]) and not row[0][0].isdigit():
+                self._notify(f"{self._source.name}: lines of plain text among the rows are passed over.")
+                continue
+            if len(row) < width or any(row[width:]):
+                raise UserError(
+                    f"{self._source.name}, line {first_line + number - 1}: {len(row)} values under {width} "
+                    "column names. Correct or remove that line."
+                )
+            writer.writerow(row[:width])
+            lines.append(first_line + number - 1)
+        return text.getvalue().encode(), pl.Series(lines, dtype=pl.Int64)
+
+    def _parse(self, chunk: bytes, texts: Sequence[str], numbers: Sequence[str]) -> pl.DataFrame | None:
+        wanted = {*texts, *numbers}
+        for typed in (numbers, ()) if numbers else ((),):
+            schema = {name: pl.Float64 if name in typed else pl.String for name in self._names}
+            try:
+                return pl.read_csv(
+                    chunk,
+                    has_header=False,
+                    separator=self._separator,
+                    schema=schema,
+                    columns=[index for index, name in enumerate(self._names) if name in wanted],
+                    raise_if_empty=False,
+                )
+            except pl.exceptions.PolarsError:
+                continue
+        return None

@@ -8,14 +8,14 @@ from typing import NamedTuple
 from aiokafka.errors import KafkaError
 
 from connectors import channels
-from connectors.cutting import even_blocks, travels_in_blocks
+from connectors.cutting import messages_of
 from connectors.errors import UserError
 from connectors.events import Finding, MonitorStatus, encode
 from connectors.farm import Farm
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.topics import ensure_topics
 from connectors.messages import MAPPED_HEADER, Acceptance, encode_block, encode_row
-from connectors.samples import Block
+from connectors.samples import Samples
 from connectors.times import SECOND
 
 _IN_FLIGHT = 5000
@@ -33,7 +33,7 @@ class _Message(NamedTuple):
 async def feed(
     cluster: Cluster,
     farm: Farm,
-    turbines: Mapping[str, Block],
+    turbines: Mapping[str, Samples],
     speed: float | None = None,
     advance: Callable[[int], None] = lambda count: None,
 ) -> None:
@@ -59,9 +59,10 @@ async def feed(
         sent.clear()
 
     async with cluster.producer() as producer:
-        started, first = loop.time(), min((int(block.times[0]) for block in turbines.values()), default=0)
+        started, first = loop.time(), None
         try:
             for time, turbine, source, rows, message in _in_order(turbines):
+                first = time if first is None else first
                 due = started + (time - first) / SECOND / speed if speed else started
                 if len(sent) >= _IN_FLIGHT or due > loop.time():
                     await acknowledged()
@@ -90,19 +91,22 @@ async def send_acceptance(
             await producer.send_and_wait(topic, message, finding.turbine.encode(), partition)
 
 
-def _in_order(turbines: Mapping[str, Block]) -> Iterator[_Message]:
+def _in_order(turbines: Mapping[str, Samples]) -> Iterator[_Message]:
     streams = [
-        _messages(turbine, source, block.only(names))
-        for turbine, block in turbines.items()
-        for source, names in channels.by_source(block.channels).items()
+        _messages(turbine, source, samples)
+        for turbine, samples in turbines.items()
+        for source in channels.by_source(samples.channels)
     ]
     return heapq.merge(*streams, key=lambda message: message.time)
 
 
-def _messages(turbine: str, source: channels.Source, samples: Block) -> Iterator[_Message]:
-    if not travels_in_blocks(source, samples):
-        return (_Message(row[0], turbine, source, 1, encode_row(turbine, row)) for row in samples.rows())
-    return (
-        _Message(int(block.times[-1]), turbine, source, len(block), encode_block(turbine, block, step_s))
-        for block, step_s in even_blocks(samples)
-    )
+def _messages(turbine: str, source: channels.Source, samples: Samples) -> Iterator[_Message]:
+    for block, step_s in messages_of(source, samples):
+        if step_s is None:
+            yield from (
+                _Message(row[0], turbine, source, 1, encode_row(turbine, row)) for row in block.rows()
+            )
+        else:
+            yield _Message(
+                int(block.times[-1]), turbine, source, len(block), encode_block(turbine, block, step_s)
+            )

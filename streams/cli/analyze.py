@@ -21,7 +21,7 @@ def analyze(
     """Run the live monitors over files, with no broker."""
     from connectors.cutting import count_rows
     from connectors.farm import load_farm
-    from streams.cli.loading import read_files
+    from streams.cli.loading import open_files
     from streams.monitors.registry import Monitors
     from streams.stream.replay import replay
 
@@ -29,9 +29,11 @@ def analyze(
     if states and states.resolve() in [path.resolve() for path in (*files, config) if path]:
         raise UserError(f"--states would overwrite {states}. Choose another file.")
     monitors = Monitors(load_farm(config))
-    turbines = read_files(files, monitors)
-    with progress("Analyzing rows", count_rows(turbines)) as advance:
-        result = replay(monitors, turbines, advance)
+    with (
+        open_files(files, monitors.farm) as turbines,
+        progress("Analyzing rows", count_rows(turbines)) as advance,
+    ):
+        result = replay(monitors, turbines, advance, with_states=bool(states))
     for line in result.remarks():
         note(line)
     if states:

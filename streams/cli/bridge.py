@@ -2,7 +2,7 @@ import asyncio
 import contextlib
 import functools
 import signal
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,7 +11,7 @@ from connectors.bridges.frames import BAUD
 from connectors.errors import UserError
 from streams.cli.logs import start_logging
 from streams.cli.options import DEFAULT_BROKER, Broker, Config, Host
-from streams.cli.terminal import note
+from streams.cli.terminal import note, print_table
 
 if TYPE_CHECKING:
     from connectors.bridges.sender import Sender
@@ -46,6 +46,61 @@ def serial(
         raise UserError(f"Check --turbine: {refusal}.") from None
     source = functools.partial(read_serial, device, baud, turbine)
     _run(Cluster(broker, load_farm(config)), source, host, metrics_port)
+
+
+@bridge.command()
+def opcua(
+    url: Annotated[
+        str | None, typer.Argument(metavar="[URL]", help="opc.tcp://HOST:PORT. Default: opcua.url.")
+    ] = None,
+    browse: Annotated[bool, typer.Option("--browse", help="List the server's nodes, and exit.")] = False,
+    config: Config = None,
+    broker: Broker = DEFAULT_BROKER,
+    metrics_port: _MetricsPort = None,
+    host: Host = "127.0.0.1",
+) -> None:
+    """Subscribe to the OPC UA nodes that the farm file names."""
+    with _needing("opcua"):
+        from connectors.bridges import opcua
+    from connectors.farm import load_farm
+    from connectors.kafka.cluster import Cluster
+
+    farm = load_farm(config)
+    url = url or farm.opcua.url
+    if browse:
+        print_table(("Node", "Path", "Value"), asyncio.run(opcua.browse(url, farm)))
+    else:
+        _run(Cluster(broker, farm), functools.partial(opcua.read_opcua, url, farm), host, metrics_port)
+
+
+@bridge.command()
+def mqtt(
+    url: Annotated[
+        str | None, typer.Argument(metavar="[URL]", help="mqtt:// or mqtts://HOST:PORT. Default: mqtt.url.")
+    ] = None,
+    config: Config = None,
+    broker: Broker = DEFAULT_BROKER,
+    metrics_port: _MetricsPort = None,
+    host: Host = "127.0.0.1",
+) -> None:
+    """Subscribe to the MQTT topics that the farm file names."""
+    with _needing("mqtt"):
+        from connectors.bridges.mqtt import read_mqtt
+    from connectors.farm import load_farm
+    from connectors.kafka.cluster import Cluster
+
+    farm = load_farm(config)
+    _run(Cluster(broker, farm), functools.partial(read_mqtt, url or farm.mqtt.url, farm), host, metrics_port)
+
+
+@contextlib.contextmanager
+def _needing(extra: str) -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise UserError(
+            f"This bridge needs {error.name}. Run `pip install '.[{extra}]'` in Gustline's folder."
+        ) from None
 
 
 def _run(

@@ -22,7 +22,7 @@ def feed(
     from connectors.farm import load_farm
     from connectors.kafka import feeding
     from connectors.kafka.cluster import Cluster
-    from streams.cli.loading import read_files
+    from streams.cli.loading import open_files
     from streams.monitors.registry import Monitors
 
     if speed is not None and not speed > 0:
@@ -30,10 +30,12 @@ def feed(
     start_logging()
     farm = load_farm(config)
     cluster = Cluster(broker, farm)
-    turbines = read_files(files, Monitors(farm))
-    total = count_rows(turbines)
+    Monitors(farm)  # A mistake in the farm file is better told now than by the worker.
     try:
-        with progress("Feeding rows", total) as advance:
+        with (
+            open_files(files, farm) as turbines,
+            progress("Feeding rows", total := count_rows(turbines)) as advance,
+        ):
             asyncio.run(feeding.feed(cluster, farm, turbines, speed, advance))
     except KeyboardInterrupt:
         note("Stopped part way. Feed the same files again: what arrived already is skipped.")

@@ -5,17 +5,16 @@ from streams.cli.terminal import print_json, print_table, progress, say
 def history(files: Files, config: Config = None, as_json: Json = False) -> None:
     """Run the published offline methods over whole files, in hindsight."""
     from connectors.farm import load_farm
-    from streams.cli.loading import read_files
+    from streams.cli.loading import open_files
     from streams.monitors.registry import Monitors
     from streams.stream.hindsight import hindsight
 
     monitors = Monitors(load_farm(config))
-    turbines = read_files(files, monitors)
-    results = []
-    with progress("Searching turbines", len(turbines)) as advance:
-        for turbine, block in turbines.items():
-            results += hindsight(monitors, turbine, block)
-            advance(1)
+    with (
+        open_files(files, monitors.farm) as turbines,
+        progress("Searching turbines", len(turbines)) as advance,
+    ):
+        results = hindsight(monitors, turbines, advance)
     if as_json:
         for result in results:
             print_json(result)

@@ -7,7 +7,12 @@ import typer
 
 DEFAULT_BROKER = "127.0.0.1:9092"
 
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="CSV files, gzipped or not.")]
+Files = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...", help="CSV, Excel or Parquet files, archives, folders, or - for standard input."
+    ),
+]
 Config = Annotated[
     Path | None, typer.Option("--config", envvar="GUSTLINE_CONFIG", metavar="FILE", help="The farm file.")
 ]

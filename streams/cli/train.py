@@ -19,12 +19,10 @@ def structure(
     config: Config = None,
 ) -> None:
     """Fit the structure monitor's model to the loads of one healthy turbine."""
-    import dataclasses
-
+    from connectors.exports.reader import read_exports
     from connectors.farm import load_farm
     from connectors.settings import convert
-    from streams.cli.loading import read_files
-    from streams.monitors.registry import Monitors
+    from streams.cli.compiling import announce_compiling
     from streams.monitors.structure import training
     from streams.monitors.structure.minutes import minutes_of
     from streams.monitors.structure.model import MODEL_FILE
@@ -36,13 +34,13 @@ def structure(
     settings = convert(
         farm.monitors.get("structure", {}), StructureSettings, str(farm.path), "monitors.structure"
     )
-    # The farm file may already name the model that is about to be made.
-    turbines = read_files(files, Monitors(dataclasses.replace(farm, monitors={})))
+    announce_compiling()
+    turbines = read_exports(files, farm, note)
     if len(turbines) != 1:
         raise UserError(
             f"The files hold {len(turbines)} turbines. Give those of one, with one name in a turbine column."
         )
-    minutes = minutes_of(next(iter(turbines.values())).without_repeats())
+    minutes = minutes_of(next(iter(turbines.values())))
     model = training.train(minutes, settings.cut_ms)
     if not model:
         raise UserError(
@@ -71,17 +69,15 @@ def generator(
     config: Config = None,
 ) -> None:
     """Fit the generator monitor's classifier to files whose column `fault` names the faulty channel."""
-    import dataclasses
-
     import numpy as np
 
     from connectors.channels import LABEL
+    from connectors.exports.reader import read_exports
     from connectors.farm import load_farm
     from detectors.ensemble import Ensemble, learn
-    from streams.cli.loading import read_files
+    from streams.cli.compiling import announce_compiling
     from streams.monitors.generator import training
     from streams.monitors.generator.model import CLASSES, MODEL_FILE
-    from streams.monitors.registry import Monitors
 
     if out.exists():
         raise UserError(f"{out} exists. Remove it, or choose another --out.")
@@ -89,9 +85,10 @@ def generator(
         before = MODEL_FILE.read(add.read_bytes(), str(add)) if add else Ensemble()
     except OSError as error:
         raise UserError(f"{add}: {error.strerror}. Give --add a file from `train generator`.") from None
-    monitors = Monitors(dataclasses.replace(load_farm(config), monitors={}))
+    announce_compiling()
+    farm = load_farm(config)
     # Each file is a run of its own, even where two have the same turbine and stamps.
-    runs = (run.without_repeats() for file in files for run in read_files([file], monitors, CLASSES).values())
+    runs = (run for file in files for run in read_exports([file], farm, note, CLASSES).values())
     table, labels = training.batch_of(
         training.labelled_patterns(run, run.only((LABEL,)).values[:, 0].astype(np.int64)) for run in runs
     )

@@ -169,31 +169,17 @@ class Partition:
 
     def _publish_status(self, held: Held) -> None:
         stream, number = held.stream, self.where.partition
-        skipped, last = msgspec.structs.replace(stream.intake.skipped), stream.intake.last_sample
+        skipped = msgspec.structs.replace(stream.intake.skipped)
         if skipped != held.counted:
             self._shared.metrics.count_skipped(held.counted, skipped)
             held.counted = skipped
         # A turbine away from its key's partition has keys of its own, so that `status` can see it twice.
         home = partition_of(stream.turbine.encode(), self._shared.partition_count)
-        held.statuses, silent_at = [], stream.silent_at
-        for guard in stream.guards:
-            present = guard.present()
-            status = MonitorStatus(
-                turbine=stream.turbine,
-                monitor=guard.monitor.name,
-                activity=present.activity,
-                detail=present.detail,
-                state=present.state,
-                last_sample=None if last is None else rfc3339(last),
-                topic=self.where.topic,
-                partition=number,
-                skipped=skipped,
-                silent_at=silent_at,
-            )
-            topic = f".{self.source}" if guard is stream.guards[0] and self.source != "scada" else ""
+        held.statuses = stream.statuses(self.where.topic, number)
+        for status in held.statuses:
+            topic = f".{self.source}" if status is held.statuses[0] and self.source != "scada" else ""
             key = f"{status.turbine}/{status.monitor}{topic}" + ("" if number == home else f"/{number}")
             self._shared.outbox.add_status(key, status)
-            held.statuses.append(status)
 
     def note_gap(self, earliest: int) -> None:
         """Kafka has deleted what lay between `fetched` and `earliest`."""

@@ -1,15 +1,27 @@
 """Runs the offline methods over a turbine's whole data, less what the quality monitor rejects."""
 
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any, cast
 
 from connectors.channels import by_source
-from connectors.samples import Block
+from connectors.samples import Block, Samples
 from streams.monitors.quality.monitor import QualityMonitor
 from streams.monitors.registry import Monitors
+from streams.stream.cores import for_each_turbine
 
 
-def hindsight(monitors: Monitors, turbine: str, block: Block) -> list[dict[str, Any]]:
-    rows = block.without_repeats().outside(monitors.farm.ratings(turbine).exclude)
+def hindsight(
+    monitors: Monitors, turbines: Mapping[str, Samples], advance: Callable[[int], None]
+) -> list[dict[str, Any]]:
+    parts = for_each_turbine(functools.partial(_of_turbine, monitors), turbines, advance)
+    return [result for part in parts for result in part]
+
+
+def _of_turbine(
+    monitors: Monitors, turbine: str, samples: Samples, advance: Callable[[int], None]
+) -> list[dict[str, Any]]:
+    rows = Block.joined([*samples.pieces()]).without_repeats().outside(monitors.farm.ratings(turbine).exclude)
     results: list[dict[str, Any]] = []
     for source, channels in by_source(rows.channels if len(rows) else ()).items():
         quality, *others = monitors.build(source, turbine)
@@ -18,4 +30,5 @@ def hindsight(monitors: Monitors, turbine: str, block: Block) -> list[dict[str, 
         for monitor in others:
             about = {"monitor": monitor.name, "turbine": turbine}
             results += [about | found.fields | {"summary": found.summary} for found in monitor.history(clean)]
+    advance(1)
     return results

@@ -6,20 +6,19 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from connectors.channels import by_source
-from connectors.cutting import even_blocks, travels_in_blocks
-from connectors.events import Event
-from connectors.samples import Block
+from connectors.cutting import messages_of
+from connectors.events import Event, MonitorStatus
+from connectors.samples import Samples
 from streams.monitors.interface import Output
 from streams.monitors.registry import Monitors
+from streams.stream.cores import for_each_turbine
 from streams.stream.turbine import TurbineStream
-
-_ROWS_AT_A_TIME = 4096
 
 
 @dataclass
 class Replay:
     outputs: list[Output] = field(default_factory=list)
-    streams: list[TurbineStream] = field(default_factory=list)
+    statuses: list[MonitorStatus] = field(default_factory=list)
 
     def events(self) -> list[Event]:
         events = [output for output in self.outputs if isinstance(output, Event)]
@@ -27,23 +26,16 @@ class Replay:
 
     def remarks(self) -> list[str]:
         """What was skipped, and which monitors never came to watch: silence must not pass for health."""
-        turbines: dict[str, list[str]] = defaultdict(list)
-        for stream in self.streams:
-            skipped = stream.intake.skipped
-            counts = {
-                "repeated": skipped.repeated,
-                "too late": skipped.late,
-                "from a bad clock": skipped.leaps,
-            }
+        turbines: dict[str, dict[str, None]] = defaultdict(dict)
+        for status in self.statuses:
+            counts = {"too late": status.skipped.late, "from a bad clock": status.skipped.leaps}
             if listed := ", ".join(f"{count} {why}" for why, count in counts.items() if count):
-                turbines[f"rows skipped: {listed}"].append(stream.turbine)
-            for guard in stream.guards:
-                activity, detail, _ = guard.present()
-                if activity != "watching":
-                    turbines[f"the {guard.monitor.name} monitor is {activity} ({detail})"].append(
-                        stream.turbine
-                    )
-        return [f"{_listed(names)}: {remark}." for remark, names in turbines.items()]
+                turbines[f"rows skipped: {listed}"][status.turbine] = None
+            if status.activity != "watching":
+                turbines[f"the {status.monitor} monitor is {status.activity} ({status.detail})"][
+                    status.turbine
+                ] = None
+        return [f"{_listed([*names])}: {remark}." for remark, names in turbines.items()]
 
 
 def _listed(names: list[str]) -> str:
@@ -51,23 +43,25 @@ def _listed(names: list[str]) -> str:
 
 
 def replay(
-    monitors: Monitors, turbines: Mapping[str, Block], advance: Callable[[int], None] = lambda count: None
+    monitors: Monitors,
+    turbines: Mapping[str, Samples],
+    advance: Callable[[int], None] = lambda count: None,
+    with_states: bool = True,
 ) -> Replay:
     """The end of the data flushes nothing: rows that a worker would still hold give no output."""
-    result = Replay()
-    for turbine, block in turbines.items():
-        for source, channels in by_source(block.channels).items():
+
+    def replay_turbine(turbine: str, samples: Samples, advance: Callable[[int], None]) -> Replay:
+        result = Replay()
+        for source in by_source(samples.channels):
             stream = TurbineStream(monitors, source, turbine)
-            if not travels_in_blocks(source, block):
-                for first in range(0, len(block), _ROWS_AT_A_TIME):
-                    stream.offer_rows(
-                        part := block[first : first + _ROWS_AT_A_TIME].only(channels), result.outputs
-                    )
-                    advance(len(part))
-            else:
-                for part, _ in even_blocks(block.only(channels)):
-                    stream.offer_block(part, result.outputs)
-                    advance(len(part))
+            for block, step_s in messages_of(source, samples):
+                outputs: list[Output] = []
+                (stream.offer_rows if step_s is None else stream.offer_block)(block, outputs)
+                result.outputs += outputs if with_states else [o for o in outputs if isinstance(o, Event)]
+                advance(len(block))
             result.outputs += stream.catch_up()
-            result.streams.append(stream)
-    return result
+            result.statuses += stream.statuses(source, 0)
+        return result
+
+    parts = for_each_turbine(replay_turbine, turbines, advance)
+    return Replay([o for part in parts for o in part.outputs], [s for part in parts for s in part.statuses])

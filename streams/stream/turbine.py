@@ -7,10 +7,11 @@ from typing import cast
 import msgspec
 
 from connectors.channels import MOST_CHANNELS, Source
+from connectors.events import MonitorStatus
 from connectors.farm import Farm
 from connectors.messages import Refused
 from connectors.samples import Block, Layout, Row, layout_of
-from connectors.times import DAY, LATEST, SECOND, to_datetime
+from connectors.times import DAY, LATEST, SECOND, rfc3339, to_datetime
 from streams.monitors.interface import Output, Snapshot
 from streams.monitors.quality.monitor import QualityMonitor
 from streams.monitors.registry import Monitors
@@ -142,6 +143,23 @@ class TurbineStream:
         outputs += [output for guard in self.guards for output in guard.monitor.accept(finding, now)]
         self._due = min(guard.due for guard in self.guards)
         return outputs
+
+    def statuses(self, topic: str, partition: int) -> list[MonitorStatus]:
+        skipped, last = msgspec.structs.replace(self.intake.skipped), self.intake.last_sample
+        last_sample, silent_at = None if last is None else rfc3339(last), self.silent_at
+        return [
+            MonitorStatus(
+                turbine=self.turbine,
+                monitor=guard.monitor.name,
+                **guard.present()._asdict(),
+                last_sample=last_sample,
+                topic=topic,
+                partition=partition,
+                skipped=skipped,
+                silent_at=silent_at,
+            )
+            for guard in self.guards
+        ]
 
     def stored(self) -> tuple[StoredStream, dict[str, bytes]]:
         """The state after `catch_up`, and each monitor's archive."""

@@ -21,6 +21,7 @@ def clean_environment(**extra):
 def gustline(*arguments, check=True, env=None, cwd=None):
     result = subprocess.run(
         [GUSTLINE, *map(str, arguments)],
+        stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
         env=clean_environment(**env or {}),

@@ -55,7 +55,7 @@ def test_a_turbines_name_stays_text_in_the_terminal(tmp_path):
     ("arguments", "words"),
     [
         (["analyze", "absent.csv"], "absent.csv: No such file"),
-        (["history", "."], "Is a directory"),
+        (["history", "-"], "standard input: the file is empty"),
         (["analyze", "a.csv", "--config", "absent.toml"], "absent.toml: No such file"),
         (["analyze", "a.csv", "--jsn"], "--json"),
         (["analyze", "a.csv", "--states", "a.csv"], "would overwrite"),

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.control_live import MODE_OF, published_states
 from connectors.events import Event, Interval
-from connectors.exports import read_exports
+from connectors.exports.reader import read_exports
 from connectors.exports.writer import write_csv
 from connectors.farm import Design, Ratings, load_farm
 from connectors.samples import Block

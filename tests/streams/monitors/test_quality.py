@@ -10,6 +10,7 @@ from connectors.simulators.turbine import Retune
 from connectors.times import DAY, from_rfc3339
 from streams.monitors.registry import Monitors
 from streams.stream.replay import replay
+from streams.stream.turbine import TurbineStream
 from tests.harness.data import blade_loads, eventful_farm
 from tests.harness.processes import wait_for
 
@@ -30,6 +31,17 @@ def changed(block, channel, rows, value):
 
 def told(block, farm=None):
     return [event.data for event in replay(Monitors(farm or Farm()), {"T": block}).events()]
+
+
+def monitors_after(block):
+    stream = TurbineStream(Monitors(Farm()), "scada", "T")
+    stream.offer_rows(block, [])
+    stream.catch_up()
+    return [guard.monitor for guard in stream.guards[1:]]
+
+
+def learned(block):
+    return [monitor.snapshot() for monitor in monitors_after(block)]
 
 
 def story(block, farm=None):
@@ -74,20 +86,13 @@ def test_a_calm_a_coarse_thermometer_and_a_resting_pitch_are_not_frozen():
 def test_markers_for_missing_values_are_missing_and_no_finding():
     marked = changed(windy(), "wind_speed_ms", slice(300, 304), [7.1, 9999, 7.3, -9999])
     empty = changed(marked, "wind_speed_ms", [301, 303], np.nan)
-    results = [replay(Monitors(Farm()), {"T": block}) for block in (marked, empty)]
-    assert results[0].events() == []
-    assert (
-        results[0].streams[0].guards[1].monitor.snapshot()
-        == results[1].streams[0].guards[1].monitor.snapshot()
-    )
+    assert told(marked) == []
+    assert learned(marked) == learned(empty)
 
 
 def test_one_wild_power_moves_nothing_that_is_learned():
-    states = [
-        [guard.monitor.snapshot() for guard in replay(Monitors(Farm()), {"T": block}).streams[0].guards[1:]]
-        for block in (changed(windy(), "power_kw", 300, value) for value in (32767, np.nan))
-    ]
-    assert states[0] == states[1]
+    wild, empty = (changed(windy(), "power_kw", 300, value) for value in (32767, np.nan))
+    assert learned(wild) == learned(empty) != learned(windy())
 
 
 @pytest.mark.parametrize(("kind", "value"), [("out-of-range", -273.1), ("gap", np.nan), ("frozen", 71.5)])
@@ -133,7 +138,7 @@ def test_days_at_half_power_are_curtailed_no_fault_and_not_learned():
         sum(from_rfc3339(o.end) - from_rfc3339(o.start) for o in result.outputs if o.state == "curtailed")
         > 9 * DAY
     )
-    days = result.streams[0].guards[1].monitor._open_archive().buffers["gear_oil_temp_c"][0]
+    days = monitors_after(block)[0]._open_archive().buffers["gear_oil_temp_c"][0]
     assert days.max() == START // DAY + 39
 
 

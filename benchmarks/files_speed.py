@@ -1,0 +1,50 @@
+"""`analyze` beside polars merely reading the same CSV, and start-up beside importing numba. Simulated."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.processes import cost_of
+from benchmarks.timing import Row
+
+_GUSTLINE = Path(sys.executable).with_name("gustline")
+_READ = (
+    "import polars, sys; assert len(polars.read_csv(sys.argv[1], try_parse_dates=True)) == int(sys.argv[2])"
+)
+_TURBINES, _ROWS_A_DAY = 4, 10_800
+
+
+def write(path: Path, days: int) -> None:
+    """Four turbines with 20 channels at 8 s, interleaved."""
+    import polars as pl
+
+    from benchmarks.fleet_data import twenty_channels
+    from connectors.exports.writer import write_csv
+
+    write_csv(path, "T", twenty_channels(days, 8))
+    rows = pl.read_csv(path, infer_schema=False).drop("turbine")
+    names = pl.DataFrame({"turbine": [f"T{number}" for number in range(_TURBINES)]})
+    rows.join(names, how="cross", maintain_order="left_right").write_csv(path)
+
+
+def rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        files = {days: Path(folder, f"{days}.csv") for days in (1, 15, 150)}
+        for days, path in files.items():
+            # A child's peak memory starts from its parent's, so this process must stay small.
+            subprocess.run([sys.executable, "-m", __spec__.name, path, str(days)], check=True)
+        tiny, small, large = (cost_of(_GUSTLINE, "analyze", path, rounds=2) for path in files.values())
+        count = 150 * _ROWS_A_DAY * _TURBINES
+        peer = cost_of(sys.executable, "-c", _READ, files[150], str(count), rounds=2)
+        work = f"`analyze`, {files[150].stat().st_size / 1e9:.1f} GB of CSV; scaling from a tenth"
+        scaled = large.seconds / small.seconds, large.megabytes / small.megabytes
+        yield Row(work, "polars, reading alone", peer.seconds / large.seconds, *scaled)
+    numba = cost_of(sys.executable, "-c", "import numba", rounds=5).seconds
+    yield Row("`gustline --help`", "`import numba`", numba / cost_of(_GUSTLINE, "--help", rounds=5).seconds)
+    yield Row("`analyze`, a day of four turbines", "`import numba`", numba / tiny.seconds)
+
+
+if __name__ == "__main__":
+    write(Path(sys.argv[1]), int(sys.argv[2])) if sys.argv[1:] else print(*rows(), sep="\n")

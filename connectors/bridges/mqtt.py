@@ -1,0 +1,112 @@
+"""Subscribes to an MQTT broker, and acknowledges a message only once Kafka has."""
+
+import asyncio
+import logging
+import os
+import ssl
+import time
+from collections.abc import Callable
+
+import aiomqtt
+
+from connectors.bridges.connecting import SourceLost, address_of, stay_connected
+from connectors.bridges.payloads import Pattern, read_payload
+from connectors.bridges.rows import Rows
+from connectors.bridges.sender import Sender
+from connectors.errors import UserError
+from connectors.farm import Farm
+from connectors.messages import Refused
+from connectors.times import SECOND
+
+_log = logging.getLogger(__name__)
+
+_KEEPALIVE_S = 15
+_REFUSED = 0x80
+
+
+def _tls(farm: Farm) -> ssl.SSLContext:
+    settings = farm.mqtt
+    authority, certificate, key = (
+        name and farm.read_beside(name, "the files under [mqtt]")[1]
+        for name in (settings.ca_file, settings.cert_file, settings.key_file)
+    )
+    try:
+        context = ssl.create_default_context(cafile=authority)
+        if certificate:
+            context.load_cert_chain(certificate, key, os.environ.get("GUSTLINE_MQTT_KEY_PASSWORD", ""))
+    except ssl.SSLError as error:
+        raise UserError(f"{farm.path}: a file under [mqtt] is unfit ({error}). Give PEM files.") from None
+    return context
+
+
+async def read_mqtt(url: str | None, farm: Farm, sender: Sender) -> None:
+    await stay_connected(_Subscriber(url, farm, sender).session, sender.counters)
+
+
+class _Subscriber:
+    def __init__(self, url: str | None, farm: Farm, sender: Sender) -> None:
+        self._url, self._farm, self._sender, self._rows = url, farm, sender, Rows(farm, sender)
+        scheme, self._host, self._port = address_of(url, {"mqtt": 1883, "mqtts": 8883}, "mqtt")
+        if scheme != "mqtts" and (farm.mqtt.ca_file or farm.mqtt.cert_file):
+            raise UserError(f"{farm.path}: certificate files under [mqtt] need an address with mqtts://.")
+        self._tls = _tls(farm) if scheme == "mqtts" else None
+        self._patterns = [Pattern(text, farm) for text in farm.mqtt.topics]
+        if not self._patterns:
+            raise UserError('Give topics = ["farm/{turbine}/{channel}"] under [mqtt] in the farm file.')
+
+    async def session(self, on_listening: Callable[[], None]) -> None:
+        """The broker keeps the session, and sends again what was not acknowledged."""
+        client = aiomqtt.Client(
+            self._host,
+            self._port,
+            username=os.environ.get("GUSTLINE_MQTT_USERNAME"),
+            password=os.environ.get("GUSTLINE_MQTT_PASSWORD"),
+            identifier=self._farm.mqtt.client_id or f"{self._farm.kafka.prefix}-{self._farm.name}",
+            clean_session=False,
+            keepalive=_KEEPALIVE_S,
+            tls_context=self._tls,
+        )
+        logging.getLogger("mqtt").setLevel(logging.CRITICAL)
+        client._client.manual_ack_set(True)  # aiomqtt does not pass this option of paho's on.
+        taken: asyncio.Queue[aiomqtt.Message] = asyncio.Queue()
+        try:
+            async with client, asyncio.TaskGroup() as tasks:
+                granted = await client.subscribe([(pattern.filter, 1) for pattern in self._patterns])
+                if any(getattr(code, "value", code) >= _REFUSED for code in granted):
+                    raise aiomqtt.MqttError("it refuses a topic")
+                on_listening()
+                _log.info("Listening to %s at %s", [pattern.filter for pattern in self._patterns], self._url)
+                tasks.create_task(self._acknowledge(client, taken))
+                async for message in client.messages:
+                    self._take(message)
+                    if message.qos:
+                        taken.put_nowait(message)
+        except* (aiomqtt.MqttError, OSError) as errors:
+            cause = errors.exceptions[0]
+            raise SourceLost(
+                f"MQTT at {self._url}: {cause}. Check the address, the login and [mqtt]."
+            ) from None
+
+    async def _acknowledge(self, client: aiomqtt.Client, taken: asyncio.Queue[aiomqtt.Message]) -> None:
+        dropped = self._sender.counters["dropped_messages"]
+        while True:
+            messages = [await taken.get(), *(taken.get_nowait() for _ in range(taken.qsize()))]
+            await self._sender.flushed()
+            if self._sender.counters["dropped_messages"] > dropped:
+                raise aiomqtt.MqttError("the buffer overflowed, so what is unacknowledged is asked for again")
+            for message in messages:
+                client._client.ack(message.mid, message.qos)
+
+    def _take(self, message: aiomqtt.Message) -> None:
+        topic, counters = message.topic.value, self._sender.counters
+        if not (found := next(filter(None, (pattern.match(topic) for pattern in self._patterns)), None)):
+            return
+        try:
+            reading = read_payload(found.groupdict(), message.payload, int(time.time() * SECOND), self._farm)
+        except Refused as refusal:
+            counters["bad_samples"] += 1
+            self._rows.warn_once(f"A message on {topic[:200]!r} is not read: {refusal}")
+            return
+        if reading.has_own_time or not message.retain:  # A retained value may be of any age.
+            counters["samples"] += len(reading.values)
+            self._rows.put(reading.turbine, reading.time, reading.values)

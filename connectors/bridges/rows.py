@@ -1,0 +1,42 @@
+"""A site's named values as messages on their topics."""
+
+import logging
+import math
+from collections.abc import Mapping
+
+from connectors.bridges.sender import Sender
+from connectors.channels import by_source, source_of
+from connectors.farm import Farm
+from connectors.messages import encode_row
+from connectors.samples import row_of
+
+_log = logging.getLogger(__name__)
+
+_MOST_WARNINGS = 100
+
+
+class Rows:
+    def __init__(self, farm: Farm, sender: Sender) -> None:
+        self._farm, self._sender = farm, sender
+        self._warned: set[str] = set()
+
+    def put(self, turbine: str, time: int, values: Mapping[str, float]) -> None:
+        """NaN is missing."""
+        channels = {}
+        for name, value in values.items():
+            if not (column := self._farm.column(name)):
+                self.warn_once(
+                    f"{name[:100]!r} is no channel, so it is not read. Map it under [columns] to use it"
+                )
+            elif source_of(column.channel):
+                converted = value * column.scale + column.offset
+                channels[column.channel] = converted if math.isfinite(converted) else math.nan
+        for source, names in by_source(channels).items():
+            self._sender.put(
+                source, turbine, encode_row(turbine, row_of(time, {n: channels[n] for n in names}))
+            )
+
+    def warn_once(self, text: str) -> None:
+        if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
+            self._warned.add(text)
+            _log.warning("%s", text)

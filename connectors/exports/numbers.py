@@ -1,0 +1,72 @@
+"""Cells as numbers: decimal commas, grouped thousands and marks for a missing value."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+MISSING = frozenset(
+    {"na", "n/a", "n.a.", "n.a", "nan", "nat", "null", "none", "nil", "missing", "bad", "no data", "invalid"}
+    | {"-", "--", "---", "–", "—", "?", ".", "*", "\\n", "<na>", "(null)", "inf", "-inf"}
+    | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#wert!"}
+)
+
+_GROUPED = r"^[-+]?[1-9]\d{0,2}(X\d{3})+(Y\d*)?$"
+
+
+class BadCell(Exception):
+    def __init__(self, row: int, cause: str) -> None:
+        super().__init__(cause)
+        self.row = row
+
+
+def refuse(wrong: pl.Series, cause: str) -> None:
+    if wrong.any():
+        raise BadCell(wrong.arg_true()[0], cause)
+
+
+def _grouped(group: str, mark: str) -> str:
+    return _GROUPED.replace("X", f"[{group}]").replace("Y", f"[{mark}]")
+
+
+def decimal_mark(columns: Iterable[pl.Series]) -> str | None:
+    """The mark that most cells prove. "1,234" alone proves nothing."""
+    proofs = dict.fromkeys(".,", 0)
+    for cells in columns:
+        for mark, other in (".,", ",."):
+            has_mark = cells.str.contains(rf"^[-+−]?[\d\s'’{other}]*[{mark}]\d+([eE][-+]?\d+)?$")
+            proofs[mark] += int((has_mark & ~cells.str.contains(_grouped(mark, other))).sum())
+    return max(proofs, key=proofs.__getitem__) if any(proofs.values()) else None
+
+
+def unusual_marks(cells: pl.Series, missing: Iterable[str]) -> list[str]:
+    """The words that `read_numbers` takes for missing values, without being sure of them."""
+    if cells.dtype != pl.String:
+        return []
+    words = cells.filter(~cells.str.contains(r"\d")).str.strip_chars().unique(maintain_order=True)
+    return [word for word in words.head(20) if word and word.lower() not in (*MISSING, *missing)]
+
+
+def read_numbers(cells: pl.Series, mark: str | None, is_text: bool, missing: Iterable[str]) -> pl.Series:
+    """`mark` is the file's decimal mark, if it is known. A cell without a digit is missing. Raises `BadCell`."""
+    if cells.dtype != pl.String:
+        return cells.cast(pl.Float64)
+    cells = cells.str.strip_chars()
+    is_missing = ~cells.str.contains(r"\d") | cells.str.to_lowercase().is_in([*MISSING, *missing])
+    cells = cells.set(is_missing.fill_null(False), None)
+    cells = cells.str.replace_all(r"(\d)[\s'’](\d{3})", "${1}${2}").str.replace("−", "-", literal=True)
+    mark = decimal_mark([cells]) or mark
+    if mark is None:
+        refuse(
+            cells.str.contains(_grouped(",", ".")),
+            'may be thousands or a decimal comma. Set decimal = "," or "." under [files] in the farm file',
+        )
+    group = "." if mark == "," else ","
+    # A spreadsheet's true numbers come with a point, whatever its text cells use.
+    is_grouped = cells.str.contains(_grouped(group, mark or ".")) & (cells.str.contains(",") | is_text)
+    cells = cells.str.replace_all(group, "", literal=True).zip_with(is_grouped.fill_null(False), cells)
+    numbers = (cells.str.replace(",", ".") if mark == "," else cells).cast(pl.Float64, strict=False)
+    refuse(
+        numbers.is_null() & cells.is_not_null(),
+        "is not a number. Correct it, or list it as missing under [files] in the farm file",
+    )
+    return numbers

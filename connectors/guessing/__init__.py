@@ -1,0 +1,1 @@
+"""What a site's column names and values stand for."""

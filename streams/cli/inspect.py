@@ -1,0 +1,84 @@
+from typing import TYPE_CHECKING, Any
+
+from streams.cli.options import Config, Files, Json
+from streams.cli.terminal import note, print_json, print_table, say
+
+if TYPE_CHECKING:
+    from connectors.exports.reader import Exports
+    from streams.monitors.registry import Monitors
+
+_TRIAL_ROWS = 3000
+_TRIAL_TURBINES = 20
+
+
+def inspect(files: Files, config: Config = None, as_json: Json = False) -> None:
+    """Show what is read from files, each guess, and which monitors can run."""
+    from connectors.exports.plan import no_channel
+    from connectors.exports.reader import open_exports
+    from connectors.farm import load_farm
+    from connectors.times import rfc3339
+    from streams.cli.compiling import announce_compiling
+    from streams.monitors.registry import Monitors
+
+    announce_compiling()
+    monitors = Monitors(load_farm(config))
+    with open_exports(files, monitors.farm, note, inspecting=True) as exports:
+        spans = [recording.span for recording in exports.turbines.values()]
+        guesses = {name: guess for plan in exports.plans for name, guess in plan.guesses.items()}
+        read = {name: guess.column for name, guess in guesses.items() if guess.column}
+        found: dict[str, Any] = {
+            "rows": exports.rows,
+            "turbines": [*exports.turbines],
+            "start": rfc3339(min(first for first, _ in spans)),
+            "end": rfc3339(max(last for _, last in spans)),
+            "step_s": exports.plans[0].step_s or None,
+            "channels": {name: read[name].channel if name in read else None for name in guesses},
+            "conversions": {
+                name: {"scale": c.scale, "offset": c.offset} for name, c in read.items() if c.is_converted
+            },
+            "reasons": {name: guess.why for name, guess in guesses.items()},
+            "monitors": _what_monitors_lack(exports, monitors),
+        }
+    for plan in exports.plans:
+        if not plan.channels:
+            note(no_channel(plan))
+    (print_json if as_json else _print)(found)
+
+
+def _what_monitors_lack(exports: "Exports", monitors: "Monitors") -> dict[str, str | None]:
+    """The monitors themselves tell, from the first rows. One that can run on some turbine lacks nothing."""
+    from connectors.channels import by_source
+    from streams.monitors.registry import MONITORS
+    from streams.stream.guard import Guard
+
+    lacks: dict[str, str | None] = {kind.name: f"needs {kind.source} channels" for kind in reversed(MONITORS)}
+    for turbine, recording in [*exports.turbines.items()][:_TRIAL_TURBINES]:
+        rows = next(recording.pieces())[:_TRIAL_ROWS]
+        for source, channels in by_source(rows.channels).items():
+            for monitor in (monitor for monitor in monitors.build(source, turbine) if lacks[monitor.name]):
+                Guard(monitor, turbine).take(rows.only(channels))
+                present = monitor.present()
+                lacks[monitor.name] = present.detail if present.activity == "lacking" else None
+    return dict(sorted(lacks.items()))
+
+
+def _print(found: dict[str, Any]) -> None:
+    step = f", {found['step_s']:g} s apart" if found["step_s"] else ""
+    say(f"{found['rows']} rows from {found['start']} to {found['end']}{step}")
+    say(f"Turbines: {', '.join(found['turbines'])}")
+    say()
+    rows = []
+    for name, channel in found["channels"].items():
+        conversion = found["conversions"].get(name)
+        how = (
+            f" (× {conversion['scale']:g} {conversion['offset']:+g})".replace(" +0)", ")")
+            if conversion
+            else ""
+        )
+        rows.append((name, channel or "not read", found["reasons"][name] + how))
+    print_table(("Column", "Channel", "Why"), rows)
+    say()
+    print_table(
+        ("Monitor", "Can run"),
+        [(name, f"no: {lack}" if lack else "yes") for name, lack in found["monitors"].items()],
+    )
