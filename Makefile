@@ -2,7 +2,7 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: install demo kafka test lint chaos accuracy generator-model
+.PHONY: install demo kafka test lint chaos accuracy bench generated generator-model
 
 install: .venv/installed
 
@@ -34,6 +34,13 @@ chaos: kafka
 
 accuracy: install
 	$(BIN)/python -m benchmarks.accuracy $(DATA)
+
+bench: kafka
+	$(BIN)/python -m benchmarks.speed
+
+# Files that are made from the code. A test fails when one is stale.
+generated: install
+	$(BIN)/python -m tests.harness.generated
 
 generator-model: install
 	rm -rf build/generators build/default.model

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import UTC, datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -10,6 +10,7 @@ Status = Literal["raised", "revised", "cleared", "settled", "retracted"]
 Severity = Literal["info", "warning", "critical"]
 Activity = Literal["learning", "watching", "lacking", "set-aside"]
 
+WORST_FIRST: tuple[Severity, ...] = ("critical", "warning", "info")
 CONTENT_TYPE_HEADER = ("content-type", b"application/cloudevents+json; charset=UTF-8")
 
 
@@ -66,7 +67,8 @@ class Skipped(msgspec.Struct):
 
 class MonitorStatus(msgspec.Struct, frozen=True, kw_only=True):
     """A message of the status topic. `skipped` counts for the turbine's whole stream on `topic`, and
-    that stream counts as silent from `silent_at`, by the clock, unless a newer status comes."""
+    that stream counts as silent from `silent_at`, by the clock, unless a newer status comes. `figures` has
+    each control parameter, or each signal's last daily residual, with its unit."""
 
     turbine: str
     monitor: str
@@ -77,7 +79,8 @@ class MonitorStatus(msgspec.Struct, frozen=True, kw_only=True):
     topic: str
     partition: int
     skipped: Skipped
-    silent_at: datetime | None = None
+    silent_at: Annotated[datetime, msgspec.Meta(tz=True)] | None = None
+    figures: dict[str, tuple[float, str]] = {}
 
 
 def silent_streams(statuses: Iterable[MonitorStatus]) -> set[tuple[str, str]]:
@@ -92,4 +95,5 @@ def silent_streams(statuses: Iterable[MonitorStatus]) -> set[tuple[str, str]]:
 
 encode = msgspec.json.Encoder().encode
 decode_event = msgspec.json.Decoder(Event).decode
+decode_interval = msgspec.json.Decoder(Interval).decode
 decode_status = msgspec.json.Decoder(MonitorStatus).decode

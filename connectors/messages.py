@@ -7,7 +7,7 @@ import re
 import struct
 from collections.abc import Collection
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
@@ -32,10 +32,13 @@ _STRICT: dict[str, Any] = {"forbid_unknown_fields": True, "gc": False}
 _JSON_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 
 
-class Refused(Exception):
-    """A message that goes to the dead letters. `kind` is one of a few words, fit for a metric's label."""
+Cause = Literal["undecodable", "type", "time", "clock", "step", "ragged", "channels", "limit"]
 
-    def __init__(self, kind: str, reason: str) -> None:
+
+class Refused(Exception):
+    """A message that goes to the dead letters."""
+
+    def __init__(self, kind: Cause, reason: str) -> None:
         super().__init__(reason)
         self.kind = kind
 
@@ -47,13 +50,17 @@ class Acceptance(msgspec.Struct, forbid_unknown_fields=True):
     accept: str
 
 
-class _UsualRow(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+class RowMessage(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """One sample of some channels. null is missing."""
+
     turbine: str
     time: datetime
     values: dict[str, float | None]
 
 
-class _UsualBlock(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+class BlockMessage(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """Samples `step_s` apart from `time` on, in lists of one length. null is missing."""
+
     turbine: str
     time: str
     step_s: float
@@ -122,8 +129,8 @@ class Decoder:
     def __init__(self, source: channels.Source, farm: Farm) -> None:
         self._source = source
         self._farm = farm
-        self._usual = msgspec.json.Decoder(_UsualRow).decode
-        self._usual_block = msgspec.json.Decoder(_UsualBlock).decode
+        self._usual = msgspec.json.Decoder(RowMessage).decode
+        self._usual_block = msgspec.json.Decoder(BlockMessage).decode
         self._readings: dict[tuple[str, ...], _Reading] = {}
         self._renamed = {n: c.channel for n, c in farm.columns.items() if c.channel in ("time", "turbine")}
         self._prevailing: _Reading | None = None

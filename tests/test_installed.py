@@ -34,7 +34,16 @@ def test_the_demo_from_a_wheel_shows_its_findings_and_leaves_nothing_behind(tmp_
         env=clean_environment(TMPDIR=str(scratch)),
     )
     assert demo.returncode == 0, demo.stderr
-    assert len(demo.stdout.splitlines()) == demo.stderr.count("Planted in")
-    assert "Gear oil has run" in demo.stdout
+    events, table = demo.stdout.split("\n\n")
+    assert ["raised" in line for line in events.splitlines()] == [True] * 5, demo.stdout
+    assert [line.split()[1] for line in table.splitlines()[2:]] == [
+        "condition",
+        "control",
+        "generator",
+        "structure",
+        "actuator",
+    ]
+    assert "MISSED" not in table
+    assert "The live page is at http://127.0.0.1:" in demo.stderr
     assert [p.info for p in psutil.process_iter(["cmdline"]) if str(scratch) in str(p.info["cmdline"])] == []
     assert list(scratch.iterdir()) == []

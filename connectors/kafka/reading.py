@@ -18,21 +18,29 @@ async def partitions_of(cluster: Cluster, name: str) -> list[TopicPartition]:
 
 
 async def read_topic(
-    cluster: Cluster, name: str, *, from_start: bool = True, follow: bool = False
+    cluster: Cluster, name: str, *, last: int | None = None, follow: bool = False
 ) -> AsyncGenerator[list[ConsumerRecord]]:
-    """Batches of records, up to the topic's present end or for ever. The first, empty, says all is ready."""
+    """Batches of records, up to the topic's present end or for ever, from its start or the `last` few of each
+    partition. The first batch is empty and says that all is ready. Only one other is: the one at the present end."""
     partitions = await partitions_of(cluster, name)
     async with cluster.consumer() as consumer:
         consumer.assign(partitions)
         ends = await consumer.end_offsets(partitions)
-        for partition, offset in (
-            await consumer.beginning_offsets(partitions) if from_start else ends
-        ).items():
-            consumer.seek(partition, offset)
+        for partition, offset in (await consumer.beginning_offsets(partitions)).items():
+            consumer.seek(partition, offset if last is None else max(offset, ends[partition] - last))
         yield []
-        while follow or not await _reached(consumer, ends):
-            fetched = await consumer.getmany(timeout_ms=200)
-            yield [record for records in fetched.values() for record in records]
+        while not await _reached(consumer, ends):
+            if batch := await _batch(consumer):
+                yield batch
+        yield []
+        while follow:
+            if batch := await _batch(consumer):
+                yield batch
+
+
+async def _batch(consumer: AIOKafkaConsumer) -> list[ConsumerRecord]:
+    fetched = await consumer.getmany(timeout_ms=200, max_records=2000)
+    return [record for records in fetched.values() for record in records]
 
 
 async def _reached(consumer: AIOKafkaConsumer, ends: dict[TopicPartition, int]) -> bool:
@@ -50,7 +58,7 @@ async def read_events(
     """Each event once, with its bytes."""
     seen: set[str] = set()
     async with contextlib.aclosing(
-        read_topic(cluster, "events", from_start=from_start, follow=follow)
+        read_topic(cluster, "events", last=None if from_start else 0, follow=follow)
     ) as batches:
         await anext(batches)
         if ready:

@@ -1,27 +1,35 @@
-"""The demo's farm: a fault for each of the five methods, and one healthy turbine."""
+"""The demo's recorded turbines: a fault for each method but the rig's, which runs live, and a healthy one."""
 
 import dataclasses
 from collections.abc import Iterator
 
+from connectors.samples import Block
 from connectors.simulators.farm import START, Planted, SimulatedFarm, simulate_farm
 from connectors.simulators.generator import Fault, simulate_generator
-from connectors.simulators.rig import simulate_rigs
 from connectors.simulators.structure import simulate_structures
-from connectors.times import SECOND, rfc3339
+from connectors.times import DAY, SECOND, from_rfc3339, rfc3339
 
 
-def showcase() -> Iterator[SimulatedFarm]:
+def showcase(now: int) -> Iterator[SimulatedFarm]:
     """One topic at a time, so that the first can be sent while the others are not made yet."""
-    yield simulate_farm(turbines=3, days=60, step_s=600, seed=0)
-    yield _as("T04", simulate_rigs(turbines=1, seconds=40, seed=0))
-    onset = rfc3339(START + 2 * SECOND)
+    yield _lately(simulate_farm(turbines=3, days=60, step_s=600, seed=0), now)
     block, _ = simulate_generator(0, 3, [Fault("stator_b_amps", 2, 10)])
-    yield SimulatedFarm(
-        {"T05": block}, planted=[Planted("T05", "generator", "stator_b_amps", onset, 5.0, "%")]
-    )
-    yield _as("T06", simulate_structures(turbines=1, days=5, rate_hz=1, seed=0))
+    planted = Planted("T01", "generator", "stator_b_amps", rfc3339(START + 2 * SECOND), 5.0, "%")
+    yield _lately(SimulatedFarm({"T01": block}, planted=[planted]), now, T01="T04")
+    yield _lately(simulate_structures(turbines=1, days=5, rate_hz=1, seed=1), now, T01="T05")
 
 
-def _as(name: str, farm: SimulatedFarm) -> SimulatedFarm:
-    planted = [dataclasses.replace(fault, turbine=name) for fault in farm.planted]
-    return SimulatedFarm({name: farm.turbines["T01"]}, planted=planted)
+def _lately(farm: SimulatedFarm, now: int, **names: str) -> SimulatedFarm:
+    """Moved by whole days so that it ends just before `now`, with turbines renamed."""
+    shift = (now - max(int(block.times[-1]) for block in farm.turbines.values())) // DAY * DAY
+    turbines = {
+        names.get(name, name): Block(block.times + shift, block.channels, block.values)
+        for name, block in farm.turbines.items()
+    }
+    planted = [
+        dataclasses.replace(
+            p, turbine=names.get(p.turbine, p.turbine), onset=rfc3339(from_rfc3339(p.onset) + shift)
+        )
+        for p in farm.planted
+    ]
+    return SimulatedFarm(turbines, planted=planted)

@@ -20,6 +20,7 @@ from streams.cli import (
     simulate,
     status,
     train,
+    web,
     worker,
 )
 from streams.cli.terminal import note
@@ -43,6 +44,7 @@ for command in (
     events.events,
     status.status,
     accept.accept,
+    web.web,
     simulate.simulate,
 ):
     app.command()(command)

@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
-from connectors.errors import UserError
 from connectors.events import Interval, encode
 from streams.cli.logs import start_logging
-from streams.cli.options import Config, Files, Json
+from streams.cli.options import Config, Files, Json, Report
+from streams.cli.saving import check_outputs, save
 from streams.cli.terminal import note, print_events, print_json, progress, say
 
 
@@ -17,6 +17,7 @@ def analyze(
     states: Annotated[
         Path | None, typer.Option(metavar="OUT", help="Write states here, as JSON lines.")
     ] = None,
+    report: Report = None,
 ) -> None:
     """Run the live monitors over files, with no broker."""
     from connectors.cutting import count_rows
@@ -26,23 +27,21 @@ def analyze(
     from streams.stream.replay import replay
 
     start_logging()
-    if states and states.resolve() in [path.resolve() for path in (*files, config) if path]:
-        raise UserError(f"--states would overwrite {states}. Choose another file.")
+    check_outputs({"--states": states, "--report": report}, [*files, config])
     monitors = Monitors(load_farm(config))
     with (
         open_files(files, monitors.farm) as turbines,
         progress("Analyzing rows", count_rows(turbines)) as advance,
     ):
-        result = replay(monitors, turbines, advance, with_states=bool(states))
+        result = replay(monitors, turbines, advance, with_states=bool(states or report))
     for line in result.remarks():
         note(line)
     if states:
-        try:
-            states.write_bytes(
-                b"".join(encode(out) + b"\n" for out in result.outputs if isinstance(out, Interval))
-            )
-        except OSError as error:
-            raise UserError(f"{states}: {error.strerror}. Choose another file for --states.") from None
+        save(states, b"".join(encode(out) + b"\n" for out in result.outputs if isinstance(out, Interval)))
+    if report:
+        from streams.web.reports import replay_report
+
+        save(report, replay_report(monitors.farm.name, files, result).encode())
     events = result.events()
     if as_json:
         for event in events:

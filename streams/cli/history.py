@@ -1,28 +1,32 @@
-from streams.cli.options import Config, Files, Json
+from streams.cli.options import Config, Files, Json, Report
+from streams.cli.saving import check_outputs, save
 from streams.cli.terminal import print_json, print_table, progress, say
 
 
-def history(files: Files, config: Config = None, as_json: Json = False) -> None:
+def history(files: Files, config: Config = None, as_json: Json = False, report: Report = None) -> None:
     """Run the published offline methods over whole files, in hindsight."""
     from connectors.farm import load_farm
     from streams.cli.loading import open_files
     from streams.monitors.registry import Monitors
     from streams.stream.hindsight import hindsight
 
+    check_outputs({"--report": report}, [*files, config])
     monitors = Monitors(load_farm(config))
     with (
         open_files(files, monitors.farm) as turbines,
         progress("Searching turbines", len(turbines)) as advance,
     ):
         results = hindsight(monitors, turbines, advance)
+    if report:
+        from streams.web.reports import hindsight_report
+
+        save(report, hindsight_report(monitors.farm.name, files, [*turbines], results).encode())
     if as_json:
-        for result in results:
-            print_json(result)
+        for turbine, monitor, found in results:
+            print_json({"monitor": monitor, "turbine": turbine} | found.fields | {"summary": found.summary})
     elif results:
-        results.sort(key=lambda result: "onset" not in result)
-        print_table(
-            ("Turbine", "Monitor", "In hindsight"),
-            [(r["turbine"], r["monitor"], r["summary"]) for r in results],
-        )
+        results.sort(key=lambda result: "onset" not in result.found.fields)
+        rows = [(turbine, monitor, found.summary) for turbine, monitor, found in results]
+        print_table(("Turbine", "Monitor", "In hindsight"), rows)
     else:
-        say("No method can run on these channels. `gustline analyze` says what each lacks.")
+        say("No method can run on these channels. `gustline inspect` says what each lacks.")

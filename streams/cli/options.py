@@ -23,4 +23,7 @@ Broker = Annotated[
     ),
 ]
 Host = Annotated[str, typer.Option("--host", metavar="ADDRESS", help="The address to listen on.")]
+Report = Annotated[
+    Path | None, typer.Option("--report", metavar="OUT.html", help="Write a self-contained report here.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]

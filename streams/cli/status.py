@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from connectors.events import Finding
+from connectors.events import WORST_FIRST, Finding
 from streams.cli.logs import start_logging
 from streams.cli.options import DEFAULT_BROKER, Broker, Config, Json
 from streams.cli.terminal import note, print_json, print_table, say, short_time
@@ -12,7 +12,6 @@ from streams.cli.terminal import note, print_json, print_table, say, short_time
 if TYPE_CHECKING:
     from connectors.kafka.survey import Survey
 
-_WORST_FIRST = ("critical", "warning", "info")
 _MOST_LISTED = 30
 
 
@@ -28,7 +27,7 @@ def status(config: Config = None, broker: Broker = DEFAULT_BROKER, as_json: Json
     farm = load_farm(config)
     found = asyncio.run(survey(Cluster(broker, farm), [*Monitors(farm).sources], note))
     findings = [event.data for event in found.latest_events if is_open(event.data.status)]
-    findings.sort(key=lambda finding: (_WORST_FIRST.index(finding.severity), finding.turbine, finding.onset))
+    findings.sort(key=lambda finding: (WORST_FIRST.index(finding.severity), finding.turbine, finding.onset))
     if as_json:
         fields = msgspec.structs.asdict(found)
         del fields["latest_events"]

@@ -1,5 +1,6 @@
 """/healthz and /metrics. They answer from the worker's own event loop, so a hung worker does not."""
 
+import asyncio
 import logging
 import time
 
@@ -13,6 +14,8 @@ _log = logging.getLogger(__name__)
 
 
 async def serve(worker: Worker, host: str, port: int, stall_s: float) -> None:
+    scraping = asyncio.Lock()
+
     async def health(request: web.Request) -> web.Response:
         if not worker.fetcher.has_opened:
             return web.Response(status=503, text="starting\n")
@@ -21,7 +24,8 @@ async def serve(worker: Worker, host: str, port: int, stall_s: float) -> None:
         return web.Response(text="ok\n")
 
     async def metrics(request: web.Request) -> web.Response:
-        body = generate_latest(worker.metrics.registry)
+        async with scraping:
+            body = await asyncio.to_thread(generate_latest, worker.metrics.registry)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     application = web.Application()

@@ -1,9 +1,12 @@
 """The worker's Prometheus counters. They count by batch, since a metric call costs more than a message."""
 
+from typing import get_args
+
 import msgspec
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 
 from connectors.events import Skipped
+from connectors.messages import Cause
 
 
 class Metrics:
@@ -24,7 +27,10 @@ class Metrics:
             buckets=(0.05, 0.2, 1, 5, 20, 60),
             registry=self.registry,
         )
+        # A series that appears with its first count shows no increase.
         self.count_skipped(Skipped(), Skipped())
+        for cause in get_args(Cause):
+            self.dead_letters.labels(cause)
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(f"gustline_{name}", meaning, labels, registry=self.registry)

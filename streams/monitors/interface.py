@@ -31,18 +31,20 @@ class Snapshot(NamedTuple):
 
 
 class Present(NamedTuple):
-    """What a monitor is doing, in a word and in a phrase, and the turbine's state if it knows one."""
+    """What a monitor is doing, in a word and in a phrase, and the turbine's state and figures where it knows them."""
 
     activity: Activity
     detail: str
     state: str | None = None
+    figures: dict[str, tuple[float, str]] = {}  # noqa: RUF012
 
 
 class Hindsight(NamedTuple):
-    """One result of `history`: a sentence for people, and fields for programs."""
+    """One result of `history`: a sentence for people, fields for programs, and evidence for a report's picture."""
 
     summary: str
     fields: dict[str, Any]
+    evidence: dict[str, Any] | None = None
 
 
 class Monitor(Protocol):

@@ -1,7 +1,10 @@
 """Keeps one monitor's failure on one turbine from touching anything else."""
 
 import logging
+from collections import defaultdict
+from time import perf_counter
 from types import FrameType
+from typing import ClassVar
 
 import msgspec
 import numpy as np
@@ -30,6 +33,9 @@ class Guard:
 
     calls = 0
     """Counts for all guards, so that a watchdog can tell long work from a monitor that hangs."""
+
+    seconds: ClassVar[dict[str, float]] = defaultdict(float)
+    """The time that all monitors of each name have taken."""
 
     def __init__(self, monitor: Monitor, turbine: str) -> None:
         self.monitor = monitor
@@ -80,7 +86,10 @@ class Guard:
 
 def _run(monitor: Monitor, block: Block) -> list[Output]:
     Guard.calls += 1
-    return monitor.take(block)
+    started = perf_counter()
+    outputs = monitor.take(block)
+    Guard.seconds[monitor.name] += perf_counter() - started
+    return outputs
 
 
 def interrupt_monitor(frame: FrameType | None) -> None:

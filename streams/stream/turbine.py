@@ -7,11 +7,12 @@ from typing import cast
 import msgspec
 
 from connectors.channels import MOST_CHANNELS, Source
-from connectors.events import MonitorStatus
+from connectors.events import Event, MonitorStatus, Severity
 from connectors.farm import Farm
 from connectors.messages import Refused
 from connectors.samples import Block, Layout, Row, layout_of
 from connectors.times import DAY, LATEST, SECOND, rfc3339, to_datetime
+from streams.monitors.findings import is_open
 from streams.monitors.interface import Output, Snapshot
 from streams.monitors.quality.monitor import QualityMonitor
 from streams.monitors.registry import Monitors
@@ -37,10 +38,13 @@ class StoredStream(msgspec.Struct, array_like=True):
     origins: _Origins
     monitors: dict[str, tuple[bytes, SetAside | None]]
     heard_ms: int | None
+    open_findings: dict[str, tuple[str, Severity]] = {}
 
 
 class TurbineStream:
-    """Rows gather until a monitor is due, so a block's overhead is rare and yet no output waits."""
+    """Rows gather until a monitor is due, so a block's overhead is rare and yet no output waits.
+
+    `open_findings` has the monitor and severity of each."""
 
     def __init__(self, monitors: Monitors, source: Source, turbine: str) -> None:
         self.turbine = turbine
@@ -48,6 +52,7 @@ class TurbineStream:
         self.guards = [Guard(monitor, turbine) for monitor in monitors.build(source, turbine)]
         self.relearning = False
         self.heard_ms: int | None = None
+        self.open_findings: dict[str, tuple[str, Severity]] = {}
         self._quality = cast(QualityMonitor, self.guards[0].monitor)
         self._excluded = monitors.farm.ratings(turbine).exclude
         self._farm = monitors.farm
@@ -99,9 +104,8 @@ class TurbineStream:
         while index < len(block):
             intake.offer(block.row(index))
             last = intake.skim(block, index)
-            if intake.ready and (last > index or index + 1 == len(block)):
-                self._gathered.append(Block.of_rows(intake.ready))
-                intake.ready.clear()
+            if last > index or index + 1 == len(block):
+                self._gather_ready()
             if last > index:
                 self._gathered.append(block[index:last])
             index = last + 1
@@ -121,11 +125,14 @@ class TurbineStream:
             self._channels = channels
         self._checked = layout
 
-    def catch_up(self) -> list[Output]:
-        """Hand the monitors the rows that have gathered."""
+    def _gather_ready(self) -> None:
         if self.intake.ready:
             self._gathered.append(Block.of_rows(self.intake.ready))
             self.intake.ready.clear()
+
+    def catch_up(self) -> list[Output]:
+        """Hand the monitors the rows that have gathered."""
+        self._gather_ready()
         if not self._gathered:
             return []
         block, self._gathered = Block.joined(self._gathered).outside(self._excluded), []
@@ -135,14 +142,21 @@ class TurbineStream:
                 if rejected:
                     guard.monitor.discard(rejected)
                 outputs += guard.take(part)
+        return self._noted(outputs)
+
+    def _noted(self, outputs: list[Output]) -> list[Output]:
+        """Follows every call to the monitors."""
         self._due = min(guard.due for guard in self.guards)
+        for finding in (output.data for output in outputs if isinstance(output, Event)):
+            self.open_findings[finding.finding] = finding.monitor, finding.severity
+            if not is_open(finding.status):
+                del self.open_findings[finding.finding]
         return outputs
 
     def accept(self, finding: str) -> list[Output]:
         outputs, now = self.catch_up(), self.intake.last_sample or 0
         outputs += [output for guard in self.guards for output in guard.monitor.accept(finding, now)]
-        self._due = min(guard.due for guard in self.guards)
-        return outputs
+        return self._noted(outputs)
 
     def statuses(self, topic: str, partition: int) -> list[MonitorStatus]:
         skipped, last = msgspec.structs.replace(self.intake.skipped), self.intake.last_sample
@@ -170,6 +184,7 @@ class TurbineStream:
             {name: origin for name, origin in _origins(self._farm).items() if name in self._channels},
             {name: (snapshot.recent, aside) for name, (snapshot, aside) in snapshots.items()},
             self.heard_ms,
+            self.open_findings,
         )
         archives = {name: snapshot.archive for name, (snapshot, _) in snapshots.items()}
         return stream, archives | {_GATE: self._gate.archive()}
@@ -179,6 +194,7 @@ class TurbineStream:
         self.intake.restore(stream.intake)
         self._gate.restore(stream.gate, archives.get(_GATE, b""))
         self._channels, self.heard_ms = dict.fromkeys(stream.intake.channels), stream.heard_ms
+        self.open_findings = dict(stream.open_findings)
         for guard in self.guards:
             if guard.monitor.name in stream.monitors:
                 recent, guard.set_aside = stream.monitors[guard.monitor.name]
@@ -193,8 +209,7 @@ class TurbineStream:
                 held.values[:, [name in changed for name in held.channels]] = float("nan")
             now = self.intake.last_sample or 0
             outputs = [output for guard in self.guards for output in guard.monitor.forget(changed, now)]
-        self._due = min(guard.due for guard in self.guards)
-        return outputs
+        return self._noted(outputs)
 
 
 def _origins(farm: Farm) -> _Origins:

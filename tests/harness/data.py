@@ -4,6 +4,7 @@ from connectors.samples import Block
 from connectors.times import DAY, HOUR, SECOND
 
 START = 3653 * DAY  # 1980
+HOSTILE = "<img src=x onerror=f()>"
 
 
 def eventful_farm(turbines=8, days=200, seed=0):

@@ -19,7 +19,7 @@ from streams.monitors.registry import Monitors
 from tests.harness.oracle import Tally, events_due
 from tests.harness.processes import GUSTLINE, ROOT, clean_environment, gustline, wait_for
 
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 class Service:
@@ -53,7 +53,7 @@ class Service:
 
     def get(self, path):
         try:
-            with _DIRECT.open(self.address + path, timeout=5) as response:
+            with DIRECT.open(self.address + path, timeout=5) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
@@ -126,9 +126,9 @@ class Site:
         )
         return self._launched[-1]
 
-    def start(self, *arguments, env=None):
+    def start(self, *arguments, env=None, options=True):
         log = self.folder / f"{arguments[0]}-{len(self._launched)}.log"
-        service = Service([GUSTLINE, *map(str, arguments), *self.options], log, env)
+        service = Service([GUSTLINE, *map(str, arguments), *self.options * options], log, env)
         self._launched.append(service.process)
         return service
 

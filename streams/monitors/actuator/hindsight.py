@@ -24,9 +24,13 @@ def changes_in(block: Block) -> list[Hindsight]:
     if change := load_change(block.times, reference, position):
         onset = int(block.times[change.index])
         summary = f"Each movement's tracking error changed by {100 * change.size:+.0f} % on {instant_in_words(onset)}."
-        results.append(
-            Hindsight(summary, {"method": "response", "onset": rfc3339(onset), "size": rounded(change.size)})
-        )
+        near = slice(max(change.index - 2000, 0), change.index + 2000, 10)
+        evidence = {
+            "time": [rfc3339(time) for time in block.times[near].tolist()],
+            "seen": (reference - position)[near].tolist(),
+        }
+        fields = {"method": "response", "onset": rfc3339(onset), "size": rounded(change.size)}
+        results.append(Hindsight(summary, fields, evidence))
     else:
         results.append(
             Hindsight("The movements explain the tracking error throughout.", {"method": "response"})

@@ -84,6 +84,13 @@ class Judgement:
             self._follow(self.track.episodes[-1])
         return self.events
 
+    @property
+    def departure(self) -> float:
+        """The last day's residual from the accepted normal."""
+        episodes = self.track.episodes
+        normal = episodes[0].base(self.series) - episodes[0].case.before if episodes else self._level()
+        return rounded(round(float(self.series.residuals[-1]) - normal, 2))
+
     def _carry_over(self) -> None:
         """When the drivers change, earlier levels are restated from where the signal stands now."""
         conditions = self.series.drivers[-LEVEL_DAYS:].mean(axis=0)

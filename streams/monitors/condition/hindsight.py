@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,13 @@ from detectors.arrays import Floats
 from detectors.kernel import DailyResiduals, daily_residuals, find_changes
 from streams.monitors.condition.series import LEARNING_DAYS, Series
 from streams.monitors.condition.settings import ConditionSettings
-from streams.monitors.condition.steps import next_step
+from streams.monitors.condition.steps import LEVEL_DAYS, next_step
 from streams.monitors.condition.wording import Signal
 from streams.monitors.findings import day_in_words, rounded
 from streams.monitors.interface import Hindsight
 
 _PERIODS = 3
+_SHOWN_DAYS = 120
 _BLIND_DAYS = 21
 
 
@@ -37,7 +38,18 @@ def changes_in(
 ) -> list[Hindsight]:
     """`live` is what the live monitor has told of the same block."""
     results = [
-        Hindsight(f.summary, {"kind": f.kind, "channel": f.channel, "onset": f.onset})
+        Hindsight(
+            f.summary,
+            {
+                "kind": f.kind,
+                "channel": f.channel,
+                "onset": f.onset,
+                "before": f.before,
+                "after": f.after,
+                "unit": f.unit,
+            },
+            f.evidence,
+        )
         for f in live
         if (f.kind, f.status) == ("input-fault", "raised")
     ]
@@ -116,13 +128,24 @@ def _early(
     return [_Change(day, day, step.after - step.before, 0.0)] if step else []
 
 
+def _evidence(daily: DailyResiduals, day: int, until: int, before: float) -> dict[str, Any]:
+    first, last = np.searchsorted(daily.days, [day, until]).tolist()
+    shown = slice(max(first - _SHOWN_DAYS, 0), last + _SHOWN_DAYS)
+    level = np.median(daily.residuals[max(first - LEVEL_DAYS, 0) : max(first, 1)])
+    return {
+        "time": [rfc3339(day * DAY) for day in daily.days[shown].tolist()],
+        "residual": (daily.residuals[shown] - level + before).tolist(),
+    }
+
+
 def _describe(signal: Signal, daily: DailyResiduals, changes: list[_Change]) -> list[Hindsight]:
     about, results = {"channel": signal.channel, "days": len(daily.days)}, []
     for day, until, before, after in changes:
         kind, verb = ("drift", "drifted from") if until > day else ("step", "changed on")
         summary = f"{signal.name} {verb} {day_in_words(day * DAY)}, and then ran {signal.difference(after - before)}."
         figures = {"onset": rfc3339(day * DAY), "before": rounded(before), "after": rounded(after)}
-        results.append(Hindsight(summary, {"kind": kind, **about, **figures, "unit": signal.unit}))
+        fields = {"kind": kind, **about, **figures, "unit": signal.unit}
+        results.append(Hindsight(summary, fields, _evidence(daily, day, until, before)))
     starts = np.maximum.accumulate([daily.days[0], *(change.until for change in changes)])
     spans = [
         daily.days[(daily.days >= start) & (daily.days < end)].tolist()

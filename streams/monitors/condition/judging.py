@@ -36,6 +36,7 @@ class Archive(msgspec.Struct, array_like=True):
     tracks: dict[str, Track] = {}
     faults: dict[str, InputFault] = {}
     watched: int = 0
+    departures: dict[str, float] = {}
 
     def judge(
         self, day: int, means: Mapping[str, Floats], settings: ConditionSettings, reporter: Reporter, now: int
@@ -59,9 +60,9 @@ class Archive(msgspec.Struct, array_like=True):
             ):
                 return [*events, self._raise(blamed, reporter, now)]
         for channel, series in signals.items():
-            events += Judgement(Signal(channel), series, self.tracks[channel], reporter, now).run(
-                changes.get(channel)
-            )
+            judgement = Judgement(Signal(channel), series, self.tracks[channel], reporter, now)
+            events += judgement.run(changes.get(channel))
+            self.departures[channel] = judgement.departure
         return events
 
     def _changes(
@@ -105,6 +106,7 @@ class Archive(msgspec.Struct, array_like=True):
 
     def forget(self, channel: str, reporter: Reporter, now: int) -> list[Event]:
         self.buffers.pop(channel, None)
+        self.departures.pop(channel, None)
         self.blank(channel)
         cases = [episode.case for episode in self.tracks.pop(channel, Track()).episodes]
         cases += [self.faults.pop(channel).case] if channel in self.faults else []

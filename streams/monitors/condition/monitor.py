@@ -19,6 +19,7 @@ from streams.monitors.condition.judging import Archive
 from streams.monitors.condition.series import LEARNING_DAYS
 from streams.monitors.condition.settings import ConditionSettings
 from streams.monitors.condition.today import DRIVERS, Today
+from streams.monitors.condition.wording import Signal
 from streams.monitors.findings import Reporter
 from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
 from streams.monitors.packing import Unpacker, pack
@@ -36,6 +37,7 @@ class _Recent(msgspec.Struct, array_like=True):
     finished: dict[str, Floats] = {}
     watched: int = 0
     most_days: int = 0
+    figures: dict[str, tuple[float, str]] = {}
 
 
 _unpack_recent, _unpack_archive = Unpacker(_Recent), Unpacker(Archive)
@@ -112,13 +114,16 @@ class ConditionMonitor:
 
     def _store_archive(self, archive: Archive) -> None:
         self._archive = bytes(cramjam.lz4.compress_block(pack(archive)))
+        self._recent.figures = {name: (size, Signal(name).unit) for name, size in archive.departures.items()}
 
     def present(self) -> Present:
         recent = self._recent
         if not recent.today.signals:
             return Present("lacking", "needs a *_temp_c or *_pressure_bar channel")
         if recent.watched:
-            return Present("watching", f"{recent.watched} of {len(recent.today.signals)} signals")
+            return Present(
+                "watching", f"{recent.watched} of {len(recent.today.signals)} signals", None, recent.figures
+            )
         if recent.most_days >= LEARNING_DAYS:
             return Present("learning", f"needs {LEARNING_DAYS} days of running with its present channels")
         return Present("learning", f"{recent.most_days} of {LEARNING_DAYS} days of running")

@@ -68,6 +68,7 @@ def hindsight(block: Block, survey: Survey, settings: ControlSettings) -> list[H
         for parameter in np.flatnonzero(survey.state.level_count >= levels_needed(survey.state)).tolist()
         for result in _changes(
             block.times,
+            np.c_[speed, torque],
             solution,
             parameter,
             scales,
@@ -116,7 +117,7 @@ def _process(curves: Floats, noise: float) -> Process:
 
 
 def _changes(
-    times: Ints, solution: Solution, parameter: int, scales: Floats, least: float
+    times: Ints, points: Floats, solution: Solution, parameter: int, scales: Floats, least: float
 ) -> list[Hindsight]:
     """Those that the live monitor would call large enough, and that last."""
     own: Bools = solution.modes == parameter + 1
@@ -131,7 +132,16 @@ def _changes(
         if abs(np.log(after / before)) >= least:
             fields = {"kind": "parameter-change", "channel": name, "onset": rfc3339(onset)}
             figures = {"before": rounded(before), "after": rounded(after), "unit": UNITS[name]}
-            results.append(Hindsight(change_sentence(name, before, after, onset), fields | figures))
+            summary, near = (
+                change_sentence(name, before, after, onset),
+                rows[max(start - 150, 0) : start + 150],
+            )
+            shown = {
+                "time": [rfc3339(time) for time in times[near].tolist()],
+                "speed_rpm": points[near, 0].tolist(),
+                "torque_nm": points[near, 1].tolist(),
+            }
+            results.append(Hindsight(summary, fields | figures, {"points": {name: shown}}))
     return results
 
 

@@ -28,7 +28,8 @@ from streams.monitors.control.state import (
     STATES,
     UNKNOWN,
 )
-from streams.monitors.findings import Case, Reporter, Telling
+from streams.monitors.control.wording import UNITS
+from streams.monitors.findings import Case, Reporter, Telling, rounded
 from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
 from streams.monitors.packing import Unpacker, pack
 
@@ -126,8 +127,13 @@ class ControlMonitor:
         ]
         if len(unseen) == len(PARAMETERS):
             return Present("learning", "needs more running in a control mode", now)
+        detail = f"still learning {', '.join(unseen)}" if unseen else "all four parameters"
+        values = zip(PARAMETERS, state.curve.tolist(), strict=True)
         return Present(
-            "watching", f"still learning {', '.join(unseen)}" if unseen else "all four parameters", now
+            "watching",
+            detail,
+            now,
+            {name: (rounded(v), UNITS[name]) for name, v in values if name not in unseen},
         )
 
     def snapshot(self) -> Snapshot:

@@ -45,5 +45,5 @@ def regimes_in(block: Block, model: StructureModel | None, cut_ms: float) -> lis
     ]
     hours = {name: rounded(float((states == state).sum()) / 60) for state, name in enumerate(NAMES)}
     listed = " and ".join(f"{name} {value:,.1f} h" for name, value in hours.items())
-    summary = f"Time in each regime: {listed}, in {len(intervals)} intervals, which --json lists."
+    summary = f"Time in each regime: {listed}, in {len(intervals)} intervals."
     return [Hindsight(summary, {"kind": "regimes", "hours": hours, "intervals": intervals})]

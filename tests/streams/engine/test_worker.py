@@ -151,7 +151,12 @@ def test_a_monitor_that_raises_or_hangs_is_set_aside_and_the_farm_carries_on(sit
             True,
             {},
         )
-        assert worker.metric("gustline_monitor_set_aside", turbine="T00", monitor="condition") == 1
+        assert (
+            worker.metric(
+                "gustline_monitor_activity", turbine="T00", monitor="condition", activity="set-aside"
+            )
+            == 1
+        )
         assert worker.get("/healthz") == (200, "ok\n")
         assert worker.stop() == 0
         worker = site.start_worker().ready()

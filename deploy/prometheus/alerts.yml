@@ -1,0 +1,63 @@
+groups:
+  - name: gustline-farm
+    rules:
+      # The second half keeps the alert while no worker reports the turbine: a bearing that is still hot
+      # must not read as resolved because of a restart.
+      - alert: GustlineFinding
+        expr: |
+          max by (turbine, monitor, severity) (gustline_open_findings{severity!="info"})
+          or (
+            max by (turbine, monitor, severity) (ALERTS{alertname="GustlineFinding"})
+            unless on (turbine, monitor) gustline_monitor_activity
+          )
+        annotations:
+          summary: "{{ $labels.turbine }} has an open {{ $labels.monitor }} finding."
+          description: The live page has its picture, and `gustline status` its sentence.
+
+      - alert: GustlineTurbineSilent
+        expr: max by (turbine, topic) (gustline_turbine_silent)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.turbine }} has stopped sending {{ $labels.topic }} data."
+
+      - alert: GustlineMonitorSetAside
+        expr: max by (turbine, monitor) (gustline_monitor_activity{activity="set-aside"})
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.monitor }} monitor has failed on {{ $labels.turbine }}. The worker's log says why."
+
+  - name: gustline-pipeline
+    rules:
+      - alert: GustlineWorkerDown
+        expr: up{job="gustline-worker"} == 0 or absent(up{job="gustline-worker"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A worker does not answer.
+
+      - alert: GustlineLag
+        expr: sum by (topic) (gustline_lag_messages) > 120 * sum by (topic) (rate(gustline_messages_total[5m])) + 100
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The workers are over two minutes behind on {{ $labels.topic }}."
+
+      - alert: GustlineDeadLetters
+        expr: sum by (reason) (increase(gustline_dead_letters_total[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Messages are refused ({{ $labels.reason }}). `gustline status` gives the newest cause."
+
+      - alert: GustlineMessagesLost
+        expr: sum by (topic) (delta(gustline_lost_messages[1h])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Messages on {{ $labels.topic }} expired unread. Raise the topic's retention."
+
+      - alert: GustlineBridgeCutOff
+        expr: min by (instance) ({__name__=~"up|gustline_bridge_(source|kafka)_up", job="gustline-bridge"}) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The bridge at {{ $labels.instance }} is down, or has lost its source or Kafka."

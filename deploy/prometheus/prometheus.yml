@@ -1,0 +1,19 @@
+global:
+  scrape_interval: 15s
+  evaluation_interval: 15s
+
+rule_files: [alerts.yml]
+
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: ["alertmanager:9093"]
+
+# The rules and dashboards rely on these job names.
+scrape_configs:
+  - job_name: gustline-worker
+    static_configs:
+      - targets: ["worker:9464"]
+  - job_name: gustline-bridge
+    static_configs:
+      - targets: []  # Each bridge's --metrics-port

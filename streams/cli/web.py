@@ -1,0 +1,29 @@
+import asyncio
+import contextlib
+from typing import Annotated
+
+import typer
+
+from streams.cli.broker import interrupt_on_signals
+from streams.cli.logs import start_logging
+from streams.cli.options import DEFAULT_BROKER, Broker, Config, Host
+
+
+def web(
+    config: Config = None,
+    broker: Broker = DEFAULT_BROKER,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="For the page; 0 takes a free one.")
+    ] = 8080,
+    host: Host = "127.0.0.1",
+) -> None:
+    """Serve the live page. It only reads."""
+    from connectors.farm import load_farm
+    from connectors.kafka.cluster import Cluster
+    from streams.web.server import serve
+
+    start_logging()
+    farm = load_farm(config)
+    interrupt_on_signals()
+    with contextlib.suppress(KeyboardInterrupt):
+        asyncio.run(serve(Cluster(broker, farm), farm.name, host, port))

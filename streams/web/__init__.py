@@ -1,0 +1,1 @@
+"""The live page and the reports: one model of a fleet, and one renderer."""

@@ -1,0 +1,150 @@
+"""A fleet as its events, states and statuses tell it."""
+
+from dataclasses import dataclass, field
+
+import msgspec
+
+from connectors.events import WORST_FIRST, Event, Interval, MonitorStatus, encode, silent_streams
+from connectors.times import from_rfc3339
+from streams.monitors.findings import is_open
+from streams.web.timeline import Timeline
+
+HEALTH = ("critical", "warning", "silent", "set aside", "info", "not watched", "learning", "healthy")
+"""Worst first."""
+
+
+class Story:
+    """A finding's revisions. Their evidence is kept encoded, at a tenth of the memory."""
+
+    def __init__(self) -> None:
+        self.events: dict[int, Event] = {}
+        self._evidence: dict[int, bytes] = {}
+
+    def add(self, event: Event) -> None:
+        data = event.data
+        self.events[data.revision] = msgspec.structs.replace(
+            event, data=msgspec.structs.replace(data, evidence={})
+        )
+        if data.evidence:
+            self._evidence[data.revision] = encode(data.evidence)
+
+    @property
+    def latest(self) -> Event:
+        return self.events[max(self.events)]
+
+    @property
+    def is_open(self) -> bool:
+        return is_open(self.latest.data.status)
+
+    @property
+    def history(self) -> list[Event]:
+        return [self.events[revision] for revision in sorted(self.events)]
+
+    def pictured(self) -> list[Event]:
+        """The revisions that are worth a picture, with their evidence. A daily series holds its own past."""
+        revisions = sorted(self._evidence)
+        holds_past = self.latest.data.monitor in ("condition", "quality")
+        chosen = []
+        for revision in revisions[-1:] if holds_past else sorted({*revisions[:1], *revisions[-1:]}):
+            event, evidence = self.events[revision], msgspec.json.decode(self._evidence[revision])
+            chosen.append(
+                msgspec.structs.replace(event, data=msgspec.structs.replace(event.data, evidence=evidence))
+            )
+        return chosen
+
+
+@dataclass
+class Turbine:
+    name: str
+    statuses: dict[tuple[str, str], MonitorStatus] = field(default_factory=dict)
+    stories: dict[str, Story] = field(default_factory=dict)
+    finished: dict[str, Timeline] = field(default_factory=dict)
+
+    @property
+    def timelines(self) -> dict[str, Timeline]:
+        """Each monitor's, up to the last sample."""
+        return self.finished | {
+            status.monitor: self.finished[status.monitor].continued(
+                status.state, from_rfc3339(status.last_sample)
+            )
+            for status in self.statuses.values()
+            if status.state and status.last_sample and status.monitor in self.finished
+        }
+
+    @property
+    def findings(self) -> list[Story]:
+        """Open before closed, then worst first, then newest first."""
+
+        def rank(story: Story) -> tuple[bool, int, int]:
+            data = story.latest.data
+            return not story.is_open, WORST_FIRST.index(data.severity), -from_rfc3339(data.onset)
+
+        return sorted(self.stories.values(), key=rank)
+
+    @property
+    def silent_topics(self) -> list[str]:
+        return sorted(topic.rpartition(".")[2] for _, topic in silent_streams(self.statuses.values()))
+
+    @property
+    def health(self) -> str:
+        """Clean data alone is no proof of health, so the quality monitor does not count as watching."""
+        words: set[str] = {story.latest.data.severity for story in self.stories.values() if story.is_open}
+        if self.silent_topics:
+            words.add("silent")
+        if any(status.activity == "set-aside" for status in self.statuses.values()):
+            words.add("set aside")
+        doing = {status.activity for status in self.statuses.values() if status.monitor != "quality"}
+        words.add("healthy" if "watching" in doing else "learning" if "learning" in doing else "not watched")
+        return min(words, key=HEALTH.index)
+
+    @property
+    def last_sample(self) -> str | None:
+        return max(
+            filter(None, (s.last_sample for s in self.statuses.values())), key=from_rfc3339, default=None
+        )
+
+    @property
+    def states(self) -> list[str]:
+        return [status.state for status in self.statuses.values() if status.state]
+
+    def monitors(self, activity: str) -> list[str]:
+        return sorted({status.monitor for status in self.statuses.values() if status.activity == activity})
+
+
+class Fleet:
+    """Repeats change nothing. A timeline keeps its `most_intervals` newest."""
+
+    def __init__(self, most_intervals: int | None = None) -> None:
+        self.turbines: dict[str, Turbine] = {}
+        self.stories: dict[str, Story] = {}
+        self._most_intervals = most_intervals
+
+    def add(self, message: Event | Interval | MonitorStatus) -> None:
+        """Raises ValueError or TypeError, having changed nothing, if a stamp is none."""
+        if isinstance(message, Interval):
+            start, end = from_rfc3339(message.start), from_rfc3339(message.end)
+            timelines = self._turbine(message.turbine).finished
+            if message.monitor not in timelines:
+                timelines[message.monitor] = Timeline(self._most_intervals)
+            timelines[message.monitor].add(message.state, start, end)
+        elif isinstance(message, Event):
+            _check_stamps(message.time, message.data.onset, message.data.end)
+            story = self.stories.setdefault(message.data.finding, Story())
+            story.add(message)
+            self._turbine(message.data.turbine).stories[message.data.finding] = story
+        else:
+            _check_stamps(message.last_sample)
+            self._turbine(message.turbine).statuses[message.monitor, message.topic] = message
+
+    def _turbine(self, name: str) -> Turbine:
+        return self.turbines.get(name) or self.turbines.setdefault(name, Turbine(name))
+
+    def worst_first(self) -> list[tuple[str, Turbine]]:
+        """Each with its health."""
+        rated = [(turbine.health, turbine) for turbine in self.turbines.values()]
+        return sorted(rated, key=lambda pair: (HEALTH.index(pair[0]), pair[1].name))
+
+
+def _check_stamps(*stamps: str | None) -> None:
+    for stamp in filter(None, stamps):
+        from_rfc3339(stamp)

@@ -1,0 +1,46 @@
+"""Templates to HTML. Every value is escaped."""
+
+from typing import Any
+
+import jinja2
+
+from streams.web.fleet import HEALTH, Story, Turbine
+from streams.web.pictures import Change, Picture, pictures_of
+from streams.web.timeline import Lanes
+
+_SIGNS = dict(zip(HEALTH, "‼▲○✕ℹ–…✓", strict=True))
+_TIMELINES = {"control": "Control mode", "structure": "Wind regime"}
+
+
+def _minute(stamp: str | None) -> str:
+    return stamp[:16].replace("T", " ") if stamp else "never"
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _pictures(story: Story, turbine: Turbine) -> list[tuple[str, list[Picture]]]:
+    """Each revision's, with its status."""
+    return [(e.data.status, pictures_of(Change.of(e.data, turbine.timelines))) for e in story.pictured()]
+
+
+def _timelines(turbine: Turbine) -> list[Lanes]:
+    drawn = (line.drawn(_TIMELINES.get(name, name)) for name, line in sorted(turbine.timelines.items()))
+    return [lanes for lanes in drawn if lanes]
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("streams.web"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.filters |= {"minute": _minute, "figure": _figure, "pictures": _pictures, "timelines": _timelines}
+_TEMPLATES.globals["signs"] = _SIGNS
+
+
+def render(template: str, **values: Any) -> str:
+    return _TEMPLATES.get_template(template).render(values)

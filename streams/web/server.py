@@ -1,0 +1,98 @@
+"""The live page's routes. Names travel in the query, where any text is safe, and links are relative."""
+
+import logging
+import math
+from collections import Counter
+from typing import Any
+
+from aiohttp import web
+
+from connectors.errors import UserError
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.reading import partitions_of
+from streams.web.following import Follower
+from streams.web.rendering import render
+
+_log = logging.getLogger(__name__)
+
+_A_PAGE = 100
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
+    "style-src 'unsafe-inline'; img-src data:; form-action 'self'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+class _Pages:
+    def __init__(self, follower: Follower, farm: str) -> None:
+        self._follower, self._farm = follower, farm
+
+    def _page(self, template: str, status: int = 200, **values: Any) -> web.Response:
+        text = render(template, farm=self._farm, lost_since=self._follower.lost_since, **values)
+        return web.Response(text=text, status=status, content_type="text/html", headers=_HEADERS)
+
+    def _absent(self, what: str) -> web.Response:
+        if self._follower.fleet:
+            return self._page("notice.html", 404, notice=f"There is no {what}.")
+        return self._page("notice.html", notice="Reading the topics…")
+
+    async def fleet(self, request: web.Request) -> web.Response:
+        if not (fleet := self._follower.fleet):
+            return self._absent("fleet")
+        rated, query, only = fleet.worst_first(), request.query.get("q", ""), request.query.get("only", "")
+        counts = Counter(health for health, _ in rated)
+        rated = [(h, t) for h, t in rated if query.casefold() in t.name.casefold() and only in ("", h)]
+        pages, wanted = max(math.ceil(len(rated) / _A_PAGE), 1), request.query.get("page", "")[:9]
+        page = min(max(int(wanted), 1), pages) if wanted.isdecimal() else 1
+        shown = rated[(page - 1) * _A_PAGE : page * _A_PAGE]
+        return self._page(
+            "fleet.html", rated=shown, counts=counts, query=query, only=only, page=page, pages=pages
+        )
+
+    async def turbine(self, request: web.Request) -> web.Response:
+        fleet, name = self._follower.fleet, request.query.get("name", "")
+        if fleet and (turbine := fleet.turbines.get(name)):
+            return self._page("turbine.html", turbine=turbine)
+        return self._absent(f"turbine named “{name}”")
+
+    async def finding(self, request: web.Request) -> web.Response:
+        fleet, name = self._follower.fleet, request.query.get("id", "")
+        if fleet and (story := fleet.stories.get(name)):
+            return self._page("finding.html", story=story, turbine=fleet.turbines[story.latest.data.turbine])
+        return self._absent(f"finding “{name}”")
+
+    async def script(self, request: web.Request) -> web.Response:
+        return web.Response(text=render("live.js"), content_type="text/javascript", headers=_HEADERS)
+
+    async def health(self, request: web.Request) -> web.Response:
+        """Up while Kafka is lost too, since the page must be there to say so."""
+        return web.Response(text="ok\n")
+
+
+async def serve(cluster: Cluster, farm: str, host: str, port: int) -> None:
+    """A Kafka that is not there at first is an error."""
+    await partitions_of(cluster, "events")
+    follower, application = Follower(cluster), web.Application()
+    pages = _Pages(follower, farm)
+    routes = {
+        "/": pages.fleet,
+        "/turbine": pages.turbine,
+        "/finding": pages.finding,
+        "/live.js": pages.script,
+        "/healthz": pages.health,
+    }
+    application.add_routes(web.get(path, handler) for path, handler in routes.items())
+    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        await web.TCPSite(runner, host, port).start()
+    except OSError as error:
+        raise UserError(
+            f"Cannot listen on {host}:{port} ({error.strerror}). Choose another --port or --host."
+        ) from None
+    _log.info("The page is at http://%s:%d/", host, runner.addresses[0][1])
+    try:
+        await follower.run()
+    finally:
+        await runner.cleanup()

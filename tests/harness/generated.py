@@ -1,0 +1,19 @@
+"""The files that are made from the code."""
+
+import json
+
+from connectors.schemas import asyncapi, json_schemas
+from deploy.grafana.panels import dashboards
+from tests.harness.processes import ROOT
+
+
+def generated():
+    documents = {"docs/api/asyncapi.json": asyncapi()}
+    documents |= {f"docs/api/{name}.schema.json": schema for name, schema in json_schemas().items()}
+    documents |= {f"deploy/grafana/dashboards/{name}.json": board for name, board in dashboards().items()}
+    return {ROOT / path: json.dumps(document, indent=1) + "\n" for path, document in documents.items()}
+
+
+if __name__ == "__main__":
+    for path, text in generated().items():
+        path.write_text(text)

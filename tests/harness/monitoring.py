@@ -1,0 +1,76 @@
+"""Prometheus and Alertmanager with the shipped configuration, on loopback and at a quicker pace."""
+
+import contextlib
+import json
+import shutil
+import subprocess
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.parse import urlencode
+
+import yaml
+
+from streams.engine.children import free_port
+from tests.harness.processes import ROOT, require, wait_for
+from tests.harness.site import DIRECT
+from tests.harness.sources import listens
+
+SHIPPED = ROOT / "deploy" / "prometheus"
+
+
+def program(*names):
+    found = next(filter(None, map(shutil.which, names)), None)
+    require(found, names[0])
+    return found
+
+
+class Monitoring(contextlib.ExitStack):
+    """`alerts` are those that have reached the webhook."""
+
+    def start(self, folder, **targets):
+        self.alerts = alerts = []
+
+        class Webhook(BaseHTTPRequestHandler):
+            def do_POST(self):
+                alerts.extend(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["alerts"])
+                self.send_response(200)
+                self.end_headers()
+
+        webhook = self.enter_context(HTTPServer(("127.0.0.1", 0), Webhook))
+        threading.Thread(target=webhook.serve_forever, daemon=True).start()
+        self.callback(webhook.shutdown)
+
+        config = yaml.safe_load((SHIPPED / "alertmanager.yml").read_text())
+        config["route"] |= {"group_wait": "0s", "group_interval": "1s"}
+        config["receivers"][0]["webhook_configs"] = [{"url": f"http://127.0.0.1:{webhook.server_port}/"}]
+        options = f"--storage.path={folder}/alerts", "--cluster.listen-address="
+        manager = self._run(
+            program("prometheus-alertmanager", "alertmanager"), folder / "alertmanager.yml", config, *options
+        )
+
+        config = yaml.safe_load((SHIPPED / "prometheus.yml").read_text())
+        config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+        config["rule_files"] = [str(SHIPPED / name) for name in config["rule_files"]]
+        config["alerting"]["alertmanagers"] = [{"static_configs": [{"targets": [manager]}]}]
+        for job in config["scrape_configs"]:
+            target = targets[job["job_name"].removeprefix("gustline-")].removeprefix("http://")
+            job["static_configs"] = [{"targets": [target]}]
+        self._address = self._run(
+            program("prometheus"), folder / "prometheus.yml", config, f"--storage.tsdb.path={folder}/series"
+        )
+
+    def _run(self, command, path, config, *options):
+        path.write_text(yaml.safe_dump(config))
+        port = free_port()
+        with path.with_suffix(".log").open("w") as log:
+            line = [command, f"--config.file={path}", f"--web.listen-address=127.0.0.1:{port}", *options]
+            process = self.enter_context(subprocess.Popen(line, stderr=log))
+        self.callback(process.kill)
+        wait_for(lambda: listens(port), command)
+        return f"127.0.0.1:{port}"
+
+    def query(self, expression):
+        with DIRECT.open(
+            f"http://{self._address}/api/v1/query?{urlencode({'query': expression})}"
+        ) as response:
+            return json.load(response)["data"]["result"]
