@@ -11,6 +11,7 @@ install: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	$(BIN)/python -m streams.stream.warming
+	$(BIN)/python -m connectors.simulators.showcase
 	@touch $@
 
 demo: install

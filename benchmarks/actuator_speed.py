@@ -1,16 +1,32 @@
-"""How many rigs one worker keeps up with, in the bridge's blocks of a quarter of a second."""
+"""The best single split of a rig's relative error, beside ruptures and rustures. Simulated."""
+
+from collections.abc import Iterator
 
 import numpy as np
+import ruptures
+import rustures
 
-from benchmarks.throughput import samples_a_second
-from connectors.simulators.rig import RATE_HZ, simulate_rig
+from benchmarks.timing import Row, beside
+from connectors.simulators.rig import simulate_rig
+from detectors.arrays import Floats
+from detectors.load import best_split, relative_error
 
 
-def main() -> None:
-    rig = simulate_rig(0, np.zeros(90 * RATE_HZ))
-    blocks = [(rig[start : start + 50], 1 / RATE_HZ) for start in range(0, len(rig), 50)]
-    print(f"One worker keeps up with {samples_a_second('rig', blocks, 500) / RATE_HZ:.0f} rigs")
+def errors(count: int) -> Floats:
+    return relative_error(*simulate_rig(0, np.repeat([0, 0.5], count // 2)).values[:, :2].T)
+
+
+def rows() -> Iterator[Row]:
+    small = errors(2000)
+    peers = {
+        library.__name__: lambda series, library=library: library.Binseg(
+            model="l2", min_size=2, jump=1
+        ).fit_predict(series, n_bkps=1)
+        for library in (ruptures, rustures)
+    }
+    assert {peer(small)[0] for peer in peers.values()} == {best_split(small).index}
+    yield beside("The best split of 10 s of a rig", best_split, peers, small, errors(20_000))
 
 
 if __name__ == "__main__":
-    main()
+    print(*rows(), sep="\n")

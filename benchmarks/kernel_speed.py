@@ -9,7 +9,7 @@ import numpy as np
 import ruptures
 import rustures
 
-from benchmarks.timing import Row, best_time, scaling
+from benchmarks.timing import Row, beside
 from detectors.arrays import Floats
 from detectors.kernel import find_changes
 
@@ -26,18 +26,14 @@ def search(values: Floats, kernel: str = "gaussian") -> list[int]:
 
 
 def rows() -> Iterator[Row]:
-    values, longer = signal(DAYS), signal(10 * DAYS)
+    values = signal(DAYS)
     peers = {
-        "ruptures": lambda: ruptures.KernelCPD("rbf", min_size=2).fit_predict(values, pen=PENALTY),
-        "rustures": lambda: rustures.KernelCPD("rbf", min_size=2, jump=1).fit_predict(values, pen=PENALTY),
+        "ruptures": lambda days: ruptures.KernelCPD("rbf", min_size=2).fit_predict(days, pen=PENALTY),
+        "rustures": lambda days: rustures.KernelCPD("rbf", min_size=2, jump=1).fit_predict(days, pen=PENALTY),
     }
     for peer in peers.values():
-        assert list(peer()) == search(values) == search(values, "laplace")
-    theirs, name = min((best_time(peer, 5), name) for name, peer in peers.items())
-    for kernel in ("gaussian", "laplace"):
-        ours = best_time(lambda k=kernel: search(values, k), 5)
-        scaled = scaling(lambda k=kernel: search(values, k), lambda k=kernel: search(longer, k))
-        yield Row(f"Kernel search, {kernel.title()}, 3,650 days", name, theirs / ours, *scaled)
+        assert list(peer(values)) == search(values) == search(values, "laplace")
+    yield beside("Kernel search on 3,650 days, bandwidth included", search, peers, values, signal(10 * DAYS))
 
 
 if __name__ == "__main__":

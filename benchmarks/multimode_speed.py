@@ -1,28 +1,22 @@
-"""The multimode solver, all iterations, beside ruptures' C PELT on as many plain mean changes. Simulated."""
+"""Multi-PELT beside the PELT of ruptures and rustures, which know plain mean changes alone. Simulated."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 import ruptures
+import rustures
 
+from benchmarks.timing import Row, beside
 from connectors.simulators.farm import simulate_turbine
 from connectors.simulators.turbine import DESIGN, Retune
 from detectors.arrays import Floats
-from detectors.multimode import Penalties, solve, torque_control
+from detectors.multimode import Mode, Penalties, Process, solve, torque_control
+from detectors.multimode.multi_pelt import multi_pelt
+from detectors.multimode.process import costs_of
 
 POINTS = 150_000
 PENALTIES = Penalties(1e-4, 0.1)  # the paper's, for its real turbine
 PROCESS = torque_control(minimum_speed=(0.5, 0.7), mppt_gain=(0.4, 0.65))
-
-
-def best_of_three(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def turbine(points: int) -> tuple[Floats, int]:
@@ -34,27 +28,40 @@ def turbine(points: int) -> tuple[Floats, int]:
     return data, int(np.count_nonzero(np.diff(states)))
 
 
-def main() -> None:
+def mean_changes(points: int, changes: int) -> Floats:
     rng = np.random.default_rng(0)
-    data, changes = turbine(POINTS)
     levels = np.cumsum(rng.choice([-0.05, 0.05], changes + 1))
-    means = levels[np.searchsorted(np.sort(rng.choice(POINTS, changes, replace=False)), np.arange(POINTS))]
-    signal = means + rng.normal(0, 0.003, POINTS)
-    peer = best_of_three(
-        lambda: ruptures.KernelCPD("linear", min_size=1).fit(signal).predict(pen=PENALTIES.change)
+    means = levels[np.searchsorted(np.sort(rng.choice(points, changes, replace=False)), np.arange(points))]
+    return means + rng.normal(0, 0.003, points)
+
+
+def search(signal: Floats) -> list[int]:
+    """With one mode whose parameter is the mean, multi-PELT solves the peers' problem."""
+    costs = costs_of(
+        signal[:, None], Process([Mode("mean", lambda rows: rows[:, 0], lambda rows: 1.0, -1e3, 1e3)], [[1]])
     )
-    print(f"ruptures, {POINTS} points with {changes} changes: {peer:.3f} s")
-    speed = rng.uniform(0.7, 0.9, 10 * POINTS)
-    one_mode = np.c_[speed, 0.5 * speed**2 + rng.normal(0, 0.003, len(speed))]
-    for name, small, large in (
-        ("turbine", data, turbine(10 * POINTS)[0]),
-        ("one mode", one_mode[:POINTS], one_mode),
-    ):
-        short, long = (best_of_three(lambda d=d: solve(d, PROCESS, PENALTIES)) for d in (small, large))
-        rounds = [len(solve(d, PROCESS, PENALTIES).objectives) for d in (small, large)]
-        print(f"{name}: {short:.3f} s, {short / peer:.2f} of ruptures; ten times the points take", end=" ")
-        print(f"{long / short:.1f} times as long ({rounds[0]} and {rounds[1]} iterations)")
+    starts, _, _ = multi_pelt(costs.sums, costs.ranges, costs.transitions, costs.after_gap, PENALTIES.change)
+    return [*starts[1:].tolist(), len(signal)]
+
+
+def rows() -> Iterator[Row]:
+    data, changes = turbine(POINTS)
+    signal = mean_changes(POINTS, changes)
+    peers = {
+        "ruptures": lambda _: ruptures.KernelCPD("linear", min_size=1).fit_predict(
+            signal, pen=PENALTIES.change
+        ),
+        "rustures": lambda _: rustures.Pelt(model="l2", min_size=1, jump=1).fit_predict(
+            signal, pen=PENALTIES.change
+        ),
+    }
+    for peer in peers.values():
+        assert list(peer(signal)) == search(signal)
+    longer = mean_changes(10 * POINTS, 10 * changes)
+    yield beside("Multi-PELT with one mode on 150,000 points", search, peers, signal, longer)
+    work = "The whole solver with five modes, while the peer has that one-mode task"
+    yield beside(work, lambda rows: solve(rows, PROCESS, PENALTIES), peers, data, turbine(10 * POINTS)[0])
 
 
 if __name__ == "__main__":
-    main()
+    print(*rows(), sep="\n")

@@ -1,6 +1,7 @@
 """Consumers that do nothing: `python -m benchmarks.peers faust|aiokafka ADDRESS TOPIC COUNT`.
 
 Each prints its CPU seconds a message, counted after the first tenth so that starting up is left out.
+`relay ADDRESS TOPIC SINK` copies one topic to another.
 """
 
 import asyncio
@@ -58,6 +59,18 @@ async def bare_aiokafka(address: str, topic: str, meter: Meter) -> None:
                 meter.add(len(records))
 
 
+async def relay(address: str, topic: str, sink: str) -> None:
+    async with (
+        aiokafka.AIOKafkaConsumer(topic, bootstrap_servers=address, auto_offset_reset="earliest") as consumer,
+        aiokafka.AIOKafkaProducer(bootstrap_servers=address, enable_idempotence=True) as producer,
+    ):
+        async for record in consumer:
+            await producer.send(sink, record.value, record.key)
+
+
 if __name__ == "__main__":
-    peer = {"faust": plain_faust, "aiokafka": bare_aiokafka}[sys.argv[1]]
-    uvloop.run(peer(sys.argv[2], sys.argv[3], Meter(int(sys.argv[4]))))
+    name, address, topic, last = sys.argv[1:]
+    if name == "relay":
+        uvloop.run(relay(address, topic, last))
+    else:
+        uvloop.run({"faust": plain_faust, "aiokafka": bare_aiokafka}[name](address, topic, Meter(int(last))))

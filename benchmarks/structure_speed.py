@@ -1,21 +1,21 @@
-"""The HMM beside hmmlearn, and one worker on 25 Hz blocks from Kafka. Simulated."""
+"""The HMM beside hmmlearn. Simulated."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from hmmlearn.hmm import GMMHMM
 
-from benchmarks.multimode_speed import best_of_three
-from benchmarks.throughput import samples_a_second
-from connectors.cutting import even_blocks
-from connectors.simulators.structure import CHANNELS, Structure
+from benchmarks.timing import Row, beside, best_time, scaling
+from detectors.arrays import Floats
 from detectors.hmm import Observations, baum_welch, random_model, viterbi
 
 MINUTES, SIZE, ITERATIONS = 13 * 1440, 8, 5
-TURBINES = 20
 
 
-def beside_hmmlearn() -> None:
-    rng = np.random.default_rng(0)
-    values = rng.normal(size=(MINUTES, SIZE)) + np.repeat(rng.normal(size=(MINUTES // 20, 1)), 20, axis=0)
+def rows() -> Iterator[Row]:
+    rng, count = np.random.default_rng(0), 10 * MINUTES
+    longer = rng.normal(size=(count, SIZE)) + np.repeat(rng.normal(size=(count // 20, 1)), 20, axis=0)
+    values = longer[:MINUTES]
     start = random_model(Observations(values), 2, 2)
 
     def peer(iterations: int) -> GMMHMM:
@@ -24,31 +24,27 @@ def beside_hmmlearn() -> None:
         model.means_, model.covars_ = start.means.copy(), start.covariances.copy()
         return model.fit(values)
 
+    def train(minutes: Floats) -> object:
+        return baum_welch(start, Observations(minutes), iterations=ITERATIONS, tolerance=-np.inf)
+
     # hmmlearn runs k-means whatever it is given, so that time is taken off.
-    theirs = (best_of_three(lambda: peer(1 + ITERATIONS)) - best_of_three(lambda: peer(1))) / ITERATIONS
-    ours = best_of_three(
-        lambda: baum_welch(start, Observations(values), iterations=ITERATIONS, tolerance=-np.inf)
+    theirs = best_time(lambda: peer(1 + ITERATIONS)) - best_time(lambda: peer(1))
+    speed, scaled = (
+        theirs / best_time(lambda: train(values)),
+        scaling(lambda: train(values), lambda: train(longer)),
     )
-    print(
-        f"An EM iteration: {ours / ITERATIONS * 1e3:.1f} ms, {theirs * ITERATIONS / ours:.1f} times hmmlearn's speed"
-    )
+    yield Row("Baum-Welch on 13 days of minutes", "hmmlearn", speed, *scaled)
     fitted = peer(1)
     model = type(start)(fitted.startprob_, fitted.transmat_, fitted.weights_, fitted.means_, fitted.covars_)
     assert (viterbi(model, Observations(values)) == fitted.predict(values)).all()
-    theirs, ours = (
-        best_of_three(lambda: fitted.predict(values)),
-        best_of_three(lambda: viterbi(model, Observations(values))),
+    yield beside(
+        "Viterbi on the same",
+        lambda minutes: viterbi(model, Observations(minutes)),
+        {"hmmlearn": fitted.predict},
+        values,
+        longer,
     )
-    print(f"Viterbi: {ours * 1e3:.1f} ms, {theirs / ours:.1f} times hmmlearn's speed")
-
-
-def through_kafka() -> None:
-    (hour,) = Structure(0, 1).hours()
-    hour.values.round(2, out=hour.values)
-    rate = samples_a_second("structure", list(even_blocks(hour)), TURBINES) * len(CHANNELS)
-    print(f"One worker, blocks of five seconds: {rate / 1e6:.1f} million values a second")
 
 
 if __name__ == "__main__":
-    beside_hmmlearn()
-    through_kafka()
+    print(*rows(), sep="\n")

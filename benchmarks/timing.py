@@ -1,9 +1,10 @@
 """Timing, and one row of the table that `make bench` prints."""
 
+import functools
 import time
 import tracemalloc
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 
 class Row(NamedTuple):
@@ -39,3 +40,20 @@ def peak_bytes(work: Callable[[], object]) -> int:
 
 def scaling(small: Callable[[], object], large: Callable[[], object]) -> tuple[float, float]:
     return best_time(large, 2) / best_time(small), peak_bytes(large) / peak_bytes(small)
+
+
+def beside(
+    work: str,
+    ours: Callable[[Any], object],
+    peers: Mapping[str, Callable[[Any], object]],
+    small: Any,
+    large: Any,
+) -> Row:
+    """Against the fastest of the peers. They take turns, since the machine's speed drifts."""
+    rounds = [
+        {name: best_time(functools.partial(call, small), 1) for name, call in {"": ours, **peers}.items()}
+        for _ in range(7)
+    ]
+    best = {name: min(times[name] for times in rounds) for name in rounds[0]}
+    fastest = min(peers, key=best.__getitem__)
+    return Row(work, fastest, best[fastest] / best[""], *scaling(lambda: ours(small), lambda: ours(large)))

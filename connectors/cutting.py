@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from connectors.channels import Source, by_source
 from connectors.samples import Block, Samples, block_times
-from connectors.times import SECOND
+from connectors.times import MINUTE, SECOND
 
-_LONGEST = 5 * SECOND
+_USUAL_LENGTH = 5 * SECOND
+_LEAST_SAMPLES = 60
 _MOST_VALUES = 30_000
 _STEPS_FOR_RATE = 2000
 
@@ -43,7 +44,8 @@ def even_blocks(samples: Block) -> Iterator[tuple[Block, float]]:
         yield from ((samples[row : row + 1], 1.0) for row in range(len(samples)))
         return
     usual = _usual_step(steps)
-    size = int(max(min(_LONGEST / usual, _MOST_VALUES / len(samples.channels)), 1))
+    longest = min(max(_USUAL_LENGTH, _LEAST_SAMPLES * usual), MINUTE)
+    size = int(max(min(longest / usual, _MOST_VALUES / len(samples.channels)), 1))
     breaks = np.flatnonzero(np.abs(steps - usual) > usual / 2) + 1
     for first, last in zip([0, *breaks.tolist()], [*breaks.tolist(), len(samples)], strict=True):
         for start in range(first, last, size):

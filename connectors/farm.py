@@ -20,20 +20,27 @@ Positive = Annotated[float, Meta(gt=0)]
 
 
 class Design(Settings, frozen=True):
-    """What the controller should be set to. Speeds are the generator's, or the rotor's if only that is logged."""
+    """What the controller should be set to."""
 
     minimum_speed_rpm: Positive | None = None
+    """Each design value turns on `off-design` for itself."""
     mppt_gain: Positive | None = None
+    """In Nm/rpm²."""
     rated_speed_rpm: Positive | None = None
+    """Speeds are the generator's, or the rotor's if only that is logged."""
     rated_power_kw: Positive | None = None
+    """What the controller should hold, which may be under the nameplate."""
 
 
 class Ratings(Settings, frozen=True):
-    """What is known of a turbine. A rating left out is learned. `exclude` has intervals in order, apart."""
+    """What is known of a turbine. `exclude` holds its intervals in order, apart."""
 
     rated_power_kw: Positive | None = None
+    """The nameplate, for telling idle and curtailed rows from others. Learned if left out."""
     design: Design = Design()
     exclude: tuple[tuple[int, int], ...] = ()
+    """Intervals that no monitor sees, such as `[{ from = 2026-03-01T08:00:00, to = 2026-03-04 }]`, in
+    `timezone`. A date as `to` includes its day. A turbine's add to the farm's."""
 
     def excluded_within(self, start: int, end: int) -> int:
         return sum(max(min(end, stop) - max(start, first), 0) for first, stop in self.exclude)
@@ -59,20 +66,31 @@ class Column(Settings, frozen=True):
 
 class InputSettings(Settings, frozen=True):
     late_steps: Annotated[int, Meta(ge=0, le=50)] = 5
+    """The allowance for late rows, in steps of the stream."""
     silent_s: Positive = 900.0
+    """When a turbine counts as silent; three of its steps at least."""
     turbines_per_partition: Annotated[int, Meta(ge=1)] = 5000
+    """Further turbines go to the dead letters."""
 
 
 class FileSettings(Settings, frozen=True):
     """For what a file does not say of itself."""
 
     guess: bool = True
+    """If `false`, only channels and `[columns]` are read."""
     encoding: str | None = None
+    """Such as `cp1250`. Detected if left out."""
     decimal: Literal[".", ","] | None = None
+    """Detected if left out."""
     missing: tuple[str, ...] = ()
+    """Further marks for a missing value, such as `["-999"]`."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Detected if left out."""
     time_unit: Literal["s", "ms", "us", "ns", "spreadsheet", "elapsed", "elapsed-ms"] | None = None
+    """For times that are numbers: since 1970, a spreadsheet's days, or since the start. Detected if left
+    out."""
     stamps: Literal["start", "end"] | None = None
+    """`end` if a row is stamped at the end of its period; it is then moved back by one step."""
 
     def __post_init__(self) -> None:
         try:
@@ -83,16 +101,27 @@ class FileSettings(Settings, frozen=True):
 
 class KafkaSettings(Settings, frozen=True):
     prefix: str = "gustline"
+    """Topics are `PREFIX.scada`, `PREFIX.events` and so on."""
     group: str | None = None
+    """The consumer group; the prefix if left out. Another group keeps its own `PREFIX.checkpoints.GROUP`."""
     partitions: Annotated[int, Meta(ge=1, le=10_000)] | None = None
+    """For new topics, unless the input or the checkpoints exist with another count. 8 if left out."""
     replication: Annotated[int, Meta(ge=1, le=100)] | None = None
+    """For new topics. 3 if left out, or all brokers if fewer."""
     create_topics: bool = True
+    """If `false`, missing topics are an error."""
     compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "lz4"
+    """Of what Gustline sends. All are read."""
     tls: bool = False
+    """Encrypt the connection."""
     ca_file: str | None = None
+    """PEM, relative to the farm file. The system's authorities if left out."""
     cert_file: str | None = None
+    """The client's certificate."""
     key_file: str | None = None
+    """Its key."""
     sasl: Literal["none", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "none"
+    """The login comes from the environment."""
 
     def __post_init__(self) -> None:
         for key, name in (("prefix", self.prefix), ("group", self.group)):
@@ -106,16 +135,23 @@ class KafkaSettings(Settings, frozen=True):
 
 class WorkerSettings(Settings, frozen=True):
     checkpoint_s: Annotated[float, Meta(ge=0.1, le=3600)] = 30.0
+    """The interval under load. When input falls idle a checkpoint comes sooner."""
     session_timeout_s: Annotated[float, Meta(ge=1, le=300)] = 10.0
+    """How long a dead worker keeps its partitions. Most brokers require 6 or more."""
     stall_s: Annotated[float, Meta(ge=1)] = 60.0
+    """When a monitor or the worker counts as hung."""
 
 
 class _File(Settings, frozen=True):
     name: Annotated[str, Meta(min_length=1, max_length=channels.LONGEST_NAME)] = "farm"
+    """Stands in each event's `source`, and is part of a finding's identity."""
     timezone: str | None = None
+    """For stamps without a zone, which are UTC otherwise."""
     turbine: dict[str, Any] = msgspec.field(default_factory=dict)
     turbines: dict[str, Any] = msgspec.field(default_factory=dict)
     columns: dict[str, Any] = msgspec.field(default_factory=dict)
+    """A site's name to a channel, or to `{ channel, scale, offset }`: the value times `scale`, plus `offset`.
+    `"ignore"` leaves a column out. Applies to files, messages and bridges."""
     monitors: dict[str, Any] = msgspec.field(default_factory=dict)
     files: FileSettings = FileSettings()
     opcua: OpcuaSettings = OpcuaSettings()

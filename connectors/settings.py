@@ -21,7 +21,7 @@ _TYPE_WORDS = {
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """The base of every table in the farm file."""
+    """The base of every table in the farm file. The string under a field is its line in the manual."""
 
 
 def convert(table: Any, kind: type[_Settings], file: str, place: str = "") -> _Settings:

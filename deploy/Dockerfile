@@ -2,13 +2,14 @@
 FROM python:3.11-slim AS build
 COPY . /source
 RUN python -m venv /opt/gustline \
-    && /opt/gustline/bin/pip install --no-cache-dir --constraint /source/constraints.txt '/source[mqtt,opcua]' \
-    && /opt/gustline/bin/python -P -m streams.stream.warming
+    && /opt/gustline/bin/pip install --no-cache-dir --constraint /source/constraints.txt '/source[mqtt,opcua]'
 
 FROM python:3.11-slim
 COPY --from=build /opt/gustline /opt/gustline
-ENV PATH=/opt/gustline/bin:$PATH
+ENV PATH=/opt/gustline/bin:$PATH NUMBA_CACHE_DIR=/var/cache/gustline
+RUN install --directory --owner 10001 --group 10001 /var/cache/gustline
 USER 10001:10001
+RUN python -P -m streams.stream.warming
 EXPOSE 8080 9464
 ENTRYPOINT ["gustline"]
 CMD ["worker", "--host", "0.0.0.0"]

@@ -10,6 +10,7 @@ x-gustline: &gustline
     GUSTLINE_CONFIG: /etc/gustline/farm.toml
   volumes:
     - ./farm.toml:/etc/gustline/farm.toml:ro
+    - kernels:/var/cache/gustline
   depends_on:
     kafka:
       condition: service_healthy
@@ -85,6 +86,7 @@ services:
 
 volumes:
   kafka:
+  kernels:
   prometheus:
   alertmanager:
   grafana:

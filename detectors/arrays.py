@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import hashlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -23,7 +24,10 @@ def compiled(function: _Function) -> _Function:
 
 
 def _cached(function: _Function, **options: Any) -> _Function:
-    kernel: Any = numba.njit(cache=True, error_model="numpy", **options)(function)
+    kernel: Any = numba.njit(error_model="numpy", **options)(function)
+    # Beside the source, or else in the user's cache folder. Where neither can be written, each run compiles.
+    with contextlib.suppress(RuntimeError, AttributeError):
+        kernel.enable_caching()
     # numba looks at a kernel's own file alone, and would keep stale copies of what it calls from its neighbours.
     with contextlib.suppress(AttributeError):
         kernel._cache._cache_file._source_stamp = _stamp_of(Path(function.__code__.co_filename).parent)
@@ -31,8 +35,8 @@ def _cached(function: _Function, **options: Any) -> _Function:
 
 
 @functools.cache
-def _stamp_of(folder: Path) -> list[tuple[float, int]]:
-    return [(status.st_mtime, status.st_size) for status in map(Path.stat, sorted(folder.glob("*.py")))]
+def _stamp_of(folder: Path) -> bytes:
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(folder.glob("*.py"))))).digest()
 
 
 def inlined(function: _Function) -> _Function:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from connectors.samples import Block
 from connectors.simulators.farm import START, Planted, SimulatedFarm, simulate_farm
 from connectors.simulators.generator import Fault, simulate_generator
+from connectors.simulators.rig import simulate_rigs
 from connectors.simulators.structure import simulate_structures
 from connectors.times import DAY, SECOND, from_rfc3339, rfc3339
 
@@ -14,9 +15,11 @@ def showcase(now: int) -> Iterator[SimulatedFarm]:
     """One topic at a time, so that the first can be sent while the others are not made yet."""
     yield _lately(simulate_farm(turbines=3, days=60, step_s=600, seed=0), now)
     block, _ = simulate_generator(0, 3, [Fault("stator_b_amps", 2, 10)])
-    planted = Planted("T01", "generator", "stator_b_amps", rfc3339(START + 2 * SECOND), 5.0, "%")
+    planted = Planted("T01", "generator", "stator_b_amps", rfc3339(START + 2 * SECOND), 5.0, "% of rated")
     yield _lately(SimulatedFarm({"T01": block}, planted=[planted]), now, T01="T04")
-    yield _lately(simulate_structures(turbines=1, days=5, rate_hz=1, seed=1), now, T01="T05")
+    loads = simulate_structures(turbines=1, days=5, rate_hz=1, seed=1)
+    loads.turbines["T01"] = loads.turbines["T01"][: 4 * DAY // SECOND]
+    yield _lately(loads, now, T01="T05")
 
 
 def _lately(farm: SimulatedFarm, now: int, **names: str) -> SimulatedFarm:
@@ -33,3 +36,9 @@ def _lately(farm: SimulatedFarm, now: int, **names: str) -> SimulatedFarm:
         for p in farm.planted
     ]
     return SimulatedFarm(turbines, planted=planted)
+
+
+if __name__ == "__main__":
+    # Compiles the simulators ahead of a first demo.
+    simulate_rigs(turbines=1, seconds=1, seed=0)
+    list(showcase(START))

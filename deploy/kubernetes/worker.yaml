@@ -49,6 +49,7 @@ spec:
           volumeMounts:
             - {name: farm, mountPath: /etc/gustline, readOnly: true}
             - {name: tmp, mountPath: /tmp}
+            - {name: tmp, mountPath: /var/cache/gustline}
       volumes:
         - name: farm
           configMap: {name: gustline}

@@ -1,5 +1,7 @@
 """The `gustline` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -53,6 +55,9 @@ app.add_typer(train.train, name="train")
 
 
 def main() -> None:
+    # Imports make objects that last and rows come and go in their thousands, so walking them is wasted time.
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="gustline")
     except UserError as error:

@@ -42,9 +42,7 @@ async def _run(cluster: Cluster, monitors: Monitors, host: str, port: int) -> in
     worker = Worker(cluster, monitors, limits)
     await serve(worker, host, port, stall_s)
     await asyncio.to_thread(warm_up, monitors)
-    # Rows come and go in their thousands, and each collection would walk all modules and states.
-    gc.freeze()
-    gc.set_threshold(100_000, 20, 20)
+    gc.freeze()  # Or each collection would walk all modules.
     Watchdog(worker, stall_s).start()
     duties = [_run_faust(worker), worker.checkpointer.keep_schedule(), worker.report_oddities()]
     tasks = [asyncio.create_task(duty) for duty in duties]

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from connectors.events import Finding
-from connectors.times import from_rfc3339
+from connectors.times import DAY, MINUTE, from_rfc3339
 from streams.web.charts import Chart, Point, Series, Style, against, over_time
 from streams.web.timeline import Lanes, Timeline
 
@@ -18,6 +19,8 @@ _log = logging.getLogger(__name__)
 Picture = Chart | Lanes
 
 _KW_PER_NM_RPM = math.pi / 30_000
+_LEAD, _LEAST_DAYS = 150 * DAY, 10
+_VERDICT = 10 * MINUTE
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,11 @@ def _condition(change: Change) -> Iterator[Picture]:
         "Its error, to judge by the other signals" if is_input else "Departure from normal for the conditions"
     )
     days, times = change.series("residual", "One day", "dots"), change.times
+    # A record with gaps of years would squeeze the change into a corner.
+    first = min(
+        bisect_left(times, change.start - _LEAD), max(bisect_left(times, change.start) - _LEAST_DAYS, 0)
+    )
+    days, times = days._replace(points=days.points[first:]), times[first:]
     yield change.over_time(
         f"{change.channel}: {title.lower()}", change.unit, days, change.levels(times[0], times[-1])
     )
@@ -138,16 +146,22 @@ def _structure(change: Change) -> Iterator[Picture | None]:
     times = change.times
     if "seen" in change.evidence:
         expected, seen = (
-            change.series("expected", "Expected", "dashed"),
-            change.series("seen", "Seen", "squares"),
+            change.series("expected", "Expected, where it does not fit", "squares"),
+            change.series("seen", "Seen", "dots"),
         )
-        yield change.over_time(f"{change.channel}, ten minutes at a time", change.unit, expected, seen)
+        # Where the loads fit, nothing else is expected than what is seen.
+        misfits = zip(expected.points, change.evidence["fits"], strict=True)
+        expected = expected._replace(
+            points=[(time, None if fits else value) for (time, value), fits in misfits]
+        )
+        title = f"{change.channel}: the {change.evidence.get('quantity', 'mean')}, ten minutes at a time"
+        yield change.over_time(title, change.unit, seen, expected)
     verdicts = Timeline()
-    for time, until, fits in zip(times, times[1:], change.evidence["fits"], strict=False):
-        verdicts.add("fits" if fits else "does not fit", time, until)
-    yield verdicts.drawn("Verdicts", (times[0], times[-1]))
+    for time, fits in zip(times, change.evidence["fits"], strict=True):
+        verdicts.add("fits" if fits else "does not fit", time, time + _VERDICT)
+    yield verdicts.drawn("Verdicts")
     if regimes := change.timelines.get(change.monitor):
-        yield regimes.drawn("Wind regime meanwhile", (times[0], times[-1]))
+        yield regimes.drawn("Wind regime meanwhile", (times[0], times[-1] + _VERDICT))
 
 
 def _generator(change: Change) -> Iterator[Picture]:

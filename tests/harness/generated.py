@@ -5,13 +5,15 @@ import json
 from connectors.schemas import asyncapi, json_schemas
 from deploy.grafana.panels import dashboards
 from tests.harness.processes import ROOT
+from tests.harness.reference import reference
 
 
 def generated():
     documents = {"docs/api/asyncapi.json": asyncapi()}
     documents |= {f"docs/api/{name}.schema.json": schema for name, schema in json_schemas().items()}
     documents |= {f"deploy/grafana/dashboards/{name}.json": board for name, board in dashboards().items()}
-    return {ROOT / path: json.dumps(document, indent=1) + "\n" for path, document in documents.items()}
+    texts = {ROOT / path: json.dumps(document, indent=1) + "\n" for path, document in documents.items()}
+    return texts | {ROOT / "docs" / "reference.md": reference()}
 
 
 if __name__ == "__main__":

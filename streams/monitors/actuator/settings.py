@@ -9,3 +9,4 @@ from connectors.settings import Settings
 
 class ActuatorSettings(Settings, frozen=True):
     least_change: Annotated[float, Meta(ge=0.01, le=0.9)] = 0.08
+    """The smallest share by which the tracking error must move."""

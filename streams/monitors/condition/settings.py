@@ -22,10 +22,15 @@ class HistorySettings(Settings, frozen=True):
     """The choices after `method` are the published method's, and their defaults are the paper's best."""
 
     method: Literal["live", "published"] = "live"
+    """The next four belong to `published`."""
     kernel: Kernel = "laplace"
+    """The cost of a segment."""
     bandwidth: BandwidthRule = "batch-sd"
+    """The rule for the kernel's width."""
     penalty: PenaltyRule = "cost"
+    """The rule for the price of a change."""
     alpha: Positive | None = None
+    """The penalty's factor. By the data's length if left out."""
 
     def __post_init__(self) -> None:
         choices = self.kernel, self.bandwidth, self.penalty, self.alpha
@@ -37,8 +42,11 @@ class HistorySettings(Settings, frozen=True):
 
 class ConditionSettings(Settings, frozen=True):
     false_findings_per_year: Annotated[float, Meta(ge=0.01, le=1)] = 0.04
+    """The dial, for one signal."""
     least_step_k: Positive = 1.5
+    """The smallest temperature step that is a finding."""
     least_step_bar: Positive = 0.1
+    """The same for pressures."""
     history: HistorySettings = HistorySettings()
 
     def bar(self, signal: Signal) -> Bar:

@@ -127,9 +127,17 @@ def _changes(
     counts = np.diff(starts, append=len(values))
     starts = starts[(counts >= _LEAST_SAMPLES) & (lasts_until - times[rows[starts]] >= _LEAST_TIME)]
     name, results = PARAMETERS[parameter], []
+    # Least squares follows a spell of wild readings. A changed setting moves the median too.
+    estimates = points[rows, 0] ** (1, -2, 1, 1)[parameter] * points[rows, 1] ** (0, 1, 0, 1)[parameter]
+    medians = {
+        start: np.median(estimates[start:stop]) for start, stop in itertools.pairwise([*starts, len(rows)])
+    }
     for previous, start in itertools.pairwise(starts):
         before, after, onset = float(values[previous]), float(values[start]), int(times[rows[start]])
-        if abs(np.log(after / before)) >= least:
+        if (
+            abs(np.log(after / before)) >= least
+            and abs(np.log(medians[start] / medians[previous])) >= least / 2
+        ):
             fields = {"kind": "parameter-change", "channel": name, "onset": rfc3339(onset)}
             figures = {"before": rounded(before), "after": rounded(after), "unit": UNITS[name]}
             summary, near = (

@@ -16,8 +16,11 @@ LEAST_CHANGE, CAP_UNDER, NAMEPLATE_KW = range(3)
 
 class ControlSettings(Settings, frozen=True):
     least_change: _Share = 0.015
+    """The smallest share by which a parameter must move."""
     curtailed_under: _Share = 0.1
+    """With no `power_limit_kw`, a cap this share under rated is curtailment."""
     design_tolerance: _Share = 0.02
+    """The share by which a parameter may differ from its design."""
 
     def for_kernels(self, ratings: Ratings) -> Floats:
         nameplate_kw = ratings.rated_power_kw or ratings.design.rated_power_kw or 0.0

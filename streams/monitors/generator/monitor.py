@@ -114,7 +114,7 @@ class GeneratorMonitor:
                 SENSORS[3 * group + phase],
                 watch.onset,
                 0.0,
-                watch.total / TO_RAISE,
+                watch.risen,
                 unit,
                 "warning",
             )

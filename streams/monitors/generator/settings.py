@@ -8,7 +8,7 @@ from connectors.settings import Settings
 
 
 class GeneratorSettings(Settings, frozen=True):
-    """`least_offset` is a share of the peak, and `model` a path, relative to the farm file."""
-
     least_offset: Annotated[float, Meta(ge=0.005, le=1)] = 0.02
+    """The smallest offset that is a finding, as a share of the peak."""
     model: str | None = None
+    """A file from `train generator`, relative to the farm file, in place of the built-in one."""

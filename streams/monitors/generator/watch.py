@@ -17,6 +17,7 @@ ROTOR = 2
 TO_RAISE = 25
 """Patterns, so 50 ms: well past the one cycle for which a dip or a spike stays in the sum."""
 
+_RISING = 10
 _TO_CLEAR = 100
 _TO_CLEAR_FADED = 30_000
 _ABRUPT = 20
@@ -29,7 +30,8 @@ Step = Literal["name", "revise", "clear"]
 
 class Watch(msgspec.Struct, array_like=True):
     """`run` counts the patterns in a row that speak for a change, signed as the offset while no case is open.
-    `total` sums the offset over the present `TO_RAISE` of them, and `first` over the first."""
+    `total` sums the offset over the present `TO_RAISE` of them, and `first` over the first. `risen` is its mean
+    without the one cycle in which a step is still rising."""
 
     case: Case | None = None
     phase: int = -1
@@ -40,6 +42,7 @@ class Watch(msgspec.Struct, array_like=True):
     began: int = 0
     last_quiet: int | None = None
     since_over: int = 0
+    risen: float = 0.0
 
     @property
     def onset(self) -> int:
@@ -60,7 +63,8 @@ class Watch(msgspec.Struct, array_like=True):
         if not self.run:
             self.began = time
         if self.run % TO_RAISE == 0:
-            self.total = 0.0
+            self.total = self.risen = 0.0
+        self.risen += offset / (TO_RAISE - _RISING) * (abs(self.run) % TO_RAISE >= _RISING)
         self.run += 1 if level > 0 else -1
         self.total += offset
         self.first = self.total if abs(self.run) == TO_RAISE else self.first

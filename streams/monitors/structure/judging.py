@@ -140,6 +140,10 @@ class Judgement:
             "fits": [verdict.blamed == FITS for verdict in self.verdicts],
         }
         if column is not None:
+            features = layout(tuple(self.scaling.channels))
+            evidence["quantity"] = (
+                _QUANTITIES[features[column].quantity] if column < len(features) else "mean"
+            )
             for name in ("expected", "seen"):
                 values = (self._in_units(getattr(verdict, name))[column] for verdict in self.verdicts)
                 evidence[name] = [rounded(value) if np.isfinite(value) else None for value in values]

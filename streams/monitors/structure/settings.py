@@ -5,7 +5,7 @@ from connectors.settings import Settings
 
 
 class StructureSettings(Settings, frozen=True):
-    """`model` is a path, relative to the farm file."""
-
     cut_ms: Positive = 8.0
+    """The wind speed between the two regimes."""
     model: str | None = None
+    """A file from `train structure`, relative to the farm file."""

@@ -18,6 +18,7 @@ from connectors.simulators.turbine import STATES, Retune
 from connectors.times import DAY, HOUR, MINUTE, SECOND, from_rfc3339
 from streams.monitors.interface import Turbine
 from streams.monitors.registry import MONITORS
+from streams.web.pictures import Change, pictures_of
 
 
 class Scenario(NamedTuple):
@@ -153,7 +154,7 @@ def test_it_finds_and_dates_a_planted_change_once(new, scenario):
     (finding,) = findings(outputs)
     assert (finding.status, finding.channel) == ("raised", scenario.channel)
     assert abs(from_rfc3339(finding.onset) - scenario.onset) <= scenario.dated_within
-    assert finding.evidence
+    assert pictures_of(Change.of(finding, {}))
     assert max(len(encode(output)) for output in outputs) < 32 * 1024
 
 

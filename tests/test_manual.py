@@ -1,0 +1,66 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from connectors.events import decode_event
+from connectors.farm import Farm, load_farm
+from connectors.messages import Decoder
+from streams.monitors.registry import Monitors
+from tests.harness.processes import GUSTLINE, ROOT, clean_environment
+
+PAGES = [ROOT / "README.md", ROOT / "firmware" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language, *pages):
+    return [
+        block
+        for page in pages or PAGES
+        for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+    ]
+
+
+@pytest.mark.parametrize("code", blocks("python"), ids=lambda code: re.search(r"detectors\.\w+", code)[0])
+def test_python_examples_print_what_their_comments_say(code, capsys):
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", code) != []
+
+
+def test_farm_files_load(tmp_path):
+    for text in blocks("toml"):
+        (tmp_path / "farm.toml").write_text(text)
+        assert Monitors(load_farm(tmp_path / "farm.toml")).farm != Farm(path=tmp_path / "farm.toml")
+
+
+def test_messages_decode():
+    (event,), (messages,) = (blocks("json", ROOT / "docs" / name) for name in ("outputs.md", "inputs.md"))
+    assert msgspec.to_builtins(decode_event(event)) == msgspec.json.decode(event)
+    row, block = messages.encode().splitlines()
+    assert Decoder("scada", Farm()).decode(row)[0] == Decoder("scada", Farm()).decode(block)[0] == "T06"
+
+
+def test_the_readmes_own_data_commands_find_the_planted_faults(tmp_path):
+    script = blocks("sh", ROOT / "README.md")[1].replace(". .venv/bin/activate", "")
+    env = clean_environment(PATH=f"{Path(GUSTLINE).parent}:{os.environ['PATH']}")
+    output = subprocess.run(
+        ["bash", "-ec", script], cwd=tmp_path, env=env, capture_output=True, text=True, check=True
+    )
+    assert "Gear oil has run" in output.stdout
+    assert output.stdout.count("The MPPT gain rose") == 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
