@@ -10,7 +10,6 @@ x-gustline: &gustline
     GUSTLINE_CONFIG: /etc/gustline/farm.toml
   volumes:
     - ./farm.toml:/etc/gustline/farm.toml:ro
-    - kernels:/var/cache/gustline
   depends_on:
     kafka:
       condition: service_healthy
@@ -34,6 +33,7 @@ services:
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
       KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: 1
       KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: 1
+      KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
       KAFKA_LOG_DIRS: /var/lib/kafka/data
     volumes:
       - kafka:/var/lib/kafka/data
@@ -48,6 +48,9 @@ services:
   worker:
     <<: *gustline
     command: [worker, --host, 0.0.0.0]
+    volumes:
+      - ./farm.toml:/etc/gustline/farm.toml:ro
+      - kernels:/var/cache/gustline
     ports: ["127.0.0.1:9464:9464"]
 
   web:

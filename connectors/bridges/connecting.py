@@ -38,7 +38,7 @@ async def stay_connected(
     session: Callable[[Callable[[], None]], Awaitable[None]], counters: Counters
 ) -> None:
     """`session` calls its argument once it is listening. A source that is not there at first is an error."""
-    sessions = 0
+    sessions, told = 0, ""
 
     def on_listening() -> None:
         nonlocal sessions
@@ -50,7 +50,7 @@ async def stay_connected(
         except SourceLost as error:
             if not sessions:
                 raise UserError(str(error)) from None
-            if counters["source_up"]:
+            if counters["source_up"] or str(error) != told:
                 _log.warning("%s Trying again", error)
-            counters["source_up"] = 0
+            counters["source_up"], told = 0, str(error)
         await asyncio.sleep(_RETRY_S)

@@ -69,6 +69,7 @@ class _Subscriber:
         logging.getLogger("mqtt").setLevel(logging.CRITICAL)
         client._client.manual_ack_set(True)  # aiomqtt does not pass this option of paho's on.
         taken: asyncio.Queue[aiomqtt.Message] = asyncio.Queue()
+        cause = "it has closed the connection"
         try:
             async with client, asyncio.TaskGroup() as tasks:
                 granted = await client.subscribe([(pattern.filter, 1) for pattern in self._patterns])
@@ -81,11 +82,14 @@ class _Subscriber:
                     self._take(message)
                     if message.qos:
                         taken.put_nowait(message)
+                    else:
+                        self._rows.warn_once(
+                            "Messages come at QoS 0, so those sent while the bridge is down are lost"
+                        )
         except* (aiomqtt.MqttError, OSError) as errors:
-            cause = errors.exceptions[0]
-            raise SourceLost(
-                f"MQTT at {self._url}: {cause}. Check the address, the login and [mqtt]."
-            ) from None
+            cause = str(errors.exceptions[0])
+        # Before Python 3.11.4, what is raised inside `except*` comes out wrapped in a group.
+        raise SourceLost(f"MQTT at {self._url}: {cause}. Check the address, the login and [mqtt].")
 
     async def _acknowledge(self, client: aiomqtt.Client, taken: asyncio.Queue[aiomqtt.Message]) -> None:
         dropped = self._sender.counters["dropped_messages"]

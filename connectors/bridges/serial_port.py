@@ -4,6 +4,7 @@ import asyncio
 import errno
 import logging
 import os
+import termios
 import time
 
 import serial
@@ -71,7 +72,11 @@ async def read_serial(device: str, baud: int, turbine: str, sender: Sender) -> N
 
 async def _read_until_lost(device: str, baud: int, line: _Line, stamper: Stamper) -> None:
     loop = asyncio.get_running_loop()
-    transport, _ = await serial_asyncio.connection_for_serial(loop, lambda: line, _open(device, baud))
+    gone = UserError(f"{device}: the port has gone. Check the cable.")
+    try:
+        transport, _ = await serial_asyncio.connection_for_serial(loop, lambda: line, _open(device, baud))
+    except (OSError, termios.error):  # pyserial lets these through while it sets the line up.
+        raise gone from None
     _log.info("Listening to %s", device)
     try:
         while not line.lost.is_set() and time.monotonic() - line.last_frame < _SILENCE_S:
@@ -81,7 +86,7 @@ async def _read_until_lost(device: str, baud: int, line: _Line, stamper: Stamper
         if not transport.is_closing():
             transport.abort()
     if line.lost.is_set():
-        raise UserError(f"{device}: the port has gone. Check the cable.")
+        raise gone
     if line.noise > 100:
         raise UserError(
             f"{device}: bytes arrive at {baud} baud, but no frame. Check the baud rate (--baud; "

@@ -160,10 +160,15 @@ async def patiently(request: Callable[[], Awaitable[_Answer]]) -> _Answer:
 
 async def _close(client: Any) -> None:
     # Closing waits for what is unsent, which a lost broker never takes.
-    with contextlib.suppress(KafkaError, TimeoutError):
-        await asyncio.wait_for(
-            client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop(), 3
-        )
+    closing = asyncio.ensure_future(
+        client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop()
+    )
+    await asyncio.wait([closing], timeout=3)
+    closing.cancel()
+    (failure,) = await asyncio.gather(closing, return_exceptions=True)
+    # A consumer whose broker is lost lets a CancelledError out of `stop`, and leaves its connections open.
+    if failure and isinstance(client, AIOKafkaConsumer):
+        await client._client.close()
 
 
 class _Complaint(logging.Handler):

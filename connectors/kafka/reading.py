@@ -1,14 +1,18 @@
 """Reads a topic from outside any consumer group."""
 
+import asyncio
 import contextlib
 from collections.abc import AsyncGenerator, Callable
 
 import msgspec
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
+from connectors.errors import UserError
 from connectors.events import Event, decode_event
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.topics import ensure_topics
+
+_ANSWER_S = 30.0
 
 
 async def partitions_of(cluster: Cluster, name: str) -> list[TopicPartition]:
@@ -32,10 +36,22 @@ async def read_topic(
         while not await _reached(consumer, ends):
             if batch := await _batch(consumer):
                 yield batch
+            else:
+                await _check_answers(cluster, consumer, partitions)
         yield []
         while follow:
             if batch := await _batch(consumer):
                 yield batch
+
+
+async def _check_answers(
+    cluster: Cluster, consumer: AIOKafkaConsumer, partitions: list[TopicPartition]
+) -> None:
+    """A consumer waits for a lost broker for ever, and in silence."""
+    try:
+        await asyncio.wait_for(consumer.end_offsets(partitions), _ANSWER_S)
+    except TimeoutError:
+        raise UserError(f"Kafka at {cluster.address} has stopped answering. Check the cluster.") from None
 
 
 async def _batch(consumer: AIOKafkaConsumer) -> list[ConsumerRecord]:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import time
 from collections import Counter
 from collections.abc import Callable
 
@@ -15,6 +16,8 @@ from connectors.kafka.cluster import Cluster
 from connectors.kafka.progress import CommitNote
 from connectors.kafka.reading import partitions_of, read_events, read_topic
 from connectors.kafka.splits import split_turbines
+
+_PATIENCE_S = 30.0
 
 
 class Survey(msgspec.Struct):
@@ -63,7 +66,8 @@ async def survey(cluster: Cluster, sources: list[str], notify: Callable[[str], N
 
 async def _progress(cluster: Cluster, inputs: list[TopicPartition]) -> tuple[int, int, int]:
     async with cluster.admin() as admin, cluster.consumer() as consumer:
-        for _ in range(50):
+        deadline = time.monotonic() + _PATIENCE_S
+        while time.monotonic() < deadline:
             try:
                 commits = await admin.list_consumer_group_offsets(cluster.group, partitions=inputs)
                 (described,) = await admin.describe_consumer_groups([cluster.group])

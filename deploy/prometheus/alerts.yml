@@ -49,8 +49,12 @@ groups:
         annotations:
           summary: "Messages are refused ({{ $labels.reason }}). `gustline status` gives the newest cause."
 
+      # Not an increase: a worker that returns from a long outage has its count before the first scrape.
       - alert: GustlineMessagesLost
-        expr: sum by (topic) (delta(gustline_lost_messages[1h])) > 0
+        expr: |
+          sum by (topic) (
+            gustline_expired_messages_total unless gustline_expired_messages_total == gustline_expired_messages_total offset 1h
+          )
         labels: {severity: critical}
         annotations:
           summary: "Messages on {{ $labels.topic }} expired unread. Raise the topic's retention."

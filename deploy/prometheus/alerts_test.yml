@@ -27,7 +27,7 @@ tests:
       - {series: 'gustline_monitor_activity{turbine="T1", monitor="control", activity="set-aside"}', values: _x30 1x30}
       - {series: 'gustline_messages_total{topic="scada"}', values: 0+600x60}
       - {series: 'gustline_lag_messages{topic="scada", partition="0"}', values: 1000x30 5000x30}
-      - {series: 'gustline_lost_messages{topic="scada", partition="0"}', values: 7x30 9x30}
+      - {series: 'gustline_expired_messages_total{topic="scada"}', values: _x30 5000x30}
       - {series: 'gustline_dead_letters_total{reason="time"}', values: 4x40 5x20}
       - {series: 'gustline_bridge_kafka_up{job="gustline-bridge", instance="b"}', values: 1x60}
       - {series: 'gustline_bridge_source_up{job="gustline-bridge", instance="b"}', values: 1x30 0x30}

@@ -61,16 +61,16 @@ def opcua(
 ) -> None:
     """Subscribe to the OPC UA nodes that the farm file names."""
     with _needing("opcua"):
-        from connectors.bridges import opcua
+        from connectors.bridges.opcua import browsing, subscribing
     from connectors.farm import load_farm
     from connectors.kafka.cluster import Cluster
 
     farm = load_farm(config)
     url = url or farm.opcua.url
     if browse:
-        print_table(("Node", "Path", "Value"), asyncio.run(opcua.browse(url, farm)))
+        print_table(("Node", "Path", "Value"), asyncio.run(browsing.browse(url, farm)))
     else:
-        _run(Cluster(broker, farm), functools.partial(opcua.read_opcua, url, farm), host, metrics_port)
+        _run(Cluster(broker, farm), functools.partial(subscribing.read_opcua, url, farm), host, metrics_port)
 
 
 @bridge.command()

@@ -7,7 +7,7 @@ import time
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from connectors.errors import UserError
+from connectors.listening import listen
 from streams.engine.worker import Worker
 
 _log = logging.getLogger(__name__)
@@ -28,14 +28,4 @@ async def serve(worker: Worker, host: str, port: int, stall_s: float) -> None:
             body = await asyncio.to_thread(generate_latest, worker.metrics.registry)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
-    application = web.Application()
-    application.add_routes([web.get("/healthz", health), web.get("/metrics", metrics)])
-    runner = web.AppRunner(application, access_log=None)
-    await runner.setup()
-    try:
-        await web.TCPSite(runner, host, port).start()
-    except OSError as error:
-        raise UserError(
-            f"Cannot listen on {host}:{port} ({error.strerror}). Choose another --port or --host."
-        ) from None
-    _log.info("Metrics at http://%s:%d/metrics", host, runner.addresses[0][1])
+    _log.info("Metrics at %s/metrics", await listen({"/healthz": health, "/metrics": metrics}, host, port))

@@ -16,6 +16,7 @@ class Metrics:
         ProcessCollector(registry=self.registry)
         self.messages = self._counter("messages", "Input messages read.", "topic")
         self.dead_letters = self._counter("dead_letters", "Input messages refused.", "reason")
+        self.expired = self._counter("expired_messages", "Input messages found expired unread.", "topic")
         self.events = self._counter("events", "Events published, repeats included.", "monitor", "status")
         self.checkpoint_bytes = self._counter(
             "checkpoint_bytes", "Checkpoint data written, before compression."

@@ -188,6 +188,7 @@ class Partition:
             "Gap: %d messages of %s partition %d expired unread (offsets %d to %d). Raise the topic's retention",
             *(missed, *self.where, self.fetched, earliest - 1),
         )
+        self._shared.metrics.expired.labels(self.source).inc(missed)
         self.lost += missed
         self.fetched = earliest
 

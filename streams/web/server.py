@@ -7,9 +7,9 @@ from typing import Any
 
 from aiohttp import web
 
-from connectors.errors import UserError
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.reading import partitions_of
+from connectors.listening import listen
 from streams.web.following import Follower
 from streams.web.rendering import render
 
@@ -73,7 +73,7 @@ class _Pages:
 async def serve(cluster: Cluster, farm: str, host: str, port: int) -> None:
     """A Kafka that is not there at first is an error."""
     await partitions_of(cluster, "events")
-    follower, application = Follower(cluster), web.Application()
+    follower = Follower(cluster)
     pages = _Pages(follower, farm)
     routes = {
         "/": pages.fleet,
@@ -82,17 +82,5 @@ async def serve(cluster: Cluster, farm: str, host: str, port: int) -> None:
         "/live.js": pages.script,
         "/healthz": pages.health,
     }
-    application.add_routes(web.get(path, handler) for path, handler in routes.items())
-    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
-    await runner.setup()
-    try:
-        await web.TCPSite(runner, host, port).start()
-    except OSError as error:
-        raise UserError(
-            f"Cannot listen on {host}:{port} ({error.strerror}). Choose another --port or --host."
-        ) from None
-    _log.info("The page is at http://%s:%d/", host, runner.addresses[0][1])
-    try:
-        await follower.run()
-    finally:
-        await runner.cleanup()
+    _log.info("The page is at %s/", await listen(routes, host, port))
+    await follower.run()

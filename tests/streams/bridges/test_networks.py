@@ -1,17 +1,24 @@
+import asyncio
 import json
 import math
 import re
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import pytest
+from asyncua import Server, ua
 
+from connectors.bridges.counters import Counters
 from connectors.bridges.holding import Holder
+from connectors.bridges.opcua import subscribing
 from connectors.bridges.payloads import Pattern, read_payload
+from connectors.bridges.settings import OpcuaSettings
 from connectors.farm import Farm
 from connectors.messages import Decoder, Refused
 from connectors.samples import values_of
-from connectors.times import HOUR, SECOND, from_rfc3339, rfc3339
+from connectors.times import HOUR, SECOND, from_rfc3339, rfc3339, to_datetime
+from streams.engine.children import free_port
 from tests.harness.brokers import Brokers
 from tests.harness.data import eventful_farm
 from tests.harness.processes import ROOT, require, wait_for
@@ -81,6 +88,56 @@ def test_a_fault_travels_from_opc_ua_through_restarts_of_the_server_and_of_kafka
         )
         assert story(site) == FOUND
         assert (bridge.stop(), "Traceback" in bridge.text) == (0, False)
+
+
+@pytest.mark.parametrize(
+    ("source", "server", "taken"),
+    [(-9, 0, -9), (7200, 0, 0), (None, -3, -3), (-13_416_840_000, -3, -3), (None, None, 1), (-9, None, -9)],
+)
+def test_a_null_stamp_or_one_ahead_of_the_server_gives_way(source, server, taken):
+    source, server = (None if s is None else to_datetime(NOON + int(s) * SECOND) for s in (source, server))
+    assert (
+        subscribing.stamp_of(ua.DataValue(SourceTimestamp=source, ServerTimestamp=server), NOON + SECOND)
+        == NOON + taken * SECOND
+    )
+
+
+def test_many_nodes_named_by_uri_are_read_and_a_dead_subscription_is_not_held(tmp_path, monkeypatch):
+    monkeypatch.setattr(subscribing, "_DEAD_S", 6)
+    sent, url = [], f"opc.tcp://127.0.0.1:{free_port()}"
+    sender = SimpleNamespace(
+        counters=Counters(), put=lambda _, turbine, row: sent.append((turbine, json.loads(row)["values"]))
+    )
+    nodes = {f"T{number}": {"power_kw": f"nsu=urn:farm;i={number + 1}"} for number in range(250)}
+
+    async def until(condition):
+        async with asyncio.timeout(90):
+            while not condition():
+                await asyncio.sleep(0.1)
+
+    async def run():
+        server = Server()
+        await server.init()
+        server.set_endpoint(url)
+        space = await server.register_namespace("urn:farm")
+        variables = [
+            await server.nodes.objects.add_variable(ua.NodeId(n + 1, space), "power", 1.0) for n in range(250)
+        ]
+        async with server:
+            reading = asyncio.create_task(
+                subscribing.read_opcua(url, Farm(opcua=OpcuaSettings(step_s=1, nodes=nodes)), sender)
+            )
+            await until(lambda: {turbine for turbine, _ in sent} == nodes.keys())
+            service = server.iserver.subscription_service
+            await service.delete_subscriptions([*service.subscriptions])
+            await variables[0].write_value(99.0)
+            sent.clear()
+            await until(lambda: ("T0", {"power_kw": 99.0}) in sent)
+            reading.cancel()
+            await asyncio.wait([reading])
+
+    asyncio.run(run())
+    assert sent.count(("T0", {"power_kw": 1.0})) <= 2
 
 
 def test_a_value_that_does_not_change_is_held_while_time_passes():

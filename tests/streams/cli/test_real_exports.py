@@ -112,6 +112,13 @@ def test_init_writes_a_farm_file_that_gives_the_same_findings(tmp_path):
     )
 
 
+def test_uneven_stamps_are_all_read_and_the_step_is_the_usual_one(tmp_path):
+    rows = "".join(f"2020-01-01T00:{minute:02}:00Z,1\n" for minute in (0, 10, 13, 20, 50))
+    (tmp_path / "a.csv").write_text("time,power_kw\n" + rows)
+    found = json.loads(gustline("inspect", "--json", tmp_path / "a.csv").stdout)
+    assert (found["rows"], found["step_s"]) == (5, 600)
+
+
 def test_inspect_reads_standard_input_and_says_what_each_monitor_lacks():
     content = "Date;Power [MW];Oil temp;Yaw\n13.01.2020 00:00;1,5;50;3\n13.01.2020 00:10;1,6;51;4\n"
     found = json.loads(

@@ -196,7 +196,7 @@ def test_messages_that_expired_unread_are_reported_as_a_gap(site):
     site.catch_up()
     assert "Gap: 100 messages" in worker.text
     assert "Gap: 100 messages" in site.run("status").stdout
-    assert worker.metric("gustline_lost_messages") == 100
+    assert worker.metric("gustline_lost_messages") == worker.metric("gustline_expired_messages_total") == 100
 
 
 @pytest.mark.parametrize("topic", ["scada", "checkpoints"])

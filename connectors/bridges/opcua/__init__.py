@@ -1,0 +1,1 @@
+"""The OPC UA bridge. It browses and reads, and never writes."""

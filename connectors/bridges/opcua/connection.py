@@ -1,0 +1,66 @@
+"""A session with a server, with its login and certificates."""
+
+import asyncio
+import contextlib
+import logging
+import os
+from collections.abc import AsyncIterator
+
+from asyncua import Client, ua
+from asyncua.crypto import security_policies, uacrypto
+from cryptography import x509
+
+from connectors.bridges.connecting import SourceLost, address_of
+from connectors.errors import UserError
+from connectors.farm import Farm
+
+_ANSWER_S = 15
+
+
+async def _secure(client: Client, farm: Farm) -> None:
+    settings = farm.opcua
+    if user := os.environ.get("GUSTLINE_OPCUA_USERNAME"):
+        client.set_user(user)
+        client.set_password(os.environ.get("GUSTLINE_OPCUA_PASSWORD", ""))
+    if settings.security == "none":
+        return
+
+    def file(key: str, password: str | None = None) -> uacrypto.CertProperties:
+        content, _ = farm.read_beside(getattr(settings, key), f"opcua.{key}")
+        return uacrypto.CertProperties(content, "pem" if b"-----BEGIN" in content else "der", password)
+
+    own, key = file("cert_file"), file("key_file", os.environ.get("GUSTLINE_OPCUA_KEY_PASSWORD"))
+    try:
+        # A server refuses a client whose URI is not its certificate's.
+        certificate = await uacrypto.load_certificate(own.path_or_content, own.extension)
+        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        client.application_uri = names.get_values_for_type(x509.UniformResourceIdentifier)[0]
+        policy = getattr(security_policies, f"SecurityPolicy{settings.security}")
+        await client.set_security(policy, own, key, server_certificate=file("server_cert_file"))
+    except (ValueError, TypeError, IndexError, x509.ExtensionNotFound) as error:
+        raise UserError(
+            f"{farm.path}: a certificate or key under [opcua] is unfit ({error}). "
+            "The client's needs an RSA key and a URI."
+        ) from None
+
+
+@contextlib.asynccontextmanager
+async def connected(url: str | None, farm: Farm) -> AsyncIterator[Client]:
+    address_of(url, {"opc.tcp": 4840}, "opcua")
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+    # asyncua's watchdog drops a session whose answer takes longer than its interval.
+    client = Client(str(url), timeout=_ANSWER_S, watchdog_intervall=_ANSWER_S)
+    # Its own keep-alive is so rare that a dead subscription would pass for steady values for up to an hour.
+    client.get_keepalive_count = lambda period_ms: max(int(1000 / (period_ms or 1000)), 1)
+    await _secure(client, farm)
+    try:
+        await client.connect()
+        yield client
+    except (OSError, TimeoutError, ua.UaError) as error:
+        cause = str(error) or "no answer"
+        raise SourceLost(
+            f"OPC UA at {url}: {cause}. Check the address, the login and security under [opcua]."
+        ) from None
+    finally:
+        with contextlib.suppress(Exception):
+            await asyncio.wait_for(client.disconnect(), 3)
