@@ -1,5 +1,7 @@
 PYTHON ?= python3
 DATA ?= ../shared/data
+# Most tests wait on Kafka for half of their time.
+JOBS ?= 3
 BIN := .venv/bin
 
 .PHONY: install demo kafka test lint chaos accuracy bench generated generator-model
@@ -22,7 +24,7 @@ kafka: install
 	$(BIN)/python -c 'from streams.cli.broker import kafka_jars; kafka_jars()'
 
 test: kafka
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

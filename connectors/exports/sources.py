@@ -121,7 +121,7 @@ def _unpacked(
 ) -> list[Source]:
     plain = Source(name, stem, lambda: path.open("rb"), path=path)
     if (start := plain.start()).startswith(b"\x1f\x8b"):
-        return [Source(name, stem, lambda: _gunzip(path), path.stat().st_size)]
+        return [_gzipped(path, name, stem)]
     if not start.startswith(b"PK"):
         return [plain]
     try:
@@ -143,6 +143,17 @@ def _unpacked(
             source = Source(source.name, source.stem, functools.partial(_gunzip, opener), source.packed)
         sources.append(source)
     return sources
+
+
+def _gzipped(path: Path, name: str, stem: str) -> Source:
+    """Its last four bytes tell its size. A file that is cut short tells nonsense, so it is unpacked to be sure."""
+    source = Source(name, stem, lambda: _gunzip(path), size := path.stat().st_size)
+    with path.open("rb") as file:
+        file.seek(max(size - 4, 0))
+        if int.from_bytes(file.read(), "little") > MOST_PACKING * size:
+            for _ in source.chunks(2**20):
+                pass
+    return source
 
 
 def _gunzip(packed: Path | Callable[[], IO[bytes]]) -> IO[bytes]:

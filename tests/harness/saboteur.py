@@ -18,6 +18,10 @@ from streams.monitors.condition.monitor import ConditionMonitor
 STEPS = ["snapshot", "confirm_output", "write_archives", "half_of_heads", "write_heads", "commit", "sweep"]
 
 
+RAISES, HANGS = 0.0625, 0.1875
+"""Fractions that mark a reading for the bad monitor, and that the quality monitor lets pass."""
+
+
 def sabotage(orders):
     def ordered(order):
         return order in orders.read_text().split()
@@ -61,9 +65,9 @@ def sabotage(orders):
 
         def faulty_take(self, block):
             outputs = take(self, block)
-            if (block.values == 666).any():
+            if (block.values % 1 == RAISES).any():
                 raise ZeroDivisionError("planted")
-            while (block.values == 777).any():
+            while (block.values % 1 == HANGS).any():
                 pass
             return outputs
 

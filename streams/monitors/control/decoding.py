@@ -147,6 +147,8 @@ def _is_capped(state: Record, settings: Floats) -> bool:
     off_mppt = (
         abs(state.bin[TORQUE] - on_curve) > 0.05 * on_curve and speed > 1.08 * state.curve[MINIMUM_SPEED]
     )
+    # A cap can lie on the curve itself, where MPPT meets rated speed. No wind is that steady for an hour.
+    off_mppt |= at_full_speed and state.flat_count > 6 and time - state.flat_since >= HOUR
     is_low = (0.05 * rated_power < power < (1 - settings[CAP_UNDER]) * rated_power) if rated_power else False
     if is_low and limit == 0 and (off_mppt or state.cap > 0):
         flat = state.flat_count >= _LEAST_LAG and time - state.flat_since >= _FLAT_FOR

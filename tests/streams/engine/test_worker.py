@@ -21,6 +21,7 @@ from tests.harness.bad_messages import BAD_MESSAGES, message
 from tests.harness.data import days_of, eventful_farm
 from tests.harness.oracle import events_due
 from tests.harness.processes import ROOT, gustline, shared_data, wait_for
+from tests.harness.saboteur import HANGS, RAISES
 
 FARM = eventful_farm(turbines=4, days=130)
 
@@ -35,11 +36,12 @@ def messages_of(farm):
 
 def test_letzgus_through_kafka_and_a_kill_equals_analyze_byte_for_byte(site):
     files = sorted(shared_data("letzgus").glob("*.csv"))
-    worker = site.start_worker().ready()
-    feeding = site.launch("feed", *files, "--speed", 150 * 86400)
-    wait_for(lambda: worker.metric("gustline_messages_total") > 2000, "half of the feed")
-    worker.kill()
-    assert feeding.poll() is None
+    worker = site.start_worker("").ready()
+    site.run("feed", *files[:3])
+    site.catch_up()
+    worker.orders.write_text("kill:write_archives")
+    feeding = site.launch("feed", *files[3:], "--speed", 300 * 86400)
+    assert worker.process.wait(90) == -signal.SIGKILL
     site.start_worker()
     assert feeding.wait(60) == 0
     site.catch_up()
@@ -141,7 +143,8 @@ def test_a_monitor_that_raises_or_hangs_is_set_aside_and_the_farm_carries_on(sit
     site.configure(worker="session_timeout_s = 3\nstall_s = 1.5")
     worker = site.start_worker("bad-monitor")
     farm = eventful_farm(turbines=4, days=130)
-    farm["T00"].values[200:, 1], farm["T01"].values[-3:, 1] = 666, 777
+    for values, mark in ((farm["T00"].values[200:, 1], RAISES), (farm["T01"].values[-3:, 1], HANGS)):
+        values[:] = values // 1 + mark
     site.feed(farm)
     for _ in range(2):
         site.catch_up()

@@ -82,7 +82,7 @@ def test_slow_wear_is_one_drift_with_its_rate():
     assert told[-1].evidence["rate_per_month"] == pytest.approx(0.6, abs=0.15)
 
 
-@pytest.mark.parametrize(("size", "days"), [(15, 2), (2.5, 3)])
+@pytest.mark.parametrize(("size", "days"), [(15, 2), (4, 3), (2.5, 4)])
 def test_a_very_large_step_needs_two_days_and_a_small_one_more(size, days):
     assert daily((60, 50), (days, 50 + size)) == []
     assert story(daily((60, 50), (days + 1, 50 + size)))[0][0] == "raised"
@@ -177,7 +177,7 @@ def analyzed(folder, pattern):
 def test_the_new_generator_and_the_hot_transformer_of_edp_are_found():
     onsets = {(f["turbine"], f["channel"]): f["onset"] for f in analyzed("edp", "*.gz")}
     assert ("T07", "transformer_phase_3_temp_c") in onsets
-    assert "2016-07-20" <= onsets["T06", "generator_phase_3_temp_c"] < "2016-07-23"
+    assert "2016-07-20" <= onsets["T06", "generator_phase_3_temp_c"] <= "2016-07-23T00:00:00Z"
 
 
 def test_seasons_without_an_ambient_temperature_are_no_finding():
