@@ -2,6 +2,7 @@
 
 import argparse
 import bisect
+import contextlib
 import tempfile
 import threading
 import time
@@ -12,9 +13,10 @@ import psutil
 from benchmarks.fleet_data import PARTITIONS, STEP_S, Fleet
 from tests.harness.brokers import Brokers
 from tests.harness.processes import wait_for
-from tests.harness.site import Site, WorkerProcess
+from tests.harness.site import Service, Site, WorkerProcess
 
 _SENDS_A_STEP = 8
+_SCRAPE_S = 15
 
 
 class Load(threading.Thread):
@@ -37,6 +39,19 @@ class Load(threading.Thread):
                 self._site.send(tick[part::_SENDS_A_STEP])
 
 
+def timed_get(service: Service, path: str) -> float:
+    started = time.monotonic()
+    assert service.get(path)[0] == 200
+    return time.monotonic() - started
+
+
+def scrape(worker: WorkerProcess, load: Load, seconds: list[float]) -> None:
+    """As Prometheus would, until the worker is killed."""
+    with contextlib.suppress(OSError):
+        while not load.stopping.wait(_SCRAPE_S):
+            seconds.append(timed_get(worker, "/metrics"))
+
+
 def watch(worker: WorkerProcess, load: Load, seconds: float) -> tuple[float, float]:
     """The longest that a row waited, at most, and the most memory in MB."""
     process, end = psutil.Process(worker.process.pid), time.monotonic() + seconds
@@ -48,14 +63,14 @@ def watch(worker: WorkerProcess, load: Load, seconds: float) -> tuple[float, flo
         if oldest < len(load.sent):
             longest = max(longest, time.monotonic() - load.sent[oldest][1])
         memory = max(memory, process.memory_info().rss / 1e6)
-        time.sleep(0.25)
+        time.sleep(0.5)
     return longest, memory
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--turbines", type=int, default=2000)
-    parser.add_argument("--seconds", type=int, default=150, help="one period; the run has ten")
+    parser.add_argument("--turbines", type=int, default=10_000)
+    parser.add_argument("--seconds", type=int, default=75, help="one period; the run has ten")
     arguments = parser.parse_args()
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -66,6 +81,8 @@ def main() -> None:
         print(f"A turbine's checkpoint: head {fleet.head_bytes} bytes, archive {fleet.archive_bytes} bytes")
         worker, load = site.start_worker().ready(), Load(site, fleet)
         load.start()
+        scrapes: list[float] = []
+        threading.Thread(target=scrape, args=(worker, load, scrapes), daemon=True).start()
         for period in range(1, 11):
             longest, memory = watch(worker, load, arguments.seconds)
             print(f"Period {period:2}: a row waited {longest:4.1f} s at most; {memory:5.0f} MB", flush=True)
@@ -73,6 +90,7 @@ def main() -> None:
         mean_s = worker.metric("gustline_checkpoint_duration_seconds_sum") / count
         mean_mb = worker.metric("gustline_checkpoint_bytes_total") / count / 1e6
         print(f"{count:.0f} checkpoints, of {mean_s:.2f} s and {mean_mb:.1f} MB on average")
+        print(f"A whole scrape took {max(scrapes):.1f} s at most")
         worker.kill()
         killed, heir = time.monotonic(), site.start_worker().ready()
         wait_for(
@@ -84,6 +102,10 @@ def main() -> None:
         )
         load.stopping.set()
         load.join()
+        web, started = site.start("web", "--port", 0), time.monotonic()
+        wait_for(lambda: fleet.names[0] in web.get("/")[1], "the page", 600)
+        print(f"The page was ready after {time.monotonic() - started:.0f} s", end=", ")
+        print(f"and then took {max(timed_get(web, '/') for _ in range(10)):.2f} s at most")
 
 
 if __name__ == "__main__":

@@ -98,7 +98,7 @@ def rows() -> Iterator[Row]:
                 faust = peer_cost(site, "faust", load.source, min(count, 100_000))
                 ours, memory = worker_cost(site, count)
             carried = float(f"{load.turbines * load.seconds / (ours * count):.2g}")
-            work = f"The worker on {load.words}: a core's worth is {carried:,.0f}"
+            work = f"The worker on {load.words}" + (f": {carried:,.0f} to a core" if load.blocks else "")
             yield Row(work, "aiokafka, only decoding", bare / ours, 10 * ours / small[0], memory / small[1])
             yield Row("The same", "Faust, doing nothing", faust / ours)
 

@@ -1,11 +1,12 @@
 """The paper's method: the relative error, and its best single split."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.arrays import Floats, compiled, inlined
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,29 @@ def best_split(series: Floats, by: Literal["mean", "spread"] = "mean", shortest:
     values, count = np.asarray(series, np.float64)[places], len(places)
     if count < 2 * shortest or shortest < 1:
         raise ValueError(f"a split needs two parts of {shortest} values or more, and there are {count}")
-    centred, sizes = values - values.mean(), np.arange(1, count + 1)
+    cut, *figures = _search(values, by == "spread", shortest)
+    return Split(int(places[cut]), *figures)
 
-    def costs(part: Floats) -> Floats:
-        squares = np.maximum(np.cumsum(part**2) - np.cumsum(part) ** 2 / sizes, 0)
-        return squares if by == "mean" else sizes * np.log(squares / sizes + 1e-12 * centred.var() + 1e-300)
 
-    left, cuts = costs(centred), np.arange(shortest, count - shortest + 1)
-    totals = left[cuts - 1] + costs(centred[::-1])[count - cuts - 1]
-    cut, measure = int(cuts[np.argmin(totals)]), np.mean if by == "mean" else np.std
-    gain = float(left[-1] - totals.min()) / count
-    return Split(int(places[cut]), gain, float(measure(values[:cut])), float(measure(values[cut:])))
+@compiled
+def _search(values: Floats, by_spread: bool, shortest: int) -> tuple[int, float, float, float]:
+    """The cut, its gain, and the measure of each part."""
+    count, centred = len(values), values - values.mean()
+    total, squares, floor = centred.sum(), (centred * centred).sum(), 1e-12 * centred.var() + 1e-300
+    best, lowest, left, left_squares = shortest, np.inf, 0.0, 0.0
+    for cut in range(1, count - shortest + 1):
+        left, left_squares = left + centred[cut - 1], left_squares + centred[cut - 1] ** 2
+        cost = _cost(left, left_squares, cut, by_spread, floor)
+        cost += _cost(total - left, squares - left_squares, count - cut, by_spread, floor)
+        if cut >= shortest and cost < lowest:
+            best, lowest = cut, cost
+    gain = (_cost(total, squares, count, by_spread, floor) - lowest) / count
+    if by_spread:
+        return best, gain, float(values[:best].std()), float(values[best:].std())
+    return best, gain, float(values[:best].mean()), float(values[best:].mean())
+
+
+@inlined
+def _cost(total: float, squares: float, size: int, by_spread: bool, floor: float) -> float:
+    scatter = max(squares - total * total / size, 0.0)
+    return size * math.log(scatter / size + floor) if by_spread else scatter

@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from detectors.arrays import Bools, Floats, Ints, compiled, inlined
 
+_Piece = tuple[float, float, float, float, float]
+
 
 @compiled
 def multi_pelt(
@@ -84,37 +86,38 @@ def _sweep(
             kept, lower, covered, lowest, start = 0, low, low, np.inf, float(sample)
             # A mode that is not running loses to a new start for every θ, and none of its pieces is looked at.
             for piece in range(counts[mode] if best[mode] <= level else 0):
-                upper, a, b = (
-                    pieces[old, mode, piece, 0],
-                    pieces[old, mode, piece, 1],
-                    pieces[old, mode, piece, 2],
-                )
-                c, begun = pieces[old, mode, piece, 3], pieces[old, mode, piece, 4]
+                upper, a, b, c, begun = _get(pieces, old, mode, piece)
                 left, right = _where_under(a, b, c - level, lower, upper)
                 lower = upper
                 if left > right:
                     continue
                 if left > covered:
-                    pieces[new, mode, kept, 0], pieces[new, mode, kept, 4] = left, float(sample)
-                    pieces[new, mode, kept, 1], pieces[new, mode, kept, 2] = xx, xy
-                    pieces[new, mode, kept, 3] = yy + level
-                    kept += 1
-                pieces[new, mode, kept, 0], pieces[new, mode, kept, 4] = right, begun
-                pieces[new, mode, kept, 1], pieces[new, mode, kept, 2] = a + xx, b + xy
-                pieces[new, mode, kept, 3] = c + yy
-                kept, covered, cost = kept + 1, right, _least(a + xx, b + xy, c + yy, left, right)
+                    kept = _put(pieces, new, mode, kept, (left, xx, xy, yy + level, float(sample)))
+                kept = _put(pieces, new, mode, kept, (right, a + xx, b + xy, c + yy, begun))
+                covered, cost = right, _least(a + xx, b + xy, c + yy, left, right)
                 if cost < lowest:
                     lowest, start = cost, begun
             if covered < high or kept == 0:
-                pieces[new, mode, kept, 0], pieces[new, mode, kept, 4] = high, float(sample)
-                pieces[new, mode, kept, 1], pieces[new, mode, kept, 2] = xx, xy
-                pieces[new, mode, kept, 3] = yy + level
-                kept += 1
+                kept = _put(pieces, new, mode, kept, (high, xx, xy, yy + level, float(sample)))
             cost = _least(xx, xy, yy + level, low, high)
             if cost < lowest:
                 lowest, start = cost, float(sample)
             counts[mode], best[mode], start_of[sample, mode], most = kept, lowest, int(start), max(most, kept)
     return int(length)
+
+
+@inlined
+def _get(pieces: Floats, side: int, mode: int, index: int) -> _Piece:
+    """Unsigned indices spare numba its check for negative ones."""
+    s, m, i = np.uint64(side), np.uint64(mode), np.uint64(index)
+    return pieces[s, m, i, 0], pieces[s, m, i, 1], pieces[s, m, i, 2], pieces[s, m, i, 3], pieces[s, m, i, 4]
+
+
+@inlined
+def _put(pieces: Floats, side: int, mode: int, index: int, piece: _Piece) -> int:
+    s, m, i = np.uint64(side), np.uint64(mode), np.uint64(index)
+    pieces[s, m, i, 0], pieces[s, m, i, 1], pieces[s, m, i, 2], pieces[s, m, i, 3], pieces[s, m, i, 4] = piece
+    return index + 1
 
 
 @inlined

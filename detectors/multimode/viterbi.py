@@ -1,6 +1,7 @@
 """The subsegments, given the parameters (model P2): a shortest path, in place of Algorithm 5."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors.arrays import Bools, Floats, Ints, compiled
 from detectors.multimode.multi_pelt import sources_of
@@ -38,35 +39,40 @@ def update_modes(
             last += 1
         while first < middle and (first < middle - _REACH or change_starts[first] < sample - _REACH_SAMPLES):
             first += 1
-        free, segment = int(after_gap[sample]), last
+        # Unsigned indices spare numba its check for negative ones.
+        free, row, segment = np.uint64(after_gap[sample]), np.uint64(sample), last
         while segment >= first:
             entered_by = changed[segment - 1] if segment and sample else -1
-            for mode in range(modes):
-                lowest, source = best[segment, mode] - penalty, mode
-                for index in range(1, sources[free, mode, 0]):
+            own, slot = np.uint64(segment), np.uint64(segment % _SLOTS)
+            for mode in range(np.uint64(modes)):
+                lowest, source = best[own, mode] - penalty, np.int64(mode)
+                for index in range(np.uint64(1), np.uint64(sources[free, mode, 0])):
                     other = sources[free, mode, index]
-                    if best[segment, other] < lowest:
-                        lowest, source = best[segment, other], other
-                if mode == entered_by:
+                    if best[own, np.uint64(other)] < lowest:
+                        lowest, source = best[own, np.uint64(other)], other
+                if np.int64(mode) == entered_by:
                     for other in range(modes):
                         if best[segment - 1, other] < lowest and (free or transitions[other, mode]):
                             lowest, source = best[segment - 1, other], modes + other
-                theta = values[segment, mode]
-                cost = (sums[mode, 0, sample] * theta - 2 * sums[mode, 1, sample]) * theta + sums[
-                    mode, 2, sample
-                ]
-                step[mode], came_from[segment % _SLOTS, sample, mode] = lowest + penalty + cost, source
-            for mode in range(modes):
-                best[segment, mode] = step[mode]
+                theta = values[own, mode]
+                cost = (sums[mode, 0, row] * theta - 2 * sums[mode, 1, row]) * theta + sums[mode, 2, row]
+                step[mode], came_from[slot, row, mode] = lowest + penalty + cost, source
+            for mode in range(np.uint64(modes)):
+                best[own, mode] = step[mode]
             segment -= 1
         if first:
             for mode in range(modes):
                 best[first - 1, mode] = np.inf
+    return _path_back(came_from, len(changed), int(np.argmin(best[-1])))
+
+
+@compiled
+def _path_back(came_from: NDArray[np.uint8], segment: int, mode: int) -> tuple[Ints, Ints]:
+    (_, length, modes), found = came_from.shape, 0
     starts, chosen = np.empty(length, np.int64), np.empty(length, np.int64)
-    found, segment, mode = 0, len(changed), int(np.argmin(best[-1]))
     for sample in range(length - 1, -1, -1):
-        source = int(came_from[segment % _SLOTS, sample, mode] + 0)
-        if source != mode or sample == 0:
+        before = int(came_from[segment % _SLOTS, sample, mode] + 0)
+        if before != mode or sample == 0:
             starts[found], chosen[found] = sample, mode
-            found, segment, mode = found + 1, segment - source // modes, source % modes
+            found, segment, mode = found + 1, segment - before // modes, before % modes
     return starts[:found][::-1].copy(), chosen[:found][::-1].copy()

@@ -119,7 +119,7 @@ def _run(
             await carrying
 
     start_logging()
-    counters, registry = Counters(), CollectorRegistry()
+    counters, registry = Counters(), CollectorRegistry(auto_describe=True)
     registry.register(counters)
     if port is not None:
         try:

@@ -24,8 +24,12 @@ async def serve(worker: Worker, host: str, port: int, stall_s: float) -> None:
         return web.Response(text="ok\n")
 
     async def metrics(request: web.Request) -> web.Response:
-        async with scraping:
-            body = await asyncio.to_thread(generate_latest, worker.metrics.registry)
+        registry = worker.metrics.registry
+        if names := request.query.getall("name[]", ()):
+            body = await asyncio.to_thread(generate_latest, registry.restricted_registry(names))
+        else:
+            async with scraping:
+                body = await asyncio.to_thread(generate_latest, registry)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     _log.info("Metrics at %s/metrics", await listen({"/healthz": health, "/metrics": metrics}, host, port))

@@ -12,7 +12,7 @@ from connectors.messages import Cause
 class Metrics:
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
-        self.registry = CollectorRegistry()
+        self.registry = CollectorRegistry(auto_describe=True)
         ProcessCollector(registry=self.registry)
         self.messages = self._counter("messages", "Input messages read.", "topic")
         self.dead_letters = self._counter("dead_letters", "Input messages refused.", "reason")

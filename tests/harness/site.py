@@ -53,14 +53,16 @@ class Service:
 
     def get(self, path):
         try:
-            with DIRECT.open(self.address + path, timeout=5) as response:
+            with DIRECT.open(self.address + path, timeout=60) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
 
     def metric(self, name, **labels):
         samples = [
-            s for family in text_string_to_metric_families(self.get("/metrics")[1]) for s in family.samples
+            s
+            for family in text_string_to_metric_families(self.get(f"/metrics?name[]={name}")[1])
+            for s in family.samples
         ]
         return sum(s.value for s in samples if s.name == name and labels.items() <= s.labels.items())
 
