@@ -190,7 +190,13 @@ def _interleaved_by(table: Table, times: pl.Series, is_channel: Callable[[str], 
 def _usual_step(times: pl.Series, turbines: pl.Series | None) -> int:
     rows = pl.DataFrame({"time": times, "turbine": "" if turbines is None else turbines}).sort("time")
     steps = rows.select(pl.col("time").diff().over("turbine")).to_series().drop_nulls().to_numpy()
-    return int(np.quantile(steps[steps > 0], 0.5, method="lower")) if (steps > 0).any() else 0
+    if not len(steps := np.sort(steps[steps > 0])):
+        return 0
+    # Of the two middle steps, the one on whose grid more stamps lie.
+    since = (rows["time"] - rows["time"].min()).drop_nulls().to_numpy()
+    return int(
+        max(steps[(len(steps) - 1) // 2], steps[len(steps) // 2], key=lambda step: (since % step == 0).sum())
+    )
 
 
 def _is_log(table: Table) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from detectors.arrays import Floats
 from detectors.hmm.baum_welch import Fit, baum_welch
-from detectors.hmm.inference import expect, log_likelihood
+from detectors.hmm.inference import expect, log_likelihood, viterbi
 from detectors.hmm.model import Model, Observations
 
 _STAYS = 0.9
@@ -59,9 +59,14 @@ def fit_by_folds(
     for fold, (start, stop) in enumerate(itertools.pairwise(np.linspace(0, len(data), folds + 1, dtype=int))):
         model = random_model(data, states, components, seed=seed * folds + fold)
         seeds.append(_opened(baum_welch(model, data[start:stop], nugget=nugget, tolerance=1e-3).model))
-    return baum_welch(
+    fit = baum_welch(
         max(seeds, key=lambda model: expect(model, data, nugget).log_likelihood), data, nugget=nugget
     )
+    if len(np.unique(viterbi(fit.model, data))) == states:
+        return fit
+    # Folds that each hold one regime give states that are all alike, and training cannot part those.
+    whole = baum_welch(random_model(data, states, components, seed=seed), data, nugget=nugget)
+    return max(fit, whole, key=lambda candidate: candidate.objectives[-1])
 
 
 def _opened(model: Model) -> Model:

@@ -77,7 +77,7 @@ def test_the_repeated_hour_of_autumn_is_told_apart_by_order(read, hours, directi
         (column_of("01-02-2019 00:00", "01-02-2019 00:10"), "date_order"),
         ("time;power_kw\n2020-01-01;1,234\n", "decimal"),
         ("t,position\n" + "".join(f"{n % 100 / 100},1\n" for n in range(200)), "starts the time anew"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged"),
         (b"PK\x03\x04", "Excel"),
         (b"PAR1 cut", "Parquet"),
         (b"\x89PNG\0\0\1", "not text"),

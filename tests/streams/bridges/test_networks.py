@@ -4,6 +4,7 @@ import math
 import re
 import shutil
 import subprocess
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -104,10 +105,13 @@ def test_a_null_stamp_or_one_ahead_of_the_server_gives_way(source, server, taken
 
 def test_many_nodes_named_by_uri_are_read_and_a_dead_subscription_is_not_held(tmp_path, monkeypatch):
     monkeypatch.setattr(subscribing, "_DEAD_S", 6)
-    sent, url = [], f"opc.tcp://127.0.0.1:{free_port()}"
-    sender = SimpleNamespace(
-        counters=Counters(), put=lambda _, turbine, row: sent.append((turbine, json.loads(row)["values"]))
-    )
+    sent, changed, url = [], [], f"opc.tcp://127.0.0.1:{free_port()}"
+
+    def put(source, turbine, message):
+        row = json.loads(message)
+        sent.append((turbine, row["values"]["power_kw"], from_rfc3339(row["time"])))
+
+    sender = SimpleNamespace(counters=Counters(), put=put)
     nodes = {f"T{number}": {"power_kw": f"nsu=urn:farm;i={number + 1}"} for number in range(250)}
 
     async def until(condition):
@@ -127,17 +131,17 @@ def test_many_nodes_named_by_uri_are_read_and_a_dead_subscription_is_not_held(tm
             reading = asyncio.create_task(
                 subscribing.read_opcua(url, Farm(opcua=OpcuaSettings(step_s=1, nodes=nodes)), sender)
             )
-            await until(lambda: {turbine for turbine, _ in sent} == nodes.keys())
+            await until(lambda: {row[0] for row in sent} == nodes.keys())
             service = server.iserver.subscription_service
             await service.delete_subscriptions([*service.subscriptions])
             await variables[0].write_value(99.0)
-            sent.clear()
-            await until(lambda: ("T0", {"power_kw": 99.0}) in sent)
+            changed.append(time.time() * SECOND)
+            await until(lambda: ("T0", 99.0) in {row[:2] for row in sent})
             reading.cancel()
             await asyncio.wait([reading])
 
     asyncio.run(run())
-    assert sent.count(("T0", {"power_kw": 1.0})) <= 2
+    assert max(stamp for *row, stamp in sent if row == ["T0", 1.0]) < changed[0]
 
 
 def test_a_value_that_does_not_change_is_held_while_time_passes():

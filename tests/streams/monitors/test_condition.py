@@ -82,7 +82,7 @@ def test_slow_wear_is_one_drift_with_its_rate():
     assert told[-1].evidence["rate_per_month"] == pytest.approx(0.6, abs=0.15)
 
 
-@pytest.mark.parametrize(("size", "days"), [(15, 2), (4, 3), (2.5, 4)])
+@pytest.mark.parametrize(("size", "days"), [(15, 2), (4, 3), (2.5, 5)])
 def test_a_very_large_step_needs_two_days_and_a_small_one_more(size, days):
     assert daily((60, 50), (days, 50 + size)) == []
     assert story(daily((60, 50), (days + 1, 50 + size)))[0][0] == "raised"

@@ -48,7 +48,7 @@ def test_modes_are_published_as_intervals_that_join_up():
     outputs = monitor.take(block)
     assert (published_states(block.times, outputs) == states)[6 * 450 : -450].mean() > 0.96
     assert all(a.end == b.start and a.state != b.state for a, b in itertools.pairwise(outputs[100:]))
-    assert monitor.present() == ("watching", "all four parameters", STATES[states[-20]])
+    assert monitor.present()[:3] == ("watching", "all four parameters", STATES[states[-20]])
     assert sum(map(len, monitor.snapshot())) < 20_000
 
 

@@ -132,6 +132,7 @@ def test_days_at_half_power_are_curtailed_no_fault_and_not_learned():
     wind = np.r_[9 + 5 * np.sin(np.arange(40 * 144) / 30), np.full(10 * 144, 14), np.full(144, 7)]
     caps = [Retune(40 * 86_400, "rated_power", 0.5), Retune(50 * 86_400, "rated_power", 2)]
     block, _ = simulate_turbine(np.random.default_rng(0), len(wind), 600, caps, wind, interruptions=False)
+    block = block.only(tuple(name for name in block.channels if name != "power_limit_kw"))
     result = replay(Monitors(Farm()), {"T": block})
     assert result.events() == []
     assert (
