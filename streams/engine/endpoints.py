@@ -3,11 +3,13 @@
 import asyncio
 import logging
 import time
+from collections.abc import Sequence
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from connectors.listening import listen
+from streams.engine.farm_gauges import farm_gauges
 from streams.engine.worker import Worker
 
 _log = logging.getLogger(__name__)
@@ -23,13 +25,14 @@ async def serve(worker: Worker, host: str, port: int, stall_s: float) -> None:
             return web.Response(status=503, text="stalled\n")
         return web.Response(text="ok\n")
 
-    async def metrics(request: web.Request) -> web.Response:
+    def scrape(names: Sequence[str]) -> bytes:
         registry = worker.metrics.registry
-        if names := request.query.getall("name[]", ()):
-            body = await asyncio.to_thread(generate_latest, registry.restricted_registry(names))
-        else:
-            async with scraping:
-                body = await asyncio.to_thread(generate_latest, registry)
+        pipeline = generate_latest(registry.restricted_registry(names) if names else registry)
+        return pipeline + farm_gauges(worker.gauges.turbines(), names)
+
+    async def metrics(request: web.Request) -> web.Response:
+        async with scraping:
+            body = await asyncio.to_thread(scrape, request.query.getall("name[]", ()))
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     _log.info("Metrics at %s/metrics", await listen({"/healthz": health, "/metrics": metrics}, host, port))

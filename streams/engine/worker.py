@@ -62,7 +62,8 @@ class Worker:
         )
         self.fetcher = Fetcher(self.app, cluster, self._shared)
         self.checkpointer = Checkpointer(self.fetcher, self._shared, farm.worker.checkpoint_s)
-        self.metrics.registry.register(Gauges(self.fetcher))
+        self.gauges = Gauges(self.fetcher)
+        self.metrics.registry.register(self.gauges)
         self.is_stopping = False
         self._reported: set[tuple[str, str]] = set()
         self.app.Table(

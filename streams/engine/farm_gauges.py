@@ -1,0 +1,91 @@
+"""The gauges of each turbine, as Prometheus text.
+
+A large fleet has 250,000 series. prometheus_client checks and escapes every label of each, which would take a
+worker most of its time.
+"""
+
+import functools
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from connectors.events import silent_streams
+from streams.engine.partition import Held
+
+_Series = Iterator[tuple[tuple[str, ...], float]]
+
+
+class _Gauge(NamedTuple):
+    """`series` gives one turbine's, each with its values of `labels`."""
+
+    name: str
+    meaning: str
+    labels: str
+    series: Callable[[Held], _Series]
+
+
+def _open_findings(held: Held) -> _Series:
+    yield from Counter(list(held.stream.open_findings.values())).items()
+
+
+def _activities(held: Held) -> _Series:
+    return (((status.monitor, status.activity), 1) for status in held.statuses)
+
+
+def _states(held: Held) -> _Series:
+    return (((status.monitor, status.state), 1) for status in held.statuses if status.state)
+
+
+def _figures(monitor: str, held: Held) -> _Series:
+    own = (status for status in held.statuses if status.monitor == monitor)
+    return (((name, unit), value) for status in own for name, (value, unit) in status.figures.items())
+
+
+def _last_sample(held: Held) -> _Series:
+    for status in held.statuses[:1]:
+        if status.last_sample:
+            yield (status.topic.rpartition(".")[2],), datetime.fromisoformat(status.last_sample).timestamp()
+
+
+def _silence(held: Held) -> _Series:
+    return (((topic.rpartition(".")[2],), 1) for _, topic in silent_streams(held.statuses[:1]))
+
+
+_GAUGES = (
+    _Gauge("open_findings", "Findings that are open.", "monitor severity", _open_findings),
+    _Gauge("monitor_activity", "1 for what a monitor is doing.", "monitor activity", _activities),
+    _Gauge("turbine_state", "1 for the control mode or wind regime.", "monitor state", _states),
+    _Gauge("control_parameter", "As learned.", "parameter unit", functools.partial(_figures, "control")),
+    _Gauge(
+        "residual",
+        "The last day's departure from normal.",
+        "channel unit",
+        functools.partial(_figures, "condition"),
+    ),
+    _Gauge("last_sample_timestamp_seconds", "The newest sample's stamp.", "topic", _last_sample),
+    _Gauge("turbine_silent", "1 where a turbine has stopped sending.", "topic", _silence),
+)
+
+
+@functools.lru_cache(maxsize=2**16)
+def _labelled(names: str, values: tuple[str, ...]) -> str:
+    escaped = (value.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"") for value in values)
+    return ",".join(f'{name}="{value}"' for name, value in zip(names.split(), escaped, strict=True))
+
+
+def farm_gauges(turbines: Sequence[Held], only: Collection[str] = ()) -> bytes:
+    """A turbine held on several topics has one series for what they share, and its findings add up."""
+    lines: list[str] = []
+    for name, meaning, labels, series in _GAUGES:
+        if only and f"gustline_{name}" not in only:
+            continue
+        values: dict[str, float] = {}
+        for held in turbines:
+            start = f"gustline_{name}{{{_labelled('turbine', (held.stream.turbine,))},"
+            for own, value in series(held):
+                key = start + _labelled(labels, own)
+                values[key] = values.get(key, 0) + value if series is _open_findings else value
+        lines += f"# HELP gustline_{name} {meaning}\n", f"# TYPE gustline_{name} gauge\n"
+        lines += (f"{key}}} {value}\n" for key, value in values.items())
+    return "".join(lines).encode()

@@ -1,0 +1,23 @@
+from prometheus_client.parser import text_string_to_metric_families
+
+from connectors.farm import Farm
+from streams.engine.farm_gauges import farm_gauges
+from streams.engine.partition import Held
+from streams.monitors.registry import Monitors
+from streams.stream.turbine import TurbineStream
+from tests.harness.data import eventful_farm
+
+
+def test_any_name_stays_text_and_a_turbine_held_twice_has_each_series_once():
+    name = 'a"} 1\nb\\n{ü'
+    stream = TurbineStream(Monitors(Farm()), "scada", name)
+    stream.offer_rows(eventful_farm(1, 55)["T00"], [])
+    held = Held(stream, None, statuses=stream.statuses("gustline.scada", 0))
+    samples = [
+        s
+        for family in text_string_to_metric_families(farm_gauges([held, held]).decode())
+        for s in family.samples
+    ]
+    assert {sample.labels["turbine"] for sample in samples} == {name}
+    assert len({(sample.name, *sample.labels.items()) for sample in samples}) == len(samples)
+    assert [sample.value for sample in samples if sample.name == "gustline_open_findings"] == [2]
