@@ -1,5 +1,6 @@
 global:
   scrape_interval: 15s
+  scrape_timeout: 15s
   evaluation_interval: 15s
 
 rule_files: [alerts.yml]
