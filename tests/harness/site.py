@@ -1,5 +1,6 @@
 import asyncio
 import json
+import math
 import re
 import subprocess
 import sys
@@ -167,11 +168,17 @@ class Site:
         return asyncio.run(survey(self.cluster, Monitors(self.farm).sources, print))
 
     def catch_up(self):
-        def done():
-            assert any(worker.is_alive for worker in self.workers), self.workers[-1].text
-            return self.survey().lag == 0
+        """A backlog may take any time, as long as it shrinks."""
+        lag = math.inf
 
-        wait_for(done, "the lag to reach 0", 150)
+        def has_fallen():
+            nonlocal lag
+            assert any(worker.is_alive for worker in self.workers), self.workers[-1].text
+            before, lag = lag, self.survey().lag
+            return lag < before
+
+        while lag:
+            wait_for(has_fallen, "the lag to fall", 150)
 
     def findings(self):
         """The `data` of each event, once."""
