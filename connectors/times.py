@@ -25,6 +25,10 @@ def rfc3339(time: int) -> str:
     return to_datetime(time).isoformat().replace("+00:00", "Z")
 
 
+def short_time(stamp: str | None) -> str:
+    return stamp[:16].replace("T", " ") if stamp else "never"
+
+
 def from_rfc3339(stamp: str) -> int:
     return from_datetime(datetime.fromisoformat(stamp))
 

@@ -19,8 +19,8 @@ from connectors.kafka.reading import read_events
 from connectors.kafka.survey import Survey, survey
 from connectors.simulators.farm import Planted
 from connectors.simulators.showcase import showcase
-from connectors.times import SECOND, rfc3339
-from streams.cli.terminal import note, print_event, print_table, say, short_time
+from connectors.times import SECOND, rfc3339, short_time
+from streams.cli.terminal import note, print_event, print_table, say
 from streams.engine.children import free_port, start_child, stop_child
 
 _RIG, _RIG_S = "T06", 40

@@ -4,7 +4,8 @@ from typing import Annotated
 import typer
 
 from connectors.errors import UserError
-from streams.cli.terminal import note, print_table, say, short_time
+from connectors.times import short_time
+from streams.cli.terminal import note, print_table, say
 
 _MOST_ROWS = 50_000_000
 

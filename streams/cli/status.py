@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from connectors.events import WORST_FIRST, Finding
+from connectors.times import short_time
 from streams.cli.logs import start_logging
 from streams.cli.options import DEFAULT_BROKER, Broker, Config, Json
-from streams.cli.terminal import note, print_json, print_table, say, short_time
+from streams.cli.terminal import note, print_json, print_table, say
 
 if TYPE_CHECKING:
     from connectors.kafka.survey import Survey

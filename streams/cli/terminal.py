@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from connectors.events import Event
+from connectors.times import short_time
 
 _COLOURS = {"warning": "yellow", "critical": "bold red"}
 _QUIET_S = 5.0
@@ -48,10 +49,6 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     lines = (line.rstrip() + "\n" for line in capture.get().splitlines())
     sys.stdout.buffer.write("".join(lines).encode(sys.stdout.encoding, "backslashreplace"))
     sys.stdout.flush()
-
-
-def short_time(stamp: str | None) -> str:
-    return stamp[:16].replace("T", " ") if stamp else "never"
 
 
 def _event_row(event: Event) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ HEALTH = ("critical", "warning", "silent", "set aside", "info", "not watched", "
 
 
 class Story:
-    """A finding's revisions. Their evidence is kept encoded, at a tenth of the memory."""
+    """A finding's revisions. Their evidence is kept encoded, which takes less memory."""
 
     def __init__(self) -> None:
         self.events: dict[int, Event] = {}

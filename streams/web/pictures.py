@@ -1,7 +1,6 @@
 """For each monitor, the pictures that its evidence makes."""
 
 import logging
-import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ import numpy as np
 
 from connectors.events import Finding
 from connectors.times import DAY, MINUTE, from_rfc3339
+from streams.monitors.control.rows import KW_PER_NM_RPM
 from streams.web.charts import Chart, Point, Series, Style, against, over_time
 from streams.web.timeline import Lanes, Timeline
 
@@ -18,7 +18,6 @@ _log = logging.getLogger(__name__)
 
 Picture = Chart | Lanes
 
-_KW_PER_NM_RPM = math.pi / 30_000
 _LEAD, _LEAST_DAYS = 150 * DAY, 10
 _VERDICT = 10 * MINUTE
 
@@ -121,7 +120,7 @@ def _control(change: Change) -> Iterator[Picture]:
 def _estimate(parameter: str, speed: float, torque: float) -> float:
     if parameter == "mppt_gain":
         return torque / speed**2
-    return torque * speed * _KW_PER_NM_RPM if parameter == "rated_power" else speed
+    return torque * speed * KW_PER_NM_RPM if parameter == "rated_power" else speed
 
 
 def _curve(parameters: Mapping[str, float | None], samples: list[tuple[int, float, float]]) -> list[Point]:
@@ -134,11 +133,11 @@ def _curve(parameters: Mapping[str, float | None], samples: list[tuple[int, floa
             (speed, gain * speed**2) for speed in np.linspace(low or min(speeds), high or max(speeds), 30)
         ]
     if high:
-        top = power / high / _KW_PER_NM_RPM if power else max(torques)
+        top = power / high / KW_PER_NM_RPM if power else max(torques)
         points = [(speed, min(torque or 0.0, top)) for speed, torque in points]
         points += [(high, min(gain * high**2, top) if gain else min(torques)), (high, top)]
     elif power and not points:
-        points += [(speed, power / speed / _KW_PER_NM_RPM) for speed in (min(speeds), max(speeds))]
+        points += [(speed, power / speed / KW_PER_NM_RPM) for speed in (min(speeds), max(speeds))]
     return points
 
 

@@ -4,16 +4,13 @@ from typing import Any
 
 import jinja2
 
+from connectors.times import short_time
 from streams.web.fleet import HEALTH, Story, Turbine
 from streams.web.pictures import Change, Picture, pictures_of
 from streams.web.timeline import Lanes
 
 _SIGNS = dict(zip(HEALTH, "‼▲○✕ℹ–…✓", strict=True))
 _TIMELINES = {"control": "Control mode", "structure": "Wind regime"}
-
-
-def _minute(stamp: str | None) -> str:
-    return stamp[:16].replace("T", " ") if stamp else "never"
 
 
 def _figure(value: float) -> str:
@@ -38,7 +35,12 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_TEMPLATES.filters |= {"minute": _minute, "figure": _figure, "pictures": _pictures, "timelines": _timelines}
+_TEMPLATES.filters |= {
+    "minute": short_time,
+    "figure": _figure,
+    "pictures": _pictures,
+    "timelines": _timelines,
+}
 _TEMPLATES.globals["signs"] = _SIGNS
 
 

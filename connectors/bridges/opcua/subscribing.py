@@ -13,7 +13,7 @@ from asyncua import Client, Node, ua
 from connectors.bridges.connecting import SourceLost, stay_connected
 from connectors.bridges.holding import Holder
 from connectors.bridges.opcua.connection import connected
-from connectors.bridges.opcua.nodes import places_of, resolved
+from connectors.bridges.opcua.nodes import Places, places_of, resolved
 from connectors.bridges.rows import Rows
 from connectors.bridges.sender import Sender
 from connectors.farm import Farm
@@ -43,9 +43,9 @@ def stamp_of(reading: ua.DataValue, now: int) -> int:
 class _Session:
     """Nothing is held across a lost connection, since it may have changed unseen."""
 
-    def __init__(self, client: Client, farm: Farm, rows: Rows, sender: Sender) -> None:
+    def __init__(self, client: Client, farm: Farm, places: Places, rows: Rows, sender: Sender) -> None:
         self._client, self._rows, self._counters = client, rows, sender.counters
-        self._step_s, self._places = farm.opcua.step_s, places_of(farm)
+        self._step_s, self._places = farm.opcua.step_s, places
         self._holders = {turbine: Holder(round(self._step_s * SECOND)) for turbine in farm.opcua.nodes}
         self._feeds: dict[ua.NodeId, list[tuple[str, str]]] = {}
         self._subscriptions: list[Any] = []
@@ -108,12 +108,12 @@ class _Session:
 
 async def read_opcua(url: str | None, farm: Farm, sender: Sender) -> None:
     """A node that is refused at the start is an error. Later it is missing, and asked for again each minute."""
-    count, rows, is_first = len(places_of(farm)), Rows(farm, sender), True
+    places, rows, is_first = places_of(farm), Rows(farm, sender), True
 
     async def listen(on_listening: Callable[[], None]) -> None:
         nonlocal is_first
         async with connected(url, farm) as client:
-            session = _Session(client, farm, rows, sender)
+            session = _Session(client, farm, places, rows, sender)
             await session.subscribe()
             for node, reason in session.refused.items():
                 if is_first:
@@ -123,7 +123,7 @@ async def read_opcua(url: str | None, farm: Farm, sender: Sender) -> None:
             trouble = await session.send_rows()
             if not trouble:
                 on_listening()
-                _log.info("Listening to %d nodes at %s", count - len(session.refused), url)
+                _log.info("Listening to %d nodes at %s", len(places) - len(session.refused), url)
             while not trouble:
                 await asyncio.sleep(_PUBLISH_S)
                 if session.refused and time.monotonic() > retry_s:
