@@ -1,10 +1,11 @@
 """The farm file."""
 
+import functools
 import re
 import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 
 import msgspec
@@ -13,10 +14,13 @@ from msgspec import Meta
 from connectors import channels
 from connectors.bridges.settings import MqttSettings, OpcuaSettings
 from connectors.errors import UserError, quoted, suggestion
+from connectors.exports.settings import FileSettings
 from connectors.intervals import intervals_of
-from connectors.settings import Settings, convert
+from connectors.kafka.settings import KafkaSettings, WorkerSettings
+from connectors.settings import Positive, Settings, convert
 
-Positive = Annotated[float, Meta(gt=0)]
+Origins = dict[str, list[tuple[str, float, float]]]
+"""For each channel, the entries of [columns] that feed it, with their scale and offset."""
 
 
 class Design(Settings, frozen=True):
@@ -73,75 +77,6 @@ class InputSettings(Settings, frozen=True):
     """Further turbines go to the dead letters."""
 
 
-class FileSettings(Settings, frozen=True):
-    """For what a file does not say of itself."""
-
-    guess: bool = True
-    """If `false`, only channels and `[columns]` are read."""
-    encoding: str | None = None
-    """Such as `cp1250`. Detected if left out."""
-    decimal: Literal[".", ","] | None = None
-    """Detected if left out."""
-    missing: tuple[str, ...] = ()
-    """Further marks for a missing value, such as `["-999"]`."""
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    """Detected if left out."""
-    time_unit: Literal["s", "ms", "us", "ns", "spreadsheet", "elapsed", "elapsed-ms"] | None = None
-    """For times that are numbers: since 1970, a spreadsheet's days, or since the start. Detected if left
-    out."""
-    stamps: Literal["start", "end"] | None = None
-    """`end` if a row is stamped at the end of its period; it is then moved back by one step."""
-
-    def __post_init__(self) -> None:
-        try:
-            "a".encode(self.encoding or "utf-8")
-        except LookupError:
-            raise ValueError(f"the encoding {self.encoding!r} is unknown. Use one such as cp1252") from None
-
-
-class KafkaSettings(Settings, frozen=True):
-    prefix: str = "gustline"
-    """Topics are `PREFIX.scada`, `PREFIX.events` and so on."""
-    group: str | None = None
-    """The consumer group; the prefix if left out. Another group keeps its own `PREFIX.checkpoints.GROUP`."""
-    partitions: Annotated[int, Meta(ge=1, le=10_000)] | None = None
-    """For new topics, unless the input or the checkpoints exist with another count. 8 if left out."""
-    replication: Annotated[int, Meta(ge=1, le=100)] | None = None
-    """For new topics. 3 if left out, or all brokers if fewer."""
-    create_topics: bool = True
-    """If `false`, missing topics are an error."""
-    compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "lz4"
-    """Of what Gustline sends. All are read."""
-    tls: bool = False
-    """Encrypt the connection."""
-    ca_file: str | None = None
-    """PEM, relative to the farm file. The system's authorities if left out."""
-    cert_file: str | None = None
-    """The client's certificate."""
-    key_file: str | None = None
-    """Its key."""
-    sasl: Literal["none", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "none"
-    """The login comes from the environment."""
-
-    def __post_init__(self) -> None:
-        for key, name in (("prefix", self.prefix), ("group", self.group)):
-            if name is not None and not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", name):
-                raise ValueError(f"{key} must be 1 to 100 letters, digits, dots, dashes or underscores")
-        if not self.tls and (self.ca_file or self.cert_file or self.key_file):
-            raise ValueError("certificate files have no effect without tls = true")
-        if self.key_file and not self.cert_file:
-            raise ValueError("key_file needs its cert_file")
-
-
-class WorkerSettings(Settings, frozen=True):
-    checkpoint_s: Annotated[float, Meta(ge=0.1, le=3600)] = 30.0
-    """The interval under load. When input falls idle a checkpoint comes sooner."""
-    session_timeout_s: Annotated[float, Meta(ge=1, le=300)] = 10.0
-    """How long a dead worker keeps its partitions. Most brokers require 6 or more."""
-    stall_s: Annotated[float, Meta(ge=1)] = 60.0
-    """When a monitor or the worker counts as hung."""
-
-
 class _File(Settings, frozen=True):
     name: Annotated[str, Meta(min_length=1, max_length=channels.LONGEST_NAME)] = "farm"
     """Stands in each event's `source`, and is part of a finding's identity."""
@@ -178,6 +113,13 @@ class Farm:
     input: InputSettings = field(default_factory=InputSettings)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     worker: WorkerSettings = field(default_factory=WorkerSettings)
+
+    @functools.cached_property
+    def origins(self) -> Origins:
+        origins: Origins = {}
+        for name, column in self.columns.items():
+            origins.setdefault(column.channel, []).append((name, column.scale, column.offset))
+        return origins
 
     def ratings(self, turbine: str) -> Ratings:
         return self.turbines.get(turbine, self.turbine)

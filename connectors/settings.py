@@ -2,11 +2,13 @@
 
 import math
 import re
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 
 from connectors.errors import UserError, quoted, suggestion
+
+Positive = Annotated[float, msgspec.Meta(gt=0)]
 
 _Settings = TypeVar("_Settings", bound="Settings")
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import msgspec
 import pytest
 
+from connectors.decoder import Decoder
 from connectors.events import decode_event
 from connectors.farm import Farm, load_farm
-from connectors.messages import Decoder
 from streams.monitors.registry import Monitors
 from tests.harness.processes import GUSTLINE, ROOT, clean_environment
 

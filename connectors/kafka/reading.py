@@ -37,19 +37,19 @@ async def read_topic(
             if batch := await _batch(consumer):
                 yield batch
             else:
-                await _check_answers(cluster, consumer, partitions)
+                await check_answers(cluster, consumer, partitions, _ANSWER_S)
         yield []
         while follow:
             if batch := await _batch(consumer):
                 yield batch
 
 
-async def _check_answers(
-    cluster: Cluster, consumer: AIOKafkaConsumer, partitions: list[TopicPartition]
+async def check_answers(
+    cluster: Cluster, consumer: AIOKafkaConsumer, partitions: list[TopicPartition], within_s: float
 ) -> None:
     """A consumer waits for a lost broker for ever, and in silence."""
     try:
-        await asyncio.wait_for(consumer.end_offsets(partitions), _ANSWER_S)
+        await asyncio.wait_for(consumer.end_offsets(partitions), within_s)
     except TimeoutError:
         raise UserError(f"Kafka at {cluster.address} has stopped answering. Check the cluster.") from None
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from connectors.samples import Block, block_times
+from connectors.simulators.compiling import compiled
 from connectors.simulators.farm import START, Planted, SimulatedFarm
 from connectors.simulators.weather import wandering
 from connectors.times import SECOND, rfc3339
@@ -152,7 +152,7 @@ def simulate_generators(
     return farm
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _run(
     rng: np.random.Generator,
     constants: _Floats,
@@ -236,6 +236,6 @@ def _run(
             locked, locked_speed = phase, base
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _vector(phases: _Floats) -> complex:
     return complex((2 * phases[0] - phases[1] - phases[2]) / 3, (phases[1] - phases[2]) / math.sqrt(3))

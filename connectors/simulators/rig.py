@@ -2,12 +2,12 @@
 
 import math
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from connectors.bridges.frames import CHANNELS, FULL_COUNT, FULL_DUTY, FULL_VOLTS, PERIOD
 from connectors.samples import Block
+from connectors.simulators.compiling import compiled
 from connectors.simulators.farm import START, Planted, SimulatedFarm
 from connectors.times import SECOND, rfc3339
 
@@ -68,7 +68,7 @@ def simulate_rigs(*, turbines: int, seconds: int, seed: int, healthy: bool = Fal
     return farm
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _control(reference: _Floats, ohms: _Floats, noise: _Floats, out: _Floats) -> None:
     motion, position, count = np.zeros(2), _CLOSED_VOLTS, FULL_VOLTS / FULL_COUNT
     for tick in range(-RATE_HZ, len(out)):
@@ -82,7 +82,7 @@ def _control(reference: _Floats, ohms: _Floats, noise: _Floats, out: _Floats) ->
         position = _move(motion, duty, ohms[now])
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _move(motion: _Floats, duty: float, added_ohms: float) -> float:
     """Eqs. 1 to 3, with the return spring that the paper leaves out. `motion` is the angle and its speed."""
     volts, step = (

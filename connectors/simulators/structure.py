@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from connectors.samples import Block
+from connectors.simulators.compiling import compiled
 from connectors.simulators.farm import START, Planted, SimulatedFarm, state_changes
 from connectors.simulators.turbine import operate
 from connectors.simulators.weather import mean_wind_ms, wandering
@@ -116,7 +116,7 @@ def simulate_structures(
     return farm
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _thrust_kn(wind_ms: float, power_kw: float) -> float:
     """By momentum theory, so it peaks at rated wind; plus the drag of a rotor that stands."""
     pressure_kn = 0.5 * 1.225 * _SWEPT_M2 * wind_ms**2 / 1000
@@ -126,7 +126,7 @@ def _thrust_kn(wind_ms: float, power_kw: float) -> float:
     return pressure_kn * (4 * induction * (1 - induction) + 0.03)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _vibrate(
     rng: np.random.Generator,
     wind: _Floats,

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
-from connectors.simulators.weather import wandering
+from connectors.simulators.weather import decaying_sum, wandering
 
 _Floats = NDArray[np.float64]
 
@@ -37,7 +36,7 @@ def thermal_signals(
     for channel, part in _PARTS.items():
         steady = part.idle + part.by_ambient * ambient_c + part.by_load * load**1.5 + part.by_speed * speed
         kept = np.exp(-step_s / part.lag_s)
-        lagged = lfilter([1 - kept], [1, -kept], steady, zi=[kept * steady[0]])[0]
+        lagged = decaying_sum((1 - kept) * steady, kept, steady[0])
         unexplained = 0.7 * wandering(rng, len(load), step_s, 2 * 86_400) + 0.5 * rng.standard_normal(
             len(load)
         )

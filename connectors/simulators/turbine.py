@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from connectors.simulators.compiling import compiled
 from connectors.simulators.weather import mean_wind_ms
 
 STATES = ("starting", "minimum-speed", "mppt", "rated-speed", "rated-power", "curtailed", "stopped")
@@ -83,7 +83,7 @@ def operate(
     return Operation(channels, states, felt)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _run(
     rng: np.random.Generator, wind: _Floats, settings: _Floats, limit: _Floats, seconds: int, averaged: bool
 ) -> tuple[_Floats, NDArray[np.int64]]:
@@ -136,7 +136,7 @@ def _run(
     return rows, states
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _wind_torque_nm(wind_ms: float, speed_rpm: float, pitch_deg: float) -> float:
     """A smooth power coefficient that peaks at 0.47 for a tip-speed ratio of 8, and falls with pitch."""
     ratio = speed_rpm * _RPM / GEAR_RATIO * _RADIUS_M / wind_ms

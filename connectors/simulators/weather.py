@@ -2,8 +2,9 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 from scipy.special import log_ndtr
+
+from connectors.simulators.compiling import compiled
 
 _DAY_S = 86_400
 _WEIBULL_SCALE_MS = 8.5
@@ -13,7 +14,16 @@ def wandering(rng: np.random.Generator, count: int, step_s: float, memory_s: flo
     """Noise of unit variance that forgets itself in about `memory_s`."""
     kept = np.exp(-step_s / memory_s)
     shocks = rng.standard_normal(count) * np.sqrt(1 - kept**2)
-    return np.asarray(lfilter([1.0], [1.0, -kept], shocks, zi=[kept * rng.standard_normal()])[0])
+    return decaying_sum(shocks, kept, rng.standard_normal())
+
+
+@compiled
+def decaying_sum(shocks: NDArray[np.float64], kept: float, before: float) -> NDArray[np.float64]:
+    """scipy.signal has this filter, but takes a second to import."""
+    sums = np.empty(len(shocks))
+    for index, shock in enumerate(shocks):
+        before = sums[index] = kept * before + shock
+    return sums
 
 
 def mean_wind_ms(rng: np.random.Generator, count: int, step_s: float) -> NDArray[np.float64]:

@@ -49,16 +49,17 @@ def _what_monitors_lack(exports: "Exports", monitors: "Monitors") -> dict[str, s
     """The monitors themselves tell, from the first rows. One that can run on some turbine lacks nothing."""
     from connectors.channels import by_source
     from streams.monitors.registry import MONITORS
-    from streams.stream.guard import Guard
+    from streams.stream.bank import Bank
 
     lacks: dict[str, str | None] = {kind.name: f"needs {kind.source} channels" for kind in reversed(MONITORS)}
     for turbine, recording in [*exports.turbines.items()][:_TRIAL_TURBINES]:
         rows = next(recording.pieces())[:_TRIAL_ROWS]
         for source, channels in by_source(rows.channels).items():
-            for monitor in (monitor for monitor in monitors.build(source, turbine) if lacks[monitor.name]):
-                Guard(monitor, turbine).take(rows.only(channels))
-                present = monitor.present()
-                lacks[monitor.name] = present.detail if present.activity == "lacking" else None
+            for guard in Bank(monitors, source, turbine).guards:
+                if lacks[guard.monitor.name]:
+                    guard.take(rows.only(channels))
+                    present = guard.monitor.present()
+                    lacks[guard.monitor.name] = present.detail if present.activity == "lacking" else None
     return dict(sorted(lacks.items()))
 
 

@@ -5,6 +5,7 @@ import typer
 
 from connectors.errors import UserError
 from streams.cli.options import Config, Files
+from streams.cli.saving import save
 from streams.cli.terminal import note
 
 train = typer.Typer(help="Fit a model file from files.", no_args_is_help=True)
@@ -51,7 +52,7 @@ def structure(
         raise UserError(
             f"The wind is nearly always on one side of {settings.cut_ms:g} m/s. Give an hour or more of each."
         )
-    _write(out, MODEL_FILE.content(model))
+    save(out, MODEL_FILE.content(model))
     note(f"Wrote {out}, from {len(minutes)} minutes of {', '.join(model.scaling.channels)}.")
     if not model.response:
         note("With under ten hours of running, it gives regimes but no findings.")
@@ -101,13 +102,6 @@ def generator(
         model = learn(before, table, labels)
     except ValueError as error:
         raise UserError(f"These files cannot be learned: {error}. Check the column fault.") from None
-    _write(out, MODEL_FILE.content(model))
+    save(out, MODEL_FILE.content(model))
     new = [CLASSES[label] for label in model.classes if label not in before.classes]
     note(f"Wrote {out}, with {len(model.classes)} classes. New: {', '.join(new) or 'none'}.")
-
-
-def _write(out: Path, content: bytes) -> None:
-    try:
-        out.write_bytes(content)
-    except OSError as error:
-        raise UserError(f"{out}: {error.strerror}. Choose another --out.") from None

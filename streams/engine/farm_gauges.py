@@ -26,7 +26,7 @@ class _Gauge(NamedTuple):
 
 
 def _open_findings(held: Held) -> _Series:
-    yield from Counter(list(held.stream.open_findings.values())).items()
+    yield from Counter(list(held.stream.bank.open_findings.values())).items()
 
 
 def _activities(held: Held) -> _Series:

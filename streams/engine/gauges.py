@@ -9,10 +9,9 @@ from typing import Any
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from connectors.events import MonitorStatus
 from connectors.kafka.splits import split_turbines
 from streams.engine.fetcher import Fetcher
-from streams.engine.partition import Held, Partition
+from streams.engine.partition import Held, Partition, statuses_of, turbines_of
 from streams.stream.guard import Guard
 
 
@@ -25,13 +24,13 @@ class Gauges(Collector):
         return list(tenure.partitions.values()) if tenure else []
 
     def turbines(self) -> list[Held]:
-        return [held for partition in self._partitions() for held in list(partition.turbines.values())]
+        return turbines_of(self._partitions())
 
     def collect(self) -> Iterator[Metric]:
-        return _pipeline(self._partitions(), [status for held in self.turbines() for status in held.statuses])
+        return _pipeline(self._partitions())
 
 
-def _pipeline(partitions: list[Partition], statuses: list[MonitorStatus]) -> Iterator[Metric]:
+def _pipeline(partitions: list[Partition]) -> Iterator[Metric]:
     places = {(p.source, str(p.where.partition)): p for p in partitions}
     by_place = "topic partition"
     yield _gauge("turbines", "Turbines held.", by_place, {k: len(p.turbines) for k, p in places.items()})
@@ -39,7 +38,7 @@ def _pipeline(partitions: list[Partition], statuses: list[MonitorStatus]) -> Ite
     yield _gauge("lag_messages", "Input messages not yet processed.", by_place, lag)
     lost = {k: p.lost for k, p in places.items()}
     yield _gauge("lost_messages", "Input messages that expired before they were read.", by_place, lost)
-    split = {(): len(split_turbines(statuses))}
+    split = {(): len(split_turbines(statuses_of(partitions)))}
     yield _gauge("split_turbines", "Turbines that arrive on several of this worker's partitions.", "", split)
     spent = CounterMetricFamily("gustline_detector_seconds", "Time spent in monitors.", labels=["monitor"])
     for monitor, seconds in list(Guard.seconds.items()):

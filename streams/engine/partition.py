@@ -10,17 +10,18 @@ import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
 from connectors.channels import Source
+from connectors.decoder import Decoder
 from connectors.errors import quoted
 from connectors.events import MonitorStatus, Skipped
 from connectors.kafka.progress import CommitNote
 from connectors.kafka.topics import partition_of
-from connectors.messages import MAPPED_HEADER, Acceptance, Decoder, Refused, check_turbine_name
+from connectors.messages import MAPPED_HEADER, Acceptance, Refused, check_turbine_name
 from connectors.times import DAY, rfc3339
 from streams.engine.changelog import Changelog, TurbineWriter, Write
 from streams.engine.metrics import Metrics
 from streams.engine.outbox import Outbox
 from streams.monitors.interface import Output
-from streams.monitors.registry import Monitors
+from streams.monitors.registry import Monitors, label_of
 from streams.stream.turbine import TurbineStream
 
 _log = logging.getLogger(__name__)
@@ -177,8 +178,8 @@ class Partition:
         home = partition_of(stream.turbine.encode(), self._shared.partition_count)
         held.statuses = stream.statuses(self.where.topic, number)
         for status in held.statuses:
-            topic = f".{self.source}" if status is held.statuses[0] and self.source != "scada" else ""
-            key = f"{status.turbine}/{status.monitor}{topic}" + ("" if number == home else f"/{number}")
+            key = f"{status.turbine}/{label_of(status.monitor, self.source)}"
+            key += "" if number == home else f"/{number}"
             self._shared.outbox.add_status(key, status)
 
     def note_gap(self, earliest: int) -> None:
@@ -203,10 +204,13 @@ class Partition:
             held.covered, held.saved = -1, None
 
 
+def turbines_of(partitions: Iterable[Partition]) -> list[Held]:
+    """Safe in a thread beside the stream, since each collection is copied before it is walked."""
+    return [held for partition in partitions for held in list(partition.turbines.values())]
+
+
 def statuses_of(partitions: Iterable[Partition]) -> list[MonitorStatus]:
-    return [
-        status for partition in partitions for held in partition.turbines.values() for status in held.statuses
-    ]
+    return [status for held in turbines_of(partitions) for status in held.statuses]
 
 
 def _bad_clock(stamp: int, sent: int) -> Refused:

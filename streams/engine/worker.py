@@ -9,9 +9,9 @@ from collections.abc import AsyncIterable, Mapping, Set
 
 from aiokafka import TopicPartition
 
+from connectors.decoder import Decoder
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.splits import MEND, split_turbines
-from connectors.messages import Decoder
 from streams.engine.checkpoint import Checkpointer
 from streams.engine.fetcher import Fetcher
 from streams.engine.gauges import Gauges

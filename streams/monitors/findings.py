@@ -1,6 +1,7 @@
 """The life of a finding, and the events that tell it."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import quote
@@ -8,8 +9,8 @@ from urllib.parse import quote
 import msgspec
 
 from connectors.events import Event, Finding, Severity, Status
-from connectors.times import rfc3339, to_datetime
-from streams.monitors.interface import Turbine
+from connectors.times import rfc3339
+from streams.monitors.interface import Output, Turbine
 
 # A finding is raised once, may be revised any number of times, and is closed once, for good:
 #   cleared    the earlier behaviour is back
@@ -24,11 +25,6 @@ TRANSITIONS: dict[Status | None, frozenset[Status]] = {
     "settled": frozenset(),
     "retracted": frozenset(),
 }
-
-_MONTHS = (
-    *("January", "February", "March", "April", "May", "June"),
-    *("July", "August", "September", "October", "November", "December"),
-)
 
 
 def is_open(status: Status) -> bool:
@@ -109,20 +105,16 @@ class Reporter:
         summary = f"An operator has accepted the {case.kind} finding on {case.channel} as the new normal."
         return self.report(case, "settled", now, Telling(summary))
 
+    def forgotten(self, cases: Iterable[Case | None], now: int) -> list[Output]:
+        """Settle those that are open, since their channels have changed their meaning."""
+        summary = "The {} finding on {} is closed, because a column in the farm file has changed."
+        return [
+            self.report(case, "settled", now, Telling(summary.format(case.kind, case.channel)))
+            for case in cases
+            if case and TRANSITIONS[case.status]
+        ]
+
 
 def rounded(value: float, digits: int = 5) -> float:
     """Published numbers are cut short, so that the last bits of a machine's arithmetic do not show."""
     return float(f"{value:.{digits}g}") + 0.0
-
-
-def day_in_words(time: int) -> str:
-    moment = to_datetime(time)
-    return f"{moment.day} {_MONTHS[moment.month - 1]} {moment.year}"
-
-
-def moment_in_words(time: int) -> str:
-    return f"{day_in_words(time)} at {to_datetime(time):%H:%M} UTC"
-
-
-def instant_in_words(time: int) -> str:
-    return f"{day_in_words(time)} at {to_datetime(time):%H:%M:%S.%f}"[:-3] + " UTC"

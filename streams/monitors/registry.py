@@ -1,5 +1,7 @@
 """The monitors that exist, and building them for a farm."""
 
+import functools
+
 from connectors.channels import Source
 from connectors.errors import UserError, quoted, suggestion
 from connectors.farm import Farm
@@ -22,11 +24,17 @@ MONITORS: list[type[Monitor]] = [
     GeneratorMonitor,
     ActuatorMonitor,
 ]
-"""A topic's quality monitor comes before its others."""
 _MODEL_READERS = {
     StructureMonitor.name: structure_model.MODEL_FILE.read,
     GeneratorMonitor.name: generator_model.MODEL_FILE.read,
 }
+
+
+@functools.cache
+def label_of(name: str, source: Source) -> str:
+    """A monitor that runs on several topics names the topic too, on all but its first."""
+    first = next(kind.source for kind in MONITORS if kind.name == name)
+    return name if source == first else f"{name}.{source}"
 
 
 class Monitors:
@@ -53,6 +61,11 @@ class Monitors:
             if (path := getattr(settings, "model", None))
         }
 
-    def build(self, source: Source, name: str) -> list[Monitor]:
+    def build(self, source: Source, name: str) -> tuple[QualityMonitor, list[Monitor]]:
+        """The topic's quality monitor, and those that see what it lets pass."""
         turbine = Turbine(self.farm.name, name, self.farm.ratings(name), self._models)
-        return [kind(turbine, settings) for kind, settings in self._settings.items() if kind.source == source]
+        built = [
+            kind(turbine, settings) for kind, settings in self._settings.items() if kind.source == source
+        ]
+        (quality,) = (monitor for monitor in built if isinstance(monitor, QualityMonitor))
+        return quality, [monitor for monitor in built if monitor is not quality]

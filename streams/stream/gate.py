@@ -75,6 +75,10 @@ class Gate:
             self.held, self.dropped_rows = None, self.dropped_rows + len(held)
         return []
 
+    def blank(self, channels: frozenset[str]) -> None:
+        if self.held is not None:
+            self.held.values[:, [name in channels for name in self.held.channels]] = np.nan
+
     def archive(self) -> bytes:
         return (
             b"" if self.held is None else pack(_Stored(self.held.times, self.held.channels, self.held.values))

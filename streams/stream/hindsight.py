@@ -2,12 +2,11 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from connectors.channels import by_source
 from connectors.samples import Block, Samples
 from streams.monitors.interface import Hindsight
-from streams.monitors.quality.monitor import QualityMonitor
 from streams.monitors.registry import Monitors
 from streams.stream.cores import for_each_turbine
 
@@ -31,9 +30,9 @@ def _of_turbine(
     rows = Block.joined([*samples.pieces()]).without_repeats().outside(monitors.farm.ratings(turbine).exclude)
     results: list[Result] = []
     for source, channels in by_source(rows.channels if len(rows) else ()).items():
-        quality, *others = monitors.build(source, turbine)
+        quality, others = monitors.build(source, turbine)
         quality.take(own := rows.only(channels))
-        clean = Block.joined([part for _, part in cast(QualityMonitor, quality).sift(own)])
+        clean = Block.joined([part for _, part in quality.sift(own)])
         for monitor in others:
             results += [Result(turbine, monitor.name, found) for found in monitor.history(clean)]
     advance(1)

@@ -14,9 +14,8 @@ import numpy as np
 
 from connectors.events import Skipped
 from connectors.samples import Block, Layout, Row, layout_of, row_of, values_of
-from connectors.times import DAY
+from connectors.times import DAY, NEVER
 
-_NEVER = -(2**62)
 _MOST_WAITING = 64
 _LEAST_CONFIRMING = 3
 _CONFIRMING_WITHIN = 2 * DAY
@@ -55,7 +54,7 @@ class Intake:
         self._confirming = max(late_steps + 1, _LEAST_CONFIRMING)
         self.ready: list[Row] = []
         self.skipped = Skipped()
-        self.newest = _NEVER
+        self.newest = NEVER
         self._waiting: list[Row] = []
         self._ahead: list[Row] = []
         self._run: list[int] = []
@@ -69,7 +68,7 @@ class Intake:
 
     @property
     def has_begun(self) -> bool:
-        return self.newest != _NEVER
+        return self.newest != NEVER
 
     @property
     def step(self) -> int:
@@ -248,7 +247,7 @@ class Intake:
         self._last_layouts = [layout(indices) for indices in stored.last_layouts]
         self._step, self._odd_steps = stored.step, stored.odd_steps
         self._run, self._doubt, self.skipped = stored.run, stored.doubt, stored.skipped
-        self.newest = self._waiting[-1][0] if self._waiting else _NEVER
+        self.newest = self._waiting[-1][0] if self._waiting else NEVER
         self._note_whether_steady()
 
     def blank(self, channels: frozenset[str]) -> None:

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
 
 from connectors.channels import by_source
 from connectors.cutting import messages_of
 from connectors.events import Event, MonitorStatus
 from connectors.samples import Samples
+from connectors.times import from_rfc3339
 from streams.monitors.interface import Output
 from streams.monitors.registry import Monitors
 from streams.stream.cores import for_each_turbine
@@ -22,7 +22,7 @@ class Replay:
 
     def events(self) -> list[Event]:
         events = [output for output in self.outputs if isinstance(output, Event)]
-        return sorted(events, key=lambda event: datetime.fromisoformat(event.time))
+        return sorted(events, key=lambda event: from_rfc3339(event.time))
 
     def remarks(self) -> list[str]:
         """What was skipped, and which monitors never came to watch: silence must not pass for health."""

@@ -2,22 +2,20 @@
 
 import logging
 from datetime import datetime
-from typing import cast
 
 import msgspec
 
 from connectors.channels import MOST_CHANNELS, Source
-from connectors.events import Event, MonitorStatus, Severity
-from connectors.farm import Farm
+from connectors.events import MonitorStatus
+from connectors.farm import Origins
 from connectors.messages import Refused
+from connectors.origins import changed_channels
 from connectors.samples import Block, Layout, Row, layout_of
 from connectors.times import DAY, LATEST, SECOND, rfc3339, to_datetime
-from streams.monitors.findings import is_open
-from streams.monitors.interface import Output, Snapshot
-from streams.monitors.quality.monitor import QualityMonitor
+from streams.monitors.interface import Output
 from streams.monitors.registry import Monitors
+from streams.stream.bank import Bank, OpenFindings, StoredMonitors
 from streams.stream.gate import Gate, GateState
-from streams.stream.guard import Guard, SetAside
 from streams.stream.intake import Intake, StoredIntake
 
 _log = logging.getLogger(__name__)
@@ -26,41 +24,33 @@ _MOST_READY = 256
 _MOST_VALUES = 20_000
 _GATE = "gate"
 
-_Origins = dict[str, list[tuple[str, float, float]]]
-"""For each channel, the columns of the farm file that feed it, with their scale and offset."""
-
 
 class StoredStream(msgspec.Struct, array_like=True):
     """Everything but the monitors' archives."""
 
     intake: StoredIntake
     gate: GateState
-    origins: _Origins
-    monitors: dict[str, tuple[bytes, SetAside | None]]
+    origins: Origins
+    monitors: StoredMonitors
     heard_ms: int | None
-    open_findings: dict[str, tuple[str, Severity]] = {}
+    open_findings: OpenFindings = {}
 
 
 class TurbineStream:
-    """Rows gather until a monitor is due, so a block's overhead is rare and yet no output waits.
-
-    `open_findings` has the monitor and severity of each."""
+    """Rows gather until a monitor is due, so a block's overhead is rare and yet no output waits."""
 
     def __init__(self, monitors: Monitors, source: Source, turbine: str) -> None:
         self.turbine = turbine
         self.intake = Intake(monitors.farm.input.late_steps)
-        self.guards = [Guard(monitor, turbine) for monitor in monitors.build(source, turbine)]
+        self.bank = Bank(monitors, source, turbine)
         self.relearning = False
         self.heard_ms: int | None = None
-        self.open_findings: dict[str, tuple[str, Severity]] = {}
-        self._quality = cast(QualityMonitor, self.guards[0].monitor)
         self._excluded = monitors.farm.ratings(turbine).exclude
         self._farm = monitors.farm
         self._channels: dict[str, None] = {}
         self._checked: Layout | None = None
         self._gate = Gate()
         self._gathered: list[Block] = []
-        self._due = min(guard.due for guard in self.guards)
 
     @property
     def silent_at(self) -> datetime | None:
@@ -74,12 +64,12 @@ class TurbineStream:
         """Take a row, and add any output to `outputs`. Raises `Refused`, having changed nothing."""
         if row[1] is not self._checked:
             self._add_channels(row[1])
-            if self._gate.held is not None:
-                self._pass(self._gate.before(row[0], row[0] > self.intake.newest), outputs)
+        if self._gate.held is not None:
+            self._pass(self._gate.before(row[0], row[0] > self.intake.newest), outputs)
         intake = self.intake
         intake.offer(row)
         ready = intake.ready
-        if ready and (ready[-1][0] >= self._due or len(ready) >= _MOST_READY):
+        if ready and (ready[-1][0] >= self.bank.due or len(ready) >= _MOST_READY):
             outputs += self.catch_up()
 
     def offer_block(self, block: Block, outputs: list[Output]) -> None:
@@ -94,8 +84,6 @@ class TurbineStream:
         self._gate.dropped_rows = 0
         for block in blocks:
             self.offer_rows(block, outputs)
-        if self._gate.held is not None:
-            self._checked = None  # So that the next row looks at the gate too.
 
     def offer_rows(self, block: Block, outputs: list[Output]) -> None:
         """As `offer` for each row, but even runs pass at once."""
@@ -111,7 +99,7 @@ class TurbineStream:
             index = last + 1
         gathered = self._gathered
         if gathered and (
-            gathered[-1].times[-1] >= self._due or sum(b.values.size for b in gathered) > _MOST_VALUES
+            gathered[-1].times[-1] >= self.bank.due or sum(b.values.size for b in gathered) > _MOST_VALUES
         ):
             outputs += self.catch_up()
 
@@ -136,27 +124,10 @@ class TurbineStream:
         if not self._gathered:
             return []
         block, self._gathered = Block.joined(self._gathered).outside(self._excluded), []
-        outputs = self.guards[0].take(block)
-        for rejected, part in self._quality.sift(block):
-            for guard in self.guards[1:]:
-                if rejected:
-                    guard.monitor.discard(rejected)
-                outputs += guard.take(part)
-        return self._noted(outputs)
-
-    def _noted(self, outputs: list[Output]) -> list[Output]:
-        """Follows every call to the monitors."""
-        self._due = min(guard.due for guard in self.guards)
-        for finding in (output.data for output in outputs if isinstance(output, Event)):
-            self.open_findings[finding.finding] = finding.monitor, finding.severity
-            if not is_open(finding.status):
-                del self.open_findings[finding.finding]
-        return outputs
+        return self.bank.take(block)
 
     def accept(self, finding: str) -> list[Output]:
-        outputs, now = self.catch_up(), self.intake.last_sample or 0
-        outputs += [output for guard in self.guards for output in guard.monitor.accept(finding, now)]
-        return self._noted(outputs)
+        return self.catch_up() + self.bank.accept(finding, self.intake.last_sample or 0)
 
     def statuses(self, topic: str, partition: int) -> list[MonitorStatus]:
         skipped, last = msgspec.structs.replace(self.intake.skipped), self.intake.last_sample
@@ -172,21 +143,20 @@ class TurbineStream:
                 skipped=skipped,
                 silent_at=silent_at,
             )
-            for guard in self.guards
+            for guard in self.bank.guards
         ]
 
     def stored(self) -> tuple[StoredStream, dict[str, bytes]]:
         """The state after `catch_up`, and each monitor's archive."""
-        snapshots = {guard.monitor.name: (guard.monitor.snapshot(), guard.set_aside) for guard in self.guards}
+        monitors, archives = self.bank.stored()
         stream = StoredStream(
             self.intake.stored(list(self._channels)),
             self._gate.state,
-            {name: origin for name, origin in _origins(self._farm).items() if name in self._channels},
-            {name: (snapshot.recent, aside) for name, (snapshot, aside) in snapshots.items()},
+            {name: origin for name, origin in self._farm.origins.items() if name in self._channels},
+            monitors,
             self.heard_ms,
-            self.open_findings,
+            self.bank.open_findings,
         )
-        archives = {name: snapshot.archive for name, (snapshot, _) in snapshots.items()}
         return stream, archives | {_GATE: self._gate.archive()}
 
     def restore(self, stream: StoredStream, archives: dict[str, bytes]) -> list[Output]:
@@ -194,44 +164,12 @@ class TurbineStream:
         self.intake.restore(stream.intake)
         self._gate.restore(stream.gate, archives.get(_GATE, b""))
         self._channels, self.heard_ms = dict.fromkeys(stream.intake.channels), stream.heard_ms
-        self.open_findings = dict(stream.open_findings)
-        for guard in self.guards:
-            if guard.monitor.name in stream.monitors:
-                recent, guard.set_aside = stream.monitors[guard.monitor.name]
-                guard.monitor.restore(Snapshot(recent, archives.get(guard.monitor.name, b"")))
-        outputs: list[Output] = []
-        if changed := _changed(self._channels, stream.origins, self._farm):
-            names = ", ".join(map(repr, sorted(changed)))
-            _log.warning("[columns] has changed the meaning of %s, so %r learns it anew", names, self.turbine)
-            self.relearning = True
-            self.intake.blank(changed)
-            if (held := self._gate.held) is not None:
-                held.values[:, [name in changed for name in held.channels]] = float("nan")
-            now = self.intake.last_sample or 0
-            outputs = [output for guard in self.guards for output in guard.monitor.forget(changed, now)]
-        return self._noted(outputs)
-
-
-def _origins(farm: Farm) -> _Origins:
-    origins: _Origins = {}
-    for name, column in farm.columns.items():
-        origins.setdefault(column.channel, []).append((name, column.scale, column.offset))
-    return origins
-
-
-def _changed(channels: dict[str, None], earlier: _Origins, farm: Farm) -> frozenset[str]:
-    """The channels with another conversion, or whose column now feeds another. A renamed column is no change."""
-    present = _origins(farm)
-    changed = set()
-    for channel in channels:
-        as_named = [(channel, 1.0, 0.0)]
-        old, new = earlier.get(channel, as_named), present.get(channel, as_named)
-        for name, *conversion in old:
-            column = farm.columns.get(name)
-            if column and (column.channel, column.scale, column.offset) != (channel, *conversion):
-                changed.add(channel)
-        if channel in present and not {origin[1:] for origin in old} & {origin[1:] for origin in new}:
-            changed.add(channel)
-        if channel not in present and any(name == channel and c != [1.0, 0.0] for name, *c in old):
-            changed.add(channel)
-    return frozenset(changed)
+        self.bank.restore(stream.monitors, archives, stream.open_findings)
+        if not (changed := changed_channels(self._channels, stream.origins, self._farm)):
+            return []
+        names = ", ".join(map(repr, sorted(changed)))
+        _log.warning("[columns] has changed the meaning of %s, so %r learns it anew", names, self.turbine)
+        self.relearning = True
+        self.intake.blank(changed)
+        self._gate.blank(changed)
+        return self.bank.forget(changed, self.intake.last_sample or 0)

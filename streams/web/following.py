@@ -11,7 +11,7 @@ import msgspec
 from connectors.errors import UserError
 from connectors.events import Event, Interval, MonitorStatus, decode_event, decode_interval, decode_status
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.reading import partitions_of, read_topic
+from connectors.kafka.reading import check_answers, partitions_of, read_topic
 from streams.web.fleet import Fleet
 
 _log = logging.getLogger(__name__)
@@ -73,9 +73,8 @@ class Follower:
                 await asyncio.sleep(0)
 
     async def _probe(self) -> None:
-        """A consumer waits for a lost broker in silence."""
         partitions = await partitions_of(self._cluster, "events")
         async with self._cluster.consumer() as consumer:
             while True:
-                await asyncio.wait_for(consumer.end_offsets(partitions), _ANSWER_S)
+                await check_answers(self._cluster, consumer, partitions, _ANSWER_S)
                 await asyncio.sleep(_PROBE_S)

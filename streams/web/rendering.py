@@ -5,16 +5,13 @@ from typing import Any
 import jinja2
 
 from connectors.times import short_time
+from streams.monitors.words import figure_in_words
 from streams.web.fleet import HEALTH, Story, Turbine
 from streams.web.pictures import Change, Picture, pictures_of
 from streams.web.timeline import Lanes
 
 _SIGNS = dict(zip(HEALTH, "‼▲○✕ℹ–…✓", strict=True))
 _TIMELINES = {"control": "Control mode", "structure": "Wind regime"}
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _pictures(story: Story, turbine: Turbine) -> list[tuple[str, list[Picture]]]:
@@ -37,7 +34,7 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.filters |= {
     "minute": short_time,
-    "figure": _figure,
+    "figure": figure_in_words,
     "pictures": _pictures,
     "timelines": _timelines,
 }

@@ -6,7 +6,8 @@ import pytest
 
 from connectors.errors import UserError
 from connectors.exports.reader import read_exports
-from connectors.farm import Column, Farm, FileSettings
+from connectors.exports.settings import FileSettings
+from connectors.farm import Column, Farm
 from connectors.guessing.names import suggest
 from connectors.times import rfc3339
 

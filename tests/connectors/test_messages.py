@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from connectors.decoder import Decoder
 from connectors.farm import Column, Farm
-from connectors.messages import Decoder, Refused, encode_row
+from connectors.messages import Refused, encode_row
 from connectors.samples import row_of, values_of
 from connectors.times import EARLIEST, LATEST, rfc3339
 from tests.harness.bad_messages import BAD_MESSAGES, message

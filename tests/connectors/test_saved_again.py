@@ -13,7 +13,8 @@ import pytest
 
 from connectors.exports import decoding
 from connectors.exports.reader import read_exports
-from connectors.farm import Farm, FileSettings
+from connectors.exports.settings import FileSettings
+from connectors.farm import Farm
 from connectors.times import from_datetime
 
 PARIS = ZoneInfo("Europe/Paris")

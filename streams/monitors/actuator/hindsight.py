@@ -5,8 +5,9 @@ import numpy as np
 from connectors.samples import Block
 from connectors.times import SECOND, rfc3339
 from detectors.load import best_split, load_change, relative_error, settling_observer
-from streams.monitors.findings import instant_in_words, rounded
+from streams.monitors.findings import rounded
 from streams.monitors.interface import Hindsight
+from streams.monitors.words import instant_in_words
 
 _LEAST_SAMPLES = 100
 

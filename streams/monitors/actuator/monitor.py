@@ -10,15 +10,17 @@ from connectors.channels import Source
 from connectors.events import Event, Status
 from connectors.samples import Block
 from connectors.settings import Settings
-from connectors.times import SECOND, rfc3339
+from connectors.times import NEVER, SECOND, rfc3339
 from detectors.arrays import Floats, Ints
 from detectors.load.response import ERROR, TIME, Response, expect, fit_response, means_of, ticks_of
 from streams.monitors.actuator.evidence import ENOUGH, Tally, scores_of, size_of
 from streams.monitors.actuator.hindsight import changes_in
 from streams.monitors.actuator.settings import ActuatorSettings
-from streams.monitors.findings import Case, Reporter, Telling, instant_in_words, rounded
+from streams.monitors.findings import Case, Reporter, Telling, rounded
 from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
 from streams.monitors.packing import Unpacker, pack
+from streams.monitors.schedule import by_period
+from streams.monitors.words import instant_in_words
 
 _PERIOD = SECOND // 2
 _LEARNING_S, _LEARNING_TICKS = 14.4, 60
@@ -31,7 +33,7 @@ class _Recent(msgspec.Struct, array_like=True):
     """`times` and `samples` are those of the unfinished half second, and `means` the last two of 50 ms.
     `tallies` are for a larger and a smaller error or, while a case is open, the first is for its return."""
 
-    due: int = -(2**62)
+    due: int = NEVER
     times: Ints = msgspec.field(default_factory=lambda: np.zeros(0, np.int64))
     samples: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 2)))
     means: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 4)))
@@ -64,15 +66,14 @@ class ActuatorMonitor:
         return self._recent.due
 
     def take(self, block: Block) -> list[Output]:
-        recent, values, start = self._recent, block.only(_CHANNELS).values, 0
+        recent = self._recent
         outputs: list[Output] = []
-        while start < len(block):
-            if (now := int(block.times[start])) >= recent.due:
+        for now, end, part in by_period(block.only(_CHANNELS), _PERIOD):
+            if now >= recent.due:
                 outputs += self._close_period(now)
-                recent.due = (now // _PERIOD + 1) * _PERIOD
-            stop = int(block.times.searchsorted(recent.due))
-            recent.times = np.concatenate([recent.times, block.times[start:stop]])
-            recent.samples, start = np.concatenate([recent.samples, values[start:stop]]), stop
+                recent.due = end
+            recent.times = np.concatenate([recent.times, part.times])
+            recent.samples = np.concatenate([recent.samples, part.values])
         return outputs
 
     def _close_period(self, now: int) -> list[Event]:
@@ -188,8 +189,7 @@ class ActuatorMonitor:
         if channels.isdisjoint(_CHANNELS):
             return []
         case, self._recent, self._archive, self._packed = self._recent.case, _Recent(), None, b""
-        telling = Telling("The actuator is learned anew, because a column in the farm file has changed.")
-        return [self._reporter.report(case, "settled", now, telling)] if case else []
+        return self._reporter.forgotten([case], now)
 
     def discard(self, channels: Set[str]) -> None:
         pass

@@ -16,8 +16,9 @@ from streams.monitors.condition.series import LEARNING_DAYS, Series
 from streams.monitors.condition.settings import ConditionSettings
 from streams.monitors.condition.steps import LEVEL_DAYS, next_step
 from streams.monitors.condition.wording import Signal
-from streams.monitors.findings import day_in_words, rounded
+from streams.monitors.findings import rounded
 from streams.monitors.interface import Hindsight
+from streams.monitors.words import day_in_words
 
 _PERIODS = 3
 _SHOWN_DAYS = 120

@@ -12,7 +12,8 @@ from detectors.kernel.differences import fit_differences, spread_of_levels
 from streams.monitors.condition.series import Series
 from streams.monitors.condition.steps import LEVEL_DAYS
 from streams.monitors.condition.today import DRIVERS, columns_of
-from streams.monitors.findings import Case, Reporter, Telling, day_in_words, rounded
+from streams.monitors.findings import Case, Reporter, Telling, rounded
+from streams.monitors.words import day_in_words
 
 _UNITS = {"ambient_temp_c": "K", "power_kw": "kW", "generator_speed_rpm": "rpm", "rotor_speed_rpm": "rpm"}
 _LEAST_SIGMAS = 2.5

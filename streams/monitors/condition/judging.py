@@ -24,7 +24,7 @@ from streams.monitors.condition.siblings import Siblings
 from streams.monitors.condition.steps import Step, next_step
 from streams.monitors.condition.today import columns_of
 from streams.monitors.condition.wording import Signal
-from streams.monitors.findings import Reporter, Telling
+from streams.monitors.findings import Case, Reporter
 
 _UNSETTLED_DAYS = 35
 
@@ -104,11 +104,11 @@ class Archive(msgspec.Struct, array_like=True):
         cases = (track.accept(finding, now // DAY) for track in self.tracks.values())
         return [reporter.accepted(case, now) for case in cases if case]
 
-    def forget(self, channel: str, reporter: Reporter, now: int) -> list[Event]:
+    def forget(self, channel: str) -> list[Case]:
+        """Returns the findings that were open on it."""
         self.buffers.pop(channel, None)
         self.departures.pop(channel, None)
         self.blank(channel)
         cases = [episode.case for episode in self.tracks.pop(channel, Track()).episodes]
         cases += [self.faults.pop(channel).case] if channel in self.faults else []
-        summary = f"{Signal(channel).name} is learned anew, because its column in the farm file has changed."
-        return [reporter.report(case, "settled", now, Telling(summary)) for case in cases]
+        return cases

@@ -1,6 +1,5 @@
 """The schedule: sum up each day, then judge every signal once."""
 
-import zlib
 from collections.abc import Set
 from typing import ClassVar
 
@@ -12,7 +11,7 @@ from connectors.channels import Source
 from connectors.events import Event
 from connectors.samples import Block
 from connectors.settings import Settings
-from connectors.times import DAY, MINUTE
+from connectors.times import DAY, MINUTE, NEVER
 from detectors.arrays import Floats
 from streams.monitors.condition.hindsight import changes_in
 from streams.monitors.condition.judging import Archive
@@ -23,6 +22,7 @@ from streams.monitors.condition.wording import Signal
 from streams.monitors.findings import Reporter
 from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
 from streams.monitors.packing import Unpacker, pack
+from streams.monitors.schedule import turn_of
 
 _JUDGING_SPREAD = 10 * MINUTE
 _SLOW_STEP = 5 * MINUTE
@@ -52,8 +52,7 @@ class ConditionMonitor:
         self._settings = settings
         self._rated_power_kw = turbine.ratings.rated_power_kw
         self._reporter = Reporter(turbine, self.name)
-        # Turbines take turns after midnight, or a fleet's daily searches would all fall due at once.
-        self._turn = zlib.crc32(turbine.name.encode()) % _JUDGING_SPREAD
+        self._turn = turn_of(turbine.name, _JUDGING_SPREAD)
         self._recent = _Recent()
         self._archive = b""  # Needed once a day, so it is held as it is stored.
 
@@ -61,7 +60,7 @@ class ConditionMonitor:
     def due(self) -> int:
         recent = self._recent
         if recent.last is None:
-            return -(2**62)
+            return NEVER
         if recent.finished_day is not None:
             return recent.last // DAY * DAY + self._turn
         return (recent.last // DAY + 1) * DAY
@@ -142,7 +141,7 @@ class ConditionMonitor:
             recent.finished.pop(channel, None)
             if channel in DRIVERS:
                 recent.finished.clear()
-            outputs += archive.forget(channel, self._reporter, now)
+            outputs += self._reporter.forgotten(archive.forget(channel), now)
         self._store_archive(archive)
         return outputs
 

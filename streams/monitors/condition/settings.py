@@ -6,8 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
-from connectors.farm import Positive
-from connectors.settings import Settings
+from connectors.settings import Positive, Settings
 from detectors.kernel.bandwidth import BandwidthRule
 from detectors.kernel.cost import Kernel
 from detectors.kernel.penalty import PenaltyRule

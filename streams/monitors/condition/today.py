@@ -7,7 +7,7 @@ import numpy as np
 
 from connectors.channels import is_watched
 from connectors.samples import Block
-from connectors.times import DAY, HOUR, MINUTE, SECOND
+from connectors.times import DAY, HOUR, MINUTE, NEVER, SECOND
 from detectors.arrays import Floats, Ints, compiled
 from detectors.kernel.residuals import LEAST_POWER_SHARE
 
@@ -20,7 +20,6 @@ _POWER, _SLOW_AMBIENT, _WIND, _LIMIT = 0, 4, 5, 6
 _AMBIENT_LAG, _WARMING_LAG, _WARM = 12 * HOUR, HOUR, 0.8
 _LEAST_WARM_S = 2 * 3600
 _HELD_FOR = 15 * MINUTE
-_NEVER = -(2**62)
 _LARGEST = 1e12
 _HOUR, _HOUR_LOW, _DAY_PEAK, _COLD, _PEAKS = range(5)
 
@@ -40,7 +39,7 @@ class Today(msgspec.Struct, array_like=True):
     sums: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 1 + len(DRIVERS), 2)))
     clocks: Ints = msgspec.field(default_factory=lambda: np.zeros((0, 2), np.int64))
     held: Floats = msgspec.field(default_factory=lambda: np.zeros(len(_READ)))
-    held_since: Ints = msgspec.field(default_factory=lambda: np.full(len(_READ), _NEVER))
+    held_since: Ints = msgspec.field(default_factory=lambda: np.full(len(_READ), NEVER))
     power: Floats = msgspec.field(default_factory=lambda: np.zeros(_PEAKS + 3))
 
     def add(self, block: Block, rated_power_kw: float | None) -> None:
@@ -49,7 +48,7 @@ class Today(msgspec.Struct, array_like=True):
         if arrived := [name for name in unseen if block.column(name) is not None]:
             self.signals += arrived
             self.sums = np.concatenate([self.sums, np.zeros((len(arrived), *self.sums.shape[1:]))])
-            self.clocks = np.concatenate([self.clocks, np.tile([_NEVER, DAY], (len(arrived), 1))])
+            self.clocks = np.concatenate([self.clocks, np.tile([NEVER, DAY], (len(arrived), 1))])
             drivers, signals, _ = _columns(block.channels, tuple(self.signals))
         state = self.sums, self.clocks, self.held, self.held_since, self.power
         _add_rows(block.times, block.values, drivers, signals, rated_power_kw or 0.0, *state)
@@ -66,7 +65,7 @@ class Today(msgspec.Struct, array_like=True):
         return {name: means[index] for index, name in enumerate(self.signals) if enough[index]}
 
     def discard(self, channel: str) -> None:
-        self.held_since[[name == channel for name in _READ]] = _NEVER
+        self.held_since[[name == channel for name in _READ]] = NEVER
         self.sums[:, 1:][:, columns_of(channel)] = 0.0
         if channel in self.signals:
             self.sums[self.signals.index(channel)] = 0.0
@@ -124,7 +123,7 @@ def _add_rows(
                 continue
             # A row stands for the shorter of its last two steps, so that a gap counts for nothing.
             step = min(time - clocks[signal, 0], DAY)
-            seconds = 0.0 if clocks[signal, 0] == _NEVER else min(step, clocks[signal, 1]) / SECOND
+            seconds = 0.0 if clocks[signal, 0] == NEVER else min(step, clocks[signal, 1]) / SECOND
             clocks[signal, 0], clocks[signal, 1] = time, step
             if counts:
                 sums[signal, 0, 0] += seconds

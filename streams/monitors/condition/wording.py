@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from connectors.events import Severity, Status
-from streams.monitors.findings import day_in_words
+from streams.monitors.words import day_in_words, name_in_words
 
 _CRITICAL_KELVIN = 10.0
 _CRITICAL_SHARE_OF_PRESSURE = 0.25
@@ -23,8 +23,7 @@ class Signal:
 
     @property
     def name(self) -> str:
-        words = self.channel.removesuffix("_temp_c" if self.is_temperature else "_bar").replace("_", " ")
-        return words[:1].upper() + words[1:]
+        return name_in_words(self.channel.removesuffix("_temp_c" if self.is_temperature else "_bar"))
 
     def is_worse(self, change: float) -> bool:
         return change > 0 if self.is_temperature else change < 0

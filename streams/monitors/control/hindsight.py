@@ -2,13 +2,12 @@
 
 import itertools
 from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
 
 from connectors.events import Interval
 from connectors.samples import Block
-from connectors.times import HOUR, from_datetime, rfc3339
+from connectors.times import HOUR, from_rfc3339, rfc3339
 from detectors.arrays import Bools, Floats, Ints
 from detectors.multimode import Penalties, Process, Solution, penalties_from_noise, solve, torque_control
 from detectors.multimode.penalties import CHANGE_IN_VARIANCES
@@ -98,7 +97,7 @@ def _quantities(block: Block, basis: int) -> tuple[Floats, Floats, Floats]:
 def _live_states(times: Ints, intervals: list[Interval]) -> Ints:
     states = np.full(len(times), -1)
     for interval in intervals:
-        bounds = [from_datetime(datetime.fromisoformat(stamp)) for stamp in (interval.start, interval.end)]
+        bounds = [from_rfc3339(stamp) for stamp in (interval.start, interval.end)]
         states[slice(*times.searchsorted(bounds))] = STATES.index(interval.state)
     return states
 

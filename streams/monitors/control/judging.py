@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from connectors.events import Event, Status
 from connectors.times import rfc3339
 from streams.monitors.control.changes import Change, confirmed_change, least_change, recent_samples
 from streams.monitors.control.evidence import accept_pending, levels_needed, levels_to_confirm
+from streams.monitors.control.rows import KW_PER_NM_RPM
 from streams.monitors.control.settings import ControlSettings
 from streams.monitors.control.state import MPPT_GAIN, PARAMETERS, RATED_POWER, Record
 from streams.monitors.control.wording import UNITS, sentence
@@ -94,7 +94,7 @@ class Judgement:
             times, estimates, others = recent_samples(self.state, index)
             speed, torque = (others, estimates) if index in (MPPT_GAIN, RATED_POWER) else (estimates, others)
             if index in (MPPT_GAIN, RATED_POWER):
-                torque = torque * speed**2 if index == MPPT_GAIN else torque / speed * (30_000 / np.pi)
+                torque = torque * speed**2 if index == MPPT_GAIN else torque / speed / KW_PER_NM_RPM
             points[name] = {
                 "time": [rfc3339(time) for time in times.tolist()],
                 "speed_rpm": [rounded(value) for value in speed.tolist()],

@@ -1,6 +1,5 @@
 """The schedule: rows are decoded as they come, and every ten minutes states go out and changes are judged."""
 
-import zlib
 from collections.abc import Set
 from typing import ClassVar
 
@@ -11,7 +10,7 @@ from connectors.channels import Source
 from connectors.events import Interval
 from connectors.samples import Block
 from connectors.settings import Settings
-from connectors.times import MINUTE, rfc3339
+from connectors.times import MINUTE, NEVER, rfc3339
 from streams.monitors.control.evidence import levels_needed
 from streams.monitors.control.hindsight import Survey, hindsight
 from streams.monitors.control.judging import Judgement
@@ -29,9 +28,10 @@ from streams.monitors.control.state import (
     UNKNOWN,
 )
 from streams.monitors.control.wording import UNITS
-from streams.monitors.findings import Case, Reporter, Telling, rounded
+from streams.monitors.findings import Case, Reporter, rounded
 from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
 from streams.monitors.packing import Unpacker, pack
+from streams.monitors.schedule import by_period, turn_of
 
 _TICK = 10 * MINUTE
 _NEW_POINTS_TO_LEARN = 16
@@ -58,8 +58,7 @@ class ControlMonitor:
     def __init__(self, turbine: Turbine, settings: ControlSettings) -> None:
         self._settings, self._kernel_settings = settings, settings.for_kernels(turbine.ratings)
         self._reporter = Reporter(turbine, self.name)
-        # Turbines take turns, or a fleet's states would all go out in one second.
-        self._turn = zlib.crc32(turbine.name.encode()) % (_TICK // MINUTE) * MINUTE
+        self._turn = turn_of(turbine.name, _TICK // MINUTE) * MINUTE
         self._records = np.zeros(1, STATE)
         self._records["state"] = UNKNOWN
         self._state = self._records.view(np.recarray)[0]
@@ -69,21 +68,19 @@ class ControlMonitor:
         self._finished: list[list[int]] = []
         self._cases: dict[str, Case] = {}
         self._accepted: dict[str, float] = {}
-        self.due = -(2**62)
+        self.due = NEVER
 
     def take(self, block: Block) -> list[Output]:
-        columns, times, start = columns_of(block.channels), block.times, 0
+        columns = columns_of(block.channels)
         outputs: list[Output] = []
-        while start < len(times):
-            if (now := int(times[start])) >= self.due:
+        for now, end, part in by_period(block, _TICK, self._turn):
+            if now >= self.due:
                 outputs += self._tick(now)
-                self.due = now + _TICK - (now - self._turn) % _TICK
-            stop = len(times) if times[-1] < self.due else int(times.searchsorted(self.due))
-            finished = np.empty((2 * (stop - start) + LAG, 3), np.int64)
-            rows = times[start:stop], block.values[start:stop], columns
+                self.due = end
+            finished = np.empty((2 * len(part.times) + LAG, 3), np.int64)
+            rows = part.times, part.values, columns
             count = take_rows(self._records, self._cloud, *rows, self._kernel_settings, finished)
             self._finished += finished[:count].tolist()
-            start = stop
         return outputs
 
     def _tick(self, now: int) -> list[Output]:
@@ -160,10 +157,7 @@ class ControlMonitor:
         start_anew(self._state)
         self._state.decided = self._state.seen
         cases, self._cases, self._accepted = self._cases, {}, {}
-        telling = Telling(
-            "The control parameters are learned anew, because a column in the farm file has changed."
-        )
-        return [self._reporter.report(case, "settled", now, telling) for case in cases.values()]
+        return self._reporter.forgotten(cases.values(), now)
 
     def discard(self, channels: Set[str]) -> None:
         if not channels.isdisjoint(CHANNELS[:4]):

@@ -1,7 +1,8 @@
 """The control parameters in plant units and in sentences."""
 
 from connectors.events import Status
-from streams.monitors.findings import Case, moment_in_words
+from streams.monitors.findings import Case
+from streams.monitors.words import figure_in_words, moment_in_words
 
 UNITS = {"minimum_speed": "rpm", "mppt_gain": "Nm/rpm²", "rated_speed": "rpm", "rated_power": "kW"}
 _NAMES = {
@@ -12,24 +13,21 @@ _NAMES = {
 }
 
 
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
-
-
 def change_sentence(parameter: str, before: float, after: float, onset: int) -> str:
     way, share = "rose" if after > before else "fell", abs(after / before - 1) * 100
-    figures = f"from {_figure(before)} to {_figure(after)} {UNITS[parameter]}"
+    figures = f"from {figure_in_words(before)} to {figure_in_words(after)} {UNITS[parameter]}"
     return f"{_NAMES[parameter]} {way} {share:.1f} %, {figures}, first seen on {moment_in_words(onset)}."
 
 
 def sentence(case: Case, status: Status, value: float, end: int | None) -> str:
     """`value` is the parameter now."""
-    name, now = _NAMES[case.channel], f"{_figure(value)} {case.unit}"
+    name, now = _NAMES[case.channel], f"{figure_in_words(value)} {case.unit}"
     if end is not None:
         return f"{name} is back at {now} since {moment_in_words(end)}."
     if status == "settled":
-        return f"{name} of {_figure(case.after)} {case.unit} no longer counts as a finding: it has been replaced."
+        earlier = f"{figure_in_words(case.after)} {case.unit}"
+        return f"{name} of {earlier} no longer counts as a finding: it has been replaced."
     if case.kind == "parameter-change":
         return change_sentence(case.channel, case.before, case.after, case.onset)
     way, share = "above" if case.after > case.before else "below", abs(case.after / case.before - 1) * 100
-    return f"{name} is {now}, {share:.1f} % {way} its design value of {_figure(case.before)}."
+    return f"{name} is {now}, {share:.1f} % {way} its design value of {figure_in_words(case.before)}."

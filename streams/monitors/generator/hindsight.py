@@ -2,8 +2,8 @@
 
 from connectors.events import Finding
 from connectors.times import SECOND, from_rfc3339, rfc3339
-from streams.monitors.findings import instant_in_words
 from streams.monitors.interface import Hindsight
+from streams.monitors.words import instant_in_words
 
 
 def classes_between(revisions: list[Finding], start: int, stop: int) -> list[Hindsight]:

@@ -10,10 +10,10 @@ from connectors.channels import Source
 from connectors.events import Event, Status
 from connectors.samples import Block
 from connectors.settings import Settings
-from connectors.times import rfc3339
+from connectors.times import NEVER, rfc3339
 from detectors.arrays import Floats, Ints
 from detectors.ensemble import SENSORS, Observers, Patterns
-from streams.monitors.findings import Case, Reporter, Telling, instant_in_words, rounded
+from streams.monitors.findings import Case, Reporter, Telling, rounded
 from streams.monitors.generator.hindsight import classes_between
 from streams.monitors.generator.model import INPUTS, default_model
 from streams.monitors.generator.naming import Name, name_of, phase_that_stepped
@@ -21,6 +21,7 @@ from streams.monitors.generator.settings import GeneratorSettings
 from streams.monitors.generator.watch import ROTOR, TO_RAISE, Watch, levels_of
 from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
 from streams.monitors.packing import Unpacker, pack
+from streams.monitors.words import instant_in_words
 
 _KEPT = 150
 _TO_GUESS = 500
@@ -58,7 +59,7 @@ class GeneratorMonitor:
     def due(self) -> int:
         state = self._state
         if not len(state.times) or any(watch.run or watch.case for watch in state.watches):
-            return -(2**62)
+            return NEVER
         return int(state.times[-1]) + (TO_RAISE - 2) * 2000
 
     def take(self, block: Block) -> list[Output]:
@@ -199,8 +200,7 @@ class GeneratorMonitor:
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
         watches, self._state, self._observers = self._state.watches, _State(), Observers()
-        telling = Telling("The sensors are judged anew, because a column in the farm file has changed.")
-        return [self._reporter.report(watch.case, "settled", now, telling) for watch in watches if watch.case]
+        return self._reporter.forgotten((watch.case for watch in watches), now)
 
     def discard(self, channels: Set[str]) -> None:
         pass

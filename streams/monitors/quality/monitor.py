@@ -11,7 +11,7 @@ import numpy as np
 from connectors.channels import Source, source_of
 from connectors.samples import Block
 from connectors.settings import Settings
-from connectors.times import DAY, SECOND, rfc3339
+from connectors.times import DAY, NEVER, SECOND, rfc3339
 from detectors.arrays import Floats, Ints
 from streams.monitors.findings import Case, Reporter, Telling, rounded
 from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
@@ -34,7 +34,6 @@ from streams.monitors.quality.wording import sentence
 
 _KINDS = {FROZEN: "frozen", OUT_OF_RANGE: "out-of-range", GAP: "gap"}
 _GAPS_IN_A_HABIT, _HABIT_WITHIN = 3, 30 * DAY
-_NEVER = -(2**62)
 
 
 class _State(msgspec.Struct, array_like=True):
@@ -44,7 +43,7 @@ class _State(msgspec.Struct, array_like=True):
     records: bytes = b""
     cases: dict[str, Case] = {}
     gaps: list[tuple[int, int]] = []
-    due: int = _NEVER
+    due: int = NEVER
 
 
 _unpack = Unpacker(_State)
@@ -64,7 +63,7 @@ class QualityMonitor:
         self._limits = self.hold_s * settings.patience, self.gap_s * settings.patience
         self._ranges = tuple(settings.ranges.items())
         self._state, self._records = _State(), new_records(1)
-        self._turns: list[tuple[int, frozenset[str]]] = [(_NEVER, frozenset())]
+        self._turns: list[tuple[int, frozenset[str]]] = [(NEVER, frozenset())]
 
     @property
     def due(self) -> int:
@@ -178,20 +177,17 @@ class QualityMonitor:
         self._state = _unpack(snapshot.recent)
         self._records = np.frombuffer(self._state.records, CHANNEL).copy()
         # The guard goes back within a block, whose earlier turns `sift` still needs.
-        last = int(self._records["last"][0]) if self._records["step"][0] >= 0 else _NEVER
+        last = int(self._records["last"][0]) if self._records["step"][0] >= 0 else NEVER
         self._turns = [turn for turn in self._turns if turn[0] <= last]
         if self._turns[-1][1] != self._rejected():
-            self._turns = [(_NEVER, self._rejected())]
+            self._turns = [(NEVER, self._rejected())]
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
         state = self._state
-        telling = Telling("The channel is judged anew, because its column in the farm file has changed.")
         self._records[[False, *(name in channels for name in state.channels)]] = new_records(1)
         cases = [state.cases.pop(name) for name in sorted(channels) if name in state.cases]
-        self._turns = [(_NEVER, self._rejected())]
-        return [
-            self._reporter.report(case, "settled", now, telling) for case in cases if case.status != "settled"
-        ]
+        self._turns = [(NEVER, self._rejected())]
+        return self._reporter.forgotten(cases, now)
 
     def discard(self, channels: Set[str]) -> None:
         pass

@@ -3,8 +3,7 @@
 import msgspec
 
 from connectors.channels import source_of
-from connectors.farm import Positive
-from connectors.settings import Settings
+from connectors.settings import Positive, Settings
 
 
 class QualitySettings(Settings, frozen=True):

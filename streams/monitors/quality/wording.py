@@ -1,14 +1,8 @@
 """The sentences about bad data."""
 
-from connectors.times import DAY, HOUR, MINUTE, SECOND
-from streams.monitors.findings import Case, moment_in_words
-
-
-def duration_in_words(length: int) -> str:
-    for unit, name in ((DAY, "days"), (HOUR, "hours"), (MINUTE, "minutes")):
-        if length >= 2 * unit:
-            return f"{length / unit:.0f} {name}"
-    return f"{length / SECOND:.0f} seconds"
+from connectors.times import SECOND
+from streams.monitors.findings import Case
+from streams.monitors.words import duration_in_words, moment_in_words
 
 
 def sentence(case: Case, is_whole: bool, end: int | None) -> str:

@@ -9,11 +9,12 @@ import numpy as np
 from connectors.events import Event
 from connectors.times import MINUTE, rfc3339
 from detectors.arrays import Floats
-from streams.monitors.findings import Case, Reporter, Telling, moment_in_words, rounded
+from streams.monitors.findings import Case, Reporter, Telling, rounded
 from streams.monitors.structure.features import layout
 from streams.monitors.structure.minutes import MEAN, SD, Minutes
 from streams.monitors.structure.model import Scaling
 from streams.monitors.structure.response import FITS, WIND, Verdict
+from streams.monitors.words import figure_in_words, moment_in_words, name_in_words
 
 KEPT_VERDICTS = 72
 
@@ -102,7 +103,8 @@ class Judgement:
             case = Case(kind, channel, onset, before, after, unit, "warning")
             summary = (
                 f"{_name(channel)} has not fitted the other loads since {moment_in_words(onset)}: the "
-                f"{_QUANTITIES[feature.quantity]} there is {_figure(after)} {unit} where {_figure(before)} is usual."
+                f"{_QUANTITIES[feature.quantity]} there is {figure_in_words(after, 3)} {unit} "
+                f"where {figure_in_words(before, 3)} is usual."
             )
             if not np.isfinite(self.lately.beside[-60:, 1:]).any():
                 summary += " With no power or rotor speed logged, a stop would look the same."
@@ -154,9 +156,4 @@ class Judgement:
 
 
 def _name(channel: str) -> str:
-    words = channel.rpartition("_")[0].replace("_", " ")
-    return words[:1].upper() + words[1:]
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return name_in_words(channel.rpartition("_")[0])

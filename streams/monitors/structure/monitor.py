@@ -10,10 +10,11 @@ from connectors.channels import Source
 from connectors.events import Interval
 from connectors.samples import Block
 from connectors.settings import Settings
-from connectors.times import MINUTE, rfc3339
-from streams.monitors.findings import Case, Reporter, Telling
+from connectors.times import MINUTE, NEVER, rfc3339
+from streams.monitors.findings import Case, Reporter
 from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
 from streams.monitors.packing import Unpacker, pack
+from streams.monitors.schedule import by_period
 from streams.monitors.structure.decoding import NAMES, Decoder
 from streams.monitors.structure.hindsight import regimes_in
 from streams.monitors.structure.judging import KEPT_VERDICTS, Judgement
@@ -50,7 +51,7 @@ class _Archive(msgspec.Struct, array_like=True):
 
     model: StructureModel | None = None
     kept: Minutes = msgspec.field(default_factory=Minutes)
-    kept_until: int = -(2**62)
+    kept_until: int = NEVER
     lately: Minutes = msgspec.field(default_factory=Minutes)
 
 
@@ -71,7 +72,7 @@ class StructureMonitor:
 
     @property
     def due(self) -> int:
-        return -(2**62) if self._recent.minute is None else (self._recent.minute + 1) * MINUTE
+        return NEVER if self._recent.minute is None else (self._recent.minute + 1) * MINUTE
 
     @property
     def _given(self) -> StructureModel | None:
@@ -82,16 +83,14 @@ class StructureMonitor:
         return self._given or self._archive.model
 
     def take(self, block: Block) -> list[Output]:
-        recent, start = self._recent, 0
+        recent = self._recent
         outputs: list[Output] = []
-        while start < len(block):
-            if (now := int(block.times[start])) >= self.due:
+        for now, _, part in by_period(block, MINUTE):
+            if now >= self.due:
                 if recent.minute is not None:
                     outputs += self._take_minute(recent.unfinished.close(recent.minute), now)
                 recent.minute = now // MINUTE
-            stop = int(block.times.searchsorted(self.due))
-            recent.unfinished.add(block[start:stop])
-            start = stop
+            recent.unfinished.add(part)
         return outputs
 
     def _take_minute(self, row: Minutes, now: int) -> list[Output]:
@@ -181,8 +180,7 @@ class StructureMonitor:
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
         cases, self._recent, self._archive, self._packed = self._recent.cases, _Recent(), _Archive(), b""
-        telling = Telling("The structure is learned anew, because a column in the farm file has changed.")
-        return [self._reporter.report(case, "settled", now, telling) for case in cases.values()]
+        return self._reporter.forgotten(cases.values(), now)
 
     def discard(self, channels: Set[str]) -> None:
         self._recent.unfinished.discard(channels)

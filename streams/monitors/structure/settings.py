@@ -1,7 +1,6 @@
 """[monitors.structure] of the farm file."""
 
-from connectors.farm import Positive
-from connectors.settings import Settings
+from connectors.settings import Positive, Settings
 
 
 class StructureSettings(Settings, frozen=True):

@@ -15,8 +15,9 @@ from connectors.bridges.holding import Holder
 from connectors.bridges.opcua import subscribing
 from connectors.bridges.payloads import Pattern, read_payload
 from connectors.bridges.settings import OpcuaSettings
+from connectors.decoder import Decoder
 from connectors.farm import Farm
-from connectors.messages import Decoder, Refused
+from connectors.messages import Refused
 from connectors.samples import values_of
 from connectors.times import HOUR, SECOND, from_rfc3339, rfc3339, to_datetime
 from streams.engine.children import free_port

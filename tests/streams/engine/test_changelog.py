@@ -90,7 +90,7 @@ def restored_sample(version, source):
     )["T00"]
     stream = TurbineStream(Monitors(Farm()), source, "T00")
     assert stream.restore(state.head.stream, state.archives) == []
-    assert stream.guards[1].present().activity == "watching"
+    assert stream.bank.guards[1].present().activity == "watching"
     return stream, sample["open_finding"]
 
 

@@ -37,7 +37,7 @@ def monitors_after(block):
     stream = TurbineStream(Monitors(Farm()), "scada", "T")
     stream.offer_rows(block, [])
     stream.catch_up()
-    return [guard.monitor for guard in stream.guards[1:]]
+    return [guard.monitor for guard in stream.bank.guards[1:]]
 
 
 def learned(block):

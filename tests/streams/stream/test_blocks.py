@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from connectors.cutting import even_blocks
+from connectors.decoder import Decoder
 from connectors.farm import Farm
-from connectors.messages import Decoder, encode_block
+from connectors.messages import encode_block
 from connectors.samples import Block
 from connectors.times import HOUR, SECOND
 from streams.monitors.registry import Monitors
@@ -20,7 +21,7 @@ class Recorded(TurbineStream):
     def __init__(self):
         super().__init__(Monitors(Farm()), "scada", "T00")
         self.blocks = []
-        self.guards[0].take = lambda block: self.blocks.append(block) or []
+        self.bank.guards[0].take = lambda block: self.blocks.append(block) or []
 
     def seen(self):
         self.catch_up()

@@ -98,7 +98,7 @@ class Brittle(ConditionMonitor):
 def test_a_monitor_that_raises_keeps_its_state_and_is_tried_again_a_day_later(size):
     block = BLOCK[np.ones(len(BLOCK), bool)]
     block.values[202, 1] = 666
-    reference = Monitors(Farm()).build("scada", "T00")[1]
+    reference = Monitors(Farm()).build("scada", "T00")[1][0]
     guard = Guard(Brittle(reference._reporter.turbine, reference._settings), "T00")
     outputs = [out for start in range(0, 204, size) for out in guard.take(block[:204][start : start + size])]
     assert guard.present().activity == "set-aside"
