@@ -1,7 +1,7 @@
 PYTHON ?= python3
 DATA ?= ../shared/data
 # Most tests wait on Kafka for half of their time.
-JOBS ?= 3
+JOBS ?= 4
 BIN := .venv/bin
 
 .PHONY: install demo kafka test lint chaos accuracy bench generated generator-model
@@ -12,6 +12,7 @@ install: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Gustline needs Python 3.11 or newer: run make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m compileall -q connectors detectors streams
 	$(BIN)/python -m streams.stream.warming
 	$(BIN)/python -m connectors.simulators.showcase
 	@touch $@

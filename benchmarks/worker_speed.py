@@ -83,6 +83,7 @@ def worker_cost(site: Site, count: int) -> tuple[float, float]:
         count,
         0,
     )
+    assert not worker.metric("gustline_monitor_activity", activity="set-aside")
     return cost
 
 

@@ -1,6 +1,5 @@
 """Input messages: JSON in, rows out, or a refusal that says why."""
 
-import contextlib
 import functools
 import math
 import re
@@ -12,6 +11,7 @@ from typing import Any
 import msgspec
 import numpy as np
 from msgspec.structs import astuple
+from numpy.typing import NDArray
 
 from connectors import channels, telegraf
 from connectors.errors import quoted
@@ -84,6 +84,20 @@ class _Reading:
             ]
         )
 
+    def table(self, lists: list[list[float | None]]) -> NDArray[np.float64]:
+        """struct reads a list of floats three times as fast as numpy does."""
+        columns, form = lists if self.as_is else [lists[pick[0]] for pick in self.picks], f"{len(lists[0])}d"
+        try:
+            table = np.frombuffer(b"".join([struct.pack(form, *column) for column in columns]))
+        except struct.error:  # a null
+            table = np.array(columns, np.float64)
+        table = table.reshape(len(columns), -1).T.copy()
+        if self.as_is:
+            return table
+        _, scales, offsets = zip(*self.picks, strict=True)
+        with np.errstate(over="ignore"):
+            return np.asarray(table * scales + offsets)
+
 
 class Decoder:
     """Reads the messages of one topic. `unread` gathers some of the names that were no channel."""
@@ -97,7 +111,7 @@ class Decoder:
         self._renamed = {n: c.channel for n, c in farm.columns.items() if c.channel in ("time", "turbine")}
         self._prevailing: _Reading | None = None
         self._last: _Reading | None = None
-        self._alike = 0
+        self._alike, self._in_blocks = 0, False
         self._stamp, self._moment = 0, EPOCH
         self._whole_seconds: dict[int, tuple[int, int]] = {}
         self.unread: set[str] = set()
@@ -108,6 +122,8 @@ class Decoder:
             raise Refused("undecodable", "the message is empty")
         if len(message) > LARGEST_MESSAGE:
             raise Refused("limit", f"{len(message)} bytes, and a message may have {LARGEST_MESSAGE}")
+        if self._in_blocks and (block := self._decode_block(message)):
+            return block
         values: Collection[float | None]
         try:
             if reading := self._prevailing:
@@ -150,10 +166,18 @@ class Decoder:
             self.unread.update(reading.unread[:100])
         return reading
 
-    def _decode_any(self, raw: bytes) -> tuple[str, Row | Block | Acceptance]:
-        with contextlib.suppress(ValueError, msgspec.DecodeError):
+    def _decode_block(self, raw: bytes) -> tuple[str, Block] | None:
+        try:
             usual = self._usual_block(raw)
-            return usual.turbine, self._block(self._time(usual.time), usual.step_s, usual.values)
+        except (ValueError, msgspec.DecodeError):
+            self._in_blocks = False
+            return None
+        self._in_blocks = True
+        return usual.turbine, self._block(self._time(usual.time), usual.step_s, usual.values)
+
+    def _decode_any(self, raw: bytes) -> tuple[str, Row | Block | Acceptance]:
+        if block := self._decode_block(raw):
+            return block
         _check_nesting(raw)
         try:
             fields = msgspec.json.decode(raw)
@@ -219,20 +243,14 @@ class Decoder:
         times = block_times(start, step_s, len(lists[0]))
         if times[-1] >= LATEST:
             raise _out_of_range()
-        table = np.empty((len(times), len(reading.picks)))
-        for column, (index, scale, offset) in enumerate(reading.picks):
-            table[:, column] = lists[index]
-            if not reading.as_is:
-                with np.errstate(over="ignore"):
-                    table[:, column] = table[:, column] * scale + offset
-        return Block(times, reading.layout.channels, table)
+        return Block(times, reading.layout.channels, reading.table(lists))
 
     def _time(self, text: str) -> int:
         try:
             moment = datetime.fromisoformat(text)
         except ValueError:
             raise Refused("time", f'the time {quoted(text)} is not like "2026-03-01T12:00:08Z"') from None
-        time = from_datetime(moment.replace(tzinfo=moment.tzinfo or self._farm.timezone or UTC))
+        time = from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=self._farm.timezone or UTC))
         if not EARLIEST <= time < LATEST:
             raise _out_of_range()
         return time

@@ -3,9 +3,9 @@
 import functools
 import struct
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -40,11 +40,12 @@ def row_of(time: int, values: dict[str, float]) -> Row:
 
 
 def block_times(start: int, step_s: float, count: int) -> NDArray[np.int64]:
-    return np.asarray(start + np.rint(np.arange(count) * (step_s * 1e6)).astype(np.int64))
+    if (step := step_s * 1e6) == int(step) > 0:
+        return np.arange(start, start + count * int(step), int(step), dtype=np.int64)
+    return np.asarray(start + np.rint(np.arange(count) * step).astype(np.int64))
 
 
-@dataclass(frozen=True, slots=True)
-class Block:
+class Block(msgspec.Struct, frozen=True, gc=False):
     """Samples of one turbine in order of time: a row of `values` for each time, a column for each channel."""
 
     times: NDArray[np.int64]

@@ -1,4 +1,7 @@
+import contextlib
 import os
+import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -13,13 +16,32 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+_SHARED_BROKER = pytest.StashKey[str]()
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_configure_node(node):
+    """xdist's processes share one broker."""
+    config = node.config
+    if _SHARED_BROKER not in config.stash:
+        stack = contextlib.ExitStack()
+        config.add_cleanup(stack.close)
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gustline-tests-")))
+        config.stash[_SHARED_BROKER] = stack.enter_context(any_broker(folder))
+    node.workerinput["broker"] = config.stash[_SHARED_BROKER]
+
+
 @pytest.fixture(scope="session")
-def broker(tmp_path_factory):
-    with any_broker(tmp_path_factory.mktemp("broker")) as address:
-        yield address
+def broker(request, tmp_path_factory):
+    if hasattr(request.config, "workerinput"):
+        yield request.config.workerinput["broker"]
+    else:
+        with any_broker(tmp_path_factory.mktemp("broker")) as address:
+            yield address
 
 
 @pytest.fixture
 def site(broker, tmp_path):
     with Site(broker, tmp_path) as site:
         yield site
+    site.delete_topics()

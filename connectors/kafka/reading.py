@@ -15,10 +15,10 @@ from connectors.kafka.topics import ensure_topics
 _ANSWER_S = 30.0
 
 
-async def partitions_of(cluster: Cluster, name: str) -> list[TopicPartition]:
+async def partitions_of(cluster: Cluster, *names: str) -> list[TopicPartition]:
     async with cluster.admin() as admin:
-        count = (await ensure_topics(cluster, admin, [name]))[name]
-    return [TopicPartition(cluster.topic(name), number) for number in range(count)]
+        counts = await ensure_topics(cluster, admin, names)
+    return [TopicPartition(cluster.topic(name), number) for name in names for number in range(counts[name])]
 
 
 async def read_topic(

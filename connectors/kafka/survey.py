@@ -37,8 +37,7 @@ class Survey(msgspec.Struct):
 
 async def survey(cluster: Cluster, sources: list[str], notify: Callable[[str], None]) -> Survey:
     """The lag is read first: once it is zero, all that follows is complete."""
-    inputs = [partition for source in sources for partition in await partitions_of(cluster, source)]
-    lag, lost, workers = await _progress(cluster, inputs)
+    lag, lost, workers = await read_progress(cluster, await partitions_of(cluster, *sources))
     dead_letters, reason = await _dead_letters(cluster)
     monitors = await read_statuses(cluster)
     latest: dict[str, Event] = {}
@@ -64,7 +63,8 @@ async def survey(cluster: Cluster, sources: list[str], notify: Callable[[str], N
     )
 
 
-async def _progress(cluster: Cluster, inputs: list[TopicPartition]) -> tuple[int, int, int]:
+async def read_progress(cluster: Cluster, inputs: list[TopicPartition]) -> tuple[int, int, int]:
+    """The lag, the messages lost, and the number of workers."""
     async with cluster.admin() as admin, cluster.consumer() as consumer:
         deadline = time.monotonic() + _PATIENCE_S
         while time.monotonic() < deadline:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.arrays import Floats, Ints
-from detectors.load.response import ERROR, TIME, design_of, expect, fit_response, means_of, ticks_of
+from detectors.load.response import design_of, expect, fit_response
+from detectors.load.ticks import ERROR, TIME, means_of, ticks_of
 
 _SHORTEST = 20
 _LEAST_SIZE = 0.08
@@ -27,7 +28,9 @@ def load_change(times: Ints, reference: Floats, position: Floats) -> LoadChange 
     """
     if not len(times) == len(reference) == len(position):
         raise ValueError("times, reference and position must be equally long")
-    ticks = ticks_of(means_of(np.asarray(times, np.int64), np.asarray(reference), np.asarray(position)))
+    ticks = ticks_of(
+        means_of(np.array(times, np.int64), np.column_stack([reference, position]).astype(float))
+    )
     if len(ticks) < 3 * _SHORTEST:
         return None
     response = fit_response(ticks)

@@ -52,7 +52,8 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def _event_row(event: Event) -> tuple[str, ...]:
-    return short_time(event.time), event.subject, event.data.status, event.data.severity, event.data.summary
+    finding = event.data
+    return short_time(event.time), finding.turbine, finding.status, finding.severity, finding.summary
 
 
 def print_events(events: Iterable[Event]) -> None:

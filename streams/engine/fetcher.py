@@ -8,7 +8,7 @@ from collections.abc import Set
 from dataclasses import dataclass
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, KafkaTimeoutError
 
 from connectors.errors import UserError
 from connectors.kafka.cluster import Cluster
@@ -43,10 +43,11 @@ class _Fetched:
     records: list[ConsumerRecord]
     position: int | None
     end: int | None
+    answered_ms: int | None
 
 
 class Fetcher:
-    """`last_progress` is when records last flowed freely, or could have; `last_records` when some came."""
+    """`last_progress` is when Kafka last answered a fetch, or records were processed; `last_records` when some came."""
 
     def __init__(self, app: FaustApp, cluster: Cluster, shared: Shared) -> None:
         self.changelogs: dict[int, Changelog] = {}
@@ -54,6 +55,7 @@ class Fetcher:
         self.last_progress = self.last_records = time.monotonic()
         self.has_opened = False
         self._tenure: Tenure | None = None
+        self._answered_ms: dict[TopicPartition, int | None] = {}
         self._app, self._cluster, self._shared = app, cluster, shared
         self._changelog_topic = cluster.topic("checkpoints")
         self._sources = {cluster.topic(source): source for source in shared.monitors.sources}
@@ -73,7 +75,8 @@ class Fetcher:
                 return await self._poll_changelogs([p for p in wanted if p.topic == self._changelog_topic])
             await self._open(rebalances)
         except KafkaError as error:
-            if not error.retriable and rebalances == self._app.rebalancing_count:
+            passes = error.retriable or isinstance(error, KafkaTimeoutError)
+            if not passes and rebalances == self._app.rebalancing_count:
                 raise
             await asyncio.sleep(_WAIT_S)
         return {}
@@ -90,7 +93,9 @@ class Fetcher:
             ours = client.assignment()
             return {
                 p: _Fetched(
-                    records.get(p, []), position_now(client, p), client.highwater(p) if p in ours else None
+                    records.get(p, []),
+                    position_now(client, p),
+                    *((client.highwater(p), client.last_poll_timestamp(p)) if p in ours else (None, None)),
                 )
                 for p in partitions
             }
@@ -183,9 +188,11 @@ class Fetcher:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self.drained.wait(), _WAIT_S)
         if not any(partition.inbox for partition in partitions.values()):
-            self.last_progress = time.monotonic()
             try:
                 for where, fetched in (await self._fetch(list(partitions))).items():
+                    # aiokafka gives a failed fetch as an empty one.
+                    if fetched.answered_ms != self._answered_ms.get(where):
+                        self._answered_ms[where], self.last_progress = fetched.answered_ms, time.monotonic()
                     if tenure.holds:
                         await self._deliver(partitions[where], fetched, tenure)
             except KafkaError:

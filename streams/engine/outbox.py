@@ -7,7 +7,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 
 from aiokafka import ConsumerRecord, TopicPartition
-from aiokafka.errors import KafkaTimeoutError
+from aiokafka.errors import KafkaTimeoutError, UnknownTopicOrPartitionError
 
 from connectors import events
 from connectors.kafka.cluster import Cluster
@@ -44,7 +44,10 @@ class Outbox:
             if isinstance(output, events.Event):
                 self._metrics.events.labels(output.data.monitor, output.data.status).inc()
                 self._add(
-                    "events", output.subject.encode(), events.encode(output), [events.CONTENT_TYPE_HEADER]
+                    "events",
+                    output.data.turbine.encode(),
+                    events.encode(output),
+                    [events.CONTENT_TYPE_HEADER],
                 )
             else:
                 self._add("states", output.turbine.encode(), events.encode(output), [])
@@ -97,8 +100,8 @@ class Outbox:
             if batch.append(timestamp=now_ms, key=key, value=value, headers=headers) is None:
                 break
             count += 1
-        # While the broker is away the producer has no room, and the records stay queued.
-        with contextlib.suppress(KafkaTimeoutError):
+        # While the broker is away the producer has no room or cannot find the topic, and the records stay queued.
+        with contextlib.suppress(KafkaTimeoutError, UnknownTopicOrPartitionError):
             self._unconfirmed.append(await producer.send_batch(batch, topic, partition=partition))
             for _ in range(count):
                 records.popleft()

@@ -44,7 +44,12 @@ async def _run(cluster: Cluster, monitors: Monitors, host: str, port: int) -> in
     await asyncio.to_thread(warm_up, monitors)
     gc.freeze()  # Or each collection would walk all modules.
     Watchdog(worker, stall_s).start()
-    duties = [_run_faust(worker), worker.checkpointer.keep_schedule(), worker.report_oddities()]
+    duties = [
+        _run_faust(worker),
+        worker.checkpointer.keep_schedule(),
+        worker.report_oddities(),
+        worker.stand_by(),
+    ]
     tasks = [asyncio.create_task(duty) for duty in duties]
     for task in tasks:
         task.add_done_callback(lambda ended: worker.fail(_cause_of(ended)))

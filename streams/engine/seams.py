@@ -14,16 +14,21 @@ import asyncio
 import concurrent.futures
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Awaitable, Callable, Coroutine, Mapping, Set
 from typing import Any, TypeVar
 
 import faust
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition, errors
+from aiokafka.protocol.commit import OffsetFetchRequest
+from aiokafka.structs import OffsetAndMetadata
 
 from connectors.kafka.cluster import Cluster
 from streams.engine.records import unpack_our_way
 
 _Result = TypeVar("_Result")
+_FOR_EVER_MS = 2**31 - 1
+_MOVED = errors.NotCoordinatorForGroupError, errors.GroupCoordinatorNotAvailableError
 
 Poll = Callable[[Set[TopicPartition]], Awaitable[Mapping[TopicPartition, int]]]
 """Given the partitions that Faust wants read, fetches, and returns those to signal, each with an offset."""
@@ -40,7 +45,12 @@ class FaustApp(faust.App):
         self._awaits_assignment = True
         self._commit: concurrent.futures.Future[None] | None = None
         super().__init__(
-            cluster.group, broker=[f"kafka://{server}" for server in cluster.servers], **settings
+            cluster.group,
+            broker=[f"kafka://{server}" for server in cluster.servers],
+            env={},  # Or a variable such as APP_VERSION or BROKER_URL would override our settings.
+            broker_request_timeout=_FOR_EVER_MS
+            / 1000,  # A timeout of its own ends Faust's recovery in silence.
+            **settings,
         )
 
     def _create_directories(self) -> None:
@@ -69,6 +79,7 @@ class FaustApp(faust.App):
     def _new_consumer(self) -> Any:
         consumer: Any = super()._new_consumer()
         consumer._getmany = self._signals
+        consumer.verify_event_path = lambda now, partition: None  # It raises while an offset is being reset.
         consumer._thread._create_worker_consumer = lambda transport: self._create_client(consumer._thread)
         return consumer
 
@@ -87,7 +98,9 @@ class FaustApp(faust.App):
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=min(session_ms // 4, 1000),
             rebalance_timeout_ms=max(session_ms, 20_000),
-            request_timeout_ms=int(self.conf.broker_request_timeout * 1000),
+            request_timeout_ms=session_ms + 30_000,
+            # A consumer that has left for want of a fetch rejoins only on the next, which waits for it to rejoin.
+            max_poll_interval_ms=_FOR_EVER_MS,
             metadata_max_age_ms=30_000,
         )
 
@@ -148,5 +161,15 @@ def position_now(client: AIOKafkaConsumer, partition: TopicPartition) -> int | N
 
 
 async def committed_with_notes(client: AIOKafkaConsumer, partitions: list[TopicPartition]) -> dict[Any, Any]:
-    """The public `committed` leaves out the metadata, and asks for one partition at a time."""
-    return dict(await client._coordinator.fetch_committed_offsets(partitions))
+    """The public `committed` leaves out the metadata, and takes a coordinator's error for "no commit"."""
+    coordinator, numbers = client._coordinator, defaultdict(list)
+    for topic, number in partitions:
+        numbers[topic].append(number)
+    await coordinator.ensure_coordinator_known()
+    reply = await coordinator._send_req(OffsetFetchRequest(coordinator.group_id, [*numbers.items()]))
+    answers = {TopicPartition(topic, own[0]): own[1:] for topic, listed in reply.topics for own in listed}
+    for code in filter(None, (reply.error_code, *(code for _, _, code in answers.values()))):
+        if (error := errors.for_code(code)) in _MOVED:
+            coordinator.coordinator_dead()
+        raise error()
+    return {where: OffsetAndMetadata(offset, note) for where, (offset, note, _) in answers.items()}

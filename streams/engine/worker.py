@@ -48,7 +48,6 @@ class Worker:
             key_serializer="raw",
             value_serializer="raw",
             broker_session_timeout=farm.worker.session_timeout_s,
-            broker_request_timeout=farm.worker.session_timeout_s + 30,
             producer_request_timeout=30.0,
         )
         self.metrics = Metrics()
@@ -116,6 +115,15 @@ class Worker:
                     turn_ends = time.monotonic() + _TURN_S
         await self._shared.outbox.send()
         self.fetcher.drained.set()
+
+    async def stand_by(self) -> None:
+        """Faust does not poll a worker that has no partitions, which would then pass for a stalled one."""
+        while True:
+            await asyncio.sleep(0.25)
+            if self.app.unassigned:
+                self.fetcher.has_opened, self.fetcher.last_progress = True, time.monotonic()
+                if self._is_news("spare", ""):
+                    _log.info("Standing by: the group has more workers than partitions")
 
     async def report_oddities(self) -> None:
         """Log, once each, what a producer does that its owner should hear of."""

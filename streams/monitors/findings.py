@@ -1,6 +1,7 @@
 """The life of a finding, and the events that tell it."""
 
 import hashlib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -25,6 +26,13 @@ TRANSITIONS: dict[Status | None, frozenset[Status]] = {
     "settled": frozenset(),
     "retracted": frozenset(),
 }
+
+
+_NOT_IN_CLOUDEVENTS = re.compile(
+    "[\x00-\x1f\x7f-\x9f\ufdd0-\ufdef"
+    + "".join(chr(plane << 16 | end) for plane in range(17) for end in (0xFFFE, 0xFFFF))
+    + "]"
+)
 
 
 def is_open(status: Status) -> bool:
@@ -80,7 +88,7 @@ class Reporter:
             id=f"{case.finding}/{case.revision}",
             source=f"gustline/{quote(self.turbine.farm, safe='')}/{self.monitor}",
             type=f"gustline.finding.{status}",
-            subject=self.turbine.name,
+            subject=_NOT_IN_CLOUDEVENTS.sub("\ufffd", self.turbine.name),
             time=rfc3339(now),
             data=Finding(
                 finding=case.finding,

@@ -10,18 +10,17 @@ import statistics
 from collections import deque
 
 import msgspec
-import numpy as np
 
 from connectors.events import Skipped
 from connectors.samples import Block, Layout, Row, layout_of, row_of, values_of
 from connectors.times import DAY, NEVER
+from detectors.arrays import Ints, compiled
 
 _MOST_WAITING = 64
 _LEAST_CONFIRMING = 3
 _CONFIRMING_WITHIN = 2 * DAY
 _ODD_STEPS_TO_ADOPT = 3
 _REMEMBERED_STAMPS = 8
-_LONGEST_SKIM = 20_000
 
 _StoredRow = tuple[int, list[int], bytes]
 
@@ -39,6 +38,13 @@ class StoredIntake(msgspec.Struct, array_like=True):
     run: list[int]
     doubt: int
     skipped: Skipped
+
+
+@compiled
+def _end_of_run(times: Ints, row: int, shortest: int, longest: int) -> int:
+    while row + 1 < len(times) and shortest <= times[row + 1] - times[row] <= longest:
+        row += 1
+    return row
 
 
 class Intake:
@@ -92,16 +98,15 @@ class Intake:
             self._note_whether_steady()
 
     def skim(self, block: Block, first: int) -> int:
-        """Having just taken row `first` of a block, skip to the last row of its even run, and return that row.
+        """Take row `first` of a block, skip to the last row of its even run, and return that row.
 
         The rows from `first` up to it are then the caller's to pass on, as `offer` would have.
         """
         times = block.times
-        if first + 1 >= len(times) or self._steady is None or self._waiting[0] != block.row(first):
+        self.offer(row := block.row(first))
+        if self._steady is None or self._waiting[0] is not row:
             return first
-        steps = np.diff(times[first : first + _LONGEST_SKIM])
-        odd = np.flatnonzero((steps < self._shortest) | (steps > self._longest))
-        last = first + int(odd[0] if len(odd) else len(steps))
+        last = _end_of_run(times, first, self._shortest, self._longest)
         self._released.extend(times[max(first, last - _REMEMBERED_STAMPS) : last].tolist())
         self._waiting[0], self.newest = block.row(last), int(times[last])
         return last

@@ -51,6 +51,7 @@ class TurbineStream:
         self._checked: Layout | None = None
         self._gate = Gate()
         self._gathered: list[Block] = []
+        self._gathered_values = 0
 
     @property
     def silent_at(self) -> datetime | None:
@@ -90,17 +91,14 @@ class TurbineStream:
         self._add_channels(layout_of(block.channels))
         intake, index = self.intake, 0
         while index < len(block):
-            intake.offer(block.row(index))
             last = intake.skim(block, index)
             if last > index or index + 1 == len(block):
                 self._gather_ready()
             if last > index:
                 self._gathered.append(block[index:last])
             index = last + 1
-        gathered = self._gathered
-        if gathered and (
-            gathered[-1].times[-1] >= self.bank.due or sum(b.values.size for b in gathered) > _MOST_VALUES
-        ):
+        gathered, self._gathered_values = self._gathered, self._gathered_values + block.values.size
+        if gathered and (gathered[-1].times[-1] >= self.bank.due or self._gathered_values > _MOST_VALUES):
             outputs += self.catch_up()
 
     def _add_channels(self, layout: Layout) -> None:
@@ -124,6 +122,7 @@ class TurbineStream:
         if not self._gathered:
             return []
         block, self._gathered = Block.joined(self._gathered).outside(self._excluded), []
+        self._gathered_values = 0
         return self.bank.take(block)
 
     def accept(self, finding: str) -> list[Output]:

@@ -8,6 +8,7 @@ from connectors.times import HOUR, SECOND
 from detectors.ensemble import Observers
 from detectors.ensemble.learn_nc import support
 from detectors.hmm.regimes import fit_regimes
+from detectors.load.ticks import TICK
 from streams.monitors.generator.model import default_model
 from streams.monitors.registry import Monitors
 from streams.stream.replay import replay
@@ -31,6 +32,8 @@ def warm_up(monitors: Monitors) -> None:
         monitors,
         {"warm-up": Block(seconds * SECOND, ("tower_moment_knm",), rng.normal(size=(len(seconds), 1)))},
     )
+    ticks = np.arange(400)
+    replay(monitors, {"warm-up": Block(ticks * TICK, ("reference", "position"), rng.normal(size=(400, 2)))})
     Observers().take(seconds[:1], np.zeros((1, 10)))
     support(default_model(), np.zeros((1, 18)))
     fit_regimes(rng.normal(size=(60, 2)), None)

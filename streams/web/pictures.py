@@ -4,7 +4,7 @@ import logging
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -69,7 +69,7 @@ class Change:
 def pictures_of(change: Change) -> list[Picture]:
     """None where the evidence is of a shape that this release does not know."""
     try:
-        return [picture for picture in _PAINTERS[change.monitor](change) if picture]
+        return [picture for picture in _PAINTERS.get(change.monitor, _plain)(change) if picture]
     except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError) as error:
         _log.debug("No picture for a %s finding: %r", change.monitor, error)
         return []
@@ -195,6 +195,13 @@ def _quality(change: Change) -> Iterator[Picture | None]:
     usual: list[Point] = [(first - lead, low), (last, low), (last, None), (first - lead, high), (last, high)]
     reading = Series("Reading", "strong", [(first, change.after), (last, change.after)])
     yield change.over_time(change.channel, change.unit, Series("Usual range", "dashed", usual), reading)
+
+
+def _plain(change: Change) -> Iterator[Picture]:
+    """For a monitor with no painter of its own: each series that stands beside `time` in its evidence."""
+    names = [name for name, values in change.evidence.items() if name != "time" and isinstance(values, list)]
+    series = (change.series(name, name, style) for name, style in zip(names, get_args(Style), strict=False))
+    yield change.over_time(change.channel, change.unit, *series)
 
 
 _PAINTERS: dict[str, Callable[[Change], Iterator[Picture | None]]] = {

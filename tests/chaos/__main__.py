@@ -27,17 +27,21 @@ orders = "commit-first" if arguments.commit_first else ""
 with (
     Brokers(folder, 3) as brokers,
     Site(brokers.address, folder) as site,
-    Chaos(site, brokers, arguments.seed, 16_000, orders) as chaos,
+    Chaos(site, brokers, arguments.seed, 3200, orders, all_topics=True, load=3) as chaos,
 ):
     faults = Counter()
     for number in range(1, arguments.faults + 1):
         fault = chaos.any_fault()
         faults[fault] += 1
-        print(f"{number:3} {fault}: {len(chaos.workers)} workers, day {chaos.fed_days}", file=sys.stderr)
+        print(f"{number:3} {fault}: {len(chaos.workers)} workers, slice {chaos.fed}", file=sys.stderr)
     tally = chaos.tally()
+    monitors = Counter(finding["monitor"] for finding in site.findings())
 print("Faults:", ", ".join(f"{count} {fault}" for fault, count in faults.most_common()))
 print(f"Workers that exited unasked: {len(chaos.unplanned_exits)}", *chaos.unplanned_exits)
-print(f"Events: {tally.due} due, {tally.missing} missing, {tally.wrong} wrong, {tally.repeated} repeated")
+print("Events by monitor:", ", ".join(f"{count} {name}" for name, count in monitors.most_common()))
+print(
+    f"Events and states: {tally.due} due, {tally.missing} missing, {tally.wrong} wrong, {tally.repeated} repeated"
+)
 if tally.is_right and not chaos.unplanned_exits:
     shutil.rmtree(folder)
 sys.exit(not tally.is_right)

@@ -7,20 +7,19 @@ import psutil
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from connectors.errors import UserError
-from tests.harness.data import days_of, eventful_farm
+from tests.chaos.farm import SlicedFarm
 from tests.harness.processes import wait_for
 from tests.harness.saboteur import STEPS
-
-DAYS_A_SLICE = 5
 
 
 class Chaos:
     """A farm that is fed without pause while faults strike. Each fault returns once work has resumed."""
 
-    def __init__(self, site, brokers=None, seed=0, days=3000, standing_orders=""):
+    def __init__(self, site, brokers=None, seed=0, slices=300, standing_orders="", all_topics=False, load=1):
         self.site, self.brokers, self.random = site, brokers, random.Random(seed)
         self.standing_orders = standing_orders
-        self.farm, self.days, self.fed_days = eventful_farm(12, days, seed), days, 0
+        self.farm, self.fed = SlicedFarm(4 * load, slices, seed, all_topics), 0
+        self._speed = 7 * load * 86400
         self.workers, self.unplanned_exits = [], []
         self._stopping = threading.Event()
         self._feeder = threading.Thread(target=self._feed, daemon=True)
@@ -39,21 +38,22 @@ class Chaos:
         self._feeder.join(200)
 
     def _feed(self):
-        while not self._stopping.is_set() and self.fed_days < self.days:
+        while not self._stopping.is_set() and self.fed < self.farm.slices:
             while True:
                 try:
-                    days = days_of(self.farm, self.fed_days, self.fed_days + DAYS_A_SLICE)
-                    self.site.feed(days, speed=20 * 86400)
+                    self.site.feed(self.farm.slow(self.fed, self.fed + 1), self._speed)
+                    if fast := self.farm.fast(self.fed, self.fed + 1):
+                        self.site.feed(fast)
                     break
                 except UserError:
                     continue
-            self.fed_days += DAYS_A_SLICE
+            self.fed += 1
 
     def tally(self):
-        assert self.fed_days < self.days, "the data ran out, so the last faults struck an idle worker"
+        assert self.fed < self.farm.slices, "the data ran out, so the last faults struck an idle worker"
         self.__exit__()
         self.restart_the_dead()
-        return self.site.tally(days_of(self.farm, 0, self.fed_days))
+        return self.site.tally(self.farm.slow(0, self.fed) | self.farm.fast(0, self.fed))
 
     def restart_the_dead(self):
         """Do as a supervisor would."""
@@ -94,7 +94,7 @@ class Chaos:
         else:
             worker.process.send_signal(signal.SIGSTOP)
         wait_for(lambda: psutil.Process(worker.process.pid).status() == psutil.STATUS_STOPPED, "the freeze")
-        wait_for(lambda: self.site.survey().workers <= len(self.workers), "the eviction")
+        wait_for(lambda: self.site.progress()[2] <= len(self.workers), "the eviction", pause_s=0.25)
         self._wait_for_checkpoint(self.workers[0])
         tenures = len(worker.tenures)
         worker.process.send_signal(signal.SIGCONT)

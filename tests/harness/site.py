@@ -7,15 +7,17 @@ import sys
 import urllib.error
 import urllib.request
 import uuid
+from typing import get_args
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from connectors.channels import Source
 from connectors.farm import load_farm
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.feeding import feed
-from connectors.kafka.reading import read_topic
-from connectors.kafka.survey import survey
-from connectors.kafka.topics import ensure_topics
+from connectors.kafka.reading import partitions_of, read_topic
+from connectors.kafka.survey import read_progress, survey
+from connectors.kafka.topics import ensure_topics, partition_counts
 from streams.monitors.registry import Monitors
 from tests.harness.oracle import Tally, events_due
 from tests.harness.processes import GUSTLINE, ROOT, clean_environment, gustline, wait_for
@@ -79,14 +81,14 @@ class Service:
 class WorkerProcess(Service):
     """`gustline worker`; or, with `sabotage`, the same under tests/harness/saboteur.py."""
 
-    def __init__(self, site, number, sabotage):
+    def __init__(self, site, number, sabotage, env):
         self.orders = site.folder / f"worker-{number}.orders"
         self.orders.write_text(sabotage or "")
         launcher = (
             [GUSTLINE] if sabotage is None else [sys.executable, "-m", "tests.harness.saboteur", self.orders]
         )
         super().__init__(
-            [*launcher, "worker", "--port", "0", *site.options], site.folder / f"worker-{number}.log"
+            [*launcher, "worker", "--port", "0", *site.options], site.folder / f"worker-{number}.log", env
         )
 
     @property
@@ -115,8 +117,8 @@ class Site:
         self.farm = load_farm(self.config)
         self.cluster = Cluster(self.address, self.farm)
 
-    def start_worker(self, sabotage=None):
-        self.workers.append(WorkerProcess(self, len(self.workers), sabotage))
+    def start_worker(self, sabotage=None, env=None):
+        self.workers.append(WorkerProcess(self, len(self.workers), sabotage, env))
         return self.workers[-1]
 
     def run(self, *arguments, **options):
@@ -167,6 +169,20 @@ class Site:
     def survey(self):
         return asyncio.run(survey(self.cluster, Monitors(self.farm).sources, print))
 
+    def progress(self):
+        """The lag, the messages lost and the workers, at less cost than a survey."""
+
+        async def read():
+            return await read_progress(self.cluster, await partitions_of(self.cluster, *get_args(Source)))
+
+        return asyncio.run(read())
+
+    def delete_topics(self):
+        """Every client would otherwise read the metadata of all earlier tests."""
+        own = [topic for topic in self.admin(partition_counts) if topic.startswith(self.prefix)]
+        if own:
+            self.admin(lambda admin: admin.delete_topics(own))
+
     def catch_up(self):
         """A backlog may take any time, as long as it shrinks."""
         lag = math.inf
@@ -174,11 +190,11 @@ class Site:
         def has_fallen():
             nonlocal lag
             assert any(worker.is_alive for worker in self.workers), self.workers[-1].text
-            before, lag = lag, self.survey().lag
+            before, lag = lag, self.progress()[0]
             return lag < before
 
         while lag:
-            wait_for(has_fallen, "the lag to fall", 150)
+            wait_for(has_fallen, "the lag to fall", 150, pause_s=0.25)
 
     def findings(self):
         """The `data` of each event, once."""

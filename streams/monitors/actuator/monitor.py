@@ -12,7 +12,8 @@ from connectors.samples import Block
 from connectors.settings import Settings
 from connectors.times import NEVER, SECOND, rfc3339
 from detectors.arrays import Floats, Ints
-from detectors.load.response import ERROR, TIME, Response, expect, fit_response, means_of, ticks_of
+from detectors.load.response import Response, expect, fit_response
+from detectors.load.ticks import ERROR, TIME, means_of, ticks_of
 from streams.monitors.actuator.evidence import ENOUGH, Tally, scores_of, size_of
 from streams.monitors.actuator.hindsight import changes_in
 from streams.monitors.actuator.settings import ActuatorSettings
@@ -78,9 +79,7 @@ class ActuatorMonitor:
 
     def _close_period(self, now: int) -> list[Event]:
         recent = self._recent
-        means = np.concatenate(
-            [recent.means, means_of(recent.times, recent.samples[:, 0], recent.samples[:, 1])]
-        )
+        means = np.concatenate([recent.means, means_of(recent.times, recent.samples)])
         recent.times, recent.samples, recent.means = recent.times[:0], recent.samples[:0], means[-2:]
         if not len(fresh := ticks_of(means)):
             return []
@@ -107,9 +106,7 @@ class ActuatorMonitor:
         recent, usual = self._recent, expect(response, fresh)
         if case := recent.case:
             back = recent.tallies[0]
-            back.add(
-                fresh[:, TIME], -scores_of(fresh[:, ERROR], usual, 0.7 * self._least)[int(case.after < 0)]
-            )
+            back.add(fresh, -scores_of(fresh, usual, 0.7 * self._least)[int(case.after < 0)])
             if back.total < ENOUGH:
                 return []
             recent.case, recent.tallies, recent.unfiled = None, [Tally(), Tally()], 0
@@ -120,8 +117,8 @@ class ActuatorMonitor:
                 end,
             )
             return [self._reporter.report(case, "cleared", now, telling)]
-        for tally, scores in zip(recent.tallies, scores_of(fresh[:, ERROR], usual, self._least), strict=True):
-            tally.add(fresh[:, TIME], scores)
+        for tally, scores in zip(recent.tallies, scores_of(fresh, usual, self._least), strict=True):
+            tally.add(fresh, scores)
         sign, tally = max(zip((1, -1), recent.tallies, strict=True), key=lambda pair: pair[1].total)
         if tally.total < ENOUGH:
             return []

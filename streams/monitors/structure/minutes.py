@@ -10,16 +10,14 @@ from connectors.samples import Block
 from connectors.times import MINUTE
 from detectors.arrays import Floats, Ints, compiled
 from streams.monitors.structure.gauges import MOST_LOADS, is_load, sections
+from streams.monitors.structure.sway import SLOTS, SWAY_HZ, main_frequency, sway_power
 
 BESIDE = ("wind_speed_ms", "power_kw", "rotor_speed_rpm")
 MEAN, SD, CORRELATION, HERTZ = range(4)
 
-_SLOTS = 120
 _LEAST_SECONDS = 30
 _LARGEST = 1e12
-_FREQUENCIES = np.fft.rfftfreq(_SLOTS, 0.5)
-_SWAY_BAND = (_FREQUENCIES > 0.12) & (_FREQUENCIES < 0.8)
-_WINDOW = np.hanning(_SLOTS)
+_NO_TOTALS = np.array([np.nan, 0.0, 0.0])
 
 
 class Minutes(msgspec.Struct, array_like=True):
@@ -58,8 +56,8 @@ class Unfinished(msgspec.Struct, array_like=True):
     value, so that a large mean costs no precision. `totals` is that value, the squares, and the cross products."""
 
     channels: list[str] = []
-    slots: Floats = msgspec.field(default_factory=lambda: np.zeros((3, 2, _SLOTS)))
-    totals: Floats = msgspec.field(default_factory=lambda: np.full((3, 3), [np.nan, 0.0, 0.0]))
+    slots: Floats = msgspec.field(default_factory=lambda: np.zeros((3, 2, SLOTS)))
+    totals: Floats = msgspec.field(default_factory=lambda: np.full((3, 3), _NO_TOTALS))
 
     def add(self, block: Block) -> None:
         """Add rows that all lie in this minute."""
@@ -77,44 +75,48 @@ class Unfinished(msgspec.Struct, array_like=True):
         for name in names:
             self.channels = sorted([*self.channels, name])
             self.slots = np.insert(self.slots, self.channels.index(name), 0.0, axis=0)
-            self.totals = np.insert(self.totals, self.channels.index(name), [np.nan, 0.0, 0.0], axis=0)
+            self.totals = np.insert(self.totals, self.channels.index(name), _NO_TOTALS, axis=0)
 
     def discard(self, channels: Set[str]) -> None:
         rows = [name in channels for name in (*self.channels, *BESIDE)]
-        self.slots[rows], self.totals[rows] = 0.0, [np.nan, 0.0, 0.0]
+        self.slots[rows], self.totals[rows] = 0.0, _NO_TOTALS
 
     def close(self, minute: int) -> Minutes:
         """Start a new minute. The old one has no row unless some load covered half of its seconds."""
-        counts, sums, size = self.slots[:, 0], self.slots[:, 1], len(self.channels)
-        covered = np.count_nonzero(counts[:, ::2] + counts[:, 1::2], axis=1) >= _LEAST_SECONDS
-        covered[size:] = counts[size:].any(axis=1)
-        number = np.where(covered, counts.sum(axis=1), np.nan)
-        shift, partners = sums.sum(axis=1) / number, _columns((), tuple(self.channels))[1]
-        sd = np.sqrt(np.maximum(self.totals[:, 1] / number - shift**2, 0.0))
-        covariance = self.totals[:, 2] / number - shift * shift[partners]
-        correlation = np.clip(covariance / np.maximum(sd * sd[partners], 1e-30), -1, 1)
-        means = self.totals[:, 0] + shift
-        result = Minutes(self.channels, loads=np.zeros((0, size, 4), np.float32))
-        if covered[:size].any():
-            hertz = _main_frequency(counts[:size], sums[:size], partners[:size]) + 0 * sd[:size]
-            loads = np.column_stack([means[:size], sd[:size], correlation[:size], hertz]).astype(np.float32)
-            result = Minutes(
-                self.channels, np.array([minute]), loads[None], means[None, size:].astype(np.float32)
-            )
-        self.slots[:], self.totals[:] = 0.0, [np.nan, 0.0, 0.0]
-        return result
+        size, partners = len(self.channels), _columns((), tuple(self.channels))[1]
+        figures = np.full((1, len(partners), 4), np.nan, np.float32)
+        rows = int(_figures(self.slots, self.totals, partners, figures[0]))
+        self.slots[:], self.totals[:] = 0.0, _NO_TOTALS
+        return Minutes(
+            self.channels, np.array([minute])[:rows], figures[:rows, :size], figures[:rows, size:, MEAN]
+        )
 
 
-def _main_frequency(counts: Floats, sums: Floats, partners: Ints) -> Floats:
-    """The centre of the spectrum's peak, for a section's two axes together so that turning does not matter."""
-    series = sums / np.maximum(counts, 1)
-    for row in np.flatnonzero(counts.any(axis=1) & ~counts.all(axis=1)):
-        series[row] = np.interp(np.arange(_SLOTS), np.flatnonzero(counts[row]), series[row, counts[row] > 0])
-    # Differences flatten the slow gusts, which would otherwise outweigh the sway.
-    power = np.abs(np.fft.rfft(np.diff(series, prepend=series[:, :1]) * _WINDOW))[:, _SWAY_BAND] ** 2
-    power = power + power[partners]
-    weights = (power / np.maximum(power.max(axis=1, keepdims=True), 1e-300)) ** 2 + 1e-12
-    return np.asarray((weights * _FREQUENCIES[_SWAY_BAND]).sum(axis=1) / weights.sum(axis=1))
+@compiled
+def _figures(slots: Floats, totals: Floats, partners: Ints, out: Floats) -> bool:
+    """Fill in a row for each channel that is covered, and say whether any load is."""
+    loads, moments = len(slots) - len(BESIDE), np.full((len(slots), 3), np.nan)
+    powers, has_load = np.zeros((loads, len(SWAY_HZ))), False
+    for index in range(len(slots)):
+        number = total = seconds = 0.0
+        for slot in range(0, SLOTS, 2):
+            count = slots[index, 0, slot] + slots[index, 0, slot + 1]
+            total += slots[index, 1, slot] + slots[index, 1, slot + 1]
+            number, seconds = number + count, seconds + (count > 0)
+        if seconds >= (_LEAST_SECONDS if index < loads else 1):
+            sd = np.sqrt(max(totals[index, 1] / number - (total / number) ** 2, 0.0))
+            moments[index, 0], moments[index, 1], moments[index, 2] = number, total / number, sd
+            out[index, MEAN], out[index, SD] = totals[index, 0] + total / number, sd
+        if number and index < loads:
+            sway_power(slots[index, 0], slots[index, 1], powers[index])
+    for index in range(loads):
+        own, other = moments[index], moments[partners[index]]
+        if own[0] > 0:
+            has_load, out[index, HERTZ] = True, main_frequency(powers[index], powers[partners[index]])
+        if own[0] > 0 and other[0] > 0:
+            covariance = totals[index, 2] / own[0] - own[1] * other[1]
+            out[index, CORRELATION] = min(max(covariance / max(own[2] * other[2], 1e-30), -1.0), 1.0)
+    return has_load
 
 
 @functools.lru_cache(maxsize=256)
@@ -137,7 +139,7 @@ def _add_rows(
 ) -> None:
     deviations = np.empty(len(columns))
     for row in range(len(times)):
-        slot = times[row] % MINUTE // (MINUTE // _SLOTS)
+        slot = times[row] % MINUTE // (MINUTE // SLOTS)
         for index in range(len(columns)):
             deviations[index] = 0.0
             if columns[index] >= 0 and abs(values[row, columns[index]]) < _LARGEST:

@@ -36,7 +36,7 @@ def test_the_oracle_fails_when_the_commit_comes_before_the_output(site):
 
 
 def test_workers_that_join_freeze_seek_slowly_and_leave_lose_nothing(site):
-    with Chaos(site) as chaos:
+    with Chaos(site, all_topics=True) as chaos:
         chaos.join()
         chaos.freeze("confirm_output")
         chaos.slow_seek()
@@ -76,10 +76,30 @@ def test_a_broker_down_for_a_minute_loses_nothing_and_keeps_the_log_quiet(tmp_pa
         Site(brokers.address, tmp_path) as site,
         Chaos(site, brokers) as chaos,
     ):
-        wait_for(lambda: chaos.fed_days > 50, "some load")
+        wait_for(lambda: chaos.fed > 10, "some load")
         chaos.outage(60)
         assert_nothing_lost(chaos)
         assert len(chaos.workers[0].text.splitlines()) <= 12
+
+
+def test_an_idle_worker_that_cannot_reach_kafka_is_not_healthy_and_exits(tmp_path):
+    with Brokers(tmp_path, 1) as brokers, Site(brokers.address, tmp_path, worker="stall_s = 2") as site:
+        worker = site.start_worker().ready()
+        wait_for(lambda: worker.get("/healthz")[0] == 200, "health")
+        brokers.kill()
+        wait_for(lambda: worker.get("/healthz")[0] == 503, "/healthz to fail")
+        assert worker.process.wait(60) == 1
+        assert "No message could be read" in worker.text
+
+
+def test_a_spare_worker_is_healthy_takes_over_and_ignores_fausts_variables(site):
+    site.configure(kafka="partitions = 1")
+    workers = [site.start_worker(env={"APP_VERSION": "1.4.0", "BROKER_URL": "mqtt://x"}) for _ in range(2)]
+    (spare,) = wait_for(lambda: [one for one in workers if "Standing by" in one.text], "a spare worker")
+    assert spare.get("/healthz") == (200, "ok\n")
+    workers[workers[0] is spare].kill()
+    site.feed(farm := eventful_farm(2, 60))
+    assert site.tally(farm).is_right
 
 
 def test_killing_one_node_of_three_loses_nothing(tmp_path):
@@ -88,6 +108,6 @@ def test_killing_one_node_of_three_loses_nothing(tmp_path):
         Site(brokers.address, tmp_path) as site,
         Chaos(site, brokers) as chaos,
     ):
-        wait_for(lambda: chaos.fed_days > 50, "some load")
+        wait_for(lambda: chaos.fed > 10, "some load")
         chaos.kill_node()
         assert_nothing_lost(chaos)

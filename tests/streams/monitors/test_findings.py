@@ -16,6 +16,12 @@ def told(*statuses, now=9 * DAY):
     return [REPORTER.report(case, status, now, Telling("Hot.")) for status in statuses]
 
 
+def test_a_subject_holds_only_what_cloudevents_allows_and_the_data_keeps_the_name():
+    name, case = "T1\r\0ü\U0001ffff", Case("step", "gear_oil_temp_c", 0, 0, 5, "K", "warning")
+    event = Reporter(Turbine("farm", name, Ratings()), "condition").report(case, "raised", 0, Telling("Hot."))
+    assert (event.subject, event.data.turbine) == ("T1\ufffd\ufffdü\ufffd", name)
+
+
 def test_an_event_is_the_cloudevent_of_the_contract():
     event = json.loads(encode(told("raised")[0]))
     finding = event["data"]["finding"]

@@ -53,6 +53,15 @@ def test_evidence_of_an_unknown_shape_gives_no_picture_and_no_error():
     assert pictures_of(Change("seventh", {}, "2020-01-01T00:00:00Z")) == []
 
 
+def test_a_monitor_without_a_painter_has_its_series_drawn():
+    times = ["2020-01-01T00:00:00Z", "2020-01-02T00:00:00Z"]
+    (chart,) = pictures_of(Change("seventh", {"time": times, "seen": [1, 2], "word": "x"}, times[1]))
+    assert ([label for label, _, _ in chart.paths], [rule.text for rule in chart.rules]) == (
+        ["seen"],
+        ["onset"],
+    )
+
+
 def test_a_timeline_gives_each_state_its_share_and_keeps_the_newest():
     timeline = Timeline(most=80)
     for hour in (*range(0, 4000, 4), 3996):

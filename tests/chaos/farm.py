@@ -1,0 +1,67 @@
+"""A farm in which every monitor has findings that come and go, cut into slices."""
+
+import numpy as np
+
+from connectors.samples import Block
+from connectors.simulators.farm import simulate_turbine
+from connectors.simulators.generator import CHANNELS, Fault, simulate_generator
+from connectors.simulators.rig import simulate_rig
+from connectors.simulators.structure import MOMENTS, Structure
+from connectors.simulators.turbine import Retune
+from tests.harness.data import eventful_farm
+
+DAYS_A_SLICE = 5
+
+
+class SlicedFarm:
+    """`slow` turbines have four rows a day. The `fast` ones, if wanted, each keep a clock of their own."""
+
+    def __init__(self, slow_turbines, slices, seed, with_fast):
+        self.slices = slices
+        self._slow = eventful_farm(slow_turbines, slices * DAYS_A_SLICE, seed)
+        makers = (_control, _structure, _generator, _rig) if with_fast else ()
+        self._fast = {make.__name__.strip("_"): make(slices, seed) for make in makers}
+
+    def slow(self, first, stop):
+        return self._cut(self._slow, first, stop)
+
+    def fast(self, first, stop):
+        return self._cut(self._fast, first, stop)
+
+    def _cut(self, turbines, first, stop):
+        return {
+            name: block[first * (size := len(block) // self.slices) : stop * size]
+            for name, block in turbines.items()
+        }
+
+
+def _control(slices, seed):
+    """Half an hour a slice. The gain goes up and down, a day apart."""
+    wind = 8.5 + 5 * np.sin(np.arange(slices * 225) / 300)
+    retunes = [Retune(day * 86_400, "mppt_gain", 1.05 ** (-1) ** day) for day in range(1, slices // 48)]
+    return simulate_turbine(np.random.default_rng(seed), len(wind), 8, retunes, wind)[0]
+
+
+def _structure(slices, seed):
+    """Half an hour a slice. From the fifth day on, a gauge reads high for a quarter of each day."""
+    hours = np.arange(-(-slices // 2) * 3600) / 3600
+    structure = Structure(seed, len(hours) // 3600, None, 1, 9 + 4.5 * np.sin(hours / 2), interruptions=False)
+    block = Block.joined(
+        [hour.only((*MOMENTS[:2], MOMENTS[4], "wind_speed_ms")) for hour in structure.hours()]
+    )
+    block.values[(hours >= 96) & (hours % 24 < 6), 2] *= 1.4
+    block.values.round(2, out=block.values)
+    return block[: slices * 1800]
+
+
+def _generator(slices, seed):
+    """A quarter of a second a slice, with an offset in every fourth second and a stuck sensor at times."""
+    faults = [Fault(CHANNELS[number % 9], at, at + 1) for number, at in enumerate(range(2, slices // 4, 4))]
+    block, _ = simulate_generator(seed, slices / 4, faults)
+    block.values[np.arange(len(block)) % 20_000 >= 19_000, CHANNELS.index("rotor_a_volts")] = 500.0
+    return block
+
+
+def _rig(slices, seed):
+    """Five seconds a slice. The load comes and goes, 40 s apart."""
+    return simulate_rig(seed, np.arange(slices * 1000) // 8000 % 2 * 0.5)
