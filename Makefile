@@ -25,7 +25,7 @@ kafka: install
 	$(BIN)/python -c 'from streams.cli.broker import kafka_jars; kafka_jars()'
 
 test: kafka
-	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

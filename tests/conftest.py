@@ -19,6 +19,22 @@ settings.load_profile("seeded")
 _SHARED_BROKER = pytest.StashKey[str]()
 
 
+def pytest_collection_modifyitems(items):
+    """xdist deals out files in this order, and a long one that starts late would leave the cores idle."""
+    longest = (
+        "test_faults",
+        "test_worker",
+        "test_conformance",
+        "test_installed",
+        "test_networks",
+        "test_monitoring",
+    )
+    with_broker = {item.path for item in items if "broker" in getattr(item, "fixturenames", ())}
+    items.sort(
+        key=lambda item: ((*longest, item.path.stem).index(item.path.stem), item.path not in with_broker)
+    )
+
+
 @pytest.hookimpl(optionalhook=True)
 def pytest_configure_node(node):
     """xdist's processes share one broker."""

@@ -39,6 +39,8 @@ def test_the_demo_from_a_wheel_shows_its_findings_and_leaves_nothing_behind(inst
         for kernel in (ROOT / package).rglob("*.nb[ic]"):
             if (folder := packages / kernel.parent.relative_to(ROOT)).is_dir():
                 shutil.copy(kernel, folder)
+    for module in (packages / "connectors" / "simulators").glob("*.py"):
+        shutil.copystat(ROOT / module.relative_to(packages), module)
     demo = subprocess.run(
         [python.with_name("gustline"), "demo", "--once"],
         capture_output=True,

@@ -13,13 +13,17 @@ from tests.harness.saboteur import STEPS
 
 
 class Chaos:
-    """A farm that is fed without pause while faults strike. Each fault returns once work has resumed."""
+    """A farm that is fed without pause while faults strike. Each fault returns once work has resumed.
 
-    def __init__(self, site, brokers=None, seed=0, slices=300, standing_orders="", all_topics=False, load=1):
+    Six turbines are the fewest that give each of four partitions work, without which a worker takes no checkpoint.
+    """
+
+    def __init__(
+        self, site, brokers=None, seed=0, slices=300, standing_orders="", all_topics=False, turbines=6
+    ):
         self.site, self.brokers, self.random = site, brokers, random.Random(seed)
         self.standing_orders = standing_orders
-        self.farm, self.fed = SlicedFarm(4 * load, slices, seed, all_topics), 0
-        self._speed = 7 * load * 86400
+        self.farm, self.fed = SlicedFarm(turbines, slices, seed, all_topics), 0
         self.workers, self.unplanned_exits = [], []
         self._stopping = threading.Event()
         self._feeder = threading.Thread(target=self._feed, daemon=True)
@@ -41,7 +45,7 @@ class Chaos:
         while not self._stopping.is_set() and self.fed < self.farm.slices:
             while True:
                 try:
-                    self.site.feed(self.farm.slow(self.fed, self.fed + 1), self._speed)
+                    self.site.feed(self.farm.slow(self.fed, self.fed + 1), speed=7 * 86400)
                     if fast := self.farm.fast(self.fed, self.fed + 1):
                         self.site.feed(fast)
                     break

@@ -7,6 +7,7 @@ from streams.engine.broker.node import Node
 from streams.engine.children import free_port
 from tests.harness.certificates import write_certificate
 from tests.harness.data import days_of, eventful_farm
+from tests.harness.processes import wait_for
 from tests.harness.site import Site
 
 FARM = eventful_farm(turbines=4, days=100)
@@ -131,6 +132,7 @@ def test_topics_that_may_not_be_created_are_named_and_then_used(site):
         NewTopic(site.cluster.topic(name), 2, 1, topic_configs=compact.get(name, {})) for name in TOPICS
     ]
     site.admin(lambda admin: admin.create_topics(topics))
+    wait_for(lambda: {topic.name for topic in topics} <= site.admin(partition_counts).keys(), "the topics")
     worker = site.start_worker()
     site.feed(FARM)
     assert site.tally(FARM).is_right
