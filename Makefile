@@ -10,11 +10,12 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Gustline needs Python 3.11 or newer: run make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	$(BIN)/python -m compileall -q connectors detectors streams
-	$(BIN)/python -m streams.stream.warming
-	$(BIN)/python -m connectors.simulators.showcase
+	@echo 'Installing into .venv, which takes a few minutes.'
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@echo 'Compiling the numerical kernels, which takes a few minutes too.'
+	@$(BIN)/python -m compileall -q connectors detectors streams
+	@$(BIN)/python -m connectors.simulators.showcase & $(BIN)/python -m streams.stream.warming && wait $$!
 	@touch $@
 
 demo: install

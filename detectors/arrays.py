@@ -9,13 +9,32 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def series_of(**named: ArrayLike) -> list[Floats]:
+    """The caller's arguments as series of floats, all of one length."""
+    arrays = [np.asarray(values) for values in named.values()]
+    for name, array in zip(named, arrays, strict=True):
+        if array.dtype.kind in "mM":
+            raise ValueError(f"{name} must hold numbers, not {array.dtype}: convert it to a count since 1970")
+    if any(array.ndim != 1 or array.shape != arrays[0].shape for array in arrays):
+        shapes = " and ".join(str(array.shape) for array in arrays)
+        raise ValueError(f"{', '.join(named)} must be one-dimensional and equally long, not {shapes}")
+    return [array.astype(np.float64, copy=False) for array in arrays]
+
+
+def whole_microseconds(times: ArrayLike) -> Ints:
+    array = np.asarray(times)
+    if array.size and array.dtype.kind not in "iu":
+        raise ValueError(f"times must be whole microseconds, not {array.dtype}")
+    return np.array(array, np.int64)
 
 
 def compiled(function: _Function) -> _Function:

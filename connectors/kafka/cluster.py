@@ -182,10 +182,11 @@ class _Complaint(logging.Handler):
 def _last_complaint() -> Iterator[_Complaint]:
     """aiokafka logs why a connection failed and raises only that it did."""
     log, complaint = logging.getLogger("aiokafka"), _Complaint(logging.WARNING)
-    propagate, log.propagate = log.propagate, False
+    log.propagate = False
     log.addHandler(complaint)
     try:
         yield complaint
     finally:
         log.removeHandler(complaint)
-        log.propagate = propagate
+        # Several clients may be connecting at once.
+        log.propagate = not any(isinstance(handler, _Complaint) for handler in log.handlers)

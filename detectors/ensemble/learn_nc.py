@@ -1,5 +1,7 @@
 """Learn++.NC (Muhlbaier, Topalis and Polikar 2009), in which each batch keeps its own PCA model: section 2.3."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,7 +92,8 @@ def learn(
 
 def classify(ensemble: Ensemble, table: Floats) -> Ints:
     """Each row's class, from the values that it has; -1 for a row that has none."""
-    return np.where(np.isfinite(table).any(axis=1), support(ensemble, table).argmax(axis=1), -1)
+    best = support(ensemble, table).argmax(axis=1)
+    return np.where(np.isfinite(np.asarray(table, np.float64)).any(axis=1), best, -1)
 
 
 def support(ensemble: Ensemble, table: Floats, count: int = 0) -> Floats:

@@ -1,5 +1,7 @@
 """Principal components one at a time, with missing values: Algorithms 1 and 2."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

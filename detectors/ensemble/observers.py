@@ -6,6 +6,8 @@ stator. For the rotor it corrects the machine's model, since a vector that turns
 synchronous speed, and since the controller makes a faulty reading look balanced.
 """
 
+from __future__ import annotations
+
 import itertools
 import math
 from dataclasses import dataclass
@@ -13,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, compiled
+from detectors.arrays import Floats, Ints, compiled, whole_microseconds
 from detectors.ensemble import windows
 from detectors.ensemble.tracking import (
     AXES,
@@ -89,12 +91,12 @@ class Observers:
         return bool(self._machine["slow_steps"][0] >= _SLOW_STEPS)
 
     def take(self, times: Ints, readings: Floats) -> Patterns:
-        """`times` are rising microseconds. `readings` has the `SENSORS` and then the rotor's angle in radians."""
+        """`times` are rising whole microseconds. `readings` has the `SENSORS` and then the rotor's angle in radians."""
         if np.shape(readings) != (len(times), len(SENSORS) + 1):
             raise ValueError(
                 f"readings must have a row for each time and ten columns, not {np.shape(readings)}"
             )
-        times = np.array(times, np.int64)
+        times = whole_microseconds(times)
         if (times[1:] <= times[:-1]).any():
             raise ValueError("times must rise")
         most = min(len(times), int(times[-1] - times[0]) // BIN + 2) if len(times) else 0

@@ -1,5 +1,7 @@
 """The number of principal components by Wold's cross-validation: Fig. A.1."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

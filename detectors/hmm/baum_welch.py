@@ -1,5 +1,7 @@
 """Training by expectation and maximisation, with the Tikhonov nugget of eq. 40."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

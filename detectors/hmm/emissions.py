@@ -3,7 +3,7 @@
 import numpy as np
 
 from detectors.arrays import Floats, compiled
-from detectors.hmm.model import Model, Observations
+from detectors.hmm.model import Model, Observations, check_kind
 
 _PIECE = 512
 _IMPOSSIBLE = -1e4
@@ -11,6 +11,8 @@ _IMPOSSIBLE = -1e4
 
 def log_components(model: Model, data: Observations, nugget: float = 0.0) -> Floats:
     """By state, component and time. With a nugget r, each component is also weighed by exp(−r·tr(Σ⁻¹)/2)."""
+    check_kind("model", model, Model)
+    check_kind("data", data, Observations)
     states, components, size = model.means.shape
     if data.values.shape[1] != size or data.symbols.shape[1] != len(model.symbols):
         raise ValueError(

@@ -1,5 +1,7 @@
 """What a model says of data."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +45,7 @@ def posteriors(model: Model, data: Observations) -> Floats:
 
 def viterbi(model: Model, data: Observations) -> Ints:
     """The likeliest sequence of states."""
+    logs, _ = log_emissions(model, data)
     with np.errstate(divide="ignore"):
         chain = np.log(model.initial), np.ascontiguousarray(np.log(model.transitions))
-    return best_path(*chain, log_emissions(model, data)[0], data.starts)
+    return best_path(*chain, logs, data.starts)

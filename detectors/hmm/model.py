@@ -1,5 +1,7 @@
 """A model's parameters (eq. 5), and the data that it is fitted to."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,11 +68,17 @@ class Observations:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: slice) -> "Observations":
+    def __getitem__(self, rows: slice) -> Observations:
         states = None if self.states is None else self.states[rows]
         return Observations(
             self.values[rows], symbols=self.symbols[rows], states=states, starts=self.starts[rows]
         )
+
+
+def check_kind(name: str, given: object, kind: type) -> None:
+    """A plain array for `Observations`, or a `Fit` for its model, is an easy slip."""
+    if not isinstance(given, kind):
+        raise TypeError(f"{name} must be of the class {kind.__name__}, not {type(given).__name__}")
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Starting values: at random, by folds (section 2.4), and the number of components (section 3.2)."""
 
+from __future__ import annotations
+
 import dataclasses
 import itertools
 
@@ -8,7 +10,7 @@ import numpy as np
 from detectors.arrays import Floats
 from detectors.hmm.baum_welch import Fit, baum_welch
 from detectors.hmm.inference import expect, log_likelihood, viterbi
-from detectors.hmm.model import Model, Observations
+from detectors.hmm.model import Model, Observations, check_kind
 
 _STAYS = 0.9
 _ELBOW = 0.2
@@ -16,6 +18,7 @@ _ELBOW = 0.2
 
 def random_model(data: Observations, states: int, components: int = 1, *, seed: int = 0) -> Model:
     """Each component starts at a random row, far from those before it, and of its own state where any is known."""
+    check_kind("data", data, Observations)
     if states < 1 or components < 1:
         raise ValueError(f"states and components must be at least 1, not {states} and {components}")
     rng, known = np.random.default_rng(seed), np.isfinite(data.values)
@@ -53,6 +56,9 @@ def fit_by_folds(
 
     The paper judges the folds' models on its test set too. Here nothing but `data` is looked at.
     """
+    check_kind("data", data, Observations)
+    if not np.isfinite(data.values).any() and (data.symbols < 0).all():
+        raise ValueError("every value is missing, so there is nothing to fit")
     if not 1 <= folds <= len(data):
         raise ValueError(f"folds must be between 1 and the number of rows, not {folds}")
     seeds = []
@@ -82,6 +88,7 @@ def _opened(model: Model) -> Model:
 def choose_components(data: Observations, *, most: int = 6, nugget: float = 1e-3, seed: int = 0) -> int:
     """The elbow of a plain mixture's likelihood, as in the paper, but scored on rows that it was not fitted to:
     the fewest components that come within a fifth of the whole gain."""
+    check_kind("data", data, Observations)
     if len(data) < 2 or most < 1:
         raise ValueError("choosing needs two rows or more, and `most` at least 1")
     fitted, held = (Observations(data.values[start::2]) for start in (0, 1))

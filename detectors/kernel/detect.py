@@ -1,5 +1,7 @@
 """Kernel, bandwidth, penalty and search put together."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,11 +1,13 @@
 """The paper's preprocessing: drop idle rows, regress (eq. 8), and average by day."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Floats, Ints, series_of
 
 LEAST_POWER_SHARE = 0.1
 LEAST_SECONDS_A_DAY = 3 * 3600.0
@@ -40,10 +42,8 @@ def daily_residuals(
     >>> daily_residuals(hours * 3600, signal, power=power).residuals.round(6)
     array([-1.,  1.])
     """
-    times = np.asarray(time_s, dtype=np.float64)
-    columns = [np.asarray(c, dtype=np.float64) for c in (signal, power, speed, ambient) if c is not None]
-    if times.ndim != 1 or any(column.shape != times.shape for column in columns):
-        raise ValueError("time_s, signal and the regressors must be one-dimensional and equally long")
+    given = {"time_s": time_s, "signal": signal, "power": power, "speed": speed, "ambient": ambient}
+    times, *columns = series_of(**{name: values for name, values in given.items() if values is not None})
     if not np.isfinite(times).all() or (np.diff(times) <= 0).any():
         raise ValueError("time_s must rise strictly")
     table = np.column_stack(columns)

@@ -1,10 +1,13 @@
 """In hindsight: whether the error changed beyond what the movements explain, and when."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import series_of, whole_microseconds
 from detectors.load.response import design_of, expect, fit_response
 from detectors.load.ticks import ERROR, TIME, means_of, ticks_of
 
@@ -21,16 +24,14 @@ class LoadChange:
     size: float
 
 
-def load_change(times: Ints, reference: Floats, position: Floats) -> LoadChange | None:
-    """The best single change in the error's scale, or None. `times` are rising microseconds.
+def load_change(times: ArrayLike, reference: ArrayLike, position: ArrayLike) -> LoadChange | None:
+    """The best single change in the error's scale, or None. `times` are rising whole microseconds.
 
     It counts if it explains more than it leaves in ten seconds, a test that autocorrelation does not inflate.
     """
-    if not len(times) == len(reference) == len(position):
-        raise ValueError("times, reference and position must be equally long")
-    ticks = ticks_of(
-        means_of(np.array(times, np.int64), np.column_stack([reference, position]).astype(float))
-    )
+    _, *samples = series_of(times=times, reference=reference, position=position)
+    times = whole_microseconds(times)
+    ticks = ticks_of(means_of(times, np.column_stack(samples)))
     if len(ticks) < 3 * _SHORTEST:
         return None
     response = fit_response(ticks)

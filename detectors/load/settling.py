@@ -1,16 +1,19 @@
 """The paper's settling-time observer: eqs. 9 to 13."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from detectors.arrays import Floats, compiled
+from detectors.arrays import Floats, compiled, series_of
 
 
 def settling_observer(
-    seconds: Floats,
-    reference: Floats,
-    position: Floats,
+    seconds: ArrayLike,
+    reference: ArrayLike,
+    position: ArrayLike,
     *,
     tau: float = 0.01,
     alpha: float = 10.0,
@@ -18,9 +21,8 @@ def settling_observer(
     theta: float = 1.0,
 ) -> Floats:
     """z(t), a peak detector on the estimate of `a` in dβ/dt = a·(β_ref − β). The defaults are those of Fig. 14."""
-    if not len(seconds) == len(reference) == len(position):
-        raise ValueError("seconds, reference and position must be equally long")
-    return _observe(np.array([seconds, reference, position], np.float64), tau, alpha, gamma, theta)
+    series = series_of(seconds=seconds, reference=reference, position=position)
+    return _observe(np.array(series), tau, alpha, gamma, theta)
 
 
 @compiled

@@ -1,12 +1,15 @@
 """The paper's method: the relative error, and its best single split."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from detectors.arrays import Floats, compiled, inlined
+from detectors.arrays import Floats, compiled, inlined, series_of
 
 
 @dataclass(frozen=True)
@@ -19,15 +22,16 @@ class Split:
     after: float
 
 
-def relative_error(reference: Floats, position: Floats) -> Floats:
+def relative_error(reference: ArrayLike, position: ArrayLike) -> Floats:
     """Eq. 14. It is NaN where the reference is under a hundredth of its usual largest size."""
+    reference, position = series_of(reference=reference, position=position)
     size = np.abs(reference)
     floor = 0.01 * np.quantile(size[np.isfinite(size)], 0.99) if np.isfinite(size).any() else 0.0
     with np.errstate(invalid="ignore", over="ignore"):
         return np.abs(position - reference) / np.where(size > floor, size, np.nan)
 
 
-def best_split(series: Floats, by: Literal["mean", "spread"] = "mean", shortest: int = 2) -> Split:
+def best_split(series: ArrayLike, by: Literal["mean", "spread"] = "mean", shortest: int = 2) -> Split:
     """The minimum of eq. 15, which exists whether or not anything changed. NaN is left out.
 
     >>> best_split(np.array([1.0, 1.1, np.nan, 0.9, 2.0, 2.1, 1.9])).index
@@ -35,8 +39,9 @@ def best_split(series: Floats, by: Literal["mean", "spread"] = "mean", shortest:
     """
     if by not in ("mean", "spread"):
         raise ValueError(f"by must be 'mean' or 'spread', not {by!r}")
+    (series,) = series_of(series=series)
     places = np.flatnonzero(np.isfinite(series))
-    values, count = np.asarray(series, np.float64)[places], len(places)
+    values, count = series[places], len(places)
     if count < 2 * shortest or shortest < 1:
         raise ValueError(f"a split needs two parts of {shortest} values or more, and there are {count}")
     cut, *figures = _search(values, by == "spread", shortest)

@@ -1,5 +1,7 @@
 """Choosing the two penalties: from labelled data by eq. 16, or from the noise."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass

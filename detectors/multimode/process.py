@@ -1,5 +1,7 @@
 """What is known of a process beforehand (section 2.1), and the costs that follow from it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -35,10 +37,12 @@ class Mode:
 
 @dataclass(frozen=True)
 class Process:
-    """`transitions[i][j]` says whether mode i can be followed by mode j."""
+    """`transitions[i][j]` says whether mode i can be followed by mode j. `check` raises ValueError for data
+    that the modes are not made for."""
 
     modes: Sequence[Mode]
     transitions: Sequence[Sequence[int]]
+    check: Callable[[Floats], None] = lambda data: None
 
     def __post_init__(self) -> None:
         count = len(self.modes)
@@ -80,6 +84,7 @@ def costs_of(data: ArrayLike, process: Process, gaps: ArrayLike | None = None) -
     if len(rows) < len(table):
         after_gap = after_gap[rows] | (np.diff(rows, prepend=-1) > 1)
     kept = np.asfortranarray(table[rows] if len(rows) < len(table) else table)
+    process.check(kept)
     sums = np.empty((len(process.modes), 3, len(rows)))
     # In pieces, so that the features' temporaries stay in the processor's cache.
     for start in range(0, len(rows), _PIECE):

@@ -1,5 +1,7 @@
 """Algorithm 2: multi-PELT, then parameters and subsegments in turn until the objective stops falling."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -74,7 +76,7 @@ def solve(
     """
     if not all(0 < penalty < np.inf for penalty in penalties) or window < 1:
         raise ValueError(f"penalties must be above zero and window at least 1, not {penalties} and {window}")
-    costs = costs_of(data, process, gaps)
+    costs, penalties = costs_of(data, process, gaps), Penalties(*penalties)
     if not len(costs.rows):
         return Solution(np.full(costs.length, -1), np.full(costs.length, np.nan), costs.rows, (), ())
     starts, modes, _ = multi_pelt(

@@ -1,5 +1,7 @@
 """The five modes of a turbine's torque control (Table 2)."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from detectors.arrays import Floats
@@ -58,4 +60,11 @@ def torque_control(
         Mode("rated-speed", speed, lambda _: 1.0, *rated_speed, lambda d: beyond(torque(d), shoulder, top)),
         Mode("rated-power", torque, lambda d: 1 / np.maximum(speed(d), _SLOWEST), *rated_power),
     ]
-    return Process(modes, [[int(abs(i - j) <= 1) for j in range(5)] for i in range(5)])
+    return Process(modes, [[int(abs(i - j) <= 1) for j in range(5)] for i in range(5)], _check)
+
+
+def _check(data: Floats) -> None:
+    if data.shape[1] != 2:
+        raise ValueError(f"data must have two columns, speed and torque, not the shape {data.shape}")
+    if len(data) and np.median(data[:: len(data) // 1000 + 1], axis=0).max() > 5:
+        raise ValueError("speed and torque must be shares of their rated values: divide each by its rating")

@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+from typing import Annotated
 
 import typer
 
@@ -25,7 +26,7 @@ from streams.cli import (
     web,
     worker,
 )
-from streams.cli.terminal import note
+from streams.cli.terminal import note, say
 
 app = typer.Typer(
     help="A streaming condition monitor for wind farms.",
@@ -52,6 +53,23 @@ for command in (
     app.command()(command)
 app.add_typer(bridge.bridge, name="bridge")
 app.add_typer(train.train, name="train")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"gustline {version('gustline')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

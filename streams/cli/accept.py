@@ -20,7 +20,10 @@ def accept(
     config: Config = None,
     broker: Broker = DEFAULT_BROKER,
 ) -> None:
-    """Take a change as the new normal: its finding is settled, and its monitor learns from here on."""
+    """Take a change as the new normal.
+
+    Its finding is settled, and its monitor learns from here on.
+    """
     from connectors.farm import load_farm
     from connectors.kafka.cluster import Cluster
 

@@ -1,7 +1,9 @@
 import asyncio
 import contextlib
 import functools
+import shlex
 import signal
+import sys
 from collections.abc import Callable, Coroutine, Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -98,9 +100,13 @@ def _needing(extra: str) -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        raise UserError(
-            f"This bridge needs {error.name}. Run `pip install '.[{extra}]'` in Gustline's folder."
-        ) from None
+        from importlib.metadata import requires
+
+        wanted = (
+            line.partition(";")[0] for line in requires("gustline") or () if line.endswith(f'"{extra}"')
+        )
+        command = shlex.join([sys.executable, "-m", "pip", "install", *wanted])
+        raise UserError(f"This bridge needs {error.name}. Run `{command}`.") from None
 
 
 def _run(

@@ -12,7 +12,7 @@ class _Announcer(event.Listener):
         # numba compiles small parts of its own at every start.
         if not self.told and not str(started.data["dispatcher"].py_func.__module__).startswith("numba"):
             self.told = True
-            note("Compiling the numerical kernels. This happens once, and may take a minute.")
+            note("Compiling the numerical kernels. This can take a few minutes, and the result is kept.")
 
     def on_end(self, ended: event.Event) -> None:
         pass

@@ -12,7 +12,10 @@ from streams.cli.terminal import note
 
 
 def demo(once: Annotated[bool, typer.Option("--once", help="Exit when the data ends.")] = False) -> None:
-    """Run Kafka, a worker, the live page and a simulated farm with planted faults, and print what is found."""
+    """Watch a simulated farm with planted faults.
+
+    Runs Kafka, a worker and the live page, and prints what is found.
+    """
     from streams.cli.compiling import announce_compiling
     from streams.cli.demo_farm import DemoFarm
     from streams.engine.broker.node import Node

@@ -12,7 +12,7 @@ _TRIAL_TURBINES = 20
 
 
 def inspect(files: Files, config: Config = None, as_json: Json = False) -> None:
-    """Show what is read from files, each guess, and which monitors can run."""
+    """Show what is read from files, and which monitors can run."""
     from connectors.exports.plan import no_channel
     from connectors.exports.reader import open_exports
     from connectors.farm import load_farm

@@ -4,6 +4,7 @@ import logging
 import time
 
 _COMPLAINTS_APART_S = 30.0
+_WHILE_TOPICS_ARE_NEW = ("CoordinatorNotAvailable", "NotLeaderForPartition")
 _LIBRARIES = ("aiokafka", "faust", "mode", "asyncio")
 
 
@@ -17,8 +18,9 @@ class _FewComplaints(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         if record.name.partition(".")[0] not in _LIBRARIES:
             return True
-        # A new cluster answers so until it has made its offsets topic.
-        if time.monotonic() < self._next or "CoordinatorNotAvailable" in record.getMessage():
+        if time.monotonic() < self._next or any(
+            name in record.getMessage() for name in _WHILE_TOPICS_ARE_NEW
+        ):
             return False
         self._next = time.monotonic() + _COMPLAINTS_APART_S
         record.msg, record.args = f"Kafka client: {record.getMessage().strip()[:300]}", ()

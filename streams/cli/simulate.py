@@ -36,7 +36,10 @@ def simulate(
         typer.Option(min=5, max=86_400, metavar="S", help="How long a generator (20) or a rig (80) runs."),
     ] = None,
 ) -> None:
-    """Write a simulated farm: a CSV file for each turbine, and truth.json with faults and states."""
+    """Write a simulated farm.
+
+    Gives a CSV file for each turbine, and truth.json with faults and states.
+    """
     import msgspec
 
     from connectors.exports.writer import write_csv

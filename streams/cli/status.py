@@ -17,7 +17,7 @@ _MOST_LISTED = 30
 
 
 def status(config: Config = None, broker: Broker = DEFAULT_BROKER, as_json: Json = False) -> None:
-    """Show open findings, what each monitor is doing, lag and dead letters."""
+    """Show open findings, the monitors, lag and dead letters."""
     from connectors.farm import load_farm
     from connectors.kafka.cluster import Cluster
     from connectors.kafka.survey import survey

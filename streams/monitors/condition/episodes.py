@@ -112,7 +112,9 @@ class Judgement:
         episodes, day = self.track.episodes, int(self.series.days[step.index])
         self.track.since_day = day
         base, cleared = step.before, False
-        while episodes and self._remaining(episodes[-1], step.after) < _BACK_WITHIN:
+        # Siblings may enlarge a step, and the signal must be back by itself too.
+        levels = np.array([step.after, median(self.series.residuals[step.index :])])
+        while episodes and np.max(self._remaining(episodes[-1], levels)) < _BACK_WITHIN:
             base, cleared = episodes[-1].base(self.series), True
             self._report(episodes[-1], "cleared", end=day * DAY)
         if cleared:

@@ -1,4 +1,6 @@
 import json
+import re
+from importlib.metadata import version
 
 import pytest
 
@@ -14,6 +16,11 @@ def simulated(tmp_path_factory):
     gustline("simulate", folder, "--turbines", 2)
     planted = json.loads((folder / "truth.json").read_text())["planted"]
     return sorted(folder.glob("*.csv")), [fault for fault in planted if fault["monitor"] == "condition"]
+
+
+def test_help_cuts_no_description_and_the_version_is_the_packages():
+    assert not re.search(r"(?m)\w\.\.\.$", gustline("--help", env={"COLUMNS": "80"}).stdout)
+    assert gustline("--version").stdout == f"gustline {version('gustline')}\n"
 
 
 def test_analyze_finds_what_simulate_planted(simulated):

@@ -175,7 +175,9 @@ def analyzed(folder, pattern):
 
 
 def test_the_new_generator_and_the_hot_transformer_of_edp_are_found():
-    onsets = {(f["turbine"], f["channel"]): f["onset"] for f in analyzed("edp", "*.gz")}
+    latest = {(f["turbine"], f["channel"]): f for f in analyzed("edp", "*.gz")}
+    onsets = {place: finding["onset"] for place, finding in latest.items()}
+    assert latest["T06", "generator_phase_3_temp_c"]["status"] == "raised"  # Half of its step stays.
     assert ("T07", "transformer_phase_3_temp_c") in onsets
     assert "2016-07-20" <= onsets["T06", "generator_phase_3_temp_c"] <= "2016-07-23T00:00:00Z"
 
