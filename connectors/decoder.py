@@ -85,7 +85,7 @@ class _Reading:
         )
 
     def table(self, lists: list[list[float | None]]) -> NDArray[np.float64]:
-        """struct reads a list of floats three times as fast as numpy does."""
+        """struct reads a list of floats faster than numpy does."""
         columns, form = lists if self.as_is else [lists[pick[0]] for pick in self.picks], f"{len(lists[0])}d"
         try:
             table = np.frombuffer(b"".join([struct.pack(form, *column) for column in columns]))

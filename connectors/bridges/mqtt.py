@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import os
-import ssl
 import time
 from collections.abc import Callable
 
@@ -17,26 +16,12 @@ from connectors.errors import UserError
 from connectors.farm import Farm
 from connectors.messages import Refused
 from connectors.times import SECOND
+from connectors.tls import client_context
 
 _log = logging.getLogger(__name__)
 
 _KEEPALIVE_S = 15
 _REFUSED = 0x80
-
-
-def _tls(farm: Farm) -> ssl.SSLContext:
-    settings = farm.mqtt
-    authority, certificate, key = (
-        name and farm.read_beside(name, "the files under [mqtt]")[1]
-        for name in (settings.ca_file, settings.cert_file, settings.key_file)
-    )
-    try:
-        context = ssl.create_default_context(cafile=authority)
-        if certificate:
-            context.load_cert_chain(certificate, key, os.environ.get("GUSTLINE_MQTT_KEY_PASSWORD", ""))
-    except ssl.SSLError as error:
-        raise UserError(f"{farm.path}: a file under [mqtt] is unfit ({error}). Give PEM files.") from None
-    return context
 
 
 async def read_mqtt(url: str | None, farm: Farm, sender: Sender) -> None:
@@ -49,7 +34,7 @@ class _Subscriber:
         scheme, self._host, self._port = address_of(url, {"mqtt": 1883, "mqtts": 8883}, "mqtt")
         if scheme != "mqtts" and (farm.mqtt.ca_file or farm.mqtt.cert_file):
             raise UserError(f"{farm.path}: certificate files under [mqtt] need an address with mqtts://.")
-        self._tls = _tls(farm) if scheme == "mqtts" else None
+        self._tls = client_context(farm.path, "mqtt", farm.mqtt) if scheme == "mqtts" else None
         self._patterns = [Pattern(text, farm) for text in farm.mqtt.topics]
         if not self._patterns:
             raise UserError('Give topics = ["farm/{turbine}/{channel}"] under [mqtt] in the farm file.')

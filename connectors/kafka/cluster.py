@@ -5,9 +5,7 @@ import contextlib
 import logging
 import os
 import re
-import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from pathlib import Path
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -16,6 +14,7 @@ from aiokafka.errors import KafkaError
 
 from connectors.errors import UserError, quoted
 from connectors.farm import Farm
+from connectors.tls import client_context
 
 PATIENCE_S = 6.0
 """How long to wait for a broker that is still starting."""
@@ -117,7 +116,7 @@ class Cluster:
         settings = self.settings
         arguments: dict[str, Any] = {"security_protocol": "SSL" if settings.tls else "PLAINTEXT"}
         if settings.tls:
-            arguments["ssl_context"] = self._tls_context()
+            arguments["ssl_context"] = client_context(self._farm_file, "kafka", settings)
         if settings.sasl != "none":
             arguments["security_protocol"] = "SASL_" + arguments["security_protocol"]
             arguments["sasl_mechanism"] = settings.sasl
@@ -127,23 +126,6 @@ class Cluster:
                     raise UserError(f"{self._farm_file}: kafka.sasl needs a {secret}. Set {variable}.")
                 arguments[f"sasl_plain_{secret}"] = os.environ[variable]
         return arguments
-
-    def _tls_context(self) -> ssl.SSLContext:
-        def beside_farm_file(name: str | None) -> Path | None:
-            return self._farm_file.parent / Path(name).expanduser() if name else None
-
-        keys = "ca_file"
-        try:
-            context = ssl.create_default_context(cafile=beside_farm_file(self.settings.ca_file))
-            if certificate := beside_farm_file(self.settings.cert_file):
-                keys = "cert_file, key_file and GUSTLINE_KAFKA_KEY_PASSWORD"
-                password = os.environ.get("GUSTLINE_KAFKA_KEY_PASSWORD", "")
-                context.load_cert_chain(certificate, beside_farm_file(self.settings.key_file), password)
-        except OSError as error:
-            raise UserError(
-                f"{self._farm_file}: cannot load a PEM file of [kafka]: {error.strerror}. Check {keys}."
-            ) from None
-        return context
 
 
 async def patiently(request: Callable[[], Awaitable[_Answer]]) -> _Answer:
