@@ -1,7 +1,7 @@
 PYTHON ?= python3
 DATA ?= ../shared/data
 # Most tests wait on Kafka for half of their time.
-JOBS ?= 4
+JOBS ?= 3
 BIN := .venv/bin
 
 .PHONY: install demo kafka test lint chaos accuracy bench generated generator-model

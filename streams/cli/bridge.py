@@ -11,6 +11,7 @@ import typer
 
 from connectors.bridges.frames import BAUD
 from connectors.errors import UserError
+from streams.cli.exiting import run_and_exit
 from streams.cli.logs import start_logging
 from streams.cli.options import DEFAULT_BROKER, Broker, Config, Host
 from streams.cli.terminal import note, print_table
@@ -124,6 +125,11 @@ def _run(
         with contextlib.suppress(asyncio.CancelledError):
             await carrying
 
+    def run() -> int:
+        asyncio.new_event_loop().run_until_complete(carry())
+        note(f"Stopped after {counters}.")
+        return 0
+
     start_logging()
     counters, registry = Counters(), CollectorRegistry(auto_describe=True)
     registry.register(counters)
@@ -135,5 +141,4 @@ def _run(
                 f"Cannot listen on {host}:{port} ({error.strerror}). Choose another --metrics-port or --host."
             ) from None
         note(f"Metrics at http://{host}:{server.server_port}/metrics")
-    asyncio.run(carry())
-    note(f"Stopped after {counters}.")
+    run_and_exit(run)

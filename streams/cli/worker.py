@@ -1,14 +1,12 @@
 import os
 import signal
-import sys
 from typing import Annotated
 
 import typer
 
-from connectors.errors import UserError
+from streams.cli.exiting import run_and_exit
 from streams.cli.logs import start_logging
 from streams.cli.options import DEFAULT_BROKER, Broker, Config, Host
-from streams.cli.terminal import note
 
 
 def worker(
@@ -31,13 +29,4 @@ def worker(
     start_logging()
     announce_compiling()
     farm = load_farm(config)
-    try:
-        status = run_worker(Cluster(broker, farm), Monitors(farm), host, port)
-    except UserError as error:
-        note(str(error))
-        status = 2
-    except Exception:
-        sys.excepthook(*sys.exc_info())
-        status = 1
-    sys.stderr.flush()
-    os._exit(status)  # Faust's consumer thread would keep the interpreter alive.
+    run_and_exit(lambda: run_worker(Cluster(broker, farm), Monitors(farm), host, port))
