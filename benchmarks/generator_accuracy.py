@@ -109,7 +109,7 @@ def _patterns(block: Block, classes: Ints) -> tuple[Ints, Floats, Ints]:
     """From the end of the observers' start: the true classes, the features, and the classes that `history` gives."""
     patterns = Observers().take(block.times, block.only(INPUTS).values)
     times, judged = patterns.times[100:], np.zeros(len(patterns.times) - 100, np.int64)
-    for _, fields in monitor().history(block):
+    for _, fields, _ in monitor().history(block):
         judged[(times > from_rfc3339(fields["start"])) & (times <= from_rfc3339(fields["end"]))] = (
             CLASSES.index(fields["class"])
         )
