@@ -48,8 +48,8 @@ class FaustApp(faust.App):
             cluster.group,
             broker=[f"kafka://{server}" for server in cluster.servers],
             env={},  # Or a variable such as APP_VERSION or BROKER_URL would override our settings.
-            broker_request_timeout=_FOR_EVER_MS
-            / 1000,  # A timeout of its own ends Faust's recovery in silence.
+            # A timeout of its own ends Faust's recovery in silence.
+            broker_request_timeout=_FOR_EVER_MS / 1000,
             **settings,
         )
 
