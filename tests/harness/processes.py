@@ -42,12 +42,11 @@ def wait_for(condition, what, timeout_s=90, pause_s=0.1):
 
 def shared_data(name):
     folder = ROOT.parent / "shared" / "data" / name
-    if not folder.exists():
-        pytest.skip(f"the public data set {name} is not in ../shared/data")
+    require(folder.exists(), f"the public data set {name} in ../shared/data")
     return folder
 
 
 def require(is_there, what):
-    """A missing system tool skips on a user's machine, and fails in CI."""
+    """A missing system tool or data set skips on a user's machine, and fails in CI."""
     if not is_there:
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")

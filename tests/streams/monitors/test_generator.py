@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,9 +10,9 @@ from connectors.simulators.generator import PAPER_SCENARIO, Disturbance, Fault, 
 from detectors.ensemble import SENSORS, classify
 from streams.monitors.generator.model import CLASSES, MODEL_FILE
 from streams.monitors.generator.training import labelled_patterns
-from tests.harness.processes import gustline, shared_data
+from tests.harness.processes import ROOT, gustline, shared_data
 
-SAMPLE = Path(__file__).with_name("generator-1.model")
+SAMPLE = ROOT / "tests" / "release" / "ea6d3ff" / "generator.model"
 
 
 def told(block):
