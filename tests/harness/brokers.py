@@ -2,11 +2,14 @@ import contextlib
 import os
 import signal
 import subprocess
+import sys
+
+import yaml
 
 from streams.engine.broker.jars import ensure_jars
 from streams.engine.broker.node import Node
 from streams.engine.children import free_port
-from tests.harness.processes import GUSTLINE, wait_for
+from tests.harness.processes import GUSTLINE, ROOT, wait_for
 
 
 class BrokerCommand:
@@ -44,25 +47,45 @@ def docker_answers():
     if os.environ.get("DOCKER_HOST", "unix:").partition(":")[0] != "unix":
         return False  # Tests stay on this machine.
     try:
-        return docker.from_env(timeout=3).ping()
+        with contextlib.closing(docker.from_env(timeout=3)) as client:
+            return client.ping()
     except (docker.errors.DockerException, OSError):
         return False
 
 
+def kafka_container(port):
+    """The Kafka image that deploy/compose.yaml names, on loopback. testcontainers' own class runs Confluent's."""
+    from testcontainers.core.config import testcontainers_config
+    from testcontainers.core.container import DockerContainer
+    from testcontainers.core.wait_strategies import LogMessageWaitStrategy
+
+    testcontainers_config.ryuk_disabled = True  # That helper container would listen on every interface.
+    compose = yaml.safe_load((ROOT / "deploy" / "compose.yaml").read_text())
+    properties = Node([], port, ROOT).properties
+    del properties["log.dirs"]
+    properties["advertised.listeners"] = f"PLAINTEXT://127.0.0.1:{port}"
+    properties["listeners"] = properties["listeners"].replace("PLAINTEXT://127.0.0.1", "PLAINTEXT://")
+    container = DockerContainer(
+        compose["services"]["kafka"]["image"],
+        env={"KAFKA_" + key.upper().replace(".", "_"): value for key, value in properties.items()},
+    )
+    # `with_bind_ports` takes no address. This dictionary goes to docker-py as it is, and that does.
+    container.ports[f"{port}/tcp"] = ("127.0.0.1", port)
+    return container.waiting_for(LogMessageWaitStrategy("Kafka Server started"))
+
+
 @contextlib.contextmanager
 def any_broker(folder):
-    """The address of a Kafka from testcontainers where Docker answers, and of `gustline broker` elsewhere."""
-    if docker_answers():
-        from testcontainers.kafka import KafkaContainer
-
-        container = KafkaContainer().with_kraft().with_env("KAFKA_GROUP_MIN_SESSION_TIMEOUT_MS", "1000")
-        container.with_env("KAFKA_AUTO_CREATE_TOPICS_ENABLE", "false")
-        container.with_bind_ports(container.port, ("127.0.0.1", free_port()))
-        with container:
-            yield container.get_bootstrap_server()
-    else:
-        with BrokerCommand(folder) as broker:
-            yield broker.address
+    """The address of a Kafka in a container where Docker can start one, and of `gustline broker` elsewhere."""
+    with contextlib.ExitStack() as stack:
+        address = None
+        if docker_answers():
+            try:
+                stack.enter_context(kafka_container(port := free_port()))
+                address = f"127.0.0.1:{port}"
+            except Exception as error:  # Docker, its client and testcontainers each have errors of their own.
+                print(f"Kafka's container did not start ({error}). Using `gustline broker`.", file=sys.stderr)
+        yield address or stack.enter_context(BrokerCommand(folder)).address
 
 
 class Brokers:
