@@ -49,7 +49,6 @@ spec:
           volumeMounts:
             - {name: farm, mountPath: /etc/gustline, readOnly: true}
             - {name: tmp, mountPath: /tmp}
-            - {name: tmp, mountPath: /var/cache/gustline}
       volumes:
         - name: farm
           configMap: {name: gustline}

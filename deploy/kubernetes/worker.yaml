@@ -4,6 +4,8 @@ metadata:
   name: gustline-worker
 spec:
   replicas: 2
+  # All workers must run one release and one farm file, so the old ones stop before the new ones start.
+  strategy: {type: Recreate}
   selector:
     matchLabels: {app: gustline-worker}
   template:
@@ -15,6 +17,17 @@ spec:
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}
+      # numba reads its cache only from a folder that it can write, so the image's compiled kernels are copied to one.
+      initContainers:
+        - name: kernels
+          image: gustline:0.1.0
+          command: [cp, --recursive, /var/cache/gustline/., /kernels]
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: kernels, mountPath: /kernels}
       containers:
         - name: worker
           image: gustline:0.1.0
@@ -23,6 +36,7 @@ spec:
             - name: GUSTLINE_BROKER
               valueFrom:
                 configMapKeyRef: {name: gustline, key: broker}
+            - {name: NUMBA_CACHE_DIR, value: /kernels}
           envFrom:
             - secretRef: {name: gustline, optional: true}
           ports:
@@ -49,11 +63,13 @@ spec:
           volumeMounts:
             - {name: farm, mountPath: /etc/gustline, readOnly: true}
             - {name: tmp, mountPath: /tmp}
-            - {name: tmp, mountPath: /var/cache/gustline}
+            - {name: kernels, mountPath: /kernels}
       volumes:
         - name: farm
           configMap: {name: gustline}
         - name: tmp
+          emptyDir: {}
+        - name: kernels
           emptyDir: {}
 ---
 apiVersion: v1

@@ -1,4 +1,5 @@
 import os
+import re
 import shlex
 import subprocess
 
@@ -47,3 +48,24 @@ def test_kubernetes_manifests_fit_its_schemas(path):
         kubernetes_validate.validate(manifest, "1.32", strict=True)
         if manifest["kind"] == "Deployment":
             parse(*manifest["spec"]["template"]["spec"]["containers"][0]["args"])
+
+
+def test_kubernetes_workers_are_replaced_together_and_start_with_the_images_kernels():
+    deployment, _ = yaml.safe_load_all((DEPLOY / "kubernetes" / "worker.yaml").read_text())
+    assert deployment["spec"]["strategy"] == {"type": "Recreate"}
+    in_image = re.search(r"NUMBA_CACHE_DIR=(\S+)", (DEPLOY / "Dockerfile").read_text())[1]
+    pod = deployment["spec"]["template"]["spec"]
+    (copier,), (worker,) = pod["initContainers"], pod["containers"]
+    cache = next(variable["value"] for variable in worker["env"] if variable["name"] == "NUMBA_CACHE_DIR")
+    assert (copier["image"], copier["command"][-2:]) == (worker["image"], [f"{in_image}/.", cache])
+    assert copier["volumeMounts"][0] in worker["volumeMounts"]
+    assert in_image not in [mount["mountPath"] for mount in worker["volumeMounts"] + copier["volumeMounts"]]
+
+
+def test_the_systemd_bridge_serves_the_metrics_that_its_alert_needs():
+    unit = (DEPLOY / "systemd" / "gustline-bridge@.service").read_text()
+    port = re.search(r"METRICS_PORT=(\d+)", unit)[1]
+    line = re.search(r"ExecStart=\S+ bridge %i (.*)", unit)[1].replace("${METRICS_PORT}", port)
+    mqtt = typer.main.get_command(app).commands["bridge"].commands["mqtt"]
+    assert mqtt.make_context("mqtt", line.split()).params["metrics_port"] == int(port)
+    assert f":{port}" in (DEPLOY / "prometheus" / "prometheus.yml").read_text()
