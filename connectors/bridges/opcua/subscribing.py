@@ -83,11 +83,15 @@ class _Session:
             self._rows.warn_once(f"Node {node.nodeid.to_string()} holds no number, and counts as missing")
         is_good = is_number and (reading.StatusCode is None or reading.StatusCode.is_good())
         self._counters["samples" if is_good else "bad_samples"] += 1
-        stamp = stamp_of(reading, int(time.time() * SECOND))
+        host_time, now_s = int(time.time() * SECOND), time.monotonic()
+        claimed = stamp_of(reading, host_time)
         for turbine, name in self._feeds[node.nodeid]:
-            self._holders[turbine].change(
-                name, stamp, float(value) if is_good else math.nan, time.monotonic()
-            )
+            holder = self._holders[turbine]
+            if (stamp := holder.checked_stamp(name, claimed, now_s, host_time)) != claimed:
+                self._rows.warn_once(
+                    "The server's clock has jumped ahead. Rows keep to the time before the jump"
+                )
+            holder.change(name, stamp, float(value) if is_good else math.nan, now_s)
 
     def status_change_notification(self, status: Any) -> None:
         self._has_ended = True

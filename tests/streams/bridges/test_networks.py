@@ -155,6 +155,29 @@ def test_a_value_that_does_not_change_is_held_while_time_passes():
     ]
 
 
+def rows_from(clock_errors):
+    """A value changes each second, stamped by a clock with these errors. Gives each row's second and value."""
+    holder, rows = Holder(SECOND), []
+    for second, error in enumerate(clock_errors):
+        host_time = NOON + second * SECOND
+        stamp = holder.checked_stamp("power_kw", host_time + error, second, host_time)
+        holder.change("power_kw", stamp, second, second)
+        rows += [((time - NOON) // SECOND, values["power_kw"]) for time, values in holder.rows(second)]
+    return rows
+
+
+def test_a_server_clock_that_is_ahead_for_a_minute_changes_no_row():
+    assert rows_from([0] * 30 + [3 * HOUR] * 60 + [0] * 30) == [(second, second) for second in range(118)]
+
+
+@pytest.mark.parametrize("error", [3 * HOUR, -2 * HOUR])
+def test_a_server_clock_that_is_put_right_is_followed_and_no_row_is_invented(error):
+    rows = rows_from([error] * 30 + [0] * 30)
+    assert rows[0] == (error // SECOND, 0)
+    assert rows[-28:] == [(second, second) for second in range(30, 58)]
+    assert len(rows) <= 60
+
+
 def test_a_fault_travels_from_mqtt_through_restarts_and_nothing_is_acknowledged_before_kafka_has_it(tmp_path):
     mosquitto = Mosquitto(tmp_path)
     settings = (
