@@ -13,6 +13,7 @@ from connectors.simulators.farm import simulate_farm
 from connectors.times import DAY
 from streams.engine.changelog import TurbineWriter
 from streams.monitors.registry import Monitors
+from streams.stream.live import LiveStream
 from streams.stream.turbine import TurbineStream
 from tests.harness.site import Site
 
@@ -45,7 +46,9 @@ class Fleet:
         stream.catch_up()
         records = []
         for name in self.names:
-            parts, head, _ = TurbineWriter("scada", name, "grown").write((0, -1), *stream.stored())
+            parts, head, _ = TurbineWriter("scada", name, "grown").write(
+                (0, -1), *LiveStream(stream).stored()
+            )
             partition = partition_of(name.encode(), PARTITIONS)
             records += [{"key": key, "value": value, "partition": partition} for key, value in (*parts, head)]
         self.head_bytes, self.archive_bytes = (

@@ -1,5 +1,6 @@
 """Input messages: JSON in, rows out, or a refusal that says why."""
 
+import dataclasses
 import functools
 import math
 import re
@@ -14,9 +15,10 @@ from msgspec.structs import astuple
 from numpy.typing import NDArray
 
 from connectors import channels, telegraf
+from connectors.commands import Command, command_in
 from connectors.errors import quoted
 from connectors.farm import Farm
-from connectors.messages import LARGEST_MESSAGE, Acceptance, BlockMessage, Refused, RowMessage
+from connectors.messages import LARGEST_MESSAGE, BlockMessage, Refused, RowMessage
 from connectors.samples import Block, Layout, Row, block_times, layout_of
 from connectors.times import EARLIEST, EPOCH, LATEST, MICROSECOND, SECOND, from_datetime, rfc3339
 
@@ -116,8 +118,8 @@ class Decoder:
         self._whole_seconds: dict[int, tuple[int, int]] = {}
         self.unread: set[str] = set()
 
-    def decode(self, message: bytes | None) -> tuple[str, Row | Block | Acceptance]:
-        """A message's turbine, and its row or block. Raises `Refused`."""
+    def decode(self, message: bytes | None) -> tuple[str, Row | Block | Command]:
+        """A message's turbine, and its row, block or command. Raises `Refused`."""
         if not message:
             raise Refused("undecodable", "the message is empty")
         if len(message) > LARGEST_MESSAGE:
@@ -175,7 +177,7 @@ class Decoder:
         self._in_blocks = True
         return usual.turbine, self._block(self._time(usual.time), usual.step_s, usual.values)
 
-    def _decode_any(self, raw: bytes) -> tuple[str, Row | Block | Acceptance]:
+    def _decode_any(self, raw: bytes) -> tuple[str, Row | Block | Command]:
         if block := self._decode_block(raw):
             return block
         _check_nesting(raw)
@@ -183,10 +185,10 @@ class Decoder:
             fields = msgspec.json.decode(raw)
         except (ValueError, msgspec.DecodeError) as error:
             raise Refused("undecodable", f"not JSON in UTF-8: {error}") from None
-        if isinstance(fields, dict) and "accept" in fields and "values" not in fields:
-            acceptance: Acceptance = _typed(fields, Acceptance, "the message")
-            return acceptance.turbine, acceptance
-        if telegraf.is_telegraf(fields):
+        is_telegraf = telegraf.is_telegraf(fields)
+        if isinstance(fields, dict) and not is_telegraf and (command := command_in(fields, self._source)):
+            return command.turbine, command
+        if is_telegraf:
             fields = self._from_telegraf(fields)
         elif isinstance(fields, dict) and "metrics" in fields and "values" not in fields:
             raise Refused(
@@ -254,6 +256,11 @@ class Decoder:
         if not EARLIEST <= time < LATEST:
             raise _out_of_range()
         return time
+
+
+def decoders_for(source: channels.Source, farm: Farm) -> tuple[Decoder, Decoder]:
+    """One for messages with the site's names, and one for those whose header says that they are mapped already."""
+    return Decoder(source, farm), Decoder(source, dataclasses.replace(farm, columns={}))
 
 
 def _check_step(step_s: float) -> None:

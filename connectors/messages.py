@@ -8,13 +8,13 @@ import msgspec
 from connectors import channels
 from connectors.errors import quoted
 from connectors.samples import Block, Row, values_of
-from connectors.times import rfc3339
+from connectors.times import DAY, rfc3339
 
 LARGEST_MESSAGE = 1_000_000
 MAPPED_HEADER = ("gustline-columns", b"mapped")
 """Marks a message whose names are channels already, so that [columns] is not applied twice."""
 
-Cause = Literal["undecodable", "type", "time", "clock", "step", "ragged", "channels", "limit"]
+Cause = Literal["undecodable", "type", "time", "clock", "step", "ragged", "channels", "limit", "command"]
 
 
 class Refused(Exception):
@@ -23,13 +23,6 @@ class Refused(Exception):
     def __init__(self, kind: Cause, reason: str) -> None:
         super().__init__(reason)
         self.kind = kind
-
-
-class Acceptance(msgspec.Struct, forbid_unknown_fields=True):
-    """An operator takes the finding named in `accept` as the new normal."""
-
-    turbine: str
-    accept: str
 
 
 class RowMessage(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -56,6 +49,11 @@ def check_turbine_name(name: str) -> None:
         raise Refused(
             "limit", f"the turbine's name {quoted(name)} is over {channels.LONGEST_NAME} characters"
         )
+
+
+def is_from_the_future(time: int, sent_ms: int) -> bool:
+    """Whether a sample's time is over a day after its Kafka record's. Such a message is refused."""
+    return 0 < sent_ms * 1000 < time - DAY
 
 
 def encode_row(turbine: str, row: Row) -> bytes:

@@ -6,22 +6,29 @@ from typing import Any, get_args
 import msgspec
 
 from connectors.channels import Source
+from connectors.commands import Acceptance, BackfillEnd, BackfillRows, BackfillStart, Removal, Reset
 from connectors.events import CONTENT_TYPE_HEADER, Event, Interval, MonitorStatus
-from connectors.messages import Acceptance, BlockMessage, RowMessage
+from connectors.messages import BlockMessage, RowMessage
 
-_TYPES = {
+_INPUT_TYPES = {
     "row": RowMessage,
     "block": BlockMessage,
     "acceptance": Acceptance,
-    "event": Event,
-    "interval": Interval,
-    "status": MonitorStatus,
+    "reset": Reset,
+    "removal": Removal,
+    "backfill-start": BackfillStart,
+    "backfill-rows": BackfillRows,
+    "backfill-end": BackfillEnd,
 }
-_INPUT = "Samples, keyed by turbine.", ("row", "block", "acceptance")
+_TYPES = _INPUT_TYPES | {"event": Event, "interval": Interval, "status": MonitorStatus}
+_INPUT = "Samples and operators' commands, keyed by turbine.", tuple(_INPUT_TYPES)
 _OUTPUTS = {
     "events": ("Findings, keyed by turbine. Delivered at least once: drop repeats by id.", ("event",)),
     "states": ("Finished intervals of a control mode or wind regime, keyed by turbine.", ("interval",)),
-    "status": ("The present of each turbine and monitor. Compacted.", ("status",)),
+    "status": (
+        "The present of each turbine and monitor. Compacted; a removal writes tombstones.",
+        ("status",),
+    ),
     "dead-letters": ("Each refused message, as it came.", ("refused",)),
 }
 

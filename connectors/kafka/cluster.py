@@ -14,6 +14,7 @@ from aiokafka.errors import KafkaError
 
 from connectors.errors import UserError, quoted
 from connectors.farm import Farm
+from connectors.kafka.oauth import TokenProvider
 from connectors.tls import client_context
 
 PATIENCE_S = 6.0
@@ -34,7 +35,7 @@ class Cluster:
         self.settings = farm.kafka
         self.group = farm.kafka.group or farm.kafka.prefix
         self._farm_file = farm.path
-        self._security = self._security_arguments()
+        self._security = self._security_arguments(farm)
 
     def topic(self, name: str) -> str:
         """Each group keeps checkpoints of its own; all other topics are shared by their prefix."""
@@ -42,7 +43,14 @@ class Cluster:
         return f"{self.settings.prefix}.{name}" + (f".{self.group}" if own else "")
 
     def client_arguments(self) -> dict[str, Any]:
-        return {"bootstrap_servers": self.servers, "client_id": "gustline", **self._security}
+        return {
+            "bootstrap_servers": self.servers,
+            "client_id": "gustline",
+            "connections_max_idle_ms": int(self.settings.idle_s * 1000),
+            # Asking for metadata keeps one connection in use, which then must not be idle for longer either.
+            "metadata_max_age_ms": int(min(self.settings.idle_s, 300) * 1000),
+            **self._security,
+        }
 
     def producer_arguments(self) -> dict[str, Any]:
         compression = self.settings.compression
@@ -70,6 +78,7 @@ class Cluster:
                 auto_offset_reset="earliest",
                 enable_auto_commit=False,
                 fetch_max_wait_ms=200,
+                isolation_level="read_committed",
             )
         )
 
@@ -81,6 +90,9 @@ class Cluster:
             with _last_complaint() as complaint:
                 try:
                     await asyncio.wait_for(client.start(), 2 * PATIENCE_S)
+                    if self.settings.sasl == "OAUTHBEARER" and isinstance(client, AIOKafkaAdminClient):
+                        # aiokafka does not read a broker's refusal of a token, and fails only on its next request.
+                        await client.describe_cluster()
                     break
                 except (KafkaError, OSError, ValueError) as error:
                     await _close(client)
@@ -98,6 +110,10 @@ class Cluster:
             await _close(client)
 
     def _diagnosis(self, cause: str) -> str:
+        if (tokens := self._security.get("sasl_oauth_token_provider")) and tokens.failure:
+            return str(tokens.failure)
+        if tokens and "StaleMetadata" in cause:
+            return "it refused the token. Check the oauth settings under [kafka] in the farm file."
         if "Authentication" in cause:
             return "it refused the login. Check GUSTLINE_KAFKA_USERNAME and GUSTLINE_KAFKA_PASSWORD."
         if "Sasl" in cause or "SASL" in cause:
@@ -112,7 +128,7 @@ class Cluster:
             return "no host has that name. Check --broker."
         return "it does not answer. Check --broker, and tls and sasl under [kafka] in the farm file."
 
-    def _security_arguments(self) -> dict[str, Any]:
+    def _security_arguments(self, farm: Farm) -> dict[str, Any]:
         settings = self.settings
         arguments: dict[str, Any] = {"security_protocol": "SSL" if settings.tls else "PLAINTEXT"}
         if settings.tls:
@@ -120,12 +136,18 @@ class Cluster:
         if settings.sasl != "none":
             arguments["security_protocol"] = "SASL_" + arguments["security_protocol"]
             arguments["sasl_mechanism"] = settings.sasl
-            for secret in ("username", "password"):
-                variable = f"GUSTLINE_KAFKA_{secret.upper()}"
-                if not os.environ.get(variable):
-                    raise UserError(f"{self._farm_file}: kafka.sasl needs a {secret}. Set {variable}.")
-                arguments[f"sasl_plain_{secret}"] = os.environ[variable]
+            if settings.sasl == "OAUTHBEARER":
+                login = None if settings.oauth_token_file else self._login()
+                arguments["sasl_oauth_token_provider"] = TokenProvider(farm, login)
+            else:
+                arguments["sasl_plain_username"], arguments["sasl_plain_password"] = self._login()
         return arguments
+
+    def _login(self) -> tuple[str, str]:
+        for secret in ("username", "password"):
+            if not os.environ.get(variable := f"GUSTLINE_KAFKA_{secret.upper()}"):
+                raise UserError(f"{self._farm_file}: kafka.sasl needs a {secret}. Set {variable}.")
+        return os.environ["GUSTLINE_KAFKA_USERNAME"], os.environ["GUSTLINE_KAFKA_PASSWORD"]
 
 
 async def patiently(request: Callable[[], Awaitable[_Answer]]) -> _Answer:

@@ -3,45 +3,90 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncGenerator, Callable
+from typing import get_args
 
 import msgspec
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
+from connectors.channels import Source
 from connectors.errors import UserError
 from connectors.events import Event, decode_event
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.topics import ensure_topics
+from connectors.kafka.topics import partition_counts
 
 _ANSWER_S = 30.0
 
 
 async def partitions_of(cluster: Cluster, *names: str) -> list[TopicPartition]:
+    """A topic that does not exist has none: reading never creates one."""
     async with cluster.admin() as admin:
-        counts = await ensure_topics(cluster, admin, names)
-    return [TopicPartition(cluster.topic(name), number) for name in names for number in range(counts[name])]
+        counts = await partition_counts(admin)
+    return [
+        TopicPartition(t, number) for t in map(cluster.topic, names) for number in range(counts.get(t, 0))
+    ]
+
+
+async def missing_topics(cluster: Cluster) -> str | None:
+    """A sentence that says so, if the farm has no topic at all."""
+    if await partitions_of(cluster, "events", "status", *get_args(Source)):
+        return None
+    return (
+        f"The topics {cluster.topic('*')} do not exist at {cluster.address}, or this user may not see them. "
+        "Check prefix under [kafka] in the farm file, or start `gustline worker`, which creates them."
+    )
+
+
+async def require_topics(cluster: Cluster) -> None:
+    if sentence := await missing_topics(cluster):
+        raise UserError(sentence)
 
 
 async def read_topic(
     cluster: Cluster, name: str, *, last: int | None = None, follow: bool = False
 ) -> AsyncGenerator[list[ConsumerRecord]]:
     """Batches of records, up to the topic's present end or for ever, from its start or the `last` few of each
-    partition. The first batch is empty and says that all is ready. Only one other is: the one at the present end."""
-    partitions = await partitions_of(cluster, name)
+    partition. The first batch is empty and says that all is ready. So is the one at the present end.
+
+    A topic that does not exist is empty, and is followed from its start once it appears.
+    """
+    if not (partitions := await partitions_of(cluster, name)):
+        yield []
+        yield []
+        if not follow:
+            return
+        while not (partitions := await partitions_of(cluster, name)):
+            await asyncio.sleep(1)
+        last = None
     async with cluster.consumer() as consumer:
         consumer.assign(partitions)
         ends = await consumer.end_offsets(partitions)
         for partition, offset in (await consumer.beginning_offsets(partitions)).items():
             consumer.seek(partition, offset if last is None else max(offset, ends[partition] - last))
         yield []
-        while not await _reached(consumer, ends):
-            if batch := await _batch(consumer):
-                yield batch
-            else:
-                await check_answers(cluster, consumer, partitions, _ANSWER_S)
+        async for batch in _batches_until(cluster, consumer, ends):
+            yield batch
         yield []
         while follow:
             if batch := await _batch(consumer):
                 yield batch
+
+
+async def read_partition(cluster: Cluster, partition: TopicPartition) -> AsyncGenerator[list[ConsumerRecord]]:
+    """Batches of one partition's records, from its start to its present end."""
+    async with cluster.consumer() as consumer:
+        consumer.assign([partition])
+        async for batch in _batches_until(cluster, consumer, await consumer.end_offsets([partition])):
+            yield batch
+
+
+async def _batches_until(
+    cluster: Cluster, consumer: AIOKafkaConsumer, ends: dict[TopicPartition, int]
+) -> AsyncGenerator[list[ConsumerRecord]]:
+    while not await _reached(consumer, ends):
+        if batch := await _batch(consumer):
+            yield batch
+        else:
+            await check_answers(cluster, consumer, [*ends], _ANSWER_S)
 
 
 async def check_answers(
@@ -91,3 +136,13 @@ async def read_events(
                 if event.id not in seen:
                     seen.add(event.id)
                     yield event, record.value
+
+
+async def latest_events(cluster: Cluster, notify: Callable[[str], None]) -> dict[str, Event]:
+    """The highest revision of each finding."""
+    latest: dict[str, Event] = {}
+    async for event, _ in read_events(cluster, notify):
+        known = latest.get(event.data.finding)
+        if known is None or event.data.revision > known.data.revision:
+            latest[event.data.finding] = event
+    return latest

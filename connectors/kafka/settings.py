@@ -3,9 +3,11 @@
 import re
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from connectors.settings import Settings
+
+_PRIVATE_URL = re.compile(r"https://|http://(127\.0\.0\.1|localhost|\[::1\])(:\d+)?(/|$)")
 
 
 class KafkaSettings(Settings, frozen=True):
@@ -29,8 +31,18 @@ class KafkaSettings(Settings, frozen=True):
     """The client's certificate."""
     key_file: str | None = None
     """Its key."""
-    sasl: Literal["none", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "none"
-    """The login comes from the environment."""
+    sasl: Literal["none", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "none"
+    """The login comes from the environment. For OAUTHBEARER it is the client's id and secret."""
+    oauth_token_url: str | None = None
+    """The OAuth 2 token endpoint, which is asked with the client credentials grant."""
+    oauth_scope: str | None = None
+    """The scope to ask for there."""
+    oauth_token_file: str | None = None
+    """In place of an endpoint: a file with the token, relative to the farm file. Each connection reads it anew."""
+    oauth_extensions: dict[str, str] = field(default_factory=dict)
+    """SASL extensions, such as Confluent Cloud's `logicalCluster` and `identityPoolId`."""
+    idle_s: Annotated[float, Meta(ge=1, le=86_400)] = 180.0
+    """A connection that is idle for this long is closed. Keep it under the service's own limit."""
 
     def __post_init__(self) -> None:
         for key, name in (("prefix", self.prefix), ("group", self.group)):
@@ -40,6 +52,18 @@ class KafkaSettings(Settings, frozen=True):
             raise ValueError("certificate files have no effect without tls = true")
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs its cert_file")
+        self._check_oauth()
+
+    def _check_oauth(self) -> None:
+        if self.sasl != "OAUTHBEARER":
+            if self.oauth_token_url or self.oauth_token_file or self.oauth_scope or self.oauth_extensions:
+                raise ValueError('the oauth settings have no effect without sasl = "OAUTHBEARER"')
+        elif bool(self.oauth_token_url) == bool(self.oauth_token_file):
+            raise ValueError("OAUTHBEARER needs either oauth_token_url or oauth_token_file")
+        elif self.oauth_token_url and not _PRIVATE_URL.match(self.oauth_token_url):
+            raise ValueError(
+                "oauth_token_url must begin with https://, since the client's secret is sent there"
+            )
 
 
 class WorkerSettings(Settings, frozen=True):

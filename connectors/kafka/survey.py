@@ -13,8 +13,9 @@ from aiokafka.errors import KafkaError
 from connectors.errors import UserError
 from connectors.events import Event, MonitorStatus, Skipped, decode_status, silent_streams
 from connectors.kafka.cluster import Cluster
+from connectors.kafka.groups import client_ids
 from connectors.kafka.progress import CommitNote
-from connectors.kafka.reading import partitions_of, read_events, read_topic
+from connectors.kafka.reading import latest_events, partitions_of, read_topic
 from connectors.kafka.splits import split_turbines
 
 _PATIENCE_S = 30.0
@@ -40,11 +41,7 @@ async def survey(cluster: Cluster, sources: list[str], notify: Callable[[str], N
     lag, lost, workers = await read_progress(cluster, await partitions_of(cluster, *sources))
     dead_letters, reason = await _dead_letters(cluster)
     monitors = await read_statuses(cluster)
-    latest: dict[str, Event] = {}
-    async for event, _ in read_events(cluster, notify):
-        known = latest.get(event.data.finding)
-        if known is None or event.data.revision > known.data.revision:
-            latest[event.data.finding] = event
+    latest = await latest_events(cluster, notify)
     skipped: Counter[str] = Counter()
     for counts in {(s.topic, s.partition, s.turbine): s.skipped for s in monitors}.values():
         skipped.update(msgspec.structs.asdict(counts))
@@ -65,12 +62,14 @@ async def survey(cluster: Cluster, sources: list[str], notify: Callable[[str], N
 
 async def read_progress(cluster: Cluster, inputs: list[TopicPartition]) -> tuple[int, int, int]:
     """The lag, the messages lost, and the number of workers."""
+    if not inputs:
+        return 0, 0, 0
     async with cluster.admin() as admin, cluster.consumer() as consumer:
         deadline = time.monotonic() + _PATIENCE_S
         while time.monotonic() < deadline:
             try:
                 commits = await admin.list_consumer_group_offsets(cluster.group, partitions=inputs)
-                (described,) = await admin.describe_consumer_groups([cluster.group])
+                workers = len(await client_ids(admin, cluster.group))
                 starts, ends = await consumer.beginning_offsets(inputs), await consumer.end_offsets(inputs)
                 break
             except KafkaError as error:
@@ -87,12 +86,13 @@ async def read_progress(cluster: Cluster, inputs: list[TopicPartition]) -> tuple
         lost += max(starts[partition] - position, 0) + (
             CommitNote.decode(commit.metadata).lost if commit else 0
         )
-    return lag, lost, len(described.groups[0][5])
+    return lag, lost, workers
 
 
 async def _dead_letters(cluster: Cluster) -> tuple[int, str | None]:
     """How many the topic holds, and the reason of the newest."""
-    partitions = await partitions_of(cluster, "dead-letters")
+    if not (partitions := await partitions_of(cluster, "dead-letters")):
+        return 0, None
     async with cluster.consumer() as consumer:
         starts, ends = await consumer.beginning_offsets(partitions), await consumer.end_offsets(partitions)
         filled = [partition for partition in partitions if ends[partition] > starts[partition]]

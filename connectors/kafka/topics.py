@@ -17,6 +17,10 @@ from connectors.kafka.cluster import Cluster, patiently
 DEFAULT_PARTITIONS = 8
 LARGEST_DEAD_LETTER = 16 * 2**20
 
+_MANAGED_MAX_MESSAGE = 8 * 2**20
+_MANAGED_MIN_SEGMENT = 50 * 2**20
+_ESSENTIAL = ("cleanup.policy", "retention.ms", "retention.bytes")
+
 _COMPACTED = {
     "cleanup.policy": "compact",
     # A takeover reads all that is not compacted yet, and the newest segment never is.
@@ -58,15 +62,42 @@ async def ensure_topics(cluster: Cluster, admin: AIOKafkaAdminClient, names: Ite
         replication = cluster.settings.replication or min(
             len((await patiently(admin.describe_cluster))["brokers"]), 3
         )
-        new = [
-            NewTopic(t, partitions, replication, topic_configs=_CONFIGS.get(wanted[t], {})) for t in missing
-        ]
-        for _, code, *text in (await patiently(functools.partial(admin.create_topics, new))).topic_errors:
-            error = errors.for_code(code)
-            if code and error is not errors.TopicAlreadyExistsError and not error.retriable:
-                raise _cannot_create(cluster, missing, partitions, (text and text[0]) or error.__name__)
+        for topic in missing:
+            if refusal := await _create(
+                admin, topic, partitions, replication, _CONFIGS.get(wanted[topic], {})
+            ):
+                raise _cannot_create(cluster, missing[missing.index(topic) :], partitions, refusal)
         await asyncio.sleep(0.1)
     raise _cannot_create(cluster, missing, partitions, "they do not appear, or this user may not see them")
+
+
+async def _create(
+    admin: AIOKafkaAdminClient, topic: str, partitions: int, replication: int, config: dict[str, str]
+) -> str | None:
+    """Gives the broker's reason if it refuses the topic for good."""
+    for attempt in _fallbacks(config):
+        new = NewTopic(topic, partitions, replication, topic_configs=attempt)
+        ((_, code, *text),) = (await patiently(functools.partial(admin.create_topics, [new]))).topic_errors
+        error = errors.for_code(code)
+        if not code or error is errors.TopicAlreadyExistsError or error.retriable:
+            return None
+        if error not in (errors.PolicyViolationError, errors.InvalidConfigurationError):
+            break
+    return str((text and text[0]) or error.__name__)
+
+
+def _fallbacks(config: dict[str, str]) -> list[dict[str, str]]:
+    """Managed services limit a topic's settings, so each of these asks for less than the one before.
+
+    Confluent Cloud bounds segments and messages, and Amazon MSK Serverless takes no segment settings at all.
+    Only the essential ones decide whether data is kept; the others make a takeover quicker, or keep more of an
+    oversized message.
+    """
+    limits = {"segment.bytes": _MANAGED_MIN_SEGMENT, "max.message.bytes": _MANAGED_MAX_MESSAGE}
+    bounded = {key: str(limits.get(key, value)) for key, value in config.items()}
+    without_segments = {key: value for key, value in bounded.items() if not key.startswith("segment.")}
+    essential = {key: value for key, value in config.items() if key in _ESSENTIAL}
+    return [config, bounded, without_segments, essential]
 
 
 def _cannot_create(cluster: Cluster, topics: list[str], partitions: int, cause: str) -> UserError:

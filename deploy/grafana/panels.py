@@ -48,6 +48,7 @@ _FLEET = [
     _count("Warnings", 'sum(gustline_open_findings{severity="warning"})', "orange"),
     _count("Silent turbines", "count(count by (turbine) (gustline_turbine_silent))", "orange"),
     Panel("table", "Open findings", "sum by (turbine, monitor, severity) (gustline_open_findings)"),
+    Panel("table", "Rows being discarded", "max by (turbine, topic, reason) (gustline_turbine_discarding)"),
     Panel(
         "timeseries", "Open findings over time", "sum by (severity) (gustline_open_findings)", "{{severity}}"
     ),

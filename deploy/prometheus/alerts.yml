@@ -19,7 +19,15 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.turbine }} has stopped sending {{ $labels.topic }} data."
+          summary: "{{ $labels.turbine }} has stopped sending usable {{ $labels.topic }} data."
+
+      - alert: GustlineRowsDiscarded
+        expr: max by (turbine, topic, reason) (gustline_turbine_discarding)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.topic }} rows of {{ $labels.turbine }} are being discarded ({{ $labels.reason }})."
+          description: The live page and `gustline status` give the cause and the remedy.
 
       - alert: GustlineMonitorSetAside
         expr: max by (turbine, monitor) (gustline_monitor_activity{activity="set-aside"})

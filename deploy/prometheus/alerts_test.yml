@@ -24,6 +24,7 @@ tests:
     input_series:
       - {series: 'up{job="gustline-worker", instance="w"}', values: 1x30 0x30}
       - {series: 'gustline_turbine_silent{turbine="T1", topic="scada"}', values: _x30 1x30}
+      - {series: 'gustline_turbine_discarding{turbine="T1", topic="scada", reason="late"}', values: _x30 1x30}
       - {series: 'gustline_monitor_activity{turbine="T1", monitor="control", activity="set-aside"}', values: _x30 1x30}
       - {series: 'gustline_messages_total{topic="scada"}', values: 0+600x60}
       - {series: 'gustline_lag_messages{topic="scada", partition="0"}', values: 1000x30 5000x30}
@@ -40,6 +41,7 @@ tests:
         exp_samples:
           - {labels: '{alertname="GustlineWorkerDown"}', value: 1}
           - {labels: '{alertname="GustlineTurbineSilent"}', value: 1}
+          - {labels: '{alertname="GustlineRowsDiscarded"}', value: 1}
           - {labels: '{alertname="GustlineMonitorSetAside"}', value: 1}
           - {labels: '{alertname="GustlineLag"}', value: 1}
           - {labels: '{alertname="GustlineMessagesLost"}', value: 1}

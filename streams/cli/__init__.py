@@ -1,6 +1,7 @@
 """The `gustline` command. Each command imports what it needs when it runs, so that --help is quick."""
 
 import atexit
+import errno
 import gc
 import os
 import sys
@@ -20,6 +21,8 @@ from streams.cli import (
     history,
     init,
     inspect,
+    remove,
+    reset,
     simulate,
     status,
     train,
@@ -27,6 +30,8 @@ from streams.cli import (
     worker,
 )
 from streams.cli.terminal import note, say
+
+_CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 app = typer.Typer(
     help="A streaming condition monitor for wind farms.",
@@ -47,6 +52,8 @@ for command in (
     events.events,
     status.status,
     accept.accept,
+    reset.reset,
+    remove.remove,
     web.web,
     simulate.simulate,
 ):
@@ -77,9 +84,17 @@ def main() -> None:
     gc.set_threshold(100_000, 20, 20)
     atexit.register(gc.freeze)
     try:
-        app(prog_name="gustline")
+        try:
+            app(prog_name="gustline")
+        finally:
+            sys.stdout.flush()
     except UserError as error:
         note(str(error))
         sys.exit(2)
     except BrokenPipeError:
         os._exit(0)
+    except OSError as error:
+        if error.errno not in _CANNOT_WRITE:
+            raise
+        note(f"Cannot write {error.filename or 'the output'}: {error.strerror}.")
+        os._exit(2)  # An ordinary exit would try to write the rest again.

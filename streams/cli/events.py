@@ -20,7 +20,7 @@ def events(
     """Follow the events topic until Ctrl-C, dropping repeats."""
     from connectors.farm import load_farm
     from connectors.kafka.cluster import Cluster
-    from connectors.kafka.reading import read_events
+    from connectors.kafka.reading import missing_topics, read_events
 
     start_logging()
     cluster = Cluster(broker, load_farm(config))
@@ -29,6 +29,8 @@ def events(
         def ready() -> None:
             note(f"Following {cluster.topic('events')} at {cluster.address}. Ctrl-C stops.")
 
+        if sentence := await missing_topics(cluster):
+            note(sentence)
         async for event, raw in read_events(cluster, note, from_start=from_start, follow=True, ready=ready):
             if as_json:
                 sys.stdout.buffer.write(raw + b"\n")

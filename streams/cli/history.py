@@ -4,7 +4,7 @@ from streams.cli.terminal import print_json, print_table, progress, say
 
 
 def history(files: Files, config: Config = None, as_json: Json = False, report: Report = None) -> None:
-    """Run the published offline methods over whole files."""
+    """Search whole files for changes, in hindsight."""
     from connectors.farm import load_farm
     from streams.cli.loading import open_files
     from streams.monitors.registry import Monitors

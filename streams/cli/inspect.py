@@ -49,13 +49,13 @@ def _what_monitors_lack(exports: "Exports", monitors: "Monitors") -> dict[str, s
     """The monitors themselves tell, from the first rows. One that can run on some turbine lacks nothing."""
     from connectors.channels import by_source
     from streams.monitors.registry import MONITORS
-    from streams.stream.bank import Bank
+    from streams.stream.turbine import TurbineStream
 
     lacks: dict[str, str | None] = {kind.name: f"needs {kind.source} channels" for kind in reversed(MONITORS)}
     for turbine, recording in [*exports.turbines.items()][:_TRIAL_TURBINES]:
         rows = next(recording.pieces())[:_TRIAL_ROWS]
         for source, channels in by_source(rows.channels).items():
-            for guard in Bank(monitors, source, turbine).guards:
+            for guard in TurbineStream(monitors, source, turbine).bank.guards:
                 if lacks[guard.monitor.name]:
                     guard.take(rows.only(channels))
                     present = guard.monitor.present()

@@ -22,6 +22,7 @@ Broker = Annotated[
         "--broker", envvar="GUSTLINE_BROKER", metavar="HOST:PORT", help="Kafka; several with commas."
     ),
 ]
+TurbineName = Annotated[str, typer.Argument(metavar="TURBINE", help="As `gustline status` lists it.")]
 Host = Annotated[str, typer.Option("--host", metavar="ADDRESS", help="The address to listen on.")]
 Report = Annotated[
     Path | None, typer.Option("--report", metavar="OUT.html", help="Write a self-contained report here.")

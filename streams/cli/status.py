@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from connectors.events import WORST_FIRST, Finding
+from connectors.events import WORST_FIRST, Finding, discard_warnings
 from connectors.times import short_time
 from streams.cli.logs import start_logging
 from streams.cli.options import DEFAULT_BROKER, Broker, Config, Json
@@ -20,13 +20,16 @@ def status(config: Config = None, broker: Broker = DEFAULT_BROKER, as_json: Json
     """Show open findings, the monitors, lag and dead letters."""
     from connectors.farm import load_farm
     from connectors.kafka.cluster import Cluster
+    from connectors.kafka.reading import require_topics
     from connectors.kafka.survey import survey
     from streams.monitors.findings import is_open
     from streams.monitors.registry import Monitors
 
     start_logging()
     farm = load_farm(config)
-    found = asyncio.run(survey(Cluster(broker, farm), [*Monitors(farm).sources], note))
+    cluster, sources = Cluster(broker, farm), Monitors(farm).sources
+    asyncio.run(require_topics(cluster))
+    found = asyncio.run(survey(cluster, [*sources], note))
     findings = [event.data for event in found.latest_events if is_open(event.data.status)]
     findings.sort(key=lambda finding: (WORST_FIRST.index(finding.severity), finding.turbine, finding.onset))
     if as_json:
@@ -77,6 +80,8 @@ def _print_pipeline(found: "Survey") -> None:
     say(f"Samples skipped: {skipped.repeated} repeated, {late}, {skipped.leaps} from a bad clock")
     if found.silent_turbines:
         say(f"Silent: {', '.join(found.silent_turbines)}")
+    for stream, discard in discard_warnings(found.monitors):
+        say(f"Discarding {stream.source} rows of {stream.turbine!r}: {discard.cause}. {discard.remedy}")
     if found.lost:
         say(
             f"Gap: {found.lost} messages expired before a worker read them. Raise the input topic's retention."

@@ -17,9 +17,10 @@ from aiokafka import ConsumerRecord
 from connectors.channels import Source
 from connectors.errors import UserError, quoted
 from streams.monitors.registry import MONITORS
+from streams.stream.live import LiveState
 from streams.stream.turbine import StoredStream
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LARGEST_PART = 500_000
 
 _HEAD = ""
@@ -29,12 +30,16 @@ Write = tuple[bytes, bytes | None]
 
 
 class Head(msgspec.Struct, array_like=True):
-    """`era` counts the times that the input was read anew. Offsets compare only within one."""
+    """`era` counts the times that the input was read anew. Offsets compare only within one.
+
+    Format 1 lacks `live`, and the last fields of `stream`.
+    """
 
     era: int
     offset: int
     stream: StoredStream
     archives: dict[str, list[str]]
+    live: LiveState = msgspec.field(default_factory=LiveState)
 
 
 _decode_head = msgspec.msgpack.Decoder(Head).decode
@@ -128,11 +133,14 @@ class TurbineWriter:
         self._serial = 0
 
     def write(
-        self, covered: tuple[int, int], stream: StoredStream, archives: dict[str, bytes]
+        self, covered: tuple[int, int], stream: StoredStream, live: LiveState, archives: dict[str, bytes]
     ) -> tuple[list[Write], Write, list[bytes]]:
         """`covered` is an era and an offset. Gives the archive parts that changed, the head, and obsolete keys."""
         parts: list[Write] = []
         obsolete, self._inherited = self._inherited, []
+        for name in self._archives.keys() - archives.keys():
+            obsolete += [_key(*self._prefix, part) for part in self._parts.pop(name, [])]
+            del self._archives[name]
         for name, archive in archives.items():
             if archive != self._archives.get(name, b""):
                 obsolete += [_key(*self._prefix, part) for part in self._parts.get(name, [])]
@@ -140,8 +148,13 @@ class TurbineWriter:
                 parts += [(_key(*self._prefix, part), piece) for part, piece in pieces.items()]
                 self._parts[name] = list(pieces)
             self._archives[name] = archive
-        head = FORMAT_VERSION.to_bytes(2) + msgspec.msgpack.encode(Head(*covered, stream, self._parts))
+        head = FORMAT_VERSION.to_bytes(2) + msgspec.msgpack.encode(Head(*covered, stream, self._parts, live))
         return parts, (self._head_key, head), obsolete
+
+    def stored_keys(self) -> list[bytes]:
+        """Every key under which this turbine may have a record."""
+        parts = [_key(*self._prefix, part) for names in self._parts.values() for part in names]
+        return [*self._inherited, self._head_key, *parts]
 
     def _cut(self, name: str, archive: bytes) -> Iterator[tuple[str, bytes]]:
         for start in range(0, len(archive), LARGEST_PART):

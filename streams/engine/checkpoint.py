@@ -89,7 +89,7 @@ class Checkpoint:
 
 
 class Checkpointer:
-    """Takes a checkpoint every `interval_s` under load, and soon after the input falls idle.
+    """Takes a checkpoint every `interval_s` under load, and soon after a command or when the input falls idle.
 
     `failing_since` is when the first of the checkpoints that have not succeeded began.
     """
@@ -106,8 +106,13 @@ class Checkpointer:
             since, idle = time.monotonic() - self._last, time.monotonic() - self._fetcher.last_records
             # A large fleet that sends in bursts is idle between all of them, and must not spend its time here.
             patience = min(_IDLE_S + _IDLE_A_TURBINE_S * self._turbines, _LONGEST_IDLE_S)
-            if since >= self._interval_s or (idle > patience and since > _LEAST_PAUSE_S):
+            is_wanted_early = idle > patience or (since > patience and self._has_uncommitted_command())
+            if since >= self._interval_s or (is_wanted_early and since > _LEAST_PAUSE_S):
                 await self.take()
+
+    def _has_uncommitted_command(self) -> bool:
+        tenure = self._fetcher.tenure
+        return bool(tenure and any(p.has_uncommitted_command for p in tenure.partitions.values()))
 
     async def take(self) -> None:
         async with self._running:

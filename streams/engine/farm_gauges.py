@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from connectors.events import silent_streams
+from connectors.events import discard_warnings, silent_streams
 from streams.engine.partition import Held
 
 _Series = Iterator[tuple[tuple[str, ...], float]]
@@ -26,7 +26,8 @@ class _Gauge(NamedTuple):
 
 
 def _open_findings(held: Held) -> _Series:
-    yield from Counter(list(held.stream.bank.open_findings.values())).items()
+    events = list(held.live.stream.ledger.open.values())
+    yield from Counter((event.data.monitor, event.data.severity) for event in events).items()
 
 
 def _activities(held: Held) -> _Series:
@@ -45,11 +46,16 @@ def _figures(monitor: str, held: Held) -> _Series:
 def _last_sample(held: Held) -> _Series:
     for status in held.statuses[:1]:
         if status.last_sample:
-            yield (status.topic.rpartition(".")[2],), datetime.fromisoformat(status.last_sample).timestamp()
+            yield (status.source,), datetime.fromisoformat(status.last_sample).timestamp()
 
 
 def _silence(held: Held) -> _Series:
     return (((topic.rpartition(".")[2],), 1) for _, topic in silent_streams(held.statuses[:1]))
+
+
+def _discarding(held: Held) -> _Series:
+    if held.statuses and held.statuses[0].discards:
+        yield from (((s.source, discard.reason), 1) for s, discard in discard_warnings(held.statuses[:1]))
 
 
 _GAUGES = (
@@ -64,7 +70,10 @@ _GAUGES = (
         functools.partial(_figures, "condition"),
     ),
     _Gauge("last_sample_timestamp_seconds", "The newest sample's stamp.", "topic", _last_sample),
-    _Gauge("turbine_silent", "1 where a turbine has stopped sending.", "topic", _silence),
+    _Gauge("turbine_silent", "1 where a turbine has stopped sending usable rows.", "topic", _silence),
+    _Gauge(
+        "turbine_discarding", "1 where a turbine's rows are being discarded.", "topic reason", _discarding
+    ),
 )
 
 
@@ -74,15 +83,23 @@ def _labelled(names: str, values: tuple[str, ...]) -> str:
     return ",".join(f'{name}="{value}"' for name, value in zip(names.split(), escaped, strict=True))
 
 
+def _current(turbines: Sequence[Held]) -> list[Held]:
+    """Leaves out the state that a turbine has left behind on a partition to which it no longer sends."""
+    described = [held for held in turbines if held.statuses and held.superseded_at != held.covered]
+    described.sort(key=lambda held: held.statuses[0].recency)
+    return [*{(held.statuses[0].turbine, held.statuses[0].topic): held for held in described}.values()]
+
+
 def farm_gauges(turbines: Sequence[Held], only: Collection[str] = ()) -> bytes:
     """A turbine held on several topics has one series for what they share, and its findings add up."""
     lines: list[str] = []
+    current = _current(turbines)
     for name, meaning, labels, series in _GAUGES:
         if only and f"gustline_{name}" not in only:
             continue
         values: dict[str, float] = {}
-        for held in turbines:
-            start = f"gustline_{name}{{{_labelled('turbine', (held.stream.turbine,))},"
+        for held in turbines if series is _open_findings else current:
+            start = f"gustline_{name}{{{_labelled('turbine', (held.live.stream.turbine,))},"
             for own, value in series(held):
                 key = start + _labelled(labels, own)
                 values[key] = values.get(key, 0) + value if series is _open_findings else value

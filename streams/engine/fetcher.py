@@ -134,14 +134,11 @@ class Fetcher:
             if not tenure.holds:
                 return
             partition = tenure.partitions[where] = Partition(self._shared, self._sources[where.topic], where)
-            partition.restore(self._changelog(where.partition))
             commit = commits.get(where)
-            if commit and commit.offset >= 0:
-                _resume(
-                    partition, commit.offset, CommitNote.decode(commit.metadata), starts[where], ends[where]
-                )
-            else:
-                _resume(partition, None, CommitNote(), starts[where], ends[where])
+            committed = commit.offset if commit and commit.offset >= 0 else None
+            note = CommitNote.decode(commit.metadata if commit else None)
+            partition.restore(self._changelog(where.partition), note)
+            _resume(partition, committed, note, starts[where], ends[where])
             await self._shared.outbox.send()
             await asyncio.sleep(0)
         await self._seek({where: partition.fetched for where, partition in tenure.partitions.items()}, tenure)
@@ -223,8 +220,7 @@ class Fetcher:
 def _resume(partition: Partition, committed: int | None, note: CommitNote, start: int, end: int) -> None:
     partition.end, partition.lost = end, note.lost
     partition.fetched = start if committed is None else committed
-    changed = any(held.saved is None for held in partition.turbines.values())
-    partition.committed = None if changed else partition.fetched
+    partition.committed = None if partition.has_unsaved_changes else partition.fetched
     # Deleting a topic deletes its commits, and a new one may since have grown past the old offsets.
     furthest = max([partition.fetched, *(held.covered + 1 for held in partition.turbines.values())])
     if furthest > end or (committed is None and partition.turbines):

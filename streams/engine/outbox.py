@@ -52,8 +52,9 @@ class Outbox:
             else:
                 self._add("states", output.turbine.encode(), events.encode(output), [])
 
-    def add_status(self, key: str, status: events.MonitorStatus) -> None:
-        self._add("status", key.encode(), events.encode(status), [])
+    def add_status(self, key: str, status: events.MonitorStatus | None) -> None:
+        """None deletes the status."""
+        self._add("status", key.encode(), None if status is None else events.encode(status), [])
 
     def add_dead_letter(self, where: TopicPartition, record: ConsumerRecord, refusal: Refused) -> None:
         self._metrics.dead_letters.labels(refusal.kind).inc()
@@ -80,7 +81,7 @@ class Outbox:
         self._metrics.checkpoint_bytes.inc(sum(len(value or b"") for _, value in writes))
         self._queued["checkpoints", partition].extend((key, value, []) for key, value in writes)
 
-    def _add(self, name: str, key: bytes, value: bytes, headers: _Headers) -> None:
+    def _add(self, name: str, key: bytes, value: bytes | None, headers: _Headers) -> None:
         self._queued[name, partition_of(key, self._partitions[name])].append((key, value, headers))
 
     async def send(self) -> None:

@@ -1,6 +1,7 @@
 """One source partition during one tenure: its turbines, and how far it has been read."""
 
 import logging
+import time
 import uuid
 from collections import deque
 from collections.abc import Iterable
@@ -10,18 +11,21 @@ import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
 from connectors.channels import Source
+from connectors.commands import Acceptance, BackfillRows, BackfillStart, Command, Removal
 from connectors.decoder import Decoder
 from connectors.errors import quoted
 from connectors.events import MonitorStatus, Skipped
-from connectors.kafka.progress import CommitNote
+from connectors.kafka.progress import MAX_REMOVALS_BYTES, CommitNote, RemovedTurbine
 from connectors.kafka.topics import partition_of
-from connectors.messages import MAPPED_HEADER, Acceptance, Refused, check_turbine_name
-from connectors.times import DAY, rfc3339
+from connectors.messages import MAPPED_HEADER, Refused, check_turbine_name, is_from_the_future
+from connectors.samples import Block
+from connectors.times import rfc3339
 from streams.engine.changelog import Changelog, TurbineWriter, Write
 from streams.engine.metrics import Metrics
 from streams.engine.outbox import Outbox
-from streams.monitors.interface import Output
-from streams.monitors.registry import Monitors, label_of
+from streams.monitors.interface import NO_SALT, IdSalt, Output
+from streams.monitors.registry import MONITORS, Monitors, label_of
+from streams.stream.live import LiveStream
 from streams.stream.turbine import TurbineStream
 
 _log = logging.getLogger(__name__)
@@ -41,14 +45,16 @@ class Shared:
 
 @dataclass(slots=True)
 class Held:
-    """`covered` is the offset of the turbine's last message, and `saved` that of its last snapshot."""
+    """`covered` is the offset of the turbine's last message, and `saved` that of its last snapshot.
+    `superseded_at` is what `covered` was when the turbine was found to be sending to another partition."""
 
-    stream: TurbineStream
+    live: LiveStream
     writer: TurbineWriter
     covered: int = -1
     saved: int | None = None
     counted: Skipped = field(default_factory=Skipped)
     statuses: list[MonitorStatus] = field(default_factory=list)
+    superseded_at: int | None = None
 
 
 @dataclass
@@ -75,6 +81,9 @@ class Partition:
         self._shared = shared
         self._writer = uuid.uuid4().hex[:12]
         self._leftovers: dict[str, list[bytes]] = {}
+        self._removed: dict[str, RemovedTurbine] = {}
+        self._removed_keys: list[bytes] = []
+        self._last_command = -1
 
     @property
     def position(self) -> int:
@@ -84,34 +93,68 @@ class Partition:
     def needs_checkpoint(self) -> bool:
         return self.position != self.committed
 
-    def restore(self, changelog: Changelog) -> None:
+    @property
+    def has_uncommitted_command(self) -> bool:
+        """Whoever sent the command is waiting for the commit."""
+        return self._last_command >= (self.committed or 0)
+
+    def restore(self, changelog: Changelog, note: CommitNote) -> None:
+        self._removed = note.removed
         for name, found in changelog.states(self.source).items():
+            if name in self._removed and (not found.head or self._was_removed(name, found.head.offset)):
+                self._removed_keys += found.keys
+                continue
             self._leftovers[name] = found.keys
             if found.head:
                 held = self._hold(name)
                 try:
-                    outputs = held.stream.restore(found.head.stream, found.archives)
+                    outputs = held.live.restore(found.head.stream, found.head.live, found.archives)
                 except Exception as error:
                     raise changelog.refusal(
                         f"a checkpoint of {quoted(name)} that is damaged ({error})"
                     ) from error
                 self._shared.outbox.add_outputs(outputs)
                 held.covered, self.era = found.head.offset, max(self.era, found.head.era)
-                held.saved = None if held.stream.relearning else held.covered
-                held.counted = msgspec.structs.replace(held.stream.intake.skipped)
+                held.saved = None if held.live.stream.relearning else held.covered
+                held.counted = msgspec.structs.replace(held.live.stream.intake.skipped)
                 self._publish_status(held)
+        for name in self._removed.keys() - self.turbines.keys():
+            self._delete_status(name)  # An evicted worker may have written it again.
+
+    @property
+    def has_unsaved_changes(self) -> bool:
+        return bool(self._removed_keys) or any(held.saved is None for held in self.turbines.values())
+
+    def _was_removed(self, name: str, offset: int) -> bool:
+        return name in self._removed and offset <= self._removed[name].offset
 
     def _hold(self, name: str) -> Held:
-        stream = TurbineStream(self._shared.monitors, self.source, name)
-        writer = TurbineWriter(self.source, name, self._writer, self._leftovers.pop(name, ()))
-        held = self.turbines[name] = Held(stream, writer)
+        salt, writer = NO_SALT, self._writer
+        if removal := self._removed.get(name):
+            # Its earlier keys may still be waiting for their deletion.
+            salt, writer = IdSalt(removal.offset, removal.last_sample), f"{writer}-{removal.offset}"
+        held = self.turbines[name] = Held(
+            LiveStream(TurbineStream(self._shared.monitors, self.source, name, salt)),
+            TurbineWriter(self.source, name, writer, self._leftovers.pop(name, ())),
+        )
         return held
+
+    def _admit(self, name: str, offset: int) -> Held | None:
+        """A turbine that is not held yet. None if a later command has removed it already."""
+        if self._was_removed(name, offset):
+            return None
+        check_turbine_name(name)
+        limit = self._shared.monitors.farm.input.turbines_per_partition
+        if len(self.turbines) >= limit:
+            raise Refused("limit", f"its partition has {limit} turbines already: see turbines_per_partition")
+        return self._hold(name)
 
     def process(self, effort: int) -> None:
         """Run records of the inbox through their turbines' streams: `effort` rows, or a few blocks."""
         by_site, mapped = self._shared.decoders[self.source]
         inbox, turbines, waiting = self.inbox, self.turbines, len(self.inbox)
         outputs: list[Output] = []
+        now_ms = int(time.time() * 1000)
         while inbox and effort > 0:
             record = inbox.popleft()
             effort -= 1
@@ -119,48 +162,71 @@ class Partition:
                 name, samples = (mapped if MAPPED_HEADER in record.headers else by_site).decode(record.value)
                 if isinstance(samples, tuple):
                     last = samples[0]
-                elif isinstance(samples, Acceptance):
-                    outputs += self._accept(samples, record.offset)
-                    continue
+                elif isinstance(samples, Block):
+                    last, effort = int(samples.times[-1]), effort - len(samples)
                 else:
-                    last = int(samples.times[-1])
-                sent = record.timestamp
-                if sent is not None and last > sent * 1000 + DAY and sent >= 0:
+                    self._obey(samples, record, outputs)
+                    effort = 0
+                    continue
+                sent, offset = record.timestamp or 0, record.offset
+                if is_from_the_future(last, sent):
                     raise _bad_clock(last, sent * 1000)
-                held, offset = turbines.get(name) or self._admit(name), record.offset
-                if offset > held.covered:
-                    if isinstance(samples, tuple):
-                        held.stream.offer(samples, outputs)
-                    else:
-                        held.stream.offer_block(samples, outputs)
-                        effort -= len(samples)
-                    held.covered, held.stream.heard_ms = offset, sent
+                held = turbines.get(name) or self._admit(name, offset)
+                if held and offset > held.covered:
+                    # A record from the future would put off the turbine's silence until then.
+                    held.live.offer(samples, sent if sent < now_ms else now_ms, outputs)
+                    held.covered = offset
             except Refused as refusal:
-                self._shared.outbox.add_dead_letter(self.where, record, refusal)
+                self._refuse(record, refusal)
         self._shared.outbox.add_outputs(outputs)
         self._shared.metrics.messages.labels(self.source).inc(waiting - len(inbox))
 
-    def _accept(self, acceptance: Acceptance, offset: int) -> list[Output]:
-        held = self.turbines.get(acceptance.turbine)
-        if not held or offset <= held.covered:
-            return []
-        held.covered = offset
-        return held.stream.accept(acceptance.accept)
+    def _refuse(self, record: ConsumerRecord, refusal: Refused) -> None:
+        """Only its key tells whose message it was, since its value may be unreadable."""
+        self._shared.outbox.add_dead_letter(self.where, record, refusal)
+        held = self.turbines.get((record.key or b"").decode(errors="replace"))
+        if held and record.offset > held.covered and refusal.kind != "command":
+            held.live.note_refused(refusal)
+            held.covered = record.offset
 
-    def _admit(self, name: str) -> Held:
+    def _obey(self, command: Command, record: ConsumerRecord, outputs: list[Output]) -> None:
+        name, offset = command.turbine, record.offset
+        if not isinstance(command, BackfillRows):
+            self._last_command = offset
+        held = self.turbines.get(name)
+        if held is None and isinstance(command, BackfillStart):
+            held = self._admit(name, offset)
+        if (held and offset <= held.covered) or self._was_removed(name, offset):
+            return
+        if isinstance(command, Removal):
+            self._remove(name, offset, outputs)
+        elif held:
+            held.covered = offset
+            held.live.obey(command, offset, record.timestamp or 0, outputs)
+        elif not isinstance(command, Acceptance | BackfillRows):
+            raise Refused("command", f"no turbine named {quoted(name)} is held on this partition")
+
+    def _remove(self, name: str, offset: int, outputs: list[Output]) -> None:
+        """A status can outlive its turbine's state, so it is deleted even if the turbine is not held."""
         check_turbine_name(name)
-        limit = self._shared.monitors.farm.input.turbines_per_partition
-        if len(self.turbines) >= limit:
-            raise Refused("limit", f"its partition has {limit} turbines already: see turbines_per_partition")
-        return self._hold(name)
+        self._delete_status(name)
+        if held := self.turbines.pop(name, None):
+            outputs += held.live.remove()
+            self._removed_keys += held.writer.stored_keys()
+            self._removed.pop(name, None)
+            self._removed[name] = RemovedTurbine(*held.live.next_salt(offset))
+            while len(msgspec.json.encode(self._removed)) > MAX_REMOVALS_BYTES:
+                del self._removed[next(iter(self._removed))]
 
     def snapshot(self) -> Snapshot:
         """The states that changed, all as of one position. Their output and status go to the outbox."""
-        snapshot = Snapshot(self.position, CommitNote(len(self.turbines), self.lost))
+        snapshot = Snapshot(self.position, CommitNote(len(self.turbines), self.lost, dict(self._removed)))
+        self.obsolete += self._removed_keys
+        self._removed_keys = []
         for held in self.turbines.values():
             if held.saved != held.covered:
-                self._shared.outbox.add_outputs(held.stream.catch_up())
-                archives, head, obsolete = held.writer.write((self.era, held.covered), *held.stream.stored())
+                self._shared.outbox.add_outputs(held.live.stream.catch_up())
+                archives, head, obsolete = held.writer.write((self.era, held.covered), *held.live.stored())
                 snapshot.archives += archives
                 snapshot.heads.append(head)
                 self.obsolete += obsolete
@@ -169,18 +235,27 @@ class Partition:
         return snapshot
 
     def _publish_status(self, held: Held) -> None:
-        stream, number = held.stream, self.where.partition
-        skipped = msgspec.structs.replace(stream.intake.skipped)
+        skipped = msgspec.structs.replace(held.live.stream.intake.skipped)
         if skipped != held.counted:
             self._shared.metrics.count_skipped(held.counted, skipped)
             held.counted = skipped
-        # A turbine away from its key's partition has keys of its own, so that `status` can see it twice.
-        home = partition_of(stream.turbine.encode(), self._shared.partition_count)
-        held.statuses = stream.statuses(self.where.topic, number)
+        held.statuses = held.live.statuses(self.where.topic, self.where.partition)
         for status in held.statuses:
-            key = f"{status.turbine}/{label_of(status.monitor, self.source)}"
-            key += "" if number == home else f"/{number}"
-            self._shared.outbox.add_status(key, status)
+            self._shared.outbox.add_status(self._status_key(status.turbine, status.monitor), status)
+
+    def _delete_status(self, name: str) -> None:
+        for monitor in MONITORS:
+            if monitor.source == self.source:
+                self._shared.outbox.add_status(self._status_key(name, monitor.name), None)
+
+    def is_home_of(self, turbine: str) -> bool:
+        """Whether Kafka's default partitioner sends this turbine's messages here."""
+        return partition_of(turbine.encode(), self._shared.partition_count) == int(self.where.partition)
+
+    def _status_key(self, turbine: str, monitor: str) -> str:
+        """A turbine away from its key's partition has keys of its own, so that `status` can see it twice."""
+        key = f"{turbine}/{label_of(monitor, self.source)}"
+        return key if self.is_home_of(turbine) else f"{key}/{self.where.partition}"
 
     def note_gap(self, earliest: int) -> None:
         """Kafka has deleted what lay between `fetched` and `earliest`."""
@@ -199,7 +274,8 @@ class Partition:
             "%s partition %d has no commit that fits. States are kept, and it is read from its start",
             *self.where,
         )
-        self.era += 1
+        self.era, self._last_command = self.era + 1, -1
+        self._removed = {name: RemovedTurbine(-1, old.last_sample) for name, old in self._removed.items()}
         for held in self.turbines.values():
             held.covered, held.saved = -1, None
 

@@ -5,12 +5,14 @@ import contextlib
 import gc
 import logging
 import signal
+import time
 
 import uvloop
 
 from connectors.errors import UserError
 from connectors.kafka.cluster import Cluster
 from streams.engine.endpoints import serve
+from streams.engine.moved_turbines import hide_moved_turbines
 from streams.engine.preflight import prepare_topics
 from streams.engine.watchdog import Watchdog
 from streams.engine.worker import Worker
@@ -43,12 +45,16 @@ async def _run(cluster: Cluster, monitors: Monitors, host: str, port: int) -> in
     await serve(worker, host, port, stall_s)
     await asyncio.to_thread(warm_up, monitors)
     gc.freeze()  # Or each collection would walk all modules.
+    await worker.membership.check_before_joining()
+    worker.fetcher.last_progress = time.monotonic()
     Watchdog(worker, stall_s).start()
     duties = [
         _run_faust(worker),
         worker.checkpointer.keep_schedule(),
         worker.report_oddities(),
         worker.stand_by(),
+        worker.membership.keep_checking(lambda: worker.app.rebalancing_count),
+        hide_moved_turbines(cluster, worker.fetcher),
     ]
     tasks = [asyncio.create_task(duty) for duty in duties]
     for task in tasks:

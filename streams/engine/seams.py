@@ -39,9 +39,9 @@ class FaustApp(faust.App):
 
     logger = logging.getLogger("faust.app")
 
-    def __init__(self, cluster: Cluster, poll: Poll, **settings: Any) -> None:
+    def __init__(self, cluster: Cluster, poll: Poll, client_id: Callable[[], str], **settings: Any) -> None:
         unpack_our_way()
-        self._cluster, self._poll = cluster, poll
+        self._cluster, self._poll, self._client_id = cluster, poll, client_id
         self._awaits_assignment = True
         self._commit: concurrent.futures.Future[None] | None = None
         super().__init__(
@@ -88,7 +88,8 @@ class FaustApp(faust.App):
         thread._assignor = self.assignor
         session_ms = int(self.conf.broker_session_timeout * 1000)
         return AIOKafkaConsumer(
-            **self._cluster.client_arguments(),
+            **self._cluster.client_arguments()
+            | {"client_id": self._client_id(), "metadata_max_age_ms": 30_000},
             group_id=self.conf.id,
             partition_assignment_strategy=[self.assignor],
             enable_auto_commit=False,
@@ -101,7 +102,6 @@ class FaustApp(faust.App):
             request_timeout_ms=session_ms + 30_000,
             # A consumer that has left for want of a fetch rejoins only on the next, which waits for it to rejoin.
             max_poll_interval_ms=_FOR_EVER_MS,
-            metadata_max_age_ms=30_000,
         )
 
     async def _signals(self, active_partitions: Set[TopicPartition], timeout: float) -> dict[Any, Any]:

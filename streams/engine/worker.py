@@ -1,7 +1,6 @@
 """The Faust app: its agents, its checkpoint table, and the parts behind them."""
 
 import asyncio
-import dataclasses
 import logging
 import math
 import time
@@ -9,12 +8,14 @@ from collections.abc import AsyncIterable, Mapping, Set
 
 from aiokafka import TopicPartition
 
-from connectors.decoder import Decoder
+from connectors.decoder import decoders_for
+from connectors.events import discard_warnings
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.splits import MEND, split_turbines
 from streams.engine.checkpoint import Checkpointer
 from streams.engine.fetcher import Fetcher
 from streams.engine.gauges import Gauges
+from streams.engine.membership import Membership
 from streams.engine.metrics import Metrics
 from streams.engine.outbox import Outbox
 from streams.engine.partition import Shared, statuses_of
@@ -34,9 +35,11 @@ class Worker:
     def __init__(self, cluster: Cluster, monitors: Monitors, limits: Limits) -> None:
         farm = monitors.farm
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
+        self.membership = Membership(cluster, farm)
         self.app = FaustApp(
             cluster,
             self._poll,
+            self.membership.client_id,
             store="memory://",
             web_enabled=False,
             topic_allow_declare=False,
@@ -51,10 +54,9 @@ class Worker:
             producer_request_timeout=30.0,
         )
         self.metrics = Metrics()
-        unmapped = dataclasses.replace(farm, columns={})
         self._shared = Shared(
             monitors,
-            {source: (Decoder(source, farm), Decoder(source, unmapped)) for source in monitors.sources},
+            {source: decoders_for(source, farm) for source in monitors.sources},
             Outbox(cluster, self.app, self.metrics, limits),
             self.metrics,
             limits.partitions["checkpoints"],
@@ -130,7 +132,11 @@ class Worker:
         while True:
             await asyncio.sleep(5)
             if tenure := self.fetcher.tenure:
-                for turbine, numbers in split_turbines(statuses_of(tenure.partitions.values())).items():
+                statuses = statuses_of(tenure.partitions.values())
+                for status, discard in discard_warnings(s for s in statuses if s.discards):
+                    if self._is_news(discard.reason, status.turbine):
+                        _log.warning("Turbine %r: %s. %s", status.turbine, discard.cause, discard.remedy)
+                for turbine, numbers in split_turbines(statuses).items():
                     if self._is_news("split", turbine):
                         _log.warning("Turbine %r arrives on partitions %s. %s", turbine, numbers, MEND)
             unread = {

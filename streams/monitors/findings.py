@@ -27,6 +27,9 @@ TRANSITIONS: dict[Status | None, frozenset[Status]] = {
     "retracted": frozenset(),
 }
 
+ACCEPTED = "An operator has accepted the {kind} finding on {channel} as the new normal."
+CLOSED_BECAUSE = "The {kind} finding on {channel} is closed, because "
+COLUMN_CHANGED = "a column in the farm file has changed"
 
 _NOT_IN_CLOUDEVENTS = re.compile(
     "[\x00-\x1f\x7f-\x9f\ufdd0-\ufdef"
@@ -73,6 +76,7 @@ class Reporter:
         if status not in TRANSITIONS[case.status]:
             raise ValueError(f"a finding that is {case.status or 'not raised'} cannot become {status}")
         if status == "raised":
+            salt = self.turbine.salt
             identity = (
                 self.turbine.farm,
                 self.turbine.name,
@@ -81,6 +85,7 @@ class Reporter:
                 case.channel,
                 case.onset,
                 now,
+                *([salt.value] if now <= salt.until else []),
             )
             case.finding = hashlib.sha256(msgspec.json.encode(identity)).hexdigest()[:12]
         case.status, case.revision = status, case.revision + 1
@@ -110,17 +115,35 @@ class Reporter:
         )
 
     def accepted(self, case: Case, now: int) -> Event:
-        summary = f"An operator has accepted the {case.kind} finding on {case.channel} as the new normal."
+        summary = ACCEPTED.format(kind=case.kind, channel=case.channel)
         return self.report(case, "settled", now, Telling(summary))
 
     def forgotten(self, cases: Iterable[Case | None], now: int) -> list[Output]:
         """Settle those that are open, since their channels have changed their meaning."""
-        summary = "The {} finding on {} is closed, because a column in the farm file has changed."
+        summary = CLOSED_BECAUSE + COLUMN_CHANGED + "."
         return [
-            self.report(case, "settled", now, Telling(summary.format(case.kind, case.channel)))
+            self.report(case, "settled", now, Telling(summary.format(kind=case.kind, channel=case.channel)))
             for case in cases
             if case and TRANSITIONS[case.status]
         ]
+
+
+def closing_event(last: Event, status: Status, now: int, sentence: str) -> Event:
+    """The event that closes a finding whose `last` event is given. `sentence` may name its {kind} and {channel}."""
+    data = msgspec.structs.replace(
+        last.data,
+        revision=last.data.revision + 1,
+        status=status,
+        summary=sentence.format(kind=last.data.kind, channel=last.data.channel),
+        evidence={},
+    )
+    return msgspec.structs.replace(
+        last,
+        id=f"{data.finding}/{data.revision}",
+        type=f"gustline.finding.{status}",
+        time=rfc3339(now),
+        data=data,
+    )
 
 
 def rounded(value: float, digits: int = 5) -> float:

@@ -9,8 +9,20 @@ from connectors.events import Activity, Event, Interval
 from connectors.farm import Ratings
 from connectors.samples import Block
 from connectors.settings import Settings
+from connectors.times import NEVER
 
 Output = Event | Interval
+
+
+class IdSalt(NamedTuple):
+    """A turbine that was reset or removed may be sent the same rows again. Findings that are raised up to `until`
+    add `value` to their identity, so that they are not taken for repeats of those that were closed."""
+
+    value: int = 0
+    until: int = NEVER
+
+
+NO_SALT = IdSalt()
 
 
 @dataclass(frozen=True)
@@ -21,6 +33,7 @@ class Turbine:
     name: str
     ratings: Ratings
     models: Mapping[str, Any] = field(default_factory=dict)
+    salt: IdSalt = NO_SALT
 
 
 class Snapshot(NamedTuple):
@@ -79,4 +92,4 @@ class Monitor(Protocol):
         """Settle this finding if it is open here, and take what it told of as normal."""
 
     def history(self, block: Block) -> list[Hindsight]:
-        """Run the published offline method over a turbine's whole data."""
+        """Search a turbine's whole data, for `history`."""

@@ -11,7 +11,7 @@ from streams.monitors.condition.monitor import ConditionMonitor
 from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.generator import model as generator_model
 from streams.monitors.generator.monitor import GeneratorMonitor
-from streams.monitors.interface import Monitor, Turbine
+from streams.monitors.interface import NO_SALT, IdSalt, Monitor, Turbine
 from streams.monitors.quality.monitor import GeneratorQuality, QualityMonitor, RigQuality, StructureQuality
 from streams.monitors.structure import model as structure_model
 from streams.monitors.structure.monitor import StructureMonitor
@@ -61,9 +61,11 @@ class Monitors:
             if (path := getattr(settings, "model", None))
         }
 
-    def build(self, source: Source, name: str) -> tuple[QualityMonitor, list[Monitor]]:
+    def build(
+        self, source: Source, name: str, salt: IdSalt = NO_SALT
+    ) -> tuple[QualityMonitor, list[Monitor]]:
         """The topic's quality monitor, and those that see what it lets pass."""
-        turbine = Turbine(self.farm.name, name, self.farm.ratings(name), self._models)
+        turbine = Turbine(self.farm.name, name, self.farm.ratings(name), self._models, salt)
         built = [
             kind(turbine, settings) for kind, settings in self._settings.items() if kind.source == source
         ]

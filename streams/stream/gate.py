@@ -35,7 +35,7 @@ class Gate:
     def __init__(self) -> None:
         self.state = GateState()
         self.held: Block | None = None
-        self.dropped_rows = 0
+        self.dropped_rows = self.repeated_rows = 0
 
     def offer(self, block: Block, is_leap: bool, is_news: bool) -> list[Block]:
         """The blocks that may go on. `is_news` says that this one reaches past all that has gone on."""
@@ -45,6 +45,8 @@ class Gate:
             and start == self.held.times[0]
             and np.array_equal(block.times, self.held.times)
         ):
+            if set(block.channels) <= set(self.held.channels):
+                self.repeated_rows += len(block)
             self.held = Block.joined([self.held, block]).without_repeats()
             state.in_parts |= self.held.channels != block.channels
             return []

@@ -2,9 +2,10 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Callable
 from time import perf_counter
 from types import FrameType
-from typing import ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import msgspec
 import numpy as np
@@ -16,6 +17,8 @@ from streams.monitors.interface import Monitor, Output, Present
 _log = logging.getLogger(__name__)
 
 _RETRY_AFTER = DAY
+
+_Result = TypeVar("_Result")
 
 
 class Stalled(Exception):
@@ -57,7 +60,7 @@ class Guard:
             before = self.monitor.snapshot()
             try:
                 is_last = size >= len(block)
-                outputs += _run(self.monitor, block if is_last else block[:size])
+                outputs += _run(self.monitor.name, self.monitor.take, block if is_last else block[:size])
                 self.set_aside = None
                 if is_last:
                     return outputs
@@ -67,6 +70,16 @@ class Guard:
                 if min(size, len(block)) == 1:
                     self._put_aside(int(block.times[0]), error)
                 size = 1
+
+    def attempt(self, now: int, method: Callable[..., _Result], *arguments: Any) -> _Result | None:
+        """Call another of the monitor's methods. If it raises, the monitor is put back and set aside from `now`."""
+        before = self.monitor.snapshot()
+        try:
+            return _run(self.monitor.name, method, *arguments)
+        except Exception as error:
+            self.monitor.restore(before)
+            self._put_aside(now, error)
+            return None
 
     def _put_aside(self, time: int, error: Exception) -> None:
         if not self.set_aside:
@@ -84,12 +97,12 @@ class Guard:
         return self.monitor.present()
 
 
-def _run(monitor: Monitor, block: Block) -> list[Output]:
+def _run(monitor: str, method: Callable[..., _Result], *arguments: Any) -> _Result:
     Guard.calls += 1
     started = perf_counter()
-    outputs = monitor.take(block)
-    Guard.seconds[monitor.name] += perf_counter() - started
-    return outputs
+    result = method(*arguments)
+    Guard.seconds[monitor] += perf_counter() - started
+    return result
 
 
 def interrupt_monitor(frame: FrameType | None) -> None:

@@ -13,8 +13,15 @@ import msgspec
 
 from connectors.events import Skipped
 from connectors.samples import Block, Layout, Row, layout_of, row_of, values_of
-from connectors.times import DAY, NEVER
+from connectors.times import DAY, HOUR, MINUTE, NEVER
 from detectors.arrays import Ints, compiled
+
+MIN_GAP = 10 * MINUTE
+"""A shorter jump is not noted: if it is a clock error, waiting for the true time to catch up costs only minutes."""
+
+_LONG_JUMP, _LONG_JUMP_CONFIRMED_AFTER = HOUR, 2 * MINUTE
+"""A clock that is hours ahead for a moment must not be reported as a gap, and after a real gap of hours two more
+minutes cost little."""
 
 _MOST_WAITING = 64
 _LEAST_CONFIRMING = 3
@@ -52,13 +59,15 @@ class Intake:
 
     A row waits for the next stamp, since more channels may come for its own. After a hole, or while it lacks
     channels that the last two rows had, it waits `late_steps` steps. A row further ahead than that is set
-    aside until a run of rows confirms the leap; the very first row counts as a leap too.
+    aside until a run of rows confirms the leap; the very first row counts as a leap too. `jumps` lists each
+    gap among the released rows, as the times on either side and the step before it, until the caller empties it.
     """
 
     def __init__(self, late_steps: int) -> None:
         self._late_steps = late_steps
         self._confirming = max(late_steps + 1, _LEAST_CONFIRMING)
         self.ready: list[Row] = []
+        self.jumps: list[tuple[int, int, int]] = []
         self.skipped = Skipped()
         self.newest = NEVER
         self._waiting: list[Row] = []
@@ -127,17 +136,22 @@ class Intake:
             self._admit_ahead(self.newest)
 
     def is_leap(self, time: int) -> bool:
-        return time - self.newest > (self._late_steps + 1.5) * self._step
+        return time - self.newest > self._allowance
+
+    @property
+    def _allowance(self) -> float:
+        return (self._late_steps + 1.5) * self._step
 
     def _hold_ahead(self, row: Row) -> None:
         if not self._insert(self._ahead, row):
             return
         self._doubt = 0
-        self._run = [
-            time for time in self._run if abs(time - row[0]) <= _CONFIRMING_WITHIN * self._confirming
-        ]
+        # Rows far ahead of this one came from a clock that has since returned, so they confirm nothing.
+        reach = _CONFIRMING_WITHIN * self._confirming
+        latest = row[0] + (max(MIN_GAP, self._allowance) if self.has_begun else reach)
+        self._run = [time for time in self._run if row[0] - reach <= time <= latest]
         self._run += [] if row[0] in self._run else [row[0]]
-        if len(self._run) >= self._confirming:
+        if self._is_jump_confirmed():
             run, self._run = sorted(self._run), []
             self._step = self._step or statistics.median_low(b - a for a, b in itertools.pairwise(run))
             # The middle of the run is confirmed from both sides; its far end may still be a stray.
@@ -145,6 +159,17 @@ class Intake:
         elif len(self._ahead) > _MOST_WAITING:
             self._ahead.pop()
             self.skipped.leaps += 1
+
+    def _is_jump_confirmed(self) -> bool:
+        run = self._run
+        if len(run) < self._confirming:
+            return False
+        is_long = self.has_begun and min(run) - self.newest > _LONG_JUMP
+        return (
+            not is_long
+            or max(run) - min(run) >= _LONG_JUMP_CONFIRMED_AFTER
+            or len(self._ahead) >= _MOST_WAITING
+        )
 
     def _doubt_ahead(self) -> None:
         self._run, self._doubt = [], self._doubt + 1
@@ -195,7 +220,10 @@ class Intake:
 
     def _release(self, row: Row) -> None:
         if self._released:
-            self._learn_step(row[0] - self._released[-1])
+            last = self._released[-1]
+            if row[0] - last > max(MIN_GAP, self._allowance):
+                self.jumps.append((last, row[0], self._step))
+            self._learn_step(row[0] - last)
         self.ready.append(row)
         self._released.append(row[0])
         self._last_layouts = [*self._last_layouts[-1:], row[1]]
@@ -252,8 +280,15 @@ class Intake:
         self._last_layouts = [layout(indices) for indices in stored.last_layouts]
         self._step, self._odd_steps = stored.step, stored.odd_steps
         self._run, self._doubt, self.skipped = stored.run, stored.doubt, stored.skipped
-        self.newest = self._waiting[-1][0] if self._waiting else NEVER
+        self.newest = self._waiting[-1][0] if self._waiting else max(self._released, default=NEVER)
         self._note_whether_steady()
+
+    def rewound(self, last: int, step: int) -> "Intake":
+        """An empty intake that goes on after the row at `last`."""
+        intake = Intake(self._late_steps)
+        intake._released.append(last)
+        intake.newest, intake._step, intake._last_layouts = last, step, self._last_layouts
+        return intake
 
     def blank(self, channels: frozenset[str]) -> None:
         """Make these channels missing in the rows still held."""

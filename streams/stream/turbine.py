@@ -1,61 +1,115 @@
-"""A turbine's stream: its intake, and the monitors behind it."""
+"""A turbine's stream: its intake, the monitors behind it, and the ledger of their findings."""
 
+import functools
 import logging
+from collections.abc import Set
 from datetime import datetime
 
 import msgspec
+import numpy as np
 
 from connectors.channels import MOST_CHANNELS, Source
-from connectors.events import MonitorStatus
+from connectors.commands import ResetScope
+from connectors.events import Event, MonitorStatus, Severity
 from connectors.farm import Origins
 from connectors.messages import Refused
 from connectors.origins import changed_channels
 from connectors.samples import Block, Layout, Row, layout_of
 from connectors.times import DAY, LATEST, SECOND, rfc3339, to_datetime
-from streams.monitors.interface import Output
+from streams.monitors.findings import COLUMN_CHANGED
+from streams.monitors.interface import NO_SALT, IdSalt, Output
+from streams.monitors.packing import Unpacker, pack
 from streams.monitors.registry import Monitors
-from streams.stream.bank import Bank, OpenFindings, StoredMonitors
+from streams.stream.bank import Bank, StoredMonitors
+from streams.stream.coverage import Coverage
 from streams.stream.gate import Gate, GateState
 from streams.stream.intake import Intake, StoredIntake
+from streams.stream.ledger import FindingLedger
+from streams.stream.restore_points import RestorePoint, RestorePoints
 
 _log = logging.getLogger(__name__)
 
 _MOST_READY = 256
 _MOST_VALUES = 20_000
-_GATE = "gate"
+_GATE, _LEDGER = "gate", "ledger"
 
 
 class StoredStream(msgspec.Struct, array_like=True):
-    """Everything but the monitors' archives."""
+    """Everything but the archives. Checkpoint format 1 ends with `open_findings`, and only it fills that field."""
 
     intake: StoredIntake
     gate: GateState
     origins: Origins
     monitors: StoredMonitors
     heard_ms: int | None
-    open_findings: OpenFindings = {}
+    open_findings: dict[str, tuple[str, Severity]] = {}
+    coverage: Coverage | None = None
+    restore_points: RestorePoints = msgspec.field(default_factory=RestorePoints)
+    rows: int = 0
+    salt: IdSalt = NO_SALT
+
+
+class _SavedMonitors(msgspec.Struct, array_like=True):
+    """What a restore point holds."""
+
+    monitors: StoredMonitors
+    archives: dict[str, bytes]
+    open_findings: dict[str, Event]
+
+
+_unpack_saved, _unpack_ledger = Unpacker(_SavedMonitors), Unpacker(FindingLedger)
 
 
 class TurbineStream:
-    """Rows gather until a monitor is due, so a block's overhead is rare and yet no output waits."""
+    """Rows gather until a monitor is due, so a block's overhead is rare and yet no output waits.
 
-    def __init__(self, monitors: Monitors, source: Source, turbine: str) -> None:
-        self.turbine = turbine
+    `rows` counts those that were handed on, and `heard_ms` is the Kafka timestamp of the last accepted message.
+    """
+
+    def __init__(self, monitors: Monitors, source: Source, turbine: str, salt: IdSalt = NO_SALT) -> None:
+        self.turbine, self.salt = turbine, salt
+        self._monitors, self._source, self._farm = monitors, source, monitors.farm
         self.intake = Intake(monitors.farm.input.late_steps)
-        self.bank = Bank(monitors, source, turbine)
+        self.bank = self._untrained_bank()
+        self.ledger, self.coverage, self.restore_points = FindingLedger(), Coverage(), RestorePoints()
         self.relearning = False
+        self.rows = 0
         self.heard_ms: int | None = None
+        self.channels: dict[str, None] = {}
         self._excluded = monitors.farm.ratings(turbine).exclude
-        self._farm = monitors.farm
-        self._channels: dict[str, None] = {}
         self._checked: Layout | None = None
         self._gate = Gate()
         self._gathered: list[Block] = []
         self._gathered_values = 0
+        self._saved: dict[str, bytes] = {}
+
+    def _untrained_bank(self) -> Bank:
+        return Bank(
+            functools.partial(self._monitors.build, self._source, self.turbine, self.salt), self.turbine
+        )
+
+    def untrained(self, salt: IdSalt) -> "TurbineStream":
+        """A new stream for the same turbine and topic."""
+        return TurbineStream(self._monitors, self._source, self.turbine, salt)
+
+    def restored_to(self, point: RestorePoint) -> "TurbineStream":
+        """A new stream in the state that this one had at one of its restore points."""
+        stream, saved = self.untrained(self.salt), _unpack_saved(self._saved[point.archive_name])
+        stream.bank.restore(saved.monitors, saved.archives)
+        stream.intake, stream.rows = self.intake.rewound(point.last, point.step), point.rows
+        stream.ledger, stream.coverage = FindingLedger(saved.open_findings), self.coverage.until(point.last)
+        stream.restore_points, stream._saved = self.restore_points.until(point), dict(self._saved)
+        stream.channels = dict(self.channels)
+        return stream
+
+    @property
+    def now(self) -> int:
+        """The stream's own time, for events that no sample causes."""
+        return self.intake.last_sample or 0
 
     @property
     def silent_at(self) -> datetime | None:
-        """Counted from the last message's arrival, so that old history does not look silent as it streams."""
+        """Counted from the last accepted message's arrival, so that old history does not look silent as it streams."""
         if not self.heard_ms or not 0 < self.heard_ms * 1000 < LATEST:
             return None
         patience = max(min(self._farm.input.silent_s * SECOND, 3650 * DAY), 3 * min(self.intake.step, DAY))
@@ -82,7 +136,8 @@ class TurbineStream:
 
     def _pass(self, blocks: list[Block], outputs: list[Output]) -> None:
         self.intake.skipped.leaps += self._gate.dropped_rows
-        self._gate.dropped_rows = 0
+        self.intake.skipped.repeated += self._gate.repeated_rows
+        self._gate.dropped_rows = self._gate.repeated_rows = 0
         for block in blocks:
             self.offer_rows(block, outputs)
 
@@ -102,13 +157,13 @@ class TurbineStream:
             outputs += self.catch_up()
 
     def _add_channels(self, layout: Layout) -> None:
-        if not layout.members <= self._channels.keys():
-            channels = self._channels | dict.fromkeys(layout.channels)
+        if not layout.members <= self.channels.keys():
+            channels = self.channels | dict.fromkeys(layout.channels)
             if len(channels) > MOST_CHANNELS:
                 raise Refused(
                     "limit", f"it would give its turbine {len(channels)} channels, over {MOST_CHANNELS}"
                 )
-            self._channels = channels
+            self.channels = channels
         self._checked = layout
 
     def _gather_ready(self) -> None:
@@ -121,12 +176,54 @@ class TurbineStream:
         self._gather_ready()
         if not self._gathered:
             return []
-        block, self._gathered = Block.joined(self._gathered).outside(self._excluded), []
-        self._gathered_values = 0
-        return self.bank.take(block)
+        block, self._gathered, self._gathered_values = Block.joined(self._gathered), [], 0
+        outputs: list[Output] = []
+        for last, resumed, step in self.intake.jumps:
+            stop = int(np.searchsorted(block.times, resumed))
+            outputs += self._hand_on(block[:stop])
+            block = block[stop:]
+            self.coverage.add_gap((last, resumed))
+            point = self.restore_points.add(last, resumed, step, self.rows)
+            self._saved[point.archive_name] = pack(_SavedMonitors(*self.bank.stored(), self.ledger.open))
+        self.intake.jumps.clear()
+        return outputs + self._hand_on(block)
+
+    def _hand_on(self, block: Block) -> list[Output]:
+        if not len(block):
+            return []
+        self.rows += len(block)
+        self.coverage.extend(int(block.times[0]), int(block.times[-1]))
+        if self._saved:
+            self.restore_points.expire(self.coverage.last)
+            self._saved = {p.archive_name: self._saved[p.archive_name] for p in self.restore_points.points}
+        return self.ledger.publish(self.bank.take(block.outside(self._excluded)))
 
     def accept(self, finding: str) -> list[Output]:
-        return self.catch_up() + self.bank.accept(finding, self.intake.last_sample or 0)
+        """Settle a finding, and have its monitor take what it told of as normal."""
+        outputs, last = self.catch_up(), self.ledger.open.get(finding)
+        from_monitor = self.bank.accept(finding, last.data.monitor if last else None, self.now)
+        return outputs + self.ledger.accept(finding, self.now, from_monitor)
+
+    def reset(self, scope: ResetScope) -> list[Output]:
+        """Have one monitor or all learn one channel or all anew, and settle the findings concerned."""
+        outputs, channels = self.catch_up(), None if scope.channel is None else {scope.channel}
+        reason = f"an operator has reset the {'channel' if channels else 'monitor'}"
+        return outputs + self._forget(scope.monitor, channels, reason)
+
+    def _forget(self, monitor: str | None, channels: Set[str] | None, reason: str) -> list[Output]:
+        self.restore_points, self._saved = RestorePoints(), {}  # They would bring back what is forgotten.
+        outputs: list[Output] = []
+        for guard in self.bank.guards:
+            if monitor in (None, guard.monitor.name):
+                given_up = self.bank.forget(guard, channels, self.now)
+                concerned = [
+                    finding
+                    for finding, last in self.ledger.open.items()
+                    if last.data.monitor == guard.monitor.name
+                    and (given_up is None or finding in given_up or last.data.channel in (channels or ()))
+                ]
+                outputs += self.ledger.close(concerned, self.now, reason)
+        return outputs
 
     def statuses(self, topic: str, partition: int) -> list[MonitorStatus]:
         skipped, last = msgspec.structs.replace(self.intake.skipped), self.intake.last_sample
@@ -141,6 +238,7 @@ class TurbineStream:
                 partition=partition,
                 skipped=skipped,
                 silent_at=silent_at,
+                channels=list(self.channels) if guard is self.bank.guards[0] else [],
             )
             for guard in self.bank.guards
         ]
@@ -149,26 +247,50 @@ class TurbineStream:
         """The state after `catch_up`, and each monitor's archive."""
         monitors, archives = self.bank.stored()
         stream = StoredStream(
-            self.intake.stored(list(self._channels)),
+            self.intake.stored(list(self.channels)),
             self._gate.state,
-            {name: origin for name, origin in self._farm.origins.items() if name in self._channels},
+            {name: origin for name, origin in self._farm.origins.items() if name in self.channels},
             monitors,
             self.heard_ms,
-            self.bank.open_findings,
+            coverage=self.coverage,
+            restore_points=self.restore_points,
+            rows=self.rows,
+            salt=self.salt,
         )
-        return stream, archives | {_GATE: self._gate.archive()}
+        return stream, archives | self._saved | {_GATE: self._gate.archive(), _LEDGER: pack(self.ledger)}
 
     def restore(self, stream: StoredStream, archives: dict[str, bytes]) -> list[Output]:
         """Carry on from a stored state, less what a changed farm file has made untrue."""
+        if stream.salt != self.salt:
+            self.salt = stream.salt
+            self.bank = self._untrained_bank()
         self.intake.restore(stream.intake)
         self._gate.restore(stream.gate, archives.get(_GATE, b""))
-        self._channels, self.heard_ms = dict.fromkeys(stream.intake.channels), stream.heard_ms
-        self.bank.restore(stream.monitors, archives, stream.open_findings)
-        if not (changed := changed_channels(self._channels, stream.origins, self._farm)):
+        self.channels, self.heard_ms = dict.fromkeys(stream.intake.channels), stream.heard_ms
+        self.bank.restore(stream.monitors, archives)
+        if stream.coverage is None:
+            self._migrate_format_1(stream, archives)
+        else:
+            self.ledger, self.coverage = _unpack_ledger(archives[_LEDGER]), stream.coverage
+            self.restore_points, self.rows = stream.restore_points, stream.rows
+            self._saved = {p.archive_name: archives[p.archive_name] for p in self.restore_points.points}
+        if not (changed := changed_channels(self.channels, stream.origins, self._farm)):
             return []
         names = ", ".join(map(repr, sorted(changed)))
         _log.warning("[columns] has changed the meaning of %s, so %r learns it anew", names, self.turbine)
         self.relearning = True
         self.intake.blank(changed)
         self._gate.blank(changed)
-        return self.bank.forget(changed, self.intake.last_sample or 0)
+        return self._forget(None, changed, COLUMN_CHANGED)
+
+    def _migrate_format_1(self, stream: StoredStream, archives: dict[str, bytes]) -> None:
+        """Format 1 has only the id of an open finding. A copy of its monitor tells the rest when it is accepted."""
+        if released := stream.intake.released:
+            self.coverage = Coverage(released[0], released[-1], has_earlier=True)
+        for finding, (monitor, _) in stream.open_findings.items():
+            copy = self._untrained_bank()
+            copy.restore(stream.monitors, archives)
+            for event in copy.accept(finding, monitor, self.now):
+                if isinstance(event, Event) and event.data.finding == finding:
+                    data = msgspec.structs.replace(event.data, revision=event.data.revision - 1)
+                    self.ledger.open[finding] = msgspec.structs.replace(event, data=data)

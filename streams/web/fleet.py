@@ -4,12 +4,31 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from connectors.events import WORST_FIRST, Event, Interval, MonitorStatus, encode, silent_streams
+from connectors.events import (
+    WORST_FIRST,
+    Discard,
+    Event,
+    Interval,
+    MonitorStatus,
+    discard_warnings,
+    encode,
+    silent_streams,
+)
 from connectors.times import from_rfc3339
 from streams.monitors.findings import is_open
 from streams.web.timeline import Timeline
 
-HEALTH = ("critical", "warning", "silent", "set aside", "info", "not watched", "learning", "healthy")
+HEALTH = (
+    "critical",
+    "warning",
+    "silent",
+    "losing rows",
+    "set aside",
+    "info",
+    "not watched",
+    "learning",
+    "healthy",
+)
 """Worst first."""
 
 
@@ -55,10 +74,32 @@ class Story:
 
 @dataclass
 class Turbine:
+    """`status_records` is keyed as the status topic is, where a turbine that has changed partition stands twice."""
+
     name: str
-    statuses: dict[tuple[str, str], MonitorStatus] = field(default_factory=dict)
+    status_records: dict[bytes, MonitorStatus] = field(default_factory=dict)
     stories: dict[str, Story] = field(default_factory=dict)
     finished: dict[str, Timeline] = field(default_factory=dict)
+
+    @property
+    def statuses(self) -> dict[tuple[str, str], MonitorStatus]:
+        """The current one for each monitor and topic."""
+        oldest_first = sorted(self.status_records.values(), key=lambda status: status.recency)
+        return {(status.monitor, status.topic): status for status in oldest_first}
+
+    @property
+    def is_listed(self) -> bool:
+        """A turbine that was removed leaves the list. Its findings keep their pages."""
+        return bool(self.status_records) or any(story.is_open for story in self.stories.values())
+
+    @property
+    def discards(self) -> list[tuple[str, Discard]]:
+        """Each with its topic."""
+        if not any(status.discards for status in self.status_records.values()):
+            return []
+        return [
+            (status.source, discard) for status, discard in discard_warnings(self.status_records.values())
+        ]
 
     @property
     def timelines(self) -> dict[str, Timeline]:
@@ -83,7 +124,7 @@ class Turbine:
 
     @property
     def silent_topics(self) -> list[str]:
-        return sorted(topic.rpartition(".")[2] for _, topic in silent_streams(self.statuses.values()))
+        return sorted(topic.rpartition(".")[2] for _, topic in silent_streams(self.status_records.values()))
 
     @property
     def health(self) -> str:
@@ -91,9 +132,12 @@ class Turbine:
         words: set[str] = {story.latest.data.severity for story in self.stories.values() if story.is_open}
         if self.silent_topics:
             words.add("silent")
-        if any(status.activity == "set-aside" for status in self.statuses.values()):
+        if self.discards:
+            words.add("losing rows")
+        statuses = self.statuses.values()
+        if any(status.activity == "set-aside" for status in statuses):
             words.add("set aside")
-        doing = {status.activity for status in self.statuses.values() if status.monitor != "quality"}
+        doing = {status.activity for status in statuses if status.monitor != "quality"}
         words.add("healthy" if "watching" in doing else "learning" if "learning" in doing else "not watched")
         return min(words, key=HEALTH.index)
 
@@ -118,9 +162,10 @@ class Fleet:
         self.turbines: dict[str, Turbine] = {}
         self.stories: dict[str, Story] = {}
         self._most_intervals = most_intervals
+        self._status_owners: dict[bytes, Turbine] = {}
 
-    def add(self, message: Event | Interval | MonitorStatus) -> None:
-        """Raises ValueError or TypeError, having changed nothing, if a stamp is none."""
+    def add(self, message: Event | Interval | MonitorStatus, key: bytes | None = None) -> None:
+        """`key` is the Kafka record's. Raises ValueError or TypeError, having changed nothing, if a stamp is none."""
         if isinstance(message, Interval):
             start, end = from_rfc3339(message.start), from_rfc3339(message.end)
             timelines = self._turbine(message.turbine).finished
@@ -134,14 +179,20 @@ class Fleet:
             self._turbine(message.data.turbine).stories[message.data.finding] = story
         else:
             _check_stamps(message.last_sample)
-            self._turbine(message.turbine).statuses[message.monitor, message.topic] = message
+            key = key or encode((message.turbine, message.monitor, message.topic))
+            turbine = self._status_owners[key] = self._turbine(message.turbine)
+            turbine.status_records[key] = message
+
+    def delete_status(self, key: bytes) -> None:
+        if turbine := self._status_owners.pop(key, None):
+            del turbine.status_records[key]
 
     def _turbine(self, name: str) -> Turbine:
         return self.turbines.get(name) or self.turbines.setdefault(name, Turbine(name))
 
     def worst_first(self) -> list[tuple[str, Turbine]]:
         """Each with its health."""
-        rated = [(turbine.health, turbine) for turbine in self.turbines.values()]
+        rated = [(turbine.health, turbine) for turbine in self.turbines.values() if turbine.is_listed]
         return sorted(rated, key=lambda pair: (HEALTH.index(pair[0]), pair[1].name))
 
 

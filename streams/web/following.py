@@ -11,7 +11,7 @@ import msgspec
 from connectors.errors import UserError
 from connectors.events import Event, Interval, MonitorStatus, decode_event, decode_interval, decode_status
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.reading import check_answers, partitions_of, read_topic
+from connectors.kafka.reading import check_answers, missing_topics, partitions_of, read_topic
 from streams.web.fleet import Fleet
 
 _log = logging.getLogger(__name__)
@@ -35,6 +35,7 @@ class Follower:
     def __init__(self, cluster: Cluster) -> None:
         self.fleet: Fleet | None = None
         self.lost_since: str | None = None
+        self.missing_topics: str | None = None
         self._cluster = cluster
 
     async def run(self) -> None:
@@ -50,6 +51,7 @@ class Follower:
 
     async def _follow(self) -> None:
         fleet, caught_up = Fleet(_INTERVALS_A_TIMELINE), {name: asyncio.Event() for name in _DECODERS}
+        await self._check_topics()
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._probe())
             for name in _DECODERS:
@@ -68,12 +70,22 @@ class Follower:
                 if not records:
                     caught_up.set()
                 for record in records:
+                    if record.value is None and name == "status":
+                        fleet.delete_status(record.key)
                     with contextlib.suppress(msgspec.DecodeError, ValueError, TypeError):
-                        fleet.add(decode(record.value or b""))
+                        fleet.add(decode(record.value or b""), record.key)
                 await asyncio.sleep(0)
 
+    async def _check_topics(self) -> None:
+        earlier, self.missing_topics = self.missing_topics, await missing_topics(self._cluster)
+        if self.missing_topics and not earlier:
+            _log.warning("%s", self.missing_topics)
+
     async def _probe(self) -> None:
-        partitions = await partitions_of(self._cluster, "events")
+        while not (partitions := await partitions_of(self._cluster, "events")):
+            await self._check_topics()
+            await asyncio.sleep(_PROBE_S)
+        self.missing_topics = None
         async with self._cluster.consumer() as consumer:
             while True:
                 await check_answers(self._cluster, consumer, partitions, _ANSWER_S)

@@ -10,7 +10,7 @@ from streams.web.fleet import HEALTH, Story, Turbine
 from streams.web.pictures import Change, Picture, pictures_of
 from streams.web.timeline import Lanes
 
-_SIGNS = dict(zip(HEALTH, "‼▲○✕ℹ–…✓", strict=True))
+_SIGNS = dict(zip(HEALTH, "‼▲○◐✕ℹ–…✓", strict=True))
 _TIMELINES = {"control": "Control mode", "structure": "Wind regime"}
 
 

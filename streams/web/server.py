@@ -29,7 +29,8 @@ class _Pages:
         self._follower, self._farm = follower, farm
 
     def _page(self, template: str, status: int = 200, **values: Any) -> web.Response:
-        text = render(template, farm=self._farm, lost_since=self._follower.lost_since, **values)
+        values |= {"lost_since": self._follower.lost_since, "missing_topics": self._follower.missing_topics}
+        text = render(template, farm=self._farm, **values)
         return web.Response(text=text, status=status, content_type="text/html", headers=_HEADERS)
 
     def _absent(self, what: str) -> web.Response:

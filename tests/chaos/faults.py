@@ -8,6 +8,7 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from connectors.errors import UserError
 from tests.chaos.farm import SlicedFarm
+from tests.chaos.operator import Operator
 from tests.harness.processes import wait_for
 from tests.harness.saboteur import STEPS
 
@@ -27,6 +28,7 @@ class Chaos:
         self.workers, self.unplanned_exits = [], []
         self._stopping = threading.Event()
         self._feeder = threading.Thread(target=self._feed, daemon=True)
+        self.operator = Operator(site, slices, seed, lambda: self.fed, self._stopping)
 
     def __enter__(self):
         self.join()
@@ -35,17 +37,20 @@ class Chaos:
         resource = ConfigResource(ConfigResourceType.TOPIC, checkpoints, eager)
         self.site.admin(lambda admin: admin.alter_configs([resource]))
         self._feeder.start()
+        self.operator.start()
         return self
 
     def __exit__(self, *error):
         self._stopping.set()
         self._feeder.join(200)
+        self.operator.join(200)
 
     def _feed(self):
         while not self._stopping.is_set() and self.fed < self.farm.slices:
             while True:
                 try:
-                    self.site.feed(self.farm.slow(self.fed, self.fed + 1), speed=7 * 86400)
+                    slow = self.farm.slow(self.fed, self.fed + 1) | self.operator.live_rows(self.fed)
+                    self.site.feed(slow, speed=7 * 86400)
                     if fast := self.farm.fast(self.fed, self.fed + 1):
                         self.site.feed(fast)
                     break
@@ -57,7 +62,9 @@ class Chaos:
         assert self.fed < self.farm.slices, "the data ran out, so the last faults struck an idle worker"
         self.__exit__()
         self.restart_the_dead()
-        return self.site.tally(self.farm.slow(0, self.fed) | self.farm.fast(0, self.fed))
+        return self.site.tally(
+            self.farm.slow(0, self.fed) | self.farm.fast(0, self.fed), self.operator.events_due()
+        )
 
     def restart_the_dead(self):
         """Do as a supervisor would."""
@@ -120,7 +127,20 @@ class Chaos:
             self._wait_for_checkpoint(worker)
             worker.orders.write_text("")
 
+    def _is_replicated(self):
+        """Whether every partition has all its replicas in sync."""
+        try:
+            topics = self.site.admin(lambda admin: admin.describe_topics())
+        except UserError:
+            return False
+        return all(
+            len(part["isr"]) == len(part["replicas"]) for topic in topics for part in topic["partitions"]
+        )
+
     def kill_node(self):
+        """A node that has just started may be a partition's only in-sync replica. Killing it would take that
+        partition offline, where no worker could checkpoint, so the others must catch up first."""
+        wait_for(self._is_replicated, "the replicas to catch up", 150, pause_s=0.5)
         node = self.random.choice(self.brokers.nodes)
         self.brokers.kill([node])
         for _ in range(2):

@@ -31,11 +31,12 @@ def test_a_planted_fault_fires_and_resolves_at_a_webhook_and_every_panel_has_dat
     port = free_port()
     worker, rig = (
         site.start("worker", "--port", port),
-        site.start("simulate", "--pty", "--seconds", 5, options=False),
+        site.start("simulate", "--pty", "--seconds", 15, options=False),
     )
-    bridge = site.start(
-        "bridge", "serial", re.search(r"/dev/\S+", rig.says("/dev/").text)[0], "--metrics-port", 0
-    )
+    link = tmp_path / "rig"
+    link.symlink_to(re.search(r"/dev/\S+", rig.says("/dev/").text)[0])
+    bridge = site.start("bridge", "serial", link, "--metrics-port", 0).says("Listening")
+    link.unlink()  # Once the rig has ended, the bridge would otherwise seize another test's terminal of that name.
     with Monitoring() as monitoring:
         monitoring.start(tmp_path, worker=worker.address, bridge=bridge.address)
 
@@ -43,12 +44,15 @@ def test_a_planted_fault_fires_and_resolves_at_a_webhook_and_every_panel_has_dat
             own = [a for a in monitoring.alerts if a["labels"]["alertname"] == "GustlineFinding"]
             return [alert for alert in own if alert["status"] == status]
 
-        site.feed({HOSTILE: simulate_farm(turbines=1, days=60, step_s=600, seed=0).turbines["T01"]})
+        farm = simulate_farm(turbines=1, days=60, step_s=600, seed=0).turbines
+        site.feed({HOSTILE: farm["T01"]})
         site.feed({HOSTILE: blade_loads(0, 74)})
         alert = wait_for(lambda: told("firing"), "the alert")[0]
         assert (alert["labels"]["turbine"], alert["labels"]["severity"]) == (HOSTILE, "warning")
         assert alert["annotations"]["summary"] == f"{HOSTILE} has an open condition finding."
 
+        site.feed({"late": farm["T01"][1000:1010]})
+        site.feed({"late": farm["T01"][:10]})
         queries = [*panel_queries()]
         assert len(queries) > 30
         # A count that falls back to zero would hide a misspelt name, so each name is asked for too.

@@ -11,6 +11,7 @@ from connectors.simulators.generator import Fault, simulate_generator
 from connectors.simulators.rig import simulate_rig
 from streams.engine.changelog import FORMAT_VERSION, TurbineWriter
 from streams.monitors.registry import Monitors
+from streams.stream.live import LiveStream
 from streams.stream.turbine import TurbineStream
 from tests.harness.data import blade_loads, eventful_farm
 from tests.harness.processes import ROOT
@@ -30,7 +31,9 @@ def main():
         stream = TurbineStream(Monitors(Farm()), source, "T00")
         stream.offer_rows(block, outputs)
         outputs += stream.catch_up()
-        parts, head, _ = TurbineWriter(source, "T00", "0123456789ab").write((0, 1), *stream.stored())
+        parts, head, _ = TurbineWriter(source, "T00", "0123456789ab").write(
+            (0, 1), *LiveStream(stream).stored()
+        )
         records |= {key.decode(): base64.b64encode(value).decode() for key, value in (*parts, head)}
     finding = next(output.data.finding for output in outputs if isinstance(output, Event))
     path = ROOT / "tests" / "streams" / "engine" / "formats" / f"{FORMAT_VERSION}.json"

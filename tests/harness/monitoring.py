@@ -58,6 +58,7 @@ class Monitoring(contextlib.ExitStack):
         self._address = self._run(
             program("prometheus"), folder / "prometheus.yml", config, f"--storage.tsdb.path={folder}/series"
         )
+        wait_for(lambda: "ready to receive" in (folder / "prometheus.log").read_text(), "Prometheus")
 
     def _run(self, command, path, config, *options):
         path.write_text(yaml.safe_dump(config))

@@ -1,14 +1,44 @@
+import contextlib
 from typing import NamedTuple
 
+from connectors.commands import BackfillStart, Removal
+from connectors.decoder import Decoder
 from connectors.events import encode
 from connectors.farm import Farm
+from connectors.messages import Refused
+from streams.monitors.interface import NO_SALT
 from streams.monitors.registry import Monitors
+from streams.stream.live import LiveStream
 from streams.stream.replay import replay
+from streams.stream.turbine import TurbineStream
 
 
 def events_due(turbines, farm=None):
     """What `analyze` gives: its events and its states."""
     return [encode(output) for output in replay(Monitors(farm or Farm()), turbines).outputs]
+
+
+def events_due_after_commands(records, turbines, farm):
+    """What these turbines' SCADA messages and commands give in one process that never fails."""
+    monitors, decoder, streams, salts, outputs = Monitors(farm), Decoder("scada", farm), {}, {}, []
+    for record in records:
+        if (name := record.key.decode()) not in turbines:
+            continue
+        content = decoder.decode(record.value)[1]
+        if name not in streams and isinstance(content, tuple | BackfillStart):
+            streams[name] = LiveStream(TurbineStream(monitors, "scada", name, salts.get(name, NO_SALT)))
+        if name not in streams:
+            continue
+        if isinstance(content, tuple):
+            streams[name].offer(content, record.timestamp, outputs)
+        elif isinstance(content, Removal):
+            outputs += streams[name].remove()
+            salts[name] = streams.pop(name).next_salt(record.offset)
+        else:
+            with contextlib.suppress(Refused):
+                streams[name].obey(content, record.offset, record.timestamp, outputs)
+    outputs += [output for live in streams.values() for output in live.stream.catch_up()]
+    return [*map(encode, outputs)]
 
 
 class Tally(NamedTuple):

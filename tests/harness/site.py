@@ -1,4 +1,5 @@
 import asyncio
+import contextlib
 import json
 import math
 import re
@@ -13,6 +14,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from connectors.channels import Source
 from connectors.farm import load_farm
+from connectors.kafka.backfilling import send_backfill
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.feeding import feed
 from connectors.kafka.reading import partitions_of, read_topic
@@ -205,10 +207,18 @@ class Site:
             }.values()
         ]
 
-    def tally(self, turbines):
+    def backfill(self, turbines):
+        """As `feed --backfill`, without waiting for the workers."""
+        no_progress = contextlib.nullcontext(lambda count: None)
+        asyncio.run(send_backfill(self.cluster, self.farm, turbines, lambda total: no_progress))
+
+    def status(self):
+        return json.loads(self.run("status", "--json").stdout)
+
+    def tally(self, turbines, also_due=()):
         self.catch_up()
         published = [record.value for topic in ("events", "states") for record in self.records(topic)]
-        return Tally.of(events_due(turbines, self.farm), published)
+        return Tally.of([*events_due(turbines, self.farm), *also_due], published)
 
     def __enter__(self):
         return self

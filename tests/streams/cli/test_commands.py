@@ -1,13 +1,15 @@
 import json
 import re
+import subprocess
 from importlib.metadata import version
+from pathlib import Path
 
 import pytest
 
 from connectors.exports.writer import write_csv
 from streams.engine.children import free_port
 from tests.harness.data import eventful_farm
-from tests.harness.processes import gustline, shared_data
+from tests.harness.processes import GUSTLINE, gustline, require, shared_data
 
 
 @pytest.fixture(scope="module")
@@ -85,3 +87,17 @@ def test_a_broker_that_cannot_be_reached_is_one_line_with_its_address():
     (line,) = result.stderr.splitlines()
     assert result.returncode == 2
     assert f"{address}: nothing listens there" in line
+
+
+@pytest.mark.parametrize("options", [[], ["--json"]])
+def test_output_to_a_full_disk_is_one_line(tmp_path, options):
+    require(Path("/dev/full").exists(), "/dev/full")
+    write_csv(tmp_path / "a.csv", "T00", eventful_farm(1, 60)["T00"])
+    with Path("/dev/full").open("w") as full:
+        command = [GUSTLINE, "analyze", tmp_path / "a.csv", *options]
+        result = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert "Traceback" not in result.stderr
+    assert (result.returncode, result.stderr.splitlines()[-1]) == (
+        2,
+        "Cannot write the output: No space left on device.",
+    )

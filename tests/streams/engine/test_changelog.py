@@ -15,6 +15,7 @@ from connectors.samples import Block
 from connectors.times import DAY
 from streams.engine.changelog import FORMAT_VERSION, Changelog, TurbineWriter
 from streams.monitors.registry import Monitors
+from streams.stream.live import LiveState
 from streams.stream.turbine import TurbineStream
 from tests.harness.data import blade_loads, eventful_farm
 from tests.harness.formats import cut_streams
@@ -40,7 +41,7 @@ def states_in(writes, source="scada"):
 
 def checkpoint(writer, offset, archive):
     parts, head, obsolete = writer.write(
-        (0, offset), stream_after(BLOCK[:9]).stored()[0], {"condition": archive}
+        (0, offset), stream_after(BLOCK[:9]).stored()[0], LiveState(), {"condition": archive}
     )
     return [*parts, head, *((key, None) for key in obsolete)]
 
@@ -78,7 +79,7 @@ def test_the_largest_state_stays_under_kafkas_message_limit():
     for row in Block((100 + 100 * np.arange(200)) * DAY, channels, rng.normal(size=(200, 256))).rows():
         stream.offer(row, [])
     parts, head, _ = TurbineWriter("scada", "T00", "a").write(
-        (0, 1), stream.stored()[0], {"condition": bytes(3_000_000)}
+        (0, 1), stream.stored()[0], LiveState(), {"condition": bytes(3_000_000)}
     )
     assert max(len(value) for _, value in [*parts, head]) <= 500_000
 

@@ -150,4 +150,4 @@ def test_mismatched_partition_counts_stop_the_worker_with_the_mend(site):
 
 def test_more_replicas_than_brokers_is_told(site):
     site.configure(kafka="replication = 3")
-    assert "replication factor" in site.run("status", check=False).stderr.lower()
+    assert "replication factor" in site.run("worker", "--port", 0, check=False).stderr.lower()

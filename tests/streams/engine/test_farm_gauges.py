@@ -4,6 +4,7 @@ from connectors.farm import Farm
 from streams.engine.farm_gauges import farm_gauges
 from streams.engine.partition import Held
 from streams.monitors.registry import Monitors
+from streams.stream.live import LiveStream
 from streams.stream.turbine import TurbineStream
 from tests.harness.data import eventful_farm
 
@@ -12,7 +13,7 @@ def test_any_name_stays_text_and_a_turbine_held_twice_has_each_series_once():
     name = 'a"} 1\nb\\n{ü'
     stream = TurbineStream(Monitors(Farm()), "scada", name)
     stream.offer_rows(eventful_farm(1, 55)["T00"], [])
-    held = Held(stream, None, statuses=stream.statuses("gustline.scada", 0))
+    held = Held(LiveStream(stream), None, statuses=stream.statuses("gustline.scada", 0))
     samples = [
         s
         for family in text_string_to_metric_families(farm_gauges([held, held]).decode())

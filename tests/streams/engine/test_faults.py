@@ -1,5 +1,9 @@
 """The quick set of faults. `make chaos` runs a hundred at random."""
 
+import signal
+import time
+
+from connectors.kafka.cluster import patiently
 from tests.chaos.faults import Chaos
 from tests.harness.brokers import Brokers
 from tests.harness.data import days_of, eventful_farm
@@ -12,12 +16,14 @@ def assert_nothing_lost(chaos):
     tally = chaos.tally()
     assert tally.is_right, tally
     assert chaos.unplanned_exits == []
+    assert chaos.operator.unlike_analyze() == []
 
 
 def test_a_kill_after_each_step_of_a_checkpoint_loses_nothing(site):
     with Chaos(site) as chaos:
         for step in STEPS:
             chaos.kill_at(step)
+        wait_for(lambda: len(chaos.operator.sent) == 3, "a reset, a removal and a backfill")
         assert_nothing_lost(chaos)
 
 
@@ -111,3 +117,28 @@ def test_killing_one_node_of_three_loses_nothing(tmp_path):
         wait_for(lambda: chaos.fed > 10, "some load")
         chaos.kill_node()
         assert_nothing_lost(chaos)
+
+
+def test_a_worker_resumes_when_the_only_replica_of_its_partitions_is_back(tmp_path):
+    farm = eventful_farm()
+    with Brokers(tmp_path, 3) as brokers, Site(brokers.address, tmp_path) as site:
+        site.configure(kafka="partitions = 4\nreplication = 1")
+        worker = site.start_worker().ready()
+        site.feed(days_of(farm, 0, 50))
+        site.catch_up()
+        worker.process.send_signal(signal.SIGSTOP)
+        site.feed(days_of(farm, 50, 120))
+        brokers.kill(brokers.nodes[:1])
+        worker.process.send_signal(signal.SIGCONT)
+
+        def offline():
+            topics = site.admin(lambda admin: patiently(admin.describe_topics))
+            return {topic["topic"] for topic in topics for part in topic["partitions"] if part["leader"] < 0}
+
+        wait_for(lambda: site.cluster.topic("checkpoints") in offline(), "partitions without a leader")
+        time.sleep(10)  # The outage itself, not a wait for anything.
+        brokers.start(brokers.nodes[:1])
+        wait_for(lambda: not offline(), "the partitions to return")
+        site.feed(days_of(farm, 120))
+        assert site.tally(farm).is_right
+        assert worker.is_alive

@@ -14,6 +14,8 @@ def test_a_coordinator_that_has_moved_is_not_taken_for_missing_commits(site):
     async def moved(request):
         return OffsetFetchResponse_v3(0, [], NotCoordinatorForGroupError.errno)
 
+    site.send([])
+
     async def run():
         where = (await partitions_of(site.cluster, "scada"))[0]
         async with AIOKafkaConsumer(bootstrap_servers=site.address, group_id=site.prefix) as client:

@@ -86,7 +86,7 @@ def test_a_second_source_with_a_bad_clock_never_confirms_itself():
 
 
 def test_real_gaps_lose_no_row():
-    rows = [*range(10), 5000, YEAR, YEAR + 1, *range(2 * YEAR, 2 * YEAR + 10)]
+    rows = [*range(10), 5000, YEAR, YEAR + 1, *range(2 * YEAR, 2 * YEAR + 20)]
     assert indices(through(rows)) == rows[:-1]
 
 

@@ -1,0 +1,152 @@
+"""Reads back what the input topics hold of some turbines."""
+
+import contextlib
+import time
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from typing import IO, NamedTuple
+
+from aiokafka import ConsumerRecord, TopicPartition
+
+from connectors.channels import Source
+from connectors.commands import BackfillEnd, BackfillRows, Command, Removal, Reset, ResetScope
+from connectors.decoder import decoders_for
+from connectors.exports.spool import Recording
+from connectors.farm import Farm
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.reading import read_partition, read_topic
+from connectors.kafka.survey import read_statuses
+from connectors.messages import MAPPED_HEADER, Refused, is_from_the_future
+from connectors.samples import Block, Row
+from connectors.times import LATEST, MINUTE, NEVER, SECOND, from_rfc3339
+
+_RECENT_ROWS, _RECENT_BLOCKS = 500, 10
+_VALUES_IN_MEMORY = 100_000
+_CLOCK_TOLERANCE = 10 * MINUTE
+
+
+class Position(NamedTuple):
+    """The partition that a turbine sends to, and its newest timestamp there."""
+
+    partition: int
+    newest: int
+
+
+class _Reader:
+    """Decodes records as a worker does, and leaves out those that a worker refuses."""
+
+    def __init__(self, farm: Farm, source: Source) -> None:
+        self._by_site, self._mapped = decoders_for(source, farm)
+
+    def decode(
+        self, records: Iterable[ConsumerRecord]
+    ) -> Iterator[tuple[ConsumerRecord, str, Row | Block | Command]]:
+        for record in records:
+            decoder = self._mapped if MAPPED_HEADER in record.headers else self._by_site
+            with contextlib.suppress(Refused):
+                turbine, content = decoder.decode(record.value)
+                last = _last_time(content) if isinstance(content, tuple | Block) else NEVER
+                if not is_from_the_future(last, record.timestamp or 0):
+                    yield record, turbine, content
+
+
+def _last_time(samples: Row | Block) -> int:
+    return samples[0] if isinstance(samples, tuple) else int(samples.times[-1])
+
+
+def _forgets_everything(command: Command) -> bool:
+    return isinstance(command, Removal) or (isinstance(command, Reset) and command.reset == ResetScope())
+
+
+async def positions(
+    cluster: Cluster, farm: Farm, sources: Collection[Source]
+) -> dict[tuple[str, Source], Position]:
+    """By turbine and topic. The last messages count too, since no worker may have read them yet."""
+    statuses = sorted(await read_statuses(cluster), key=lambda status: status.recency)
+    found = {
+        (status.turbine, source): Position(status.partition, from_rfc3339(status.last_sample))
+        for source in sources
+        for status in statuses
+        if status.topic == cluster.topic(source) and status.last_sample
+    }
+    for source in sources:
+        reader, last = _Reader(farm, source), _RECENT_ROWS if source == "scada" else _RECENT_BLOCKS
+        recent = [record async for records in read_topic(cluster, source, last=last) for record in records]
+        for record, turbine, content in reader.decode(recent):
+            known = found.get((turbine, source), Position(record.partition, NEVER))
+            if isinstance(content, tuple | Block):
+                if _last_time(content) > known.newest:
+                    found[turbine, source] = Position(record.partition, _last_time(content))
+            elif _forgets_everything(content) and record.partition == known.partition:
+                found.pop((turbine, source), None)
+    return found
+
+
+class SentRows:
+    """What one turbine was sent since its last full reset or removal: live messages, and finished backfills."""
+
+    def __init__(self, spool: IO[bytes]) -> None:
+        self._spool = spool
+        self._forget()
+
+    def _forget(self) -> None:
+        self._live = Recording(self._spool)
+        self._backfills: defaultdict[str, Recording] = defaultdict(lambda: Recording(self._spool))
+        self._finished: list[str] = []
+        self._waiting: list[Row] = []
+        self._first, self._last = LATEST, NEVER
+
+    def add(self, content: Row | Block | Command) -> None:
+        if isinstance(content, tuple | Block):
+            if self._last == NEVER:
+                self._first = content[0] if isinstance(content, tuple) else int(content.times[0])
+            self._last = _last_time(content)
+        if isinstance(content, tuple):
+            self._waiting.append(content)
+            if len(self._waiting) * len(content[1].channels) > _VALUES_IN_MEMORY:
+                self._spool_waiting()
+        elif isinstance(content, Block):
+            self._live.add(content)
+        elif isinstance(content, BackfillRows):
+            self._backfills[content.backfill_rows].add(content.block())
+        elif isinstance(content, BackfillEnd):
+            self._finished.append(content.backfill_end)
+        elif _forgets_everything(content):
+            self._forget()
+
+    def _spool_waiting(self) -> None:
+        if self._waiting:
+            self._live.add(Block.of_rows(self._waiting))
+            self._waiting = []
+
+    def beside(self, first: int, last: int) -> Iterator[Block]:
+        """The rows that belong with a history from `first` to `last`, the more trusted ones first.
+
+        Live rows from a wrong clock are left out: those from before both the history and the first live message,
+        and those from after both the present and the last one. Within its own span, the history replaces any that
+        was loaded earlier.
+        """
+        self._spool_waiting()
+        earliest = min(first, self._first - _CLOCK_TOLERANCE)
+        latest = max(int(time.time() * SECOND), self._last) + _CLOCK_TOLERANCE
+        for piece in self._live.pieces() if len(self._live) else ():
+            yield piece[(earliest <= piece.times) & (piece.times <= latest)]
+        for run in reversed(self._finished):
+            for piece in self._backfills[run].pieces() if run in self._backfills else ():
+                yield piece[(piece.times < first) | (piece.times > last)]
+
+
+async def read_sent_rows(
+    cluster: Cluster,
+    farm: Farm,
+    source: Source,
+    place: TopicPartition,
+    turbines: dict[str, SentRows],
+    end: int,
+) -> None:
+    """Give each of the turbines its messages in this partition, up to the offset `end`."""
+    reader = _Reader(farm, source)
+    async for records in read_partition(cluster, place):
+        for _, turbine, content in reader.decode(record for record in records if record.offset <= end):
+            if turbine in turbines:
+                turbines[turbine].add(content)

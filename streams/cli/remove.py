@@ -1,0 +1,17 @@
+import asyncio
+
+from streams.cli.logs import start_logging
+from streams.cli.options import DEFAULT_BROKER, Broker, Config, TurbineName
+
+
+def remove(turbine: TurbineName, config: Config = None, broker: Broker = DEFAULT_BROKER) -> None:
+    """Remove a turbine that is retired or renamed.
+
+    Its findings are settled, and its state, status and metrics are deleted.
+    """
+    from connectors.farm import load_farm
+    from connectors.kafka.cluster import Cluster
+    from streams.cli.commanding import remove_turbine
+
+    start_logging()
+    asyncio.run(remove_turbine(Cluster(broker, load_farm(config)), turbine))

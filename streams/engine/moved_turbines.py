@@ -1,0 +1,57 @@
+"""Notices that a turbine which seems silent is in fact sending to another partition, as after partitions were added.
+
+The worker of the old partition cannot see that by itself, so it looks in the status topic. The old state is kept,
+since the turbine may come back; only its gauges are hidden.
+"""
+
+import asyncio
+import logging
+import time
+
+from connectors.errors import UserError
+from connectors.events import silent_streams
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.survey import read_statuses
+from streams.engine.fetcher import Fetcher
+from streams.engine.partition import Held
+
+_log = logging.getLogger(__name__)
+
+_MIN_PAUSE_S = 5.0
+_PAUSE_TO_WORK = 30
+"""A large fleet's status topic takes seconds to read, which must stay a small share of the worker's time."""
+
+
+async def hide_moved_turbines(cluster: Cluster, fetcher: Fetcher) -> None:
+    has_warned = False
+    while True:
+        started = time.monotonic()
+        try:
+            await _hide_superseded(cluster, _silent_away_from_home(fetcher))
+        except UserError as error:
+            if not has_warned:
+                _log.warning("Cannot check whether silent turbines have changed partition. %s", error)
+            has_warned = True
+        await asyncio.sleep(min(max(_MIN_PAUSE_S, _PAUSE_TO_WORK * (time.monotonic() - started)), 240))
+
+
+def _silent_away_from_home(fetcher: Fetcher) -> list[Held]:
+    return [
+        held
+        for partition in (fetcher.tenure.partitions.values() if fetcher.tenure else ())
+        for name, held in partition.turbines.items()
+        if held.superseded_at != held.covered and not partition.is_home_of(name)
+        if silent_streams(held.statuses[:1])
+    ]
+
+
+async def _hide_superseded(cluster: Cluster, silent: list[Held]) -> None:
+    if not silent:
+        return
+    statuses = sorted(await read_statuses(cluster), key=lambda status: status.recency)
+    newest = {(status.turbine, status.topic): status for status in statuses}
+    for held in silent:
+        own = held.statuses[0]
+        other = newest.get((own.turbine, own.topic), own)
+        if other.recency > own.recency and other.partition != own.partition:
+            held.superseded_at = held.covered
