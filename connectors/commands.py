@@ -1,7 +1,7 @@
 """Messages on the input topics that tell a worker to do something. They travel with the samples, in order, so
 that a replay repeats them."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -11,6 +11,11 @@ from connectors.errors import quoted
 from connectors.messages import Refused
 from connectors.samples import Block
 from connectors.times import EARLIEST, LATEST
+
+MAX_CLOSED = 1000
+"""How many of a turbine's closed findings are remembered. A busy turbine has some tens in a year."""
+
+_Id = Annotated[str, msgspec.Meta(max_length=64)]
 
 
 class Acceptance(msgspec.Struct, forbid_unknown_fields=True):
@@ -47,19 +52,21 @@ class Removal(msgspec.Struct, forbid_unknown_fields=True):
 
 class BackfillStart(msgspec.Struct, forbid_unknown_fields=True):
     """Opens one run of `feed --backfill`. `digest` identifies its files' content, and `first_us` is their
-    first timestamp, in microseconds since 1970."""
+    first timestamp, in microseconds since 1970. `closed` lists the findings that the events topic shows as
+    closed, each with whether an operator accepted it, so that the history does not raise them again."""
 
     turbine: str
-    backfill_start: str
-    digest: str
-    first_us: int
+    backfill_start: _Id
+    digest: _Id
+    first_us: Annotated[int, msgspec.Meta(ge=EARLIEST, lt=LATEST)]
+    closed: Annotated[dict[_Id, bool], msgspec.Meta(max_length=MAX_CLOSED)] = {}
 
 
 class BackfillRows(msgspec.Struct, forbid_unknown_fields=True):
     """The rows of a run, in order of time and in parts that count from 0. null is missing."""
 
     turbine: str
-    backfill_rows: str
+    backfill_rows: _Id
     part: int
     times_us: list[int]
     columns: dict[str, list[float | None]]
@@ -80,8 +87,8 @@ class BackfillEnd(msgspec.Struct, forbid_unknown_fields=True):
     """Closes a run of so many `parts`. Only now does the history take effect."""
 
     turbine: str
-    backfill_end: str
-    digest: str
+    backfill_end: _Id
+    digest: _Id
     parts: int
 
 

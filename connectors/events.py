@@ -9,7 +9,7 @@ import msgspec
 Status = Literal["raised", "revised", "cleared", "settled", "retracted"]
 Severity = Literal["info", "warning", "critical"]
 Activity = Literal["learning", "watching", "lacking", "set-aside"]
-DiscardReason = Literal["repeated", "late", "ahead", "refused"]
+DiscardReason = Literal["stuck", "repeated", "late", "ahead", "refused"]
 
 WORST_FIRST: tuple[Severity, ...] = ("critical", "warning", "info")
 CONTENT_TYPE_HEADER = ("content-type", b"application/cloudevents+json; charset=UTF-8")

@@ -58,9 +58,16 @@ class _History:
 
 
 async def send_backfill(
-    cluster: Cluster, farm: Farm, turbines: Mapping[str, Samples], progress: Progress
+    cluster: Cluster,
+    farm: Farm,
+    turbines: Mapping[str, Samples],
+    closed: Mapping[str, dict[str, bool]],
+    progress: Progress,
 ) -> SentBackfill:
-    """Returns once Kafka has acknowledged everything. The workers may take longer."""
+    """Returns once Kafka has acknowledged everything. The workers may take longer.
+
+    `closed` has each turbine's closed findings, as `BackfillStart` takes them.
+    """
     sources, run = by_source({name for rows in turbines.values() for name in rows.channels}), uuid.uuid4().hex
     async with cluster.admin() as admin:
         counts = await ensure_topics(cluster, admin, sources)
@@ -73,7 +80,11 @@ async def send_backfill(
                 partition = position.partition if position else partition_of(turbine.encode(), counts[source])
                 histories.append(_History(turbine, source, partition, *_copy_rows(source, samples, spool)))
         starts = await send_messages(
-            cluster, [h.message(BackfillStart(h.turbine, run, h.digest, h.rows.span[0])) for h in histories]
+            cluster,
+            [
+                h.message(BackfillStart(h.turbine, run, h.digest, h.rows.span[0], closed.get(h.turbine, {})))
+                for h in histories
+            ],
         )
         await _add_sent_rows(cluster, farm, histories, starts)
         with progress(sum(len(history.rows) for history in histories)) as advance:

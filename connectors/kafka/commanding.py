@@ -12,6 +12,7 @@ from connectors.events import CONTENT_TYPE_HEADER, Event, MonitorStatus, encode
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.groups import wait_until_read
 from connectors.kafka.reading import partitions_of, read_topic
+from connectors.kafka.survey import read_status_records
 from connectors.kafka.topics import partition_of
 
 _RECENT_DEAD_LETTERS = 10_000
@@ -75,3 +76,17 @@ async def publish_events(cluster: Cluster, events: Iterable[Event]) -> None:
             for event in events
         ]
         await asyncio.gather(*sent)
+
+
+async def delete_stranded_statuses(cluster: Cluster, turbine: str) -> None:
+    """A worker deletes a status where its key leads now, and so misses a copy from before partitions were added."""
+    count = len(await partitions_of(cluster, "status"))
+    stranded = [
+        (partition, key)
+        for (partition, key), status in (await read_status_records(cluster)).items()
+        if status.turbine == turbine and key and partition != partition_of(key, count)
+    ]
+    if stranded:
+        async with cluster.producer() as producer:
+            for partition, key in stranded:
+                await producer.send_and_wait(cluster.topic("status"), None, key, partition)

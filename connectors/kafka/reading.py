@@ -16,6 +16,8 @@ from connectors.kafka.topics import partition_counts
 
 _ANSWER_S = 30.0
 
+_Fetched = dict[TopicPartition, list[ConsumerRecord]]
+
 
 async def partitions_of(cluster: Cluster, *names: str) -> list[TopicPartition]:
     """A topic that does not exist has none: reading never creates one."""
@@ -63,28 +65,29 @@ async def read_topic(
         for partition, offset in (await consumer.beginning_offsets(partitions)).items():
             consumer.seek(partition, offset if last is None else max(offset, ends[partition] - last))
         yield []
-        async for batch in _batches_until(cluster, consumer, ends):
-            yield batch
+        async for fetched in _fetch_until(cluster, consumer, ends):
+            yield _joined(fetched)
         yield []
         while follow:
-            if batch := await _batch(consumer):
-                yield batch
+            if fetched := await _fetch(consumer):
+                yield _joined(fetched)
 
 
-async def read_partition(cluster: Cluster, partition: TopicPartition) -> AsyncGenerator[list[ConsumerRecord]]:
-    """Batches of one partition's records, from its start to its present end."""
-    async with cluster.consumer() as consumer:
-        consumer.assign([partition])
-        async for batch in _batches_until(cluster, consumer, await consumer.end_offsets([partition])):
-            yield batch
+async def read_partitions(cluster: Cluster, partitions: list[TopicPartition]) -> AsyncGenerator[_Fetched]:
+    """Batches of these partitions' records, from their starts to their present ends."""
+    if partitions:
+        async with cluster.consumer() as consumer:
+            consumer.assign(partitions)
+            async for fetched in _fetch_until(cluster, consumer, await consumer.end_offsets(partitions)):
+                yield fetched
 
 
-async def _batches_until(
+async def _fetch_until(
     cluster: Cluster, consumer: AIOKafkaConsumer, ends: dict[TopicPartition, int]
-) -> AsyncGenerator[list[ConsumerRecord]]:
+) -> AsyncGenerator[_Fetched]:
     while not await _reached(consumer, ends):
-        if batch := await _batch(consumer):
-            yield batch
+        if fetched := await _fetch(consumer):
+            yield fetched
         else:
             await check_answers(cluster, consumer, [*ends], _ANSWER_S)
 
@@ -99,8 +102,12 @@ async def check_answers(
         raise UserError(f"Kafka at {cluster.address} has stopped answering. Check the cluster.") from None
 
 
-async def _batch(consumer: AIOKafkaConsumer) -> list[ConsumerRecord]:
+async def _fetch(consumer: AIOKafkaConsumer) -> _Fetched:
     fetched = await consumer.getmany(timeout_ms=200, max_records=2000)
+    return {partition: records for partition, records in fetched.items() if records}
+
+
+def _joined(fetched: _Fetched) -> list[ConsumerRecord]:
     return [record for records in fetched.values() for record in records]
 
 

@@ -14,7 +14,7 @@ from connectors.decoder import decoders_for
 from connectors.exports.spool import Recording
 from connectors.farm import Farm
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.reading import read_partition, read_topic
+from connectors.kafka.reading import read_partitions, read_topic
 from connectors.kafka.survey import read_statuses
 from connectors.messages import MAPPED_HEADER, Refused, is_from_the_future
 from connectors.samples import Block, Row
@@ -90,23 +90,27 @@ class SentRows:
         self._forget()
 
     def _forget(self) -> None:
-        self._live = Recording(self._spool)
+        self._live, self._ahead = Recording(self._spool), Recording(self._spool)
+        self._is_ahead = False
         self._backfills: defaultdict[str, Recording] = defaultdict(lambda: Recording(self._spool))
         self._finished: list[str] = []
         self._waiting: list[Row] = []
         self._first, self._last = LATEST, NEVER
 
-    def add(self, content: Row | Block | Command) -> None:
+    def add(self, content: Row | Block | Command, sent_ms: int) -> None:
         if isinstance(content, tuple | Block):
             if self._last == NEVER:
                 self._first = content[0] if isinstance(content, tuple) else int(content.times[0])
             self._last = _last_time(content)
+            if (0 < sent_ms * 1000 < self._last - _CLOCK_TOLERANCE) != self._is_ahead:
+                self._spool_waiting()
+                self._is_ahead = not self._is_ahead
         if isinstance(content, tuple):
             self._waiting.append(content)
             if len(self._waiting) * len(content[1].channels) > _VALUES_IN_MEMORY:
                 self._spool_waiting()
         elif isinstance(content, Block):
-            self._live.add(content)
+            (self._ahead if self._is_ahead else self._live).add(content)
         elif isinstance(content, BackfillRows):
             self._backfills[content.backfill_rows].add(content.block())
         elif isinstance(content, BackfillEnd):
@@ -116,21 +120,22 @@ class SentRows:
 
     def _spool_waiting(self) -> None:
         if self._waiting:
-            self._live.add(Block.of_rows(self._waiting))
+            (self._ahead if self._is_ahead else self._live).add(Block.of_rows(self._waiting))
             self._waiting = []
 
     def beside(self, first: int, last: int) -> Iterator[Block]:
         """The rows that belong with a history from `first` to `last`, the more trusted ones first.
 
         Live rows from a wrong clock are left out: those from before both the history and the first live message,
-        and those from after both the present and the last one. Within its own span, the history replaces any that
-        was loaded earlier.
+        those from after both the present and the last one, and those from after their own sending, unless the
+        turbine still sends so. Within its own span, the history replaces any that was loaded earlier.
         """
         self._spool_waiting()
         earliest = min(first, self._first - _CLOCK_TOLERANCE)
         latest = max(int(time.time() * SECOND), self._last) + _CLOCK_TOLERANCE
-        for piece in self._live.pieces() if len(self._live) else ():
-            yield piece[(earliest <= piece.times) & (piece.times <= latest)]
+        for recording in filter(len, [self._live, self._ahead] if self._is_ahead else [self._live]):
+            for piece in recording.pieces():
+                yield piece[(earliest <= piece.times) & (piece.times <= latest)]
         for run in reversed(self._finished):
             for piece in self._backfills[run].pieces() if run in self._backfills else ():
                 yield piece[(piece.times < first) | (piece.times > last)]
@@ -146,7 +151,7 @@ async def read_sent_rows(
 ) -> None:
     """Give each of the turbines its messages in this partition, up to the offset `end`."""
     reader = _Reader(farm, source)
-    async for records in read_partition(cluster, place):
-        for _, turbine, content in reader.decode(record for record in records if record.offset <= end):
+    async for fetched in read_partitions(cluster, [place]):
+        for record, turbine, content in reader.decode(r for r in fetched[place] if r.offset <= end):
             if turbine in turbines:
-                turbines[turbine].add(content)
+                turbines[turbine].add(content, record.timestamp or 0)

@@ -15,7 +15,7 @@ from connectors.events import Event, MonitorStatus, Skipped, decode_status, sile
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.groups import client_ids
 from connectors.kafka.progress import CommitNote
-from connectors.kafka.reading import latest_events, partitions_of, read_topic
+from connectors.kafka.reading import latest_events, partitions_of, read_partitions
 from connectors.kafka.splits import split_turbines
 
 _PATIENCE_S = 30.0
@@ -107,10 +107,20 @@ async def _dead_letters(cluster: Cluster) -> tuple[int, str | None]:
     return sum(ends[p] - starts[p] for p in partitions), reason.decode(errors="replace") if reason else None
 
 
-async def read_statuses(cluster: Cluster) -> list[MonitorStatus]:
-    latest = {r.key: r.value async for records in read_topic(cluster, "status") for r in records}
-    statuses = []
-    for value in filter(None, latest.values()):
+async def read_status_records(cluster: Cluster) -> dict[tuple[int, bytes], MonitorStatus]:
+    """By partition and key. Once the status topic has been given more partitions, a key can stand in two."""
+    latest: dict[tuple[int, bytes], bytes | None] = {}
+    async for fetched in read_partitions(cluster, await partitions_of(cluster, "status")):
+        for place, records in fetched.items():
+            latest |= {(place.partition, record.key): record.value for record in records}
+    statuses = {}
+    for key, value in latest.items():
         with contextlib.suppress(msgspec.DecodeError, ValueError):
-            statuses.append(decode_status(value))
+            statuses[key] = decode_status(value or b"")
+    return statuses
+
+
+async def read_statuses(cluster: Cluster) -> list[MonitorStatus]:
+    oldest_first = sorted((await read_status_records(cluster)).items(), key=lambda item: item[1].recency)
+    statuses = {key: status for (_, key), status in oldest_first}.values()
     return sorted(statuses, key=lambda status: (status.turbine, status.monitor, status.partition))

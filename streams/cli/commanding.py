@@ -8,7 +8,13 @@ from connectors.commands import Acceptance, Command, Removal, Reset, ResetScope
 from connectors.errors import UserError, quoted, suggestion
 from connectors.events import Event, MonitorStatus
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.commanding import carry_out, home_of, places_of, publish_events
+from connectors.kafka.commanding import (
+    carry_out,
+    delete_stranded_statuses,
+    home_of,
+    places_of,
+    publish_events,
+)
 from connectors.kafka.reading import latest_events, require_topics
 from connectors.kafka.survey import read_statuses
 from connectors.times import from_rfc3339
@@ -32,12 +38,17 @@ async def accept_finding(cluster: Cluster, name: str) -> None:
         for s in await read_statuses(cluster)
         if (s.turbine, s.monitor) == (finding.turbine, finding.monitor)
     ]
-    places = places_of(statuses)
-    for kind in MONITORS if not places else ():
-        if kind.name == finding.monitor:
-            places |= await home_of(cluster, finding.turbine, kind.source)
+    places = places_of(statuses) or await _homes_of(cluster, [last])
     if not await _close(cluster, Acceptance(finding.turbine, name), places, [last], lambda _: ACCEPTED):
         note("Kafka has the request. The finding is settled once a worker has read up to it.")
+
+
+async def _homes_of(cluster: Cluster, findings: list[Event]) -> set[TopicPartition]:
+    """Where a worker would hold these findings, if it has not yet published their turbine's status."""
+    streams = {
+        (e.data.turbine, kind.source) for e in findings for kind in MONITORS if kind.name == e.data.monitor
+    }
+    return {place for turbine, source in streams for place in await home_of(cluster, turbine, source)}
 
 
 async def reset_turbine(cluster: Cluster, turbine: str, scope: ResetScope) -> None:
@@ -51,11 +62,16 @@ async def reset_turbine(cluster: Cluster, turbine: str, scope: ResetScope) -> No
         )
         return CLOSED_BECAUSE + "an operator has reset the turbine." if concerned else None
 
-    is_done = await _close(cluster, Reset(turbine, scope), places_of(statuses), findings, sentence)
+    places = places_of(statuses) or await _homes_of(cluster, findings)
+    is_done = await _close(
+        cluster, Reset(turbine, scope), places, findings, sentence, may_be_refused=not statuses
+    )
     dropped = f"{'has dropped' if is_done else 'will drop'} what it had learned"
-    dropped += f" of {scope.channel}" if scope.channel else ""
-    for status in statuses:
-        say(f"{status.monitor} on {status.source} {dropped}. {_was(status)}")
+    if scope.channel:
+        say(f"{scope.monitor or 'Each monitor'} {dropped} of {scope.channel}, and keeps its other channels.")
+    else:
+        for status in statuses:
+            say(f"{status.monitor} on {status.source} {dropped}. {_was(status)}")
     if not is_done:
         note(f"Kafka has the request. {turbine!r} is reset once a worker has read up to it.")
     elif scope == ResetScope():
@@ -64,12 +80,13 @@ async def reset_turbine(cluster: Cluster, turbine: str, scope: ResetScope) -> No
 
 async def remove_turbine(cluster: Cluster, turbine: str) -> None:
     statuses, findings = await _look_up(cluster, turbine)
-    places = places_of(statuses)
+    places = places_of(statuses) | await _homes_of(cluster, findings)
     for source in {status.source for status in statuses}:
         # Only the partition that the turbine's key gives may delete the status under its plain key.
         places |= await home_of(cluster, turbine, source)
     sentence = CLOSED_BECAUSE + "an operator has removed the turbine."
     is_done = await _close(cluster, Removal(turbine, True), places, findings, lambda _: sentence)
+    await delete_stranded_statuses(cluster, turbine)
     for status in statuses:
         say(f"{status.monitor} on {status.source} {'is' if is_done else 'will be'} deleted. {_was(status)}")
     if is_done:
@@ -79,7 +96,8 @@ async def remove_turbine(cluster: Cluster, turbine: str) -> None:
 
 
 def _was(status: MonitorStatus) -> str:
-    return f"It was {status.activity}: {status.detail}"
+    causes = "".join(f"; {discard.cause}" for discard in status.discards)
+    return f"It was {status.activity} ({status.detail.replace(causes, '')})."
 
 
 async def _look_up(cluster: Cluster, turbine: str) -> tuple[list[MonitorStatus], list[Event]]:
@@ -122,6 +140,7 @@ async def _close(
     places: Iterable[TopicPartition],
     findings: list[Event],
     sentence_for: Callable[[Event], str | None],
+    may_be_refused: bool = False,
 ) -> bool:
     """Carry out a command, and print the events that close any of the open `findings`. False if it is yet to be read.
 
@@ -131,6 +150,8 @@ async def _close(
     outcome = await carry_out(cluster, command, places)
     if not outcome.was_read:
         return False
+    if outcome.refusals and not may_be_refused:
+        raise UserError(f"A worker refused the request: {next(iter(outcome.refusals.values()))}.")
     latest = await latest_events(cluster, note) if findings else {}
     present = [latest.get(event.data.finding, event) for event in findings]
     orphans = [
@@ -143,6 +164,4 @@ async def _close(
     for event in present + orphans:
         if not is_open(event.data.status):
             print_event(event)
-    if outcome.refusals:
-        raise UserError(f"A worker refused the request: {next(iter(outcome.refusals.values()))}.")
     return True

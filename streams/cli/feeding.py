@@ -3,9 +3,11 @@
 import functools
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Mapping
 
 from connectors.channels import by_source
+from connectors.commands import MAX_CLOSED
 from connectors.cutting import count_rows
 from connectors.errors import UserError
 from connectors.exports.spool import Recording
@@ -15,13 +17,16 @@ from connectors.kafka.cluster import Cluster
 from connectors.kafka.commanding import refusals
 from connectors.kafka.feeding import feed
 from connectors.kafka.groups import wait_until_read
+from connectors.kafka.reading import latest_events
 from connectors.kafka.sent_rows import positions
-from connectors.times import DAY, SECOND, rfc3339
+from connectors.times import MINUTE, SECOND, rfc3339
 from streams.cli.terminal import note, progress
+from streams.monitors.findings import ACCEPTED, is_open
 
 _log = logging.getLogger(__name__)
 
 _MAX_NAMED = 10
+_CLOCK_TOLERANCE = 15 * MINUTE
 
 
 async def feed_rows(
@@ -62,9 +67,15 @@ async def _skip_warnings(cluster: Cluster, farm: Farm, turbines: Mapping[str, Re
 
 async def feed_history(cluster: Cluster, farm: Farm, turbines: Mapping[str, Recording]) -> None:
     for turbine, rows in turbines.items():
-        if rows.span[1] > time.time() * SECOND + DAY:
-            raise UserError(f"The history of {turbine!r} reaches into the future. Check the files' dates.")
-    sent = await send_backfill(cluster, farm, turbines, functools.partial(progress, "Sending history"))
+        if rows.span[1] > time.time() * SECOND + _CLOCK_TOLERANCE:
+            raise UserError(
+                f"The history of {turbine!r} reaches {rfc3339(rows.span[1])}, in the future, so live rows would be "
+                "skipped until then. Check the files' dates, and timezone in the farm file."
+            )
+    closed = await _closed_findings(cluster)
+    sent = await send_backfill(
+        cluster, farm, turbines, closed, functools.partial(progress, "Sending history")
+    )
     note(f"Kafka at {cluster.address} has the history. Waiting for the workers; Ctrl-C leaves them to it.")
     if not await wait_until_read(cluster, sent.ends):
         note(
@@ -76,4 +87,20 @@ async def feed_history(cluster: Cluster, farm: Farm, turbines: Mapping[str, Reco
         note(f"Turbine {turbine!r} was left as it was: {reason}.")
     if refused:
         raise UserError(f"The history was refused for {len(refused)} of {len(turbines)} turbines.")
-    note("The history is loaded. `gustline status` shows the monitors and their findings.")
+    first, last = min(r.span[0] for r in turbines.values()), max(r.span[1] for r in turbines.values())
+    note(
+        f"The history is loaded: {count_rows(turbines)} rows, from {rfc3339(first)} to {rfc3339(last)}. "
+        "`gustline status` shows the monitors and their findings."
+    )
+
+
+async def _closed_findings(cluster: Cluster) -> dict[str, dict[str, bool]]:
+    """Each turbine's latest, with whether an operator accepted it. Checkpoint format 1 kept no record of these."""
+    closed: dict[str, dict[str, bool]] = defaultdict(dict)
+    for name, event in (await latest_events(cluster, note)).items():
+        finding, own = event.data, closed[event.data.turbine]
+        if not is_open(finding.status):
+            own[name] = finding.summary == ACCEPTED.format(kind=finding.kind, channel=finding.channel)
+            if len(own) > MAX_CLOSED:
+                del own[next(iter(own))]
+    return closed

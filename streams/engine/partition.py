@@ -170,11 +170,10 @@ class Partition:
                     continue
                 sent, offset = record.timestamp or 0, record.offset
                 if is_from_the_future(last, sent):
-                    raise _bad_clock(last, sent * 1000)
+                    raise _bad_clock(name, last, sent * 1000)
                 held = turbines.get(name) or self._admit(name, offset)
                 if held and offset > held.covered:
-                    # A record from the future would put off the turbine's silence until then.
-                    held.live.offer(samples, sent if sent < now_ms else now_ms, outputs)
+                    held.live.offer(samples, sent, now_ms, outputs)
                     held.covered = offset
             except Refused as refusal:
                 self._refuse(record, refusal)
@@ -289,5 +288,8 @@ def statuses_of(partitions: Iterable[Partition]) -> list[MonitorStatus]:
     return [status for held in turbines_of(partitions) for status in held.statuses]
 
 
-def _bad_clock(stamp: int, sent: int) -> Refused:
-    return Refused("clock", f"its time {rfc3339(stamp)} is over a day after its record's, {rfc3339(sent)}")
+def _bad_clock(turbine: str, stamp: int, sent: int) -> Refused:
+    return Refused(
+        "clock",
+        f"the time of {quoted(turbine)}, {rfc3339(stamp)}, is over a day after it was sent, {rfc3339(sent)}",
+    )

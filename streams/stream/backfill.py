@@ -30,19 +30,38 @@ _MAX_HELD_BYTES = 64 * 2**20
 _MAX_PAUSE_MS = HOUR // 1000
 _PREFIX = "backfill/"
 
-PastReset = tuple[int, ResetScope]
-"""A reset of a monitor or a channel, with the stream's time when it came."""
+
+class PastCommand(msgspec.Struct, array_like=True):
+    """A reset or an acceptance, with the stream's time when it came. A second stream repeats it at that time.
+
+    An acceptance is known by its monitor and channel, since a longer history can change a finding's id.
+    """
+
+    time: int
+    scope: ResetScope
+    is_acceptance: bool = False
+
+    def repeat(self, stream: TurbineStream) -> list[Output]:
+        if not self.is_acceptance:
+            return stream.reset(self.scope)
+        outputs = stream.catch_up()
+        for finding, last in list(stream.ledger.open.items()):
+            if ResetScope(last.data.monitor, last.data.channel) == self.scope:
+                outputs += stream.accept(finding)
+        return outputs
 
 
 class _Progress(msgspec.Struct, array_like=True):
-    """Rows up to `skip_until` are in the second stream's starting state. The live stream has published the states
-    from `live_from` on. `resets` are still to be repeated. `heard_ms` is the Kafka timestamp of the last part."""
+    """The files begin at `files_first`. Rows up to `skip_until` are in the second stream's starting state, and the
+    live stream has published the states from `live_from` on. `commands` are still to be repeated. `paused_ms` is
+    the Kafka timestamp of the first live message since the last part."""
 
     run: str
-    skip_until: int
+    files_first: int
     live_from: int
-    resets: list[PastReset]
-    heard_ms: int
+    commands: list[PastCommand]
+    skip_until: int = NEVER
+    paused_ms: int | None = None
     parts: int = 0
 
 
@@ -71,36 +90,44 @@ class Backfill:
         self._events, self._live_messages = events, live
 
     @classmethod
-    def begin(
-        cls, start: BackfillStart, live: TurbineStream, resets: Sequence[PastReset], sent_ms: int
-    ) -> "Backfill":
-        """History that fills a recent gap starts from the state before that gap, and any other from nothing."""
-        coverage = live.coverage
-        gap = coverage.first_gap_after(start.first_us) if start.first_us > coverage.first else None
-        point = next((p for p in live.restore_points.points if (p.last, p.resumed) == gap), None)
-        if point:
-            progress = _Progress(start.backfill_start, point.last, point.resumed, [], sent_ms)
-            return cls(progress, live.restored_to(point), Journal(), Journal())
-        progress = _Progress(start.backfill_start, NEVER, coverage.first, list(resets), sent_ms)
+    def begin(cls, start: BackfillStart, live: TurbineStream, commands: Sequence[PastCommand]) -> "Backfill":
+        progress = _Progress(start.backfill_start, start.first_us, live.coverage.first, list(commands))
         return cls(progress, live.untrained(live.salt), Journal(), Journal())
+
+    def _start_before_gap(self, live: TurbineStream) -> None:
+        """A history that does not reach back to the live stream's start can still fill a gap that has a restore
+        point. It then starts from the state before that gap."""
+        progress, coverage = self._progress, live.coverage
+        gap = (
+            coverage.first_gap_after(progress.files_first) if progress.files_first > coverage.first else None
+        )
+        if point := next((p for p in live.restore_points.points if (p.last, p.resumed) == gap), None):
+            self.stream, progress.skip_until, progress.live_from = (
+                live.restored_to(point),
+                point.last,
+                point.resumed,
+            )
+            progress.commands = [command for command in progress.commands if command.time > point.last]
 
     @property
     def run(self) -> str:
         return self._progress.run
 
-    def take(self, rows: BackfillRows, live: TurbineStream, sent_ms: int) -> list[Output]:
+    def take(self, rows: BackfillRows, live: TurbineStream) -> list[Output]:
         """Run one part of the history. Gives the finished states that the live stream cannot have published."""
         progress, outputs = self._progress, list[Output]()
         if rows.part < progress.parts:  # A producer's retry.
             return []
         self._check_parts(rows.part)
-        progress.parts, progress.heard_ms = rows.part + 1, sent_ms
+        if rows.part == 0 and (live.coverage.has_earlier or rows.times_us[0] > live.coverage.first + MIN_GAP):
+            self._start_before_gap(live)
+        progress.parts, progress.paused_ms = rows.part + 1, None
         block = rows.block()
         block = block[int(np.searchsorted(block.times, progress.skip_until, "right")) :]
-        while progress.resets and len(block) and progress.resets[0][0] < block.times[-1]:
-            stop = int(np.searchsorted(block.times, progress.resets[0][0], "right"))
+        while progress.commands and len(block) and progress.commands[0].time < block.times[-1]:
+            stop = int(np.searchsorted(block.times, progress.commands[0].time, "right"))
             self.stream.offer_rows(block[:stop], outputs)
-            outputs += self.stream.reset(progress.resets.pop(0)[1])
+            outputs += progress.commands.pop(0).repeat(self.stream)
             block = block[stop:]
         self.stream.offer_rows(block, outputs)
         return self._hold_events(outputs + self.stream.catch_up(), live)
@@ -123,14 +150,13 @@ class Backfill:
         block = Block.of_rows([samples]) if isinstance(samples, tuple) else samples
         message = _LiveMessage(isinstance(samples, tuple), block.times, block.channels, block.values)
         self._live_messages.append(pack(message))
-        return (
-            self._live_messages.size < _MAX_HELD_BYTES and sent_ms - self._progress.heard_ms < _MAX_PAUSE_MS
-        )
+        paused_ms = self._progress.paused_ms = self._progress.paused_ms or sent_ms
+        return self._live_messages.size < _MAX_HELD_BYTES and sent_ms - paused_ms < _MAX_PAUSE_MS
 
     def finish(self, parts: int, live: TurbineStream) -> tuple[list[Output], list[Event]]:
         """Bring the second stream up to the present. Gives its last states and all its events, or raises `Refused`."""
         self._check_parts(parts)
-        outputs = [output for _, scope in self._progress.resets for output in self.stream.reset(scope)]
+        outputs = [output for command in self._progress.commands for output in command.repeat(self.stream)]
         for message in map(_unpack_message, self._live_messages):
             block = Block(message.times, message.channels, message.values)
             if message.is_row:

@@ -7,12 +7,15 @@ from connectors.times import DAY, LATEST, NEVER, rfc3339
 
 _MIN_COUNT = 3
 """One or two discarded messages are what any producer's retry gives."""
+_MIN_STUCK = 10
+"""Timestamps that are coarser than the rows, such as whole minutes for 8 s rows, give a few different rows each."""
 _LATE_ROWS_SHOWN_FOR = DAY
 
 _REMEDIES: dict[DiscardReason, str] = {
+    "stuck": "Put the source's clock right.",
     "repeated": "Check the source's clock. If it is right now and was ahead before, run `gustline reset`.",
-    "late": "If they are history, load them with `gustline feed --backfill`. Otherwise check the source's clock, "
-    "and if it is right now and was ahead before, run `gustline reset`.",
+    "late": "If they are history, load them with `gustline feed --backfill`. Otherwise a source's clock has fallen "
+    "back or lags: put it right.",
     "ahead": "Check the source's clock and the farm's timezone.",
     "refused": "The dead letters hold them. Correct the producer, or [columns] in the farm file.",
 }
@@ -23,6 +26,8 @@ class Discards(msgspec.Struct, array_like=True):
 
     `late_rows` came from periods that the monitors have not seen. That is a loss even while newer rows are
     accepted, so it is shown until the stream is a day past `late_noted_at`.
+
+    The values of the messages at `same_time` have made so many `changes`.
     """
 
     in_a_row: int = 0
@@ -32,6 +37,20 @@ class Discards(msgspec.Struct, array_like=True):
     late_first: int = LATEST
     late_last: int = NEVER
     late_noted_at: int = NEVER
+    same_time: int = NEVER
+    last_checksum: int = 0
+    changes: int = 0
+
+    def note_repeated(self, time: int, checksum: int, newest: int) -> None:
+        """Values that go on changing under one timestamp come from a stuck clock, and are no mere repeats."""
+        if time != self.same_time or not self.in_a_row:
+            self.same_time, self.changes = time, 0
+        self.changes += checksum != self.last_checksum
+        self.last_checksum = checksum
+        if self.changes >= _MIN_STUCK:
+            self.note("stuck", f"they come from a stuck clock, which shows {rfc3339(time)}")
+        else:
+            self.note("repeated", f"their timestamps are not after {rfc3339(newest)}, the turbine's newest")
 
     def note(self, reason: DiscardReason, explanation: str) -> None:
         self.in_a_row += 1

@@ -135,6 +135,13 @@ class Intake:
             self._wait(row)
             self._admit_ahead(self.newest)
 
+    def lacks_any(self, channels: tuple[str, ...]) -> bool:
+        """Whether one of these channels is missing from the latest rows."""
+        layouts = [*self._last_layouts, *(row[1] for row in self._waiting)]
+        return bool(layouts) and any(
+            all(name not in layout.members for layout in layouts) for name in channels
+        )
+
     def is_leap(self, time: int) -> bool:
         return time - self.newest > self._allowance
 

@@ -4,6 +4,7 @@
 """
 
 import logging
+import zlib
 from collections.abc import Sequence
 
 import msgspec
@@ -15,7 +16,7 @@ from connectors.messages import Refused
 from connectors.samples import Block, Row
 from connectors.times import rfc3339
 from streams.monitors.interface import IdSalt, Output
-from streams.stream.backfill import Backfill, PastReset
+from streams.stream.backfill import Backfill, PastCommand
 from streams.stream.discards import Discards
 from streams.stream.intake import MIN_GAP
 from streams.stream.turbine import StoredStream, TurbineStream
@@ -27,11 +28,16 @@ _WELL_BEHIND = MIN_GAP // 2
 
 
 class LiveState(msgspec.Struct, array_like=True):
-    """A later backfill repeats `resets`, and does nothing if its digest is among those `loaded`."""
+    """A later backfill repeats `commands`, and does nothing if its digest is among those `loaded`.
+
+    The monitors in `just_reset` have had no row since the stream had handed on `rows_at_reset`.
+    """
 
     discards: Discards = msgspec.field(default_factory=Discards)
-    resets: list[PastReset] = []
+    commands: list[PastCommand] = []
     loaded: list[str] = []
+    just_reset: list[str] = []
+    rows_at_reset: int = 0
 
 
 class LiveStream:
@@ -42,10 +48,11 @@ class LiveStream:
         self._state = LiveState()
         self._backfill: Backfill | None = None
 
-    def offer(self, samples: Row | Block, sent_ms: int, outputs: list[Output]) -> None:
-        """Take one message, whose Kafka timestamp is `sent_ms`. Raises `Refused`."""
+    def offer(self, samples: Row | Block, sent_ms: int, now_ms: int, outputs: list[Output]) -> None:
+        """Take one message with its Kafka timestamp. Only the status depends on `now_ms`. Raises `Refused`."""
         first = samples[0] if isinstance(samples, tuple) else int(samples.times[0])
-        if first < self.stream.intake.newest - _WELL_BEHIND:
+        newest = self.stream.intake.newest
+        if first < newest - _WELL_BEHIND and not self._is_current(newest, first, sent_ms):
             outputs += self._follow_returned_clock(first)
         stream = self.stream
         intake, skipped = stream.intake, stream.intake.skipped
@@ -55,23 +62,35 @@ class LiveStream:
         else:
             stream.offer_block(samples, outputs)
         if intake.newest > newest or skipped.repeated + skipped.late + skipped.leaps == skipped_before:
-            stream.heard_ms, self._state.discards.in_a_row = sent_ms, 0
+            # A record from the future would put off the turbine's silence until then.
+            stream.heard_ms = sent_ms if sent_ms < now_ms else now_ms
+            self._state.discards.in_a_row = 0
         else:
             self._note_discarded(samples)
         if self._backfill and not self._backfill.keep(samples, sent_ms):
             _log.warning("The backfill of %r has stalled, and is given up. Run it again", stream.turbine)
             self._backfill = None
 
+    def _is_current(self, newest: int, first: int, sent_ms: int) -> bool:
+        """Whether the `newest` row lies at about the time when a message from `first` was sent.
+
+        Then its clock was right, and that message comes late, as from a site's buffer after an outage.
+        """
+        tolerance = min(max(MIN_GAP, 2 * self.stream.intake.step), (newest - first) // 2)
+        return abs(newest - sent_ms * 1000) < tolerance
+
     def _note_discarded(self, samples: Row | Block) -> None:
-        times = [samples[0]] if isinstance(samples, tuple) else samples.times
-        first, last, newest = int(times[0]), int(times[-1]), self.stream.now
+        block, intake = (
+            Block.of_rows([samples]) if isinstance(samples, tuple) else samples,
+            self.stream.intake,
+        )
+        first, last, newest = int(block.times[0]), int(block.times[-1]), self.stream.now
         discards = self._state.discards
-        if first < newest - _WELL_BEHIND and self.stream.coverage.has_missed(first):
-            discards.note_late(first, last, len(times), newest)
-        elif first <= newest or not self.stream.intake.has_begun:
-            discards.note(
-                "repeated", f"their timestamps are not after {rfc3339(newest)}, as from a stuck clock"
-            )
+        is_unseen_time = first < newest - _WELL_BEHIND and self.stream.coverage.has_missed(first)
+        if is_unseen_time or (first < newest and intake.lacks_any(block.channels)):
+            discards.note_late(first, last, len(block), newest)
+        elif first <= newest or not intake.has_begun:
+            discards.note_repeated(first, zlib.crc32(block.values.tobytes()), newest)
         else:
             discards.note("ahead", f"their clock is stuck or jumps about, and shows {rfc3339(first)}")
 
@@ -93,6 +112,8 @@ class LiveStream:
             )
             stream.intake.skipped.leaps += rows
             self._backfill = None
+            for command in self._state.commands:
+                command.time = min(command.time, point.last + 1)
             reason = "it rests on rows from a wrong clock"
             outputs += self._replace_stream(stream.restored_to(point), [], "retracted", reason, time)
         return outputs
@@ -101,15 +122,19 @@ class LiveStream:
         self, new: TurbineStream, events: Sequence[Event], status: Status, reason: str, now: int
     ) -> list[Output]:
         """Publish the news among `events`, which `new` has given, and close the findings that it does not have."""
-        old, still_open = self.stream, list(new.ledger.open)
+        old, still_open = self.stream, new.ledger.open
         ledger = new.ledger = old.ledger
         outputs = ledger.publish(event for event in events if ledger.is_news(event))
-        outputs += ledger.close([f for f in ledger.open if f not in still_open], now, reason, status)
-        for finding in still_open:
-            if ledger.closed.get(
-                finding
-            ):  # An operator has accepted it, which the new monitors must learn too.
-                outputs += new.accept(finding)
+        outputs += ledger.close(
+            [f for f in ledger.open if ledger.monitors_id(f) not in still_open], now, reason, status
+        )
+        with_evidence = {event.data.finding: event for event in events}
+        for finding, last in still_open.items():
+            was_accepted = ledger.closed.get(ledger.published_id(finding))
+            if was_accepted:  # The new monitors must learn that too.
+                outputs += new.accept(ledger.published_id(finding))
+            elif was_accepted is not None:
+                outputs.append(ledger.raise_again(with_evidence.get(finding, last)))
         new.intake.skipped, new.heard_ms = old.intake.skipped, old.heard_ms
         self.stream, self._state.discards = new, Discards()
         return outputs
@@ -125,22 +150,28 @@ class LiveStream:
         outputs += self.stream.catch_up()
         match command:
             case Acceptance():
+                if last := self.stream.ledger.open.get(command.accept):
+                    self._remember(
+                        PastCommand(self.stream.now, ResetScope(last.data.monitor, last.data.channel), True)
+                    )
                 outputs += self.stream.accept(command.accept)
             case Reset():
                 outputs += self._reset(command.reset, offset)
             case BackfillStart() if command.digest not in self._state.loaded:
-                self._backfill = Backfill.begin(command, self.stream, self._state.resets, sent_ms)
+                self.stream.ledger.note_closed(command.closed)
+                self._backfill = Backfill.begin(command, self.stream, self._state.commands)
                 self.stream.heard_ms = self.stream.heard_ms or sent_ms
             case BackfillRows() if self._backfill and self._backfill.run == command.backfill_rows:
                 # A part that is refused ends the run.
                 backfill, self._backfill = self._backfill, None
-                outputs += backfill.take(command, self.stream, sent_ms)
+                outputs += backfill.take(command, self.stream)
                 self._backfill = backfill
             case BackfillEnd() if command.digest not in self._state.loaded:
                 outputs += self._finish_backfill(command)
 
     def _reset(self, scope: ResetScope, offset: int) -> list[Output]:
         old = self.stream
+        able = [status.monitor for status in self.statuses("", 0) if status.activity != "lacking"]
         if scope == ResetScope():
             outputs = old.ledger.close(list(old.ledger.open), old.now, "an operator has reset the turbine")
             self.stream, self._state = old.untrained(self.next_salt(offset)), LiveState()
@@ -153,9 +184,13 @@ class LiveStream:
                     "command", f"the turbine has no channel {quoted(scope.channel or '')} on this topic"
                 )
             outputs = old.reset(scope)
-            self._state.resets = [*self._state.resets, (old.now, scope)][-_MAX_REMEMBERED:]
+            self._remember(PastCommand(old.now, scope))
+        self._state.just_reset, self._state.rows_at_reset = able, self.stream.rows
         self._backfill = None
         return outputs
+
+    def _remember(self, command: PastCommand) -> None:
+        self._state.commands = [*self._state.commands, command][-_MAX_REMEMBERED:]
 
     def remove(self) -> list[Output]:
         """The last outputs of a turbine that is removed."""
@@ -185,10 +220,19 @@ class LiveStream:
         remarks = [discard.cause for discard in discards]
         if self._backfill:
             remarks.append("a backfill has started and not yet ended")
-        return [
-            msgspec.structs.replace(status, detail="; ".join([status.detail, *remarks]), discards=discards)
-            for status in self.stream.statuses(topic, partition)
-        ]
+        awaiting_rows = self._state.just_reset if self.stream.rows == self._state.rows_at_reset else []
+        statuses = []
+        for status in self.stream.statuses(topic, partition):
+            if status.activity == "lacking" and status.monitor in awaiting_rows:
+                status = msgspec.structs.replace(
+                    status, activity="learning", detail="reset, and waiting for rows"
+                )
+            statuses.append(
+                msgspec.structs.replace(
+                    status, detail="; ".join([status.detail, *remarks]), discards=discards
+                )
+            )
+        return statuses
 
     def stored(self) -> tuple[StoredStream, LiveState, dict[str, bytes]]:
         """The state after `stream.catch_up`, and the archives."""

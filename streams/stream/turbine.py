@@ -184,7 +184,9 @@ class TurbineStream:
             block = block[stop:]
             self.coverage.add_gap((last, resumed))
             point = self.restore_points.add(last, resumed, step, self.rows)
-            self._saved[point.archive_name] = pack(_SavedMonitors(*self.bank.stored(), self.ledger.open))
+            self._saved[point.archive_name] = pack(
+                _SavedMonitors(*self.bank.stored(), self.ledger.open_in_monitors())
+            )
         self.intake.jumps.clear()
         return outputs + self._hand_on(block)
 
@@ -201,7 +203,9 @@ class TurbineStream:
     def accept(self, finding: str) -> list[Output]:
         """Settle a finding, and have its monitor take what it told of as normal."""
         outputs, last = self.catch_up(), self.ledger.open.get(finding)
-        from_monitor = self.bank.accept(finding, last.data.monitor if last else None, self.now)
+        from_monitor = self.bank.accept(
+            self.ledger.monitors_id(finding), last.data.monitor if last else None, self.now
+        )
         return outputs + self.ledger.accept(finding, self.now, from_monitor)
 
     def reset(self, scope: ResetScope) -> list[Output]:
@@ -220,7 +224,11 @@ class TurbineStream:
                     finding
                     for finding, last in self.ledger.open.items()
                     if last.data.monitor == guard.monitor.name
-                    and (given_up is None or finding in given_up or last.data.channel in (channels or ()))
+                    and (
+                        given_up is None
+                        or self.ledger.monitors_id(finding) in given_up
+                        or last.data.channel in (channels or ())
+                    )
                 ]
                 outputs += self.ledger.close(concerned, self.now, reason)
         return outputs

@@ -165,7 +165,7 @@ class Fleet:
         self._status_owners: dict[bytes, Turbine] = {}
 
     def add(self, message: Event | Interval | MonitorStatus, key: bytes | None = None) -> None:
-        """`key` is the Kafka record's. Raises ValueError or TypeError, having changed nothing, if a stamp is none."""
+        """`key` identifies a status's record. A bad timestamp raises ValueError or TypeError, and changes nothing."""
         if isinstance(message, Interval):
             start, end = from_rfc3339(message.start), from_rfc3339(message.end)
             timelines = self._turbine(message.turbine).finished

@@ -70,10 +70,11 @@ class Follower:
                 if not records:
                     caught_up.set()
                 for record in records:
+                    key = b"%d/%b" % (record.partition, record.key or b"")
                     if record.value is None and name == "status":
-                        fleet.delete_status(record.key)
+                        fleet.delete_status(key)
                     with contextlib.suppress(msgspec.DecodeError, ValueError, TypeError):
-                        fleet.add(decode(record.value or b""), record.key)
+                        fleet.add(decode(record.value or b""), key)
                 await asyncio.sleep(0)
 
     async def _check_topics(self) -> None:

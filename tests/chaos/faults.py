@@ -49,10 +49,8 @@ class Chaos:
         while not self._stopping.is_set() and self.fed < self.farm.slices:
             while True:
                 try:
-                    slow = self.farm.slow(self.fed, self.fed + 1) | self.operator.live_rows(self.fed)
-                    self.site.feed(slow, speed=7 * 86400)
-                    if fast := self.farm.fast(self.fed, self.fed + 1):
-                        self.site.feed(fast)
+                    self.site.feed(self.farm.slow(self.fed, self.fed + 1), speed=7 * 86400)
+                    self.site.feed(self.farm.fast(self.fed, self.fed + 1) | self.operator.live_rows(self.fed))
                     break
                 except UserError:
                     continue

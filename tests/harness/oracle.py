@@ -30,7 +30,7 @@ def events_due_after_commands(records, turbines, farm):
         if name not in streams:
             continue
         if isinstance(content, tuple):
-            streams[name].offer(content, record.timestamp, outputs)
+            streams[name].offer(content, record.timestamp, record.timestamp, outputs)
         elif isinstance(content, Removal):
             outputs += streams[name].remove()
             salts[name] = streams.pop(name).next_salt(record.offset)

@@ -210,7 +210,7 @@ class Site:
     def backfill(self, turbines):
         """As `feed --backfill`, without waiting for the workers."""
         no_progress = contextlib.nullcontext(lambda count: None)
-        asyncio.run(send_backfill(self.cluster, self.farm, turbines, lambda total: no_progress))
+        asyncio.run(send_backfill(self.cluster, self.farm, turbines, {}, lambda total: no_progress))
 
     def status(self):
         return json.loads(self.run("status", "--json").stdout)

@@ -19,7 +19,7 @@ from connectors.times import DAY, HOUR, SECOND, from_rfc3339, rfc3339
 from tests.harness.data import days_of, eventful_farm
 from tests.harness.monitoring import Monitoring
 from tests.harness.oracle import events_due
-from tests.harness.processes import ROOT, gustline, shared_data, wait_for
+from tests.harness.processes import gustline, shared_data, wait_for
 
 FARM = eventful_farm(turbines=2, days=160)
 FAULTY = days_of(FARM, 0, 56)
@@ -55,9 +55,7 @@ def test_a_stuck_clock_shows_in_status_on_the_page_in_a_metric_and_in_an_alert_a
     block = second_by_second(from_rfc3339("2026-03-01T00:00:00Z"), 300)
     site.feed({"T1": block[:100]})
     site.send(rows("T1", Block(np.full(200, block.times[99]), block.channels, block.values[100:])))
-    wait_for(
-        lambda: worker.metric("gustline_turbine_discarding", turbine="T1", reason="repeated"), "the metric"
-    )
+    wait_for(lambda: worker.metric("gustline_turbine_discarding", turbine="T1", reason="stuck"), "the metric")
     assert site.status()["silent_turbines"] == ["T1"]
     assert "stuck clock" in site.run("status").stdout
     for path in ("/", "/turbine?name=T1"):
@@ -141,12 +139,37 @@ def test_a_backfill_is_refused_if_kafka_has_deleted_live_rows_that_the_files_lac
     site.run("feed", "--backfill", files_of({"T00": FARM["T00"][:560]}, tmp_path / "b"))
 
 
+def test_a_backfill_leaves_out_live_rows_from_a_clock_that_was_ahead(site):
+    now = int(time.time()) * SECOND
+    block, wrong = second_by_second(now - 4 * HOUR, 4 * 3600)[::60], second_by_second(now - 2 * HOUR, 10)
+    sent_ms = (now - 3 * HOUR) // 1000
+    site.send(rows("T1", block[30:60], timestamp_ms=sent_ms) + rows("T1", wrong, timestamp_ms=sent_ms))
+    site.send(rows("T1", block[60:]))
+    site.backfill({"T1": block[:30]})
+    (part,) = [
+        json.loads(record.value) for record in site.records("scada") if b"backfill_rows" in record.value
+    ]
+    assert (part["times_us"], part["columns"]["power_kw"]) == (
+        block.times.tolist(),
+        block.values[:, 0].tolist(),
+    )
+
+
+def test_a_history_that_ends_in_the_future_is_refused(site, tmp_path):
+    history = files_of(
+        {"T1": second_by_second(int(time.time()) * SECOND + 6 * HOUR, 9)}, tmp_path / "history"
+    )
+    result = site.run("feed", "--backfill", history, check=False)
+    assert (result.returncode, "timezone" in result.stderr) == (2, True)
+
+
 def test_real_turbines_that_go_live_and_are_backfilled_end_as_analyze_does(site, tmp_path):
-    files, settings = sorted(shared_data("edp-2y").glob("T*")), (ROOT / "tests/farms/edp.toml").read_text()
-    site.configure(settings)
+    files = sorted(shared_data("edp-2y").glob("T*"))
     with open_exports(files, site.farm, print) as exports:
         turbines = {name: recording.whole() for name, recording in exports.turbines.items()}
-    assert len(turbines) == 4
+    assert [len(block.channels) > 25 and "power_kw" in block.channels for block in turbines.values()] == [
+        True
+    ] * 4
     site.start_worker()
     site.feed({name: block[-144:] for name, block in turbines.items()})
     site.catch_up()
@@ -175,7 +198,7 @@ def test_reset_says_what_it_dropped_and_refuses_what_it_does_not_know(site):
         result = site.run(*arguments, check=False)
         assert (result.returncode, words in result.stderr) == (2, True), result.stderr
     told = site.run("reset", "T00", "--channel", "gear_oil_temp_c").stdout
-    assert "condition on scada has dropped what it had learned of gear_oil_temp_c" in told
+    assert "Each monitor has dropped what it had learned of gear_oil_temp_c" in told
     assert "settled" in told
     assert [finding["turbine"] for finding in site.status()["open_findings"]] == ["T01"]
 

@@ -61,7 +61,7 @@ class Turbine:
     def send(self, block):
         for row in block.rows():
             self.now_ms += 10
-            self.live.offer(row, self.now_ms, self.outputs)
+            self.live.offer(row, self.now_ms, self.now_ms, self.outputs)
         self.restart()
         return self
 
@@ -90,7 +90,7 @@ class Turbine:
 
 @pytest.mark.parametrize(
     ("times", "reason"),
-    [(np.full(40, SLOW.times[159]), "repeated"), (SLOW.times[160:200] - 9000 * DAY, "late")],
+    [(np.full(40, SLOW.times[159]), "stuck"), (SLOW.times[160:200] - 9000 * DAY, "late")],
     ids=["stuck", "fallen back"],
 )
 def test_rows_from_a_wrong_clock_do_not_put_off_silence_and_their_cause_is_told(times, reason):
@@ -225,6 +225,77 @@ def test_a_full_reset_settles_findings_and_the_same_rows_then_raise_new_ones():
 def test_a_reset_of_something_that_the_stream_lacks_is_refused(scope):
     with pytest.raises(Refused, match=scope.monitor or scope.channel):
         Turbine().send(days(0, 5)).obey(Reset("T00", scope))
+
+
+def gear_oil_at(levels):
+    """`levels` gives the gear oil's departure from normal, in K, from each of some days on."""
+    block = bearing_that_is_replaced_and_then_heats()
+    day = (block.times - START) // DAY
+    block.values[:, 1] += 6 * ((day >= 60) & (day < 100))
+    block.values[:, 1] += np.array([0, *levels.values()])[np.searchsorted([*levels], day, "right")]
+    return block
+
+
+def test_a_backfill_repeats_an_acceptance_at_its_time():
+    block = gear_oil_at({50: -6, 110: 0})
+    turbine = Turbine().send(block[: 62 * 4])
+    turbine.obey(Acceptance("T00", *open_findings(turbine.events)))
+    before = turbine.send(block[62 * 4 : 130 * 4]).events
+    assert (before[-1].data.status, before[-1].data.severity) == ("raised", "warning")
+    turbine.backfill(block[: 130 * 4])
+    assert turbine.events == before
+
+
+def test_a_fault_that_a_wrong_history_settled_is_raised_again_by_the_right_one():
+    block = gear_oil_at({60: 6, 100: 0})
+    turbine = Turbine().send(block[: 80 * 4])
+    turbine.backfill(gear_oil_at({})[: 80 * 4], "a", "wrong")
+    turbine.backfill(block[: 80 * 4], "b", "right")
+    turbine.backfill(block[: 80 * 4], "c", "right, and exported again")
+    raised, settled, again, cleared = turbine.send(block[80 * 4 :]).events
+    assert (settled.id, cleared.id) == (f"{raised.data.finding}/2", f"{again.data.finding}/2")
+    assert (again.data.status, cleared.data.status) == ("raised", "cleared")
+    assert again.data.finding != raised.data.finding
+
+
+def test_a_history_does_not_raise_again_what_an_earlier_release_closed():
+    (finding,) = open_findings(analyzed(days(0, 55)))
+    turbine = Turbine().send(days(50, 55))
+    turbine.obey(BackfillStart("T00", "z", "other", START, {finding: True}))
+    turbine.backfill(days(0, 55))
+    assert turbine.events == []
+
+
+def test_a_history_that_covers_everything_is_used_whole_even_if_it_fills_a_gap():
+    live = Block.joined([days(0, 150), days(153, 156)]).only(("power_kw", "ambient_temp_c"))
+    turbine = Turbine().send(live)
+    turbine.backfill(days(0, 156), first=int(SLOW.times[4]))
+    assert open_findings(turbine.events) == open_findings(analyzed(days(0, 156))) != set()
+
+
+def test_a_buffer_that_drains_just_after_an_outage_is_not_taken_for_a_returned_clock():
+    turbine = Turbine().send(FAST[:1000])
+    for fresh, late in [(FAST[6000:6040], FAST[1000:1100]), (FAST[6040:6041], FAST[1100:1200])]:
+        turbine.now_ms = int(fresh.times[-1]) // 1000
+        turbine.send(fresh).send(late)
+    assert turbine.status().last_sample == rfc3339(int(FAST.times[6040]))
+    assert [discard.reason for discard in turbine.status().discards] == ["late"]
+
+
+def test_a_second_producer_that_lags_is_a_warning_although_rows_are_accepted():
+    turbine = Turbine()
+    for row in range(15, 60):
+        turbine.send(FAST[row : row + 1].only(("power_kw",)))
+        turbine.send(FAST[row - 15 : row - 14].only(("gear_oil_temp_c",)))
+    assert [
+        discard.reason for discard in turbine.send(FAST[60:61].only(("power_kw",))).status().discards
+    ] == ["late"]
+
+
+def test_a_monitor_that_was_reset_does_not_claim_to_lack_its_channels():
+    turbine = Turbine().send(days(0, 40))
+    turbine.obey(Reset("T00", ResetScope()))
+    assert turbine.status("condition").activity == "learning"
 
 
 def fail(*arguments):
