@@ -15,7 +15,7 @@ install: .venv/installed
 	@$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	@echo 'Compiling the numerical kernels, which takes a few minutes too.'
 	@$(BIN)/python -m compileall -q connectors detectors streams
-	@$(BIN)/python -m connectors.simulators.showcase & $(BIN)/python -m streams.stream.warming && wait $$!
+	@$(BIN)/python -m connectors.simulators.demo_data & $(BIN)/python -m streams.pipeline.precompile && wait $$!
 	@touch $@
 
 demo: install

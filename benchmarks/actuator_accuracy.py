@@ -8,22 +8,22 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from connectors.events import Event
-from connectors.farm import Ratings
-from connectors.samples import Block
+from connectors.contract.events import Event
+from connectors.contract.samples import Block
+from connectors.contract.times import SECOND, from_rfc3339
+from connectors.farm_file.farm import Ratings
 from connectors.simulators.farm import START
 from connectors.simulators.rig import RATE_HZ, simulate_rig
-from connectors.times import SECOND, from_rfc3339
 from detectors.load import best_split, load_change, relative_error
 from streams.monitors.actuator.monitor import ActuatorMonitor
 from streams.monitors.actuator.settings import ActuatorSettings
-from streams.monitors.interface import Turbine
+from streams.monitors.interface import TurbineContext
 
 LENGTH, CHANGE, WITHIN = 2000, 1000, 200
 
 
 def events_of(block: Block) -> list[Event]:
-    monitor = ActuatorMonitor(Turbine("farm", "T01", Ratings()), ActuatorSettings())
+    monitor = ActuatorMonitor(TurbineContext("farm", "T01", Ratings()), ActuatorSettings())
     return [output for output in monitor.take(block) if isinstance(output, Event)]
 
 

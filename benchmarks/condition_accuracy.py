@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.condition_planted import new_monitor, news, trials
-from connectors.events import Event
-from connectors.exports.reader import read_exports
-from connectors.farm import Farm, load_farm
-from connectors.samples import Block
+from connectors.contract.events import Event
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY
+from connectors.farm_file.farm import Farm, load_farm
+from connectors.files.reader import read_exports
 from connectors.simulators.farm import START, simulate_farm
-from connectors.times import DAY
 from detectors.scoring import Score, score_changes
 from streams.monitors.condition.settings import ConditionSettings, HistorySettings
 from tests.harness.processes import ROOT

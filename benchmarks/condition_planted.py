@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from connectors.events import Event
-from connectors.farm import Ratings
-from connectors.samples import Block
-from connectors.times import DAY, from_rfc3339
+from connectors.contract.events import Event
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY, from_rfc3339
+from connectors.farm_file.farm import Ratings
 from streams.monitors.condition.monitor import ConditionMonitor
 from streams.monitors.condition.settings import ConditionSettings
-from streams.monitors.interface import Turbine
+from streams.monitors.interface import TurbineContext
 
 SIZE_K, WITHIN_DAYS, DATED_DAYS = 4.0, 10, 3
 
@@ -25,7 +25,7 @@ class Trial(NamedTuple):
 
 
 def new_monitor(settings: ConditionSettings | None = None) -> ConditionMonitor:
-    return ConditionMonitor(Turbine("farm", "T01", Ratings()), settings or ConditionSettings())
+    return ConditionMonitor(TurbineContext("farm", "T01", Ratings()), settings or ConditionSettings())
 
 
 def news(monitor: ConditionMonitor, block: Block) -> list[Event]:

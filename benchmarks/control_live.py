@@ -4,16 +4,16 @@ import argparse
 
 import numpy as np
 
-from connectors.events import Event, Interval
-from connectors.farm import Ratings
-from connectors.samples import Block
+from connectors.contract.events import Event, Interval
+from connectors.contract.samples import Block
+from connectors.contract.times import MINUTE, SECOND, from_rfc3339
+from connectors.farm_file.farm import Ratings
 from connectors.simulators.farm import START, simulate_turbine
 from connectors.simulators.turbine import DESIGN, STATES, Retune
-from connectors.times import MINUTE, SECOND, from_rfc3339
 from detectors.arrays import Ints
 from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.control.settings import ControlSettings
-from streams.monitors.interface import Output, Turbine
+from streams.monitors.interface import Output, TurbineContext
 
 STEP_S = 8
 ROWS_A_DAY = 86_400 // STEP_S
@@ -23,7 +23,7 @@ MODE_OF = dict(zip(DESIGN, ("minimum-speed", "mppt", "rated-speed", "rated-power
 def watch(block: Block) -> list[Output]:
     """Without the logged limit, so that curtailment must be seen in the power."""
     rows = block.only(tuple(name for name in block.channels if name != "power_limit_kw"))
-    return ControlMonitor(Turbine("farm", "T01", Ratings()), ControlSettings()).take(rows)
+    return ControlMonitor(TurbineContext("farm", "T01", Ratings()), ControlSettings()).take(rows)
 
 
 def published_states(times: Ints, outputs: list[Output]) -> Ints:

@@ -21,7 +21,7 @@ def write(path: Path, days: int) -> None:
     import polars as pl
 
     from benchmarks.fleet_data import twenty_channels
-    from connectors.exports.writer import write_csv
+    from connectors.files.writer import write_csv
 
     write_csv(path, "T", twenty_channels(days, 8))
     rows = pl.read_csv(path, infer_schema=False).drop("turbine")

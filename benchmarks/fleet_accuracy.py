@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.condition_accuracy import turbines_of
-from connectors.farm import Farm
-from connectors.samples import Block
+from connectors.contract.samples import Block
+from connectors.contract.times import HOUR
+from connectors.farm_file.farm import Farm
 from connectors.simulators.farm import simulate_farm
-from connectors.times import HOUR
 from streams.monitors.registry import Monitors
-from streams.stream.replay import replay
+from streams.pipeline.replay import replay
 
 
 def raised(turbines: dict[str, Block]) -> list[tuple[str, str]]:

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from connectors.farm import Farm
+from connectors.contract.messages import encode_row
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY
+from connectors.farm_file.farm import Farm
 from connectors.kafka.topics import partition_of
-from connectors.messages import encode_row
-from connectors.samples import Block
 from connectors.simulators.farm import simulate_farm
-from connectors.times import DAY
 from streams.engine.changelog import TurbineWriter
 from streams.monitors.registry import Monitors
-from streams.stream.live import LiveStream
-from streams.stream.turbine import TurbineStream
+from streams.pipeline.live_stream import LiveStream
+from streams.pipeline.turbine_stream import TurbineStream
 from tests.harness.site import Site
 
 PARTITIONS = 8
@@ -46,13 +46,15 @@ class Fleet:
         stream.catch_up()
         records = []
         for name in self.names:
-            parts, head, _ = TurbineWriter("scada", name, "grown").write(
+            parts, hot_state, _ = TurbineWriter("scada", name, "grown").write(
                 (0, -1), *LiveStream(stream).stored()
             )
             partition = partition_of(name.encode(), PARTITIONS)
-            records += [{"key": key, "value": value, "partition": partition} for key, value in (*parts, head)]
-        self.head_bytes, self.archive_bytes = (
-            len(head[1] or b""),
+            records += [
+                {"key": key, "value": value, "partition": partition} for key, value in (*parts, hot_state)
+            ]
+        self.hot_state_bytes, self.cold_state_bytes = (
+            len(hot_state[1] or b""),
             sum(len(value or b"") for _, value in parts),
         )
         site.send(records, "checkpoints")

@@ -7,25 +7,25 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from connectors.events import Event
-from connectors.farm import Ratings
-from connectors.samples import Block, block_times
+from connectors.contract.events import Event
+from connectors.contract.samples import Block, block_times
+from connectors.contract.times import from_rfc3339
+from connectors.farm_file.farm import Ratings
 from connectors.simulators.farm import START
-from connectors.simulators.generator import PAPER_SCENARIO, Disturbance, Fault, simulate_generator
-from connectors.times import from_rfc3339
+from connectors.simulators.generator import PAPER_SCENARIO, Disturbance, SensorFault, simulate_generator
 from detectors.arrays import Floats, Ints
 from detectors.ensemble import SENSORS, Ensemble, Observers, classify, learn, wold
 from streams.monitors.generator.model import CLASSES, INPUTS, features_of
 from streams.monitors.generator.monitor import GeneratorMonitor
 from streams.monitors.generator.settings import GeneratorSettings
 from streams.monitors.generator.training import batch_of, labelled_patterns
-from streams.monitors.interface import Turbine
+from streams.monitors.interface import TurbineContext
 
-INCOMPLETE = [Fault(f.channel, f.at_s, f.until_s, missing_s=f.at_s + 0.5) for f in PAPER_SCENARIO]
+INCOMPLETE = [SensorFault(f.channel, f.at_s, f.until_s, missing_s=f.at_s + 0.5) for f in PAPER_SCENARIO]
 
 
 def monitor() -> GeneratorMonitor:
-    return GeneratorMonitor(Turbine("farm", "T01", Ratings()), GeneratorSettings())
+    return GeneratorMonitor(TurbineContext("farm", "T01", Ratings()), GeneratorSettings())
 
 
 def events_of(block: Block) -> list[Event]:
@@ -42,7 +42,7 @@ def recordings(seed: int, sensors: int, runs: int) -> list[tuple[Floats, Ints]]:
     for run in range(runs):
         rng = np.random.default_rng([seed, sensors, run])
         order, signs = rng.permutation(sensors), rng.choice([-1, 1], sensors)
-        faults = [Fault(SENSORS[s], 4 + n, 4.5 + n, 0.05 * signs[n]) for n, s in enumerate(order)]
+        faults = [SensorFault(SENSORS[s], 4 + n, 4.5 + n, 0.05 * signs[n]) for n, s in enumerate(order)]
         step = [Disturbance("load-step", 1.5, 2.5, rng.uniform(0.1, 0.3))]
         run_seed, wind = int(rng.integers(2**62)), 7 + 4.5 * run / (runs - 1)
         made.append(labelled_patterns(*simulate_generator(run_seed, 4 + sensors, faults, step, wind_ms=wind)))
@@ -117,7 +117,7 @@ def _patterns(block: Block, classes: Ints) -> tuple[Ints, Floats, Ints]:
 
 
 def limits(seed: int) -> None:
-    def named(faults: Sequence[Fault], length: float) -> str:
+    def named(faults: Sequence[SensorFault], length: float) -> str:
         counts = [0, 0, 0]
         for number, fault in enumerate(faults):
             events = events_of(
@@ -132,11 +132,11 @@ def limits(seed: int) -> None:
     for size in (0.01, 0.015, 0.02, 0.025, 0.03):
         print(
             f"A step of {size:.1%} of the rated peak:",
-            named([Fault(s, 3, 5, size) for s in SENSORS * 3], 5),
+            named([SensorFault(s, 3, 5, size) for s in SENSORS * 3], 5),
             flush=True,
         )
     for length in (5, 50, 200):
-        drifts = [Fault(s, 3, 3 + length, 0.05, drift=True) for s in SENSORS * 3]
+        drifts = [SensorFault(s, 3, 3 + length, 0.05, drift=True) for s in SENSORS * 3]
         print(f"A drift of {5 / length:g} % a second:", named(drifts, 3 + length), flush=True)
 
 

@@ -12,9 +12,9 @@ from pathlib import Path
 import psutil
 
 from benchmarks.timing import Row
-from connectors.kafka.reading import read_topic
-from connectors.messages import encode_block
-from connectors.simulators.generator import Fault, simulate_generator
+from connectors.contract.messages import encode_block
+from connectors.kafka.reader import read_topic
+from connectors.simulators.generator import SensorFault, simulate_generator
 from tests.harness.brokers import Brokers
 from tests.harness.site import Site
 
@@ -36,7 +36,7 @@ async def delay(site: Site, source: str, sink: str, messages: dict[bytes, bytes]
 
 
 def rows() -> Iterator[Row]:
-    block, _ = simulate_generator(0, 2.1, [Fault("stator_a_amps", 2, 3)])
+    block, _ = simulate_generator(0, 2.1, [SensorFault("stator_a_amps", 2, 3)])
     costs = []
     with tempfile.TemporaryDirectory() as folder, Brokers(Path(folder), 1) as brokers:
         for turbines in (20, 200):

@@ -2,33 +2,33 @@
 
 import argparse
 
-from connectors.events import Event
-from connectors.farm import Ratings
+from connectors.contract.events import Event
+from connectors.contract.times import HOUR, SECOND, from_rfc3339
+from connectors.farm_file.farm import Ratings
 from connectors.simulators.farm import START
-from connectors.simulators.structure import MOMENTS, Fault, Structure
-from connectors.times import HOUR, SECOND, from_rfc3339
-from streams.monitors.interface import Turbine
+from connectors.simulators.structure import MOMENTS, Structure, StructureFault
+from streams.monitors.interface import TurbineContext
 from streams.monitors.structure.monitor import StructureMonitor
 from streams.monitors.structure.settings import StructureSettings
 
 AT_S = 5 * 86_400
 FAULTS = {
-    "tower gauge reads 30 % low": Fault(AT_S, "gain", 0.7, MOMENTS[1]),
-    "tower gauge is off by 20 % of full scale": Fault(AT_S, "offset", 0.2, MOMENTS[2]),
-    "blade gauge reads 30 % high": Fault(AT_S, "gain", 1.3, MOMENTS[4]),
-    "tower is 20 % less stiff": Fault(AT_S, "stiffness", 0.8),
-    "anemometer reads 25 % low": Fault(AT_S, "anemometer", 0.75),
+    "tower gauge reads 30 % low": StructureFault(AT_S, "gain", 0.7, MOMENTS[1]),
+    "tower gauge is off by 20 % of full scale": StructureFault(AT_S, "offset", 0.2, MOMENTS[2]),
+    "blade gauge reads 30 % high": StructureFault(AT_S, "gain", 1.3, MOMENTS[4]),
+    "tower is 20 % less stiff": StructureFault(AT_S, "stiffness", 0.8),
+    "anemometer reads 25 % low": StructureFault(AT_S, "anemometer", 0.75),
 }
 
 
 def events_of(structure: Structure) -> list[Event]:
-    monitor = StructureMonitor(Turbine("farm", "T01", Ratings()), StructureSettings())
+    monitor = StructureMonitor(TurbineContext("farm", "T01", Ratings()), StructureSettings())
     return [
         output for hour in structure.hours() for output in monitor.take(hour) if isinstance(output, Event)
     ]
 
 
-def is_named(event: Event, fault: Fault) -> bool:
+def is_named(event: Event, fault: StructureFault) -> bool:
     if fault.kind == "stiffness":
         return event.data.unit == "Hz" and event.data.channel.startswith("tower")
     return event.data.channel == ("wind_speed_ms" if fault.kind == "anemometer" else fault.channel)

@@ -15,11 +15,11 @@ import psutil
 
 from benchmarks.fleet_data import PARTITIONS, STEP_S, Fleet
 from benchmarks.timing import Row
-from connectors.channels import Source, by_source
-from connectors.cutting import even_blocks
-from connectors.messages import encode_block
-from connectors.samples import Block
-from connectors.simulators.generator import Fault, simulate_generator
+from connectors.contract.channels import Source, by_source
+from connectors.contract.even_blocks import even_blocks
+from connectors.contract.messages import encode_block
+from connectors.contract.samples import Block
+from connectors.simulators.generator import SensorFault, simulate_generator
 from connectors.simulators.rig import simulate_rig
 from connectors.simulators.structure import Structure
 from tests.harness.brokers import Brokers
@@ -45,7 +45,7 @@ def loads() -> Iterator[Load]:
     hour.values.round(2, out=hour.values)
     hour = hour.only(by_source(hour.channels)["structure"])
     yield Load("structure", "25 Hz loads in blocks of 5 s", 30, 3600, [*even_blocks(hour)])
-    generator, _ = simulate_generator(0, 30, [Fault("stator_a_amps", 10, 11)])
+    generator, _ = simulate_generator(0, 30, [SensorFault("stator_a_amps", 10, 11)])
     yield Load("generator", "1 kHz generators in blocks of 1 s", 100, 30, cut(generator, 1000, 0.001))
     yield Load("rig", "rigs in blocks of 0.25 s", 100, 90, cut(simulate_rig(0, np.zeros(18_000)), 50, 0.005))
 

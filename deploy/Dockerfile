@@ -9,7 +9,7 @@ COPY --from=build /opt/gustline /opt/gustline
 ENV PATH=/opt/gustline/bin:$PATH NUMBA_CACHE_DIR=/var/cache/gustline
 RUN install --directory --owner 10001 --group 10001 /var/cache/gustline
 USER 10001:10001
-RUN python -P -m streams.stream.warming
+RUN python -P -m streams.pipeline.precompile
 EXPOSE 8080 9464
 ENTRYPOINT ["gustline"]
 CMD ["worker", "--host", "0.0.0.0"]

@@ -8,9 +8,9 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from connectors.decoder import Decoder
-from connectors.events import decode_event
-from connectors.farm import Farm, load_farm
+from connectors.contract.decoder import MessageDecoder
+from connectors.contract.events import decode_event
+from connectors.farm_file.farm import Farm, load_farm
 from streams.monitors.registry import Monitors
 from tests.harness.processes import GUSTLINE, ROOT, clean_environment
 
@@ -41,7 +41,11 @@ def test_messages_decode():
     (event,), (messages,) = (blocks("json", ROOT / "docs" / name) for name in ("outputs.md", "inputs.md"))
     assert msgspec.to_builtins(decode_event(event)) == msgspec.json.decode(event)
     row, block = messages.encode().splitlines()
-    assert Decoder("scada", Farm()).decode(row)[0] == Decoder("scada", Farm()).decode(block)[0] == "T06"
+    assert (
+        MessageDecoder("scada", Farm()).decode(row)[0]
+        == MessageDecoder("scada", Farm()).decode(block)[0]
+        == "T06"
+    )
 
 
 def test_the_readmes_own_data_commands_find_the_planted_faults(tmp_path):

@@ -8,15 +8,15 @@ from collections.abc import Callable
 
 import aiomqtt
 
-from connectors.bridges.connecting import SourceLost, address_of, stay_connected
-from connectors.bridges.payloads import Pattern, read_payload
+from connectors.bridges.payloads import TopicPattern, read_payload
+from connectors.bridges.reconnect import SourceLost, address_of, stay_connected
 from connectors.bridges.rows import Rows
 from connectors.bridges.sender import Sender
-from connectors.errors import UserError
-from connectors.farm import Farm
-from connectors.messages import Refused
-from connectors.times import SECOND
-from connectors.tls import client_context
+from connectors.contract.errors import UserError
+from connectors.contract.messages import Refused
+from connectors.contract.times import SECOND
+from connectors.farm_file.farm import Farm
+from connectors.farm_file.tls import client_context
 
 _log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class _Subscriber:
         if scheme != "mqtts" and (farm.mqtt.ca_file or farm.mqtt.cert_file):
             raise UserError(f"{farm.path}: certificate files under [mqtt] need an address with mqtts://.")
         self._tls = client_context(farm.path, "mqtt", farm.mqtt) if scheme == "mqtts" else None
-        self._patterns = [Pattern(text, farm) for text in farm.mqtt.topics]
+        self._patterns = [TopicPattern(text, farm) for text in farm.mqtt.topics]
         if not self._patterns:
             raise UserError('Give topics = ["farm/{turbine}/{channel}"] under [mqtt] in the farm file.')
 

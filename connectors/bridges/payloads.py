@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from connectors.channels import source_of
-from connectors.errors import UserError, quoted
-from connectors.farm import Farm
-from connectors.messages import LARGEST_MESSAGE, Refused, check_turbine_name
-from connectors.telegraf import time_of
-from connectors.times import SECOND
+from connectors.contract.channels import source_of
+from connectors.contract.errors import UserError, quoted
+from connectors.contract.messages import MAX_MESSAGE_BYTES, Refused, check_turbine_name
+from connectors.contract.telegraf import time_of
+from connectors.contract.times import SECOND
+from connectors.farm_file.farm import Farm
 
 _TIME_KEYS = ("time", "timestamp", "ts")
 
@@ -23,7 +23,7 @@ class Reading(NamedTuple):
     has_own_time: bool
 
 
-class Pattern:
+class TopicPattern:
     """Such as `farm/{turbine}/{channel}`. A last `{channel}` may span levels; `+` and `#` are MQTT's."""
 
     def __init__(self, text: str, farm: Farm) -> None:
@@ -52,8 +52,8 @@ class Pattern:
 def read_payload(named: dict[str, str], payload: bytes, now: int, farm: Farm) -> Reading:
     """`named` has what the topic says. Raises `Refused`."""
     try:
-        if len(payload) > LARGEST_MESSAGE:
-            raise Refused("limit", f"it is over {LARGEST_MESSAGE} bytes")
+        if len(payload) > MAX_MESSAGE_BYTES:
+            raise Refused("limit", f"it is over {MAX_MESSAGE_BYTES} bytes")
         body: dict[str, Any] = (
             msgspec.json.decode(payload) if payload.lstrip().startswith(b"{") else {"value": payload.decode()}
         )

@@ -5,14 +5,14 @@ import math
 from collections.abc import Mapping
 
 from connectors.bridges.sender import Sender
-from connectors.channels import by_source, source_of
-from connectors.farm import Farm
-from connectors.messages import encode_row
-from connectors.samples import row_of
+from connectors.contract.channels import by_source, source_of
+from connectors.contract.messages import encode_row
+from connectors.contract.samples import row_of
+from connectors.farm_file.farm import Farm
 
 _log = logging.getLogger(__name__)
 
-_MOST_WARNINGS = 100
+_MAX_WARNINGS = 100
 
 
 class Rows:
@@ -37,6 +37,6 @@ class Rows:
             )
 
     def warn_once(self, text: str) -> None:
-        if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
+        if text not in self._warned and len(self._warned) < _MAX_WARNINGS:
             self._warned.add(text)
             _log.warning("%s", text)

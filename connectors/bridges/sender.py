@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 from aiokafka import AIOKafkaProducer
 
 from connectors.bridges.counters import Counters
-from connectors.channels import Source
-from connectors.errors import UserError
+from connectors.contract.channels import Source
+from connectors.contract.errors import UserError
+from connectors.contract.messages import MAPPED_HEADER
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.topics import ensure_topics
-from connectors.messages import MAPPED_HEADER
 
 _log = logging.getLogger(__name__)
 

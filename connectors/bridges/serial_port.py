@@ -10,18 +10,18 @@ import time
 import serial
 import serial_asyncio
 
+from connectors.bridges.frame_clock import FrameClock
 from connectors.bridges.frames import BAUD, FrameDecoder
 from connectors.bridges.sender import Sender
-from connectors.bridges.stamping import Stamper
-from connectors.errors import UserError
-from connectors.messages import encode_block
-from connectors.samples import Block
+from connectors.contract.errors import UserError
+from connectors.contract.messages import encode_block
+from connectors.contract.samples import Block
 
 _log = logging.getLogger(__name__)
 
 # An Arduino restarts when its port is opened, and its boot loader is silent for two seconds.
 _SILENCE_S = 5.0
-_MENDS = {
+_FIXES = {
     errno.ENOENT: "there is no such port. Plug the board in, and look for it in /dev/serial/by-id.",
     errno.EACCES: "you may not open it. Join the group that owns it, usually dialout.",
     errno.EBUSY: "the port is busy. Stop the program that has it open.",
@@ -30,8 +30,8 @@ _MENDS = {
 
 
 class _Line(asyncio.Protocol):
-    def __init__(self, turbine: str, stamper: Stamper, sender: Sender) -> None:
-        self._turbine, self._stamper, self._sender = turbine, stamper, sender
+    def __init__(self, turbine: str, frame_clock: FrameClock, sender: Sender) -> None:
+        self._turbine, self._frame_clock, self._sender = turbine, frame_clock, sender
         self._decoder = FrameDecoder()
         self.last_frame, self.noise = time.monotonic(), 0
         self.lost = asyncio.Event()
@@ -45,7 +45,7 @@ class _Line(asyncio.Protocol):
             if not counters["source_up"]:
                 _log.info("Frames are arriving")
             self.last_frame, self.noise, counters["source_up"] = time.monotonic(), 0, 1
-            self.send(self._stamper.take(frames, time.time_ns() // 1000))
+            self.send(self._frame_clock.take(frames, time.time_ns() // 1000))
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.lost.set()
@@ -57,10 +57,10 @@ class _Line(asyncio.Protocol):
 
 async def read_serial(device: str, baud: int, turbine: str, sender: Sender) -> None:
     """A port that has never given a frame is an error. One that has is tried again for ever."""
-    stamper, counters = Stamper(sender.counters), sender.counters
+    frame_clock, counters = FrameClock(sender.counters), sender.counters
     while True:
         try:
-            await _read_until_lost(device, baud, _Line(turbine, stamper, sender), stamper)
+            await _read_until_lost(device, baud, _Line(turbine, frame_clock, sender), frame_clock)
         except UserError as error:
             if not counters["samples"]:
                 raise
@@ -70,7 +70,7 @@ async def read_serial(device: str, baud: int, turbine: str, sender: Sender) -> N
         await asyncio.sleep(0.5)
 
 
-async def _read_until_lost(device: str, baud: int, line: _Line, stamper: Stamper) -> None:
+async def _read_until_lost(device: str, baud: int, line: _Line, frame_clock: FrameClock) -> None:
     loop = asyncio.get_running_loop()
     gone = UserError(f"{device}: the port has gone. Check the cable.")
     try:
@@ -82,7 +82,7 @@ async def _read_until_lost(device: str, baud: int, line: _Line, stamper: Stamper
         while not line.lost.is_set() and time.monotonic() - line.last_frame < _SILENCE_S:
             await asyncio.sleep(0.2)
     finally:
-        line.send(stamper.flush())
+        line.send(frame_clock.flush())
         if not transport.is_closing():
             transport.abort()
     if line.lost.is_set():
@@ -102,4 +102,4 @@ def _open(device: str, baud: int) -> serial.Serial:
         raise UserError(f"{device}: it cannot run at {baud} baud. Check --baud.") from None
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else "this is not a serial port"
-        raise UserError(f"{device}: {_MENDS.get(error.errno or 0, f'{cause}. Check its name.')}") from None
+        raise UserError(f"{device}: {_FIXES.get(error.errno or 0, f'{cause}. Check its name.')}") from None

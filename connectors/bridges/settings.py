@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from connectors.settings import Settings
+from connectors.farm_file.settings import Settings
 
 
 class OpcuaSettings(Settings, frozen=True):

@@ -12,10 +12,10 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
-from connectors.errors import UserError, quoted
-from connectors.farm import Farm
+from connectors.contract.errors import UserError, quoted
+from connectors.farm_file.farm import Farm
+from connectors.farm_file.tls import client_context
 from connectors.kafka.oauth import TokenProvider
-from connectors.tls import client_context
 
 PATIENCE_S = 6.0
 """How long to wait for a broker that is still starting."""
@@ -150,7 +150,7 @@ class Cluster:
         return os.environ["GUSTLINE_KAFKA_USERNAME"], os.environ["GUSTLINE_KAFKA_PASSWORD"]
 
 
-async def patiently(request: Callable[[], Awaitable[_Answer]]) -> _Answer:
+async def with_retries(request: Callable[[], Awaitable[_Answer]]) -> _Answer:
     """aiokafka's admin client asks a node at random, and gives up if that one is down."""
     deadline = asyncio.get_running_loop().time() + PATIENCE_S
     while True:

@@ -8,7 +8,7 @@ from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import GroupAuthorizationFailedError, KafkaError
 
-from connectors.kafka.cluster import Cluster, patiently
+from connectors.kafka.cluster import Cluster, with_retries
 from connectors.kafka.topics import partition_counts
 
 _POLL_S = 0.2
@@ -26,7 +26,7 @@ async def groups_on_prefix(cluster: Cluster, admin: AIOKafkaAdminClient) -> set[
 async def client_ids(admin: AIOKafkaAdminClient, group: str) -> list[str]:
     """One for each member. Empty for a group that this user may not see."""
     try:
-        (described,) = await patiently(lambda: admin.describe_consumer_groups([group]))
+        (described,) = await with_retries(lambda: admin.describe_consumer_groups([group]))
     except GroupAuthorizationFailedError:
         return []
     _, _, _, _, _, members, *_ = described.groups[0]

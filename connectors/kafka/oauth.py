@@ -9,8 +9,8 @@ import msgspec
 from aiokafka.abc import AbstractTokenProvider
 from aiokafka.errors import KafkaConnectionError
 
-from connectors.errors import UserError, quoted
-from connectors.farm import Farm
+from connectors.contract.errors import UserError, quoted
+from connectors.farm_file.farm import Farm
 
 _REQUEST_S = 10.0
 _SHARE_OF_LIFETIME = 0.5

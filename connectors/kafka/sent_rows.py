@@ -8,17 +8,17 @@ from typing import IO, NamedTuple
 
 from aiokafka import ConsumerRecord, TopicPartition
 
-from connectors.channels import Source
-from connectors.commands import BackfillEnd, BackfillRows, Command, Removal, Reset, ResetScope
-from connectors.decoder import decoders_for
-from connectors.exports.spool import Recording
-from connectors.farm import Farm
+from connectors.contract.channels import Source
+from connectors.contract.commands import BackfillEnd, BackfillRows, Command, Removal, Reset, ResetScope
+from connectors.contract.decoder import decoders_for
+from connectors.contract.messages import MAPPED_HEADER, Refused, is_from_the_future
+from connectors.contract.samples import Block, Row
+from connectors.contract.times import LATEST, MINUTE, NEVER, SECOND, from_rfc3339
+from connectors.farm_file.farm import Farm
+from connectors.files.spool import Recording
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.reading import read_partitions, read_topic
-from connectors.kafka.survey import read_statuses
-from connectors.messages import MAPPED_HEADER, Refused, is_from_the_future
-from connectors.samples import Block, Row
-from connectors.times import LATEST, MINUTE, NEVER, SECOND, from_rfc3339
+from connectors.kafka.farm_status import read_statuses
+from connectors.kafka.reader import read_partitions, read_topic
 
 _RECENT_ROWS, _RECENT_BLOCKS = 500, 10
 _VALUES_IN_MEMORY = 100_000

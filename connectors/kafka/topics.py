@@ -10,12 +10,12 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.partitioner import murmur2
 
-from connectors.channels import Source
-from connectors.errors import UserError
-from connectors.kafka.cluster import Cluster, patiently
+from connectors.contract.channels import Source
+from connectors.contract.errors import UserError
+from connectors.kafka.cluster import Cluster, with_retries
 
 DEFAULT_PARTITIONS = 8
-LARGEST_DEAD_LETTER = 16 * 2**20
+MAX_DEAD_LETTER_BYTES = 16 * 2**20
 
 _MANAGED_MAX_MESSAGE = 8 * 2**20
 _MANAGED_MIN_SEGMENT = 50 * 2**20
@@ -33,7 +33,7 @@ _CONFIGS = {
     "events": {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"},
     "status": _COMPACTED,
     "checkpoints": _COMPACTED,
-    "dead-letters": {"max.message.bytes": str(LARGEST_DEAD_LETTER)},
+    "dead-letters": {"max.message.bytes": str(MAX_DEAD_LETTER_BYTES)},
 }
 
 
@@ -60,7 +60,7 @@ async def ensure_topics(cluster: Cluster, admin: AIOKafkaAdminClient, names: Ite
         if not cluster.settings.create_topics:
             raise _cannot_create(cluster, missing, partitions, "create_topics is false")
         replication = cluster.settings.replication or min(
-            len((await patiently(admin.describe_cluster))["brokers"]), 3
+            len((await with_retries(admin.describe_cluster))["brokers"]), 3
         )
         for topic in missing:
             if refusal := await _create(
@@ -77,7 +77,7 @@ async def _create(
     """Gives the broker's reason if it refuses the topic for good."""
     for attempt in _fallbacks(config):
         new = NewTopic(topic, partitions, replication, topic_configs=attempt)
-        ((_, code, *text),) = (await patiently(functools.partial(admin.create_topics, [new]))).topic_errors
+        ((_, code, *text),) = (await with_retries(functools.partial(admin.create_topics, [new]))).topic_errors
         error = errors.for_code(code)
         if not code or error is errors.TopicAlreadyExistsError or error.retriable:
             return None
@@ -109,13 +109,13 @@ def _cannot_create(cluster: Cluster, topics: list[str], partitions: int, cause: 
 
 async def partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
     # Asking for a topic by name would let the broker create it with its own defaults.
-    topics = await patiently(admin.describe_topics)
+    topics = await with_retries(admin.describe_topics)
     return {topic["topic"]: len(topic["partitions"]) for topic in topics if not topic["error_code"]}
 
 
 async def topic_config(admin: AIOKafkaAdminClient, topic: str) -> dict[str, str]:
     """Empty where this user may not read it."""
-    responses = await patiently(
+    responses = await with_retries(
         lambda: admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
     )
     return {

@@ -7,11 +7,11 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.samples import Block
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY, SECOND, from_datetime, rfc3339
 from connectors.simulators.thermal import thermal_signals
 from connectors.simulators.turbine import DESIGN, STATES, Retune, operate
 from connectors.simulators.weather import ambient_temp_c
-from connectors.times import DAY, SECOND, from_datetime, rfc3339
 
 START = from_datetime(datetime(2015, 1, 1, tzinfo=UTC))
 

@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.samples import Block, block_times
-from connectors.simulators.compiling import compiled
+from connectors.contract.samples import Block, block_times
+from connectors.contract.times import SECOND, rfc3339
 from connectors.simulators.farm import START, Planted, SimulatedFarm
+from connectors.simulators.jit import compiled
 from connectors.simulators.weather import wandering
-from connectors.times import SECOND, rfc3339
 
 _Floats = NDArray[np.float64]
 
@@ -37,7 +37,7 @@ _POWER_LIMIT, _VOLTS, _UNBALANCE, _STOPPED = range(4)
 
 
 @dataclass(frozen=True)
-class Fault:
+class SensorFault:
     """An offset, as a share of the rated peak. A drift reaches `size` at `until_s`. From `missing_s` on, the
     reading is lost to the record, though not to the controller."""
 
@@ -60,16 +60,16 @@ class Disturbance:
 
 
 PAPER_SCENARIO = (
-    Fault("rotor_b_amps", 11, 12),
-    Fault("stator_a_volts", 14, 15),
-    Fault("stator_c_amps", 18.5, 19.5),
+    SensorFault("rotor_b_amps", 11, 12),
+    SensorFault("stator_a_volts", 14, 15),
+    SensorFault("stator_c_amps", 18.5, 19.5),
 )
 
 
 def simulate_generator(
     seed: int,
     seconds: float,
-    faults: Sequence[Fault] = (),
+    faults: Sequence[SensorFault] = (),
     disturbances: Sequence[Disturbance] = (),
     *,
     rate_hz: int = 1000,
@@ -122,7 +122,7 @@ def simulate_generators(
         name, rng = f"T{index + 1:02}", np.random.default_rng([seed, index])
         sizes = rng.choice([-1, 1], 3) * rng.uniform(0.04, 0.1, 3).round(3)
         faults = [
-            Fault(
+            SensorFault(
                 CHANNELS[3 * group + (index + group) % 3],
                 at * seconds,
                 (at + 0.1) * seconds,

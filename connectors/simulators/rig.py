@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from connectors.bridges.frames import CHANNELS, FULL_COUNT, FULL_DUTY, FULL_VOLTS, PERIOD
-from connectors.samples import Block
-from connectors.simulators.compiling import compiled
+from connectors.contract.samples import Block
+from connectors.contract.times import SECOND, rfc3339
 from connectors.simulators.farm import START, Planted, SimulatedFarm
-from connectors.times import SECOND, rfc3339
+from connectors.simulators.jit import compiled
 
 _Floats = NDArray[np.float64]
 

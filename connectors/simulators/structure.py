@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.samples import Block
-from connectors.simulators.compiling import compiled
+from connectors.contract.samples import Block
+from connectors.contract.times import MINUTE, SECOND, rfc3339
 from connectors.simulators.farm import START, Planted, SimulatedFarm, state_changes
+from connectors.simulators.jit import compiled
 from connectors.simulators.turbine import operate
 from connectors.simulators.weather import mean_wind_ms, wandering
-from connectors.times import MINUTE, SECOND, rfc3339
 
 MOMENTS = tuple(
     f"{name}_moment_knm"
@@ -31,7 +31,7 @@ _Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Fault:
+class StructureFault:
     """`gain` and `anemometer` multiply a reading by `size`, `offset` adds that share of the channel's full scale,
     and `stiffness` multiplies the tower's."""
 
@@ -51,7 +51,7 @@ class Structure:
         self,
         seed: int,
         hours: int,
-        fault: Fault | None = None,
+        fault: StructureFault | None = None,
         rate_hz: int = 25,
         wind_ms: _Floats | None = None,
         direction_deg: _Floats | None = None,
@@ -101,7 +101,10 @@ def simulate_structures(
     """Unless it is `healthy`, one tower gauge of every third turbine reads 30 % low for the last quarter."""
     farm = SimulatedFarm()
     for index in range(turbines):
-        name, fault = f"T{index + 1:02}", None if healthy or index % 3 else Fault(days * 64_800, "gain", 0.7)
+        name, fault = (
+            f"T{index + 1:02}",
+            None if healthy or index % 3 else StructureFault(days * 64_800, "gain", 0.7),
+        )
         structure = Structure(1000 * seed + index, days * 24, fault, rate_hz)
         block = farm.turbines[name] = Block.joined(list(structure.hours()))
         block.values.round(2, out=block.values)

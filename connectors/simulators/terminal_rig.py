@@ -17,8 +17,8 @@ from connectors.bridges.frames import (
     Frame,
     encode_frame,
 )
-from connectors.samples import Block
-from connectors.times import SECOND
+from connectors.contract.samples import Block
+from connectors.contract.times import SECOND
 
 
 def frames_of(block: Block) -> list[bytes]:

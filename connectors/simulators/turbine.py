@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.simulators.compiling import compiled
+from connectors.simulators.jit import compiled
 from connectors.simulators.weather import mean_wind_ms
 
 STATES = ("starting", "minimum-speed", "mppt", "rated-speed", "rated-power", "curtailed", "stopped")

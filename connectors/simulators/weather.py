@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
-from connectors.simulators.compiling import compiled
+from connectors.simulators.jit import compiled
 
 _DAY_S = 86_400
 _WEIBULL_SCALE_MS = 8.5

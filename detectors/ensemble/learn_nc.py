@@ -13,7 +13,7 @@ from detectors.ensemble.wold import wold
 
 _DRAWN = 2 / 3
 _TRIES = 3
-_MOST_CONFIDENT = 1 - 1e-6
+_MAX_CONFIDENT = 1 - 1e-6
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def consult_and_vote(votes: Ints, weights: Floats, taught: Bools) -> Floats:
     chosen = votes[:, :, None] == np.arange(taught.shape[1])
     confidence = np.einsum("t,tic->ic", weights, chosen) / np.maximum(weights @ taught, 1e-300)
     # Short of 1, so that two batches which each know what the other does not still leave a vote.
-    kept = np.exp(~taught @ np.log1p(-np.minimum(confidence, _MOST_CONFIDENT)).T)
+    kept = np.exp(~taught @ np.log1p(-np.minimum(confidence, _MAX_CONFIDENT)).T)
     return np.asarray(np.einsum("ti,tic->ic", weights[:, None] * kept, chosen))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from detectors.arrays import Floats, compiled
 
 _TOLERANCE = 1e-6
-_MOST_ITERATIONS = 1000
+_MAX_ITERATIONS = 1000
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def next_component(
     if spread.max() < 1e-12:
         return loading, scores
     loading[np.argmax(spread)] = 1.0
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(_MAX_ITERATIONS):
         scores = (values @ loading) / np.maximum(known @ (loading * loading), 1e-12)
         pulled, squares = gram @ loading, scores * scores
         whole = float(loading @ pulled)

@@ -12,7 +12,7 @@ ROTOR = 2
 RESIDUALS, SUMS, ALONE, PEAKS, NOISES, RAW, COLUMNS = 0, 18, 21, 30, 33, 36, 39
 
 _BASELINE_PATTERNS = 50
-_MOST_BASELINE = 0.035
+_MAX_BASELINE = 0.035
 _QUIET = 0.012
 _STEADY = 0.04
 _UNSETTLED = 5_000_000
@@ -41,10 +41,7 @@ def close_window(groups: Any, number: int, time: int, has_model: bool, out: Floa
         # A rotor always carries its magnetising current, and its sum swings slowly with the sensors' gains.
         if math.isfinite(total) and number != ROTOR:
             group["baseline"] += total / _BASELINE_PATTERNS
-        if (
-            group["patterns"] == _BASELINE_PATTERNS
-            and abs(group["baseline"]) > _MOST_BASELINE * group["peak"]
-        ):
+        if group["patterns"] == _BASELINE_PATTERNS and abs(group["baseline"]) > _MAX_BASELINE * group["peak"]:
             group["baseline"] = 0.0
         residuals[:6] = math.nan
         return

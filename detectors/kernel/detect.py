@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from detectors.kernel.bandwidth import BandwidthRule, choose_bandwidth
 from detectors.kernel.cost import KERNEL_CODES, Kernel, whole_cost
 from detectors.kernel.penalty import (
-    SLOPE_MOST_SEGMENTS,
+    SLOPE_MAX_SEGMENTS,
     PenaltyRule,
     cost_penalty,
     default_alpha,
@@ -60,7 +60,7 @@ def find_changes(
     x /= bandwidth
     code = KERNEL_CODES[kernel]
     if penalty == "slope":
-        costs, choices = best_by_count(x, code, min(SLOPE_MOST_SEGMENTS, len(x) // shortest), shortest)
+        costs, choices = best_by_count(x, code, min(SLOPE_MAX_SEGMENTS, len(x) // shortest), shortest)
         count = slope_heuristic(costs, len(x), alpha or default_alpha("slope", len(x)))
         changes = choices[count, :count]
     else:

@@ -9,7 +9,7 @@ from detectors.arrays import Floats
 
 PenaltyRule = Literal["cost", "slope"]
 
-SLOPE_MOST_SEGMENTS = 6
+SLOPE_MAX_SEGMENTS = 6
 _FITTED_FROM = 0.6
 
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from detectors.arrays import Floats, Ints, series_of
 
-LEAST_POWER_SHARE = 0.1
-LEAST_SECONDS_A_DAY = 3 * 3600.0
+MIN_POWER_SHARE = 0.1
+MIN_SECONDS_A_DAY = 3 * 3600.0
 _DAY_S = 86_400.0
 
 
@@ -54,7 +54,7 @@ def daily_residuals(
     seconds = _seconds_covered(times)
     if power is not None:
         rated = rated_power or float(np.percentile(table[:, 1], 99))
-        producing = table[:, 1] >= LEAST_POWER_SHARE * rated
+        producing = table[:, 1] >= MIN_POWER_SHARE * rated
         times, table, seconds = times[producing], table[producing], seconds[producing]
     if not len(times):
         return DailyResiduals(np.empty(0, np.int64), np.empty(0))
@@ -62,7 +62,7 @@ def daily_residuals(
     residuals = table[:, 0] - table[:, 1:] @ np.linalg.lstsq(table[:, 1:], table[:, 0])[0]
     days, index = np.unique((times // _DAY_S).astype(np.int64), return_inverse=True)
     covered = np.bincount(index, seconds)
-    enough = covered >= LEAST_SECONDS_A_DAY
+    enough = covered >= MIN_SECONDS_A_DAY
     return DailyResiduals(days[enough], (np.bincount(index, seconds * residuals) / covered)[enough])
 
 

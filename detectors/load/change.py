@@ -12,7 +12,7 @@ from detectors.load.response import design_of, expect, fit_response
 from detectors.load.ticks import ERROR, TIME, means_of, ticks_of
 
 _SHORTEST = 20
-_LEAST_SIZE = 0.08
+_MIN_SIZE = 0.08
 _TEN_SECONDS = 200
 
 
@@ -49,6 +49,6 @@ def load_change(times: ArrayLike, reference: ArrayLike, position: ArrayLike) -> 
     rise, later = along[cut] / own[cut], squares[cut] / max(squares[0], 1e-300)
     misfit = left - rise * (scaled * (np.arange(len(ticks)) >= cut) - basis @ shared[cut])
     size = float(rise / max(1 - rise * later, 0.01))
-    if abs(size) < _LEAST_SIZE or rise**2 * own[cut] < _TEN_SECONDS * np.mean(misfit**2):
+    if abs(size) < _MIN_SIZE or rise**2 * own[cut] < _TEN_SECONDS * np.mean(misfit**2):
         return None
     return LoadChange(int(np.searchsorted(times, ticks[cut, TIME] * 1e6 - 25_000)), size)

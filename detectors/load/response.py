@@ -15,7 +15,7 @@ from detectors.load.ticks import ACCELERATION, ERROR, MOVED, REFERENCE, SPEED, T
 
 _SENSE, _MOVING = 6, 7
 _STILL = 0.004
-_MOST_LEVERAGE = 0.5
+_MAX_LEVERAGE = 0.5
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ def _expect(
         doubt, noise = math.sqrt(abs(variance)), noises[int(terms[_MOVING])]
         spread[row] = math.hypot(math.hypot(noise, unrest * ticks[row, UNREST]), 3 * doubt)
         is_new[row], sense = (
-            doubt > _MOST_LEVERAGE * spread[row],
+            doubt > _MAX_LEVERAGE * spread[row],
             1 + (terms[_SENSE] > 0) - (terms[_SENSE] < 0),
         )
         for place, column in enumerate((REFERENCE, SPEED)):

@@ -17,7 +17,7 @@ CANDIDATES = (0.0001, 0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1
 
 CHANGE_IN_VARIANCES = 12.0
 _PARAMETER_IN_VARIANCES = 8.0
-_LEAST_NOISE = 1e-4
+_MIN_NOISE = 1e-4
 _RUN = 9
 
 
@@ -62,7 +62,7 @@ def _distance(points: Ints, targets: Ints, length: int) -> int:
 def penalties_from_noise(data: ArrayLike, process: Process) -> Penalties:
     """Not in the paper. Both scale with the noise's variance, and λ also with the logarithm of the length."""
     costs = costs_of(data, process)
-    variance = max(_noise_variance(costs.sums, costs.ranges), _LEAST_NOISE**2)
+    variance = max(_noise_variance(costs.sums, costs.ranges), _MIN_NOISE**2)
     length = max(len(costs.rows), 3)
     return Penalties(
         CHANGE_IN_VARIANCES * variance, float(_PARAMETER_IN_VARIANCES * np.log(length) * variance)

@@ -14,7 +14,7 @@ from detectors.multimode.parameters import Parameters, UnseenModes, update_param
 from detectors.multimode.process import Costs, Process, costs_of
 from detectors.multimode.viterbi import update_modes
 
-_MOST_ITERATIONS = 30
+_MAX_ITERATIONS = 30
 _SETTLED = 1e-4
 
 
@@ -97,7 +97,7 @@ def iterate(costs: Costs, starts: Ints, modes: Ints, penalties: Penalties, unsee
             return fit
         next_starts, next_modes = modes_given(costs, found, penalties.change)
         unmoved = np.array_equal(next_starts, starts) and np.array_equal(next_modes, modes)
-        if unmoved or len(objectives) == _MOST_ITERATIONS:
+        if unmoved or len(objectives) == _MAX_ITERATIONS:
             return fit
         starts, modes = next_starts, next_modes
 

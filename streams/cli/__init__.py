@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from connectors.errors import UserError
+from connectors.contract.errors import UserError
 from streams.cli import (
     accept,
     analyze,

@@ -16,9 +16,9 @@ def accept(
 
     Its finding is settled, and its monitor learns from here on.
     """
-    from connectors.farm import load_farm
+    from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
-    from streams.cli.commanding import accept_finding
+    from streams.cli.operator_commands import accept_finding
 
     start_logging()
     asyncio.run(accept_finding(Cluster(broker, load_farm(config)), finding.strip().partition("/")[0]))

@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
-from connectors.events import Interval, encode
+from connectors.contract.events import Interval, encode
 from streams.cli.logs import start_logging
 from streams.cli.options import Config, Files, Json, Report
-from streams.cli.saving import check_outputs, save
+from streams.cli.output_files import check_outputs, save
 from streams.cli.terminal import note, print_events, print_json, progress, say
 
 
@@ -20,11 +20,11 @@ def analyze(
     report: Report = None,
 ) -> None:
     """Run the live monitors over files, with no broker."""
-    from connectors.cutting import count_rows
-    from connectors.farm import load_farm
-    from streams.cli.loading import open_files
+    from connectors.contract.even_blocks import count_rows
+    from connectors.farm_file.farm import load_farm
+    from streams.cli.input_files import open_files
     from streams.monitors.registry import Monitors
-    from streams.stream.replay import replay
+    from streams.pipeline.replay import replay
 
     start_logging()
     check_outputs({"--states": states, "--report": report}, [*files, config])

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from connectors.bridges.frames import BAUD
-from connectors.errors import UserError
-from streams.cli.exiting import run_and_exit
+from connectors.contract.errors import UserError
 from streams.cli.logs import start_logging
 from streams.cli.options import DEFAULT_BROKER, Broker, Config, Host
+from streams.cli.service_exit import run_and_exit
 from streams.cli.terminal import note, print_table
 
 if TYPE_CHECKING:
@@ -39,9 +39,9 @@ def serial(
 ) -> None:
     """Read an actuator rig that runs Gustline's firmware."""
     from connectors.bridges.serial_port import read_serial
-    from connectors.farm import load_farm
+    from connectors.contract.messages import Refused, check_turbine_name
+    from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
-    from connectors.messages import Refused, check_turbine_name
 
     try:
         check_turbine_name(turbine)
@@ -64,16 +64,16 @@ def opcua(
 ) -> None:
     """Subscribe to the OPC UA nodes that the farm file names."""
     with _needing("opcua"):
-        from connectors.bridges.opcua import browsing, subscribing
-    from connectors.farm import load_farm
+        from connectors.bridges.opcua import browser, subscription
+    from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
 
     farm = load_farm(config)
     url = url or farm.opcua.url
     if browse:
-        print_table(("Node", "Path", "Value"), asyncio.run(browsing.browse(url, farm)))
+        print_table(("Node", "Path", "Value"), asyncio.run(browser.browse(url, farm)))
     else:
-        _run(Cluster(broker, farm), functools.partial(subscribing.read_opcua, url, farm), host, metrics_port)
+        _run(Cluster(broker, farm), functools.partial(subscription.read_opcua, url, farm), host, metrics_port)
 
 
 @bridge.command()
@@ -89,7 +89,7 @@ def mqtt(
     """Subscribe to the MQTT topics that the farm file names."""
     with _needing("mqtt"):
         from connectors.bridges.mqtt import read_mqtt
-    from connectors.farm import load_farm
+    from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
 
     farm = load_farm(config)

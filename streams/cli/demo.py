@@ -16,10 +16,10 @@ def demo(once: Annotated[bool, typer.Option("--once", help="Exit when the data e
 
     Runs Kafka, a worker and the live page, and prints what is found.
     """
-    from streams.cli.compiling import announce_compiling
+    from streams.cli.compile_notice import announce_compiling
     from streams.cli.demo_farm import DemoFarm
     from streams.engine.broker.node import Node
-    from streams.engine.children import free_port
+    from streams.engine.child_processes import free_port
 
     start_logging()
     announce_compiling()

@@ -9,19 +9,19 @@ import time
 from pathlib import Path
 from typing import get_args
 
-from connectors.channels import Source
-from connectors.errors import UserError
-from connectors.events import Event
-from connectors.farm import Farm
+from connectors.contract.channels import Source
+from connectors.contract.errors import UserError
+from connectors.contract.events import Event
+from connectors.contract.times import SECOND, rfc3339, short_time
+from connectors.farm_file.farm import Farm
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.feeding import feed
-from connectors.kafka.reading import read_events
-from connectors.kafka.survey import Survey, survey
+from connectors.kafka.farm_status import FarmStatus, farm_status
+from connectors.kafka.producer import feed
+from connectors.kafka.reader import read_events
+from connectors.simulators.demo_data import demo_data
 from connectors.simulators.farm import Planted
-from connectors.simulators.showcase import showcase
-from connectors.times import SECOND, rfc3339, short_time
 from streams.cli.terminal import note, print_event, print_table, say
-from streams.engine.children import free_port, start_child, stop_child
+from streams.engine.child_processes import free_port, start_child, stop_child
 
 _RIG, _RIG_S = "T06", 40
 
@@ -76,11 +76,11 @@ class DemoFarm:
         following.cancel()
         await asyncio.wait([following])
 
-    async def _survey(self) -> Survey:
-        return await survey(self._cluster, [*get_args(Source)], note)
+    async def _survey(self) -> FarmStatus:
+        return await farm_status(self._cluster, [*get_args(Source)], note)
 
     async def _feed_recordings(self) -> None:
-        farms = showcase(int(time.time() * SECOND))
+        farms = demo_data(int(time.time() * SECOND))
         while farm := await asyncio.to_thread(next, farms, None):
             self._planted += farm.planted
             await feed(self._cluster, Farm(), farm.turbines)

@@ -18,9 +18,9 @@ def events(
     from_start: Annotated[bool, typer.Option("--from-start", help="Print earlier events first.")] = False,
 ) -> None:
     """Follow the events topic until Ctrl-C, dropping repeats."""
-    from connectors.farm import load_farm
+    from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
-    from connectors.kafka.reading import missing_topics, read_events
+    from connectors.kafka.reader import missing_topics, read_events
 
     start_logging()
     cluster = Cluster(broker, load_farm(config))

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from connectors.errors import UserError
+from connectors.contract.errors import UserError
 from streams.cli.logs import start_logging
 from streams.cli.options import DEFAULT_BROKER, Broker, Config, Files
 from streams.cli.terminal import note
@@ -21,10 +21,10 @@ def feed(
     ] = False,
 ) -> None:
     """Send files to Kafka, and exit once all is acknowledged."""
-    from connectors.farm import load_farm
+    from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
-    from streams.cli.feeding import feed_history, feed_rows
-    from streams.cli.loading import open_files
+    from streams.cli.feed_runner import feed_history, feed_rows
+    from streams.cli.input_files import open_files
     from streams.monitors.registry import Monitors
 
     if speed is not None and not speed > 0:

@@ -1,14 +1,14 @@
 from streams.cli.options import Config, Files, Json, Report
-from streams.cli.saving import check_outputs, save
+from streams.cli.output_files import check_outputs, save
 from streams.cli.terminal import print_json, print_table, progress, say
 
 
 def history(files: Files, config: Config = None, as_json: Json = False, report: Report = None) -> None:
     """Search whole files for changes, in hindsight."""
-    from connectors.farm import load_farm
-    from streams.cli.loading import open_files
+    from connectors.farm_file.farm import load_farm
+    from streams.cli.input_files import open_files
     from streams.monitors.registry import Monitors
-    from streams.stream.hindsight import hindsight
+    from streams.pipeline.offline import search_offline
 
     check_outputs({"--report": report}, [*files, config])
     monitors = Monitors(load_farm(config))
@@ -16,11 +16,11 @@ def history(files: Files, config: Config = None, as_json: Json = False, report: 
         open_files(files, monitors.farm) as turbines,
         progress("Searching turbines", len(turbines)) as advance,
     ):
-        results = hindsight(monitors, turbines, advance)
+        results = search_offline(monitors, turbines, advance)
     if report:
-        from streams.web.reports import hindsight_report
+        from streams.web.reports import offline_report
 
-        save(report, hindsight_report(monitors.farm.name, files, [*turbines], results).encode())
+        save(report, offline_report(monitors.farm.name, files, [*turbines], results).encode())
     if as_json:
         for turbine, monitor, found in results:
             print_json({"monitor": monitor, "turbine": turbine} | found.fields | {"summary": found.summary})

@@ -6,9 +6,9 @@ from streams.cli.terminal import note
 
 def init(files: Files, config: Config = None) -> None:
     """Print a commented farm file, guessed from exports."""
-    from connectors.exports.draft import draft_farm_file
-    from connectors.exports.reader import open_exports
-    from connectors.farm import load_farm
+    from connectors.farm_file.farm import load_farm
+    from connectors.files.farm_file_draft import draft_farm_file
+    from connectors.files.reader import open_exports
 
     farm = load_farm(config)
     with open_exports(files, farm, note) as exports:

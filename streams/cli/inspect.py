@@ -4,7 +4,7 @@ from streams.cli.options import Config, Files, Json
 from streams.cli.terminal import note, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from connectors.exports.reader import Exports
+    from connectors.files.reader import Exports
     from streams.monitors.registry import Monitors
 
 _TRIAL_ROWS = 3000
@@ -13,11 +13,11 @@ _TRIAL_TURBINES = 20
 
 def inspect(files: Files, config: Config = None, as_json: Json = False) -> None:
     """Show what is read from files, and which monitors can run."""
-    from connectors.exports.plan import no_channel
-    from connectors.exports.reader import open_exports
-    from connectors.farm import load_farm
-    from connectors.times import rfc3339
-    from streams.cli.compiling import announce_compiling
+    from connectors.contract.times import rfc3339
+    from connectors.farm_file.farm import load_farm
+    from connectors.files.column_plan import no_channel
+    from connectors.files.reader import open_exports
+    from streams.cli.compile_notice import announce_compiling
     from streams.monitors.registry import Monitors
 
     announce_compiling()
@@ -47,19 +47,19 @@ def inspect(files: Files, config: Config = None, as_json: Json = False) -> None:
 
 def _what_monitors_lack(exports: "Exports", monitors: "Monitors") -> dict[str, str | None]:
     """The monitors themselves tell, from the first rows. One that can run on some turbine lacks nothing."""
-    from connectors.channels import by_source
+    from connectors.contract.channels import by_source
     from streams.monitors.registry import MONITORS
-    from streams.stream.turbine import TurbineStream
+    from streams.pipeline.turbine_stream import TurbineStream
 
     lacks: dict[str, str | None] = {kind.name: f"needs {kind.source} channels" for kind in reversed(MONITORS)}
     for turbine, recording in [*exports.turbines.items()][:_TRIAL_TURBINES]:
         rows = next(recording.pieces())[:_TRIAL_ROWS]
         for source, channels in by_source(rows.channels).items():
-            for guard in TurbineStream(monitors, source, turbine).bank.guards:
-                if lacks[guard.monitor.name]:
-                    guard.take(rows.only(channels))
-                    present = guard.monitor.present()
-                    lacks[guard.monitor.name] = present.detail if present.activity == "lacking" else None
+            for breaker in TurbineStream(monitors, source, turbine).monitor_set.breakers:
+                if lacks[breaker.monitor.name]:
+                    breaker.take(rows.only(channels))
+                    present = breaker.monitor.status()
+                    lacks[breaker.monitor.name] = present.detail if present.activity == "lacking" else None
     return dict(sorted(lacks.items()))
 
 

@@ -9,9 +9,9 @@ def remove(turbine: TurbineName, config: Config = None, broker: Broker = DEFAULT
 
     Its findings are settled, and its state, status and metrics are deleted.
     """
-    from connectors.farm import load_farm
+    from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
-    from streams.cli.commanding import remove_turbine
+    from streams.cli.operator_commands import remove_turbine
 
     start_logging()
     asyncio.run(remove_turbine(Cluster(broker, load_farm(config)), turbine))

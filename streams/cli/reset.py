@@ -18,10 +18,10 @@ def reset(
 
     The findings concerned are settled. With neither --monitor nor --channel, the turbine's clock is forgotten too.
     """
-    from connectors.commands import ResetScope
-    from connectors.farm import load_farm
+    from connectors.contract.commands import ResetScope
+    from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
-    from streams.cli.commanding import reset_turbine
+    from streams.cli.operator_commands import reset_turbine
 
     start_logging()
     farm = load_farm(config)

@@ -3,11 +3,11 @@ from typing import Annotated
 
 import typer
 
-from connectors.errors import UserError
-from connectors.times import short_time
+from connectors.contract.errors import UserError
+from connectors.contract.times import short_time
 from streams.cli.terminal import note, print_table, say
 
-_MOST_ROWS = 50_000_000
+_MAX_ROWS = 50_000_000
 
 
 def simulate(
@@ -42,12 +42,12 @@ def simulate(
     """
     import msgspec
 
-    from connectors.exports.writer import write_csv
+    from connectors.files.writer import write_csv
     from connectors.simulators.farm import simulate_farm
     from connectors.simulators.generator import simulate_generators
     from connectors.simulators.rig import RATE_HZ, simulate_rigs
     from connectors.simulators.structure import simulate_structures
-    from streams.cli.compiling import announce_compiling
+    from streams.cli.compile_notice import announce_compiling
 
     announce_compiling()
     if sum(map(bool, (structure_hz, generator_hz, rig or pty))) > 1:
@@ -59,8 +59,8 @@ def simulate(
     fast_hz = RATE_HZ if rig else generator_hz
     rows = turbines * days * (86400 * structure_hz if structure_hz else 86400 // step_s)
     rows, length = (turbines * seconds * fast_hz, "--seconds") if fast_hz else (rows, "--days")
-    if rows > _MOST_ROWS:
-        raise UserError(f"That is {rows} rows, and the limit is {_MOST_ROWS}. Lower {length} or --turbines.")
+    if rows > _MAX_ROWS:
+        raise UserError(f"That is {rows} rows, and the limit is {_MAX_ROWS}. Lower {length} or --turbines.")
     try:
         out.mkdir(parents=True, exist_ok=True)
         if any(out.iterdir()):

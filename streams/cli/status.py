@@ -4,24 +4,24 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from connectors.events import WORST_FIRST, Finding, discard_warnings
-from connectors.times import short_time
+from connectors.contract.events import WORST_FIRST, Finding, discard_warnings
+from connectors.contract.times import short_time
 from streams.cli.logs import start_logging
 from streams.cli.options import DEFAULT_BROKER, Broker, Config, Json
 from streams.cli.terminal import note, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from connectors.kafka.survey import Survey
+    from connectors.kafka.farm_status import FarmStatus
 
-_MOST_LISTED = 30
+_MAX_LISTED = 30
 
 
 def status(config: Config = None, broker: Broker = DEFAULT_BROKER, as_json: Json = False) -> None:
     """Show open findings, the monitors, lag and dead letters."""
-    from connectors.farm import load_farm
+    from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
-    from connectors.kafka.reading import require_topics
-    from connectors.kafka.survey import survey
+    from connectors.kafka.farm_status import farm_status
+    from connectors.kafka.reader import require_topics
     from streams.monitors.findings import is_open
     from streams.monitors.registry import Monitors
 
@@ -29,7 +29,7 @@ def status(config: Config = None, broker: Broker = DEFAULT_BROKER, as_json: Json
     farm = load_farm(config)
     cluster, sources = Cluster(broker, farm), Monitors(farm).sources
     asyncio.run(require_topics(cluster))
-    found = asyncio.run(survey(cluster, [*sources], note))
+    found = asyncio.run(farm_status(cluster, [*sources], note))
     findings = [event.data for event in found.latest_events if is_open(event.data.status)]
     findings.sort(key=lambda finding: (WORST_FIRST.index(finding.severity), finding.turbine, finding.onset))
     if as_json:
@@ -51,9 +51,9 @@ def _print_findings(findings: list[Finding]) -> None:
     say()
 
 
-def _print_monitors(found: "Survey") -> None:
+def _print_monitors(found: "FarmStatus") -> None:
     listed = found.monitors
-    if len(listed) > _MOST_LISTED:
+    if len(listed) > _MAX_LISTED:
         for (monitor, activity), count in sorted(Counter((s.monitor, s.activity) for s in listed).items()):
             say(f"{monitor}: {activity} on {count} turbines")
         listed = [status for status in listed if status.activity == "set-aside"]
@@ -66,8 +66,8 @@ def _print_monitors(found: "Survey") -> None:
         say()
 
 
-def _print_pipeline(found: "Survey") -> None:
-    from connectors.kafka.splits import MEND
+def _print_pipeline(found: "FarmStatus") -> None:
+    from connectors.kafka.split_turbines import FIX
 
     say(f"Workers: {found.workers}" + ("" if found.workers else ". Start one with `gustline worker`."))
     say(f"Lag: {found.lag} messages")
@@ -87,4 +87,4 @@ def _print_pipeline(found: "Survey") -> None:
             f"Gap: {found.lost} messages expired before a worker read them. Raise the input topic's retention."
         )
     for turbine, partitions in found.split_turbines.items():
-        say(f"Turbine {turbine!r} arrives on partitions {partitions}. {MEND}.")
+        say(f"Turbine {turbine!r} arrives on partitions {partitions}. {FIX}.")

@@ -12,8 +12,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from connectors.events import Event
-from connectors.times import short_time
+from connectors.contract.events import Event
+from connectors.contract.times import short_time
 
 _COLOURS = {"warning": "yellow", "critical": "bold red"}
 _QUIET_S = 5.0

@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
-from connectors.errors import UserError
+from connectors.contract.errors import UserError
 from streams.cli.options import Config, Files
-from streams.cli.saving import save
+from streams.cli.output_files import save
 from streams.cli.terminal import note
 
 train = typer.Typer(help="Fit a model file from files.", no_args_is_help=True)
@@ -20,10 +20,10 @@ def structure(
     config: Config = None,
 ) -> None:
     """Fit the structure monitor's model to the loads of one healthy turbine."""
-    from connectors.exports.reader import read_exports
-    from connectors.farm import load_farm
-    from connectors.settings import convert
-    from streams.cli.compiling import announce_compiling
+    from connectors.farm_file.farm import load_farm
+    from connectors.farm_file.settings import convert
+    from connectors.files.reader import read_exports
+    from streams.cli.compile_notice import announce_compiling
     from streams.monitors.structure import training
     from streams.monitors.structure.minutes import minutes_of
     from streams.monitors.structure.model import MODEL_FILE
@@ -72,11 +72,11 @@ def generator(
     """Fit the generator monitor's classifier to files whose column `fault` names the faulty channel."""
     import numpy as np
 
-    from connectors.channels import LABEL
-    from connectors.exports.reader import read_exports
-    from connectors.farm import load_farm
+    from connectors.contract.channels import LABEL
+    from connectors.farm_file.farm import load_farm
+    from connectors.files.reader import read_exports
     from detectors.ensemble import Ensemble, learn
-    from streams.cli.compiling import announce_compiling
+    from streams.cli.compile_notice import announce_compiling
     from streams.monitors.generator import training
     from streams.monitors.generator.model import CLASSES, MODEL_FILE
 

@@ -18,7 +18,7 @@ def web(
     host: Host = "127.0.0.1",
 ) -> None:
     """Serve the live page. It only reads."""
-    from connectors.farm import load_farm
+    from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
     from streams.web.server import serve
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from streams.cli.exiting import run_and_exit
 from streams.cli.logs import start_logging
 from streams.cli.options import DEFAULT_BROKER, Broker, Config, Host
+from streams.cli.service_exit import run_and_exit
 
 
 def worker(
@@ -20,9 +20,9 @@ def worker(
 ) -> None:
     """Run the monitors on Kafka's topics. More workers in one group share the fleet."""
     signal.signal(signal.SIGTERM, lambda number, frame: os._exit(0))  # Nothing is held yet.
-    from connectors.farm import load_farm
+    from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
-    from streams.cli.compiling import announce_compiling
+    from streams.cli.compile_notice import announce_compiling
     from streams.engine.process import run_worker
     from streams.monitors.registry import Monitors
 

@@ -14,43 +14,43 @@ from dataclasses import dataclass, field
 import msgspec
 from aiokafka import ConsumerRecord
 
-from connectors.channels import Source
-from connectors.errors import UserError, quoted
+from connectors.contract.channels import Source
+from connectors.contract.errors import UserError, quoted
 from streams.monitors.registry import MONITORS
-from streams.stream.live import LiveState
-from streams.stream.turbine import StoredStream
+from streams.pipeline.live_stream import LiveState
+from streams.pipeline.turbine_stream import StoredStream
 
 FORMAT_VERSION = 2
-LARGEST_PART = 500_000
+MAX_PART_BYTES = 500_000
 
-_HEAD = ""
+_HOT_STATE = ""
 _decode_key = msgspec.json.Decoder(tuple[str, str, str, str]).decode
 
 Write = tuple[bytes, bytes | None]
 
 
-class Head(msgspec.Struct, array_like=True):
-    """`era` counts the times that the input was read anew. Offsets compare only within one.
+class HotState(msgspec.Struct, array_like=True):
+    """`epoch` counts the times that the input was read anew. Offsets compare only within one.
 
     Format 1 lacks `live`, and the last fields of `stream`.
     """
 
-    era: int
+    epoch: int
     offset: int
     stream: StoredStream
-    archives: dict[str, list[str]]
+    cold_states: dict[str, list[str]]
     live: LiveState = msgspec.field(default_factory=LiveState)
 
 
-_decode_head = msgspec.msgpack.Decoder(Head).decode
+_decode_hot_state = msgspec.msgpack.Decoder(HotState).decode
 
 
 @dataclass
-class Found:
+class StoredTurbine:
     """A turbine's best whole state, if it has one, and all keys that are stored for it."""
 
-    head: Head | None = None
-    archives: dict[str, bytes] = field(default_factory=dict)
+    hot_state: HotState | None = None
+    cold_states: dict[str, bytes] = field(default_factory=dict)
     keys: list[bytes] = field(default_factory=list)
 
 
@@ -71,31 +71,35 @@ class Changelog:
                     self.records[record.key] = record.value
                 self.position = record.offset + 1
 
-    def states(self, source: Source) -> dict[str, Found]:
+    def states(self, source: Source) -> dict[str, StoredTurbine]:
         """For each turbine, the whole state that covers the highest offset."""
-        found: dict[str, Found] = {}
+        found: dict[str, StoredTurbine] = {}
         for key, value in self.records.items():
             try:
                 topic, turbine, writer, part = _decode_key(key)
             except (msgspec.DecodeError, TypeError, ValueError):
                 raise self.refusal("a record that this release did not write") from None
-            head = self._head(turbine, value) if part == _HEAD else None
+            hot_state = self._hot_state(turbine, value) if part == _HOT_STATE else None
             if topic != source:
                 continue
-            best = found.setdefault(turbine, Found())
+            best = found.setdefault(turbine, StoredTurbine())
             best.keys.append(key)
-            if head and (best.head is None or (head.era, head.offset) > (best.head.era, best.head.offset)):
+            if hot_state and (
+                best.hot_state is None
+                or (hot_state.epoch, hot_state.offset) > (best.hot_state.epoch, best.hot_state.offset)
+            ):
                 keys = {
-                    n: [_key(source, turbine, writer, p) for p in parts] for n, parts in head.archives.items()
+                    n: [_key(source, turbine, writer, p) for p in parts]
+                    for n, parts in hot_state.cold_states.items()
                 }
                 if all(key in self.records for parts in keys.values() for key in parts):
-                    best.head = head
-                    best.archives = {
+                    best.hot_state = hot_state
+                    best.cold_states = {
                         n: b"".join([self.records[key] for key in parts]) for n, parts in keys.items()
                     }
         return found
 
-    def _head(self, turbine: str, value: bytes) -> Head:
+    def _hot_state(self, turbine: str, value: bytes) -> HotState:
         about = f"a checkpoint of {quoted(turbine)}"
         version = int.from_bytes(value[:2])
         if version > FORMAT_VERSION:
@@ -103,12 +107,12 @@ class Changelog:
                 f"{about} in format {version}, from a newer release than this (format {FORMAT_VERSION})"
             )
         try:
-            head = _decode_head(value[2:])
+            hot_state = _decode_hot_state(value[2:])
         except (msgspec.DecodeError, ValueError) as error:
             raise self.refusal(f"{about} that is damaged ({error})") from None
-        if unknown := head.stream.monitors.keys() - {monitor.name for monitor in MONITORS}:
+        if unknown := hot_state.stream.monitors.keys() - {monitor.name for monitor in MONITORS}:
             raise self.refusal(f"{about} with the monitor {quoted(min(unknown))}, from a newer release")
-        return head
+        return hot_state
 
     def refusal(self, what: str) -> UserError:
         return UserError(
@@ -126,37 +130,39 @@ class TurbineWriter:
 
     def __init__(self, source: Source, turbine: str, writer: str, inherited: Iterable[bytes] = ()) -> None:
         self._prefix = source, turbine, writer
-        self._head_key = _key(*self._prefix, _HEAD)
+        self._hot_state_key = _key(*self._prefix, _HOT_STATE)
         self._inherited = list(inherited)
-        self._archives: dict[str, bytes] = {}
+        self._cold_states: dict[str, bytes] = {}
         self._parts: dict[str, list[str]] = {}
         self._serial = 0
 
     def write(
-        self, covered: tuple[int, int], stream: StoredStream, live: LiveState, archives: dict[str, bytes]
+        self, covered: tuple[int, int], stream: StoredStream, live: LiveState, cold_states: dict[str, bytes]
     ) -> tuple[list[Write], Write, list[bytes]]:
         """`covered` is an era and an offset. Gives the archive parts that changed, the head, and obsolete keys."""
         parts: list[Write] = []
         obsolete, self._inherited = self._inherited, []
-        for name in self._archives.keys() - archives.keys():
+        for name in self._cold_states.keys() - cold_states.keys():
             obsolete += [_key(*self._prefix, part) for part in self._parts.pop(name, [])]
-            del self._archives[name]
-        for name, archive in archives.items():
-            if archive != self._archives.get(name, b""):
+            del self._cold_states[name]
+        for name, archive in cold_states.items():
+            if archive != self._cold_states.get(name, b""):
                 obsolete += [_key(*self._prefix, part) for part in self._parts.get(name, [])]
                 pieces = dict(self._cut(name, archive))
                 parts += [(_key(*self._prefix, part), piece) for part, piece in pieces.items()]
                 self._parts[name] = list(pieces)
-            self._archives[name] = archive
-        head = FORMAT_VERSION.to_bytes(2) + msgspec.msgpack.encode(Head(*covered, stream, self._parts, live))
-        return parts, (self._head_key, head), obsolete
+            self._cold_states[name] = archive
+        hot_state = FORMAT_VERSION.to_bytes(2) + msgspec.msgpack.encode(
+            HotState(*covered, stream, self._parts, live)
+        )
+        return parts, (self._hot_state_key, hot_state), obsolete
 
     def stored_keys(self) -> list[bytes]:
         """Every key under which this turbine may have a record."""
         parts = [_key(*self._prefix, part) for names in self._parts.values() for part in names]
-        return [*self._inherited, self._head_key, *parts]
+        return [*self._inherited, self._hot_state_key, *parts]
 
     def _cut(self, name: str, archive: bytes) -> Iterator[tuple[str, bytes]]:
-        for start in range(0, len(archive), LARGEST_PART):
+        for start in range(0, len(archive), MAX_PART_BYTES):
             self._serial += 1
-            yield f"{name}/{self._serial}", archive[start : start + LARGEST_PART]
+            yield f"{name}/{self._serial}", archive[start : start + MAX_PART_BYTES]

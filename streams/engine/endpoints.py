@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from connectors.listening import listen
 from streams.engine.farm_gauges import farm_gauges
 from streams.engine.worker import Worker
+from streams.http_server import listen
 
 _log = logging.getLogger(__name__)
 

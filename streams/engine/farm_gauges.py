@@ -10,8 +10,8 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from connectors.events import discard_warnings, silent_streams
-from streams.engine.partition import Held
+from connectors.contract.events import discard_warnings, silent_streams
+from streams.engine.partition import TurbineEntry
 
 _Series = Iterator[tuple[tuple[str, ...], float]]
 
@@ -22,40 +22,40 @@ class _Gauge(NamedTuple):
     name: str
     meaning: str
     labels: str
-    series: Callable[[Held], _Series]
+    series: Callable[[TurbineEntry], _Series]
 
 
-def _open_findings(held: Held) -> _Series:
-    events = list(held.live.stream.ledger.open.values())
+def _open_findings(entry: TurbineEntry) -> _Series:
+    events = list(entry.live.stream.ledger.open.values())
     yield from Counter((event.data.monitor, event.data.severity) for event in events).items()
 
 
-def _activities(held: Held) -> _Series:
-    return (((status.monitor, status.activity), 1) for status in held.statuses)
+def _activities(entry: TurbineEntry) -> _Series:
+    return (((status.monitor, status.activity), 1) for status in entry.statuses)
 
 
-def _states(held: Held) -> _Series:
-    return (((status.monitor, status.state), 1) for status in held.statuses if status.state)
+def _states(entry: TurbineEntry) -> _Series:
+    return (((status.monitor, status.state), 1) for status in entry.statuses if status.state)
 
 
-def _figures(monitor: str, held: Held) -> _Series:
-    own = (status for status in held.statuses if status.monitor == monitor)
+def _figures(monitor: str, entry: TurbineEntry) -> _Series:
+    own = (status for status in entry.statuses if status.monitor == monitor)
     return (((name, unit), value) for status in own for name, (value, unit) in status.figures.items())
 
 
-def _last_sample(held: Held) -> _Series:
-    for status in held.statuses[:1]:
+def _last_sample(entry: TurbineEntry) -> _Series:
+    for status in entry.statuses[:1]:
         if status.last_sample:
             yield (status.source,), datetime.fromisoformat(status.last_sample).timestamp()
 
 
-def _silence(held: Held) -> _Series:
-    return (((topic.rpartition(".")[2],), 1) for _, topic in silent_streams(held.statuses[:1]))
+def _silence(entry: TurbineEntry) -> _Series:
+    return (((topic.rpartition(".")[2],), 1) for _, topic in silent_streams(entry.statuses[:1]))
 
 
-def _discarding(held: Held) -> _Series:
-    if held.statuses and held.statuses[0].discards:
-        yield from (((s.source, discard.reason), 1) for s, discard in discard_warnings(held.statuses[:1]))
+def _discarding(entry: TurbineEntry) -> _Series:
+    if entry.statuses and entry.statuses[0].discards:
+        yield from (((s.source, discard.reason), 1) for s, discard in discard_warnings(entry.statuses[:1]))
 
 
 _GAUGES = (
@@ -83,14 +83,14 @@ def _labelled(names: str, values: tuple[str, ...]) -> str:
     return ",".join(f'{name}="{value}"' for name, value in zip(names.split(), escaped, strict=True))
 
 
-def _current(turbines: Sequence[Held]) -> list[Held]:
+def _current(turbines: Sequence[TurbineEntry]) -> list[TurbineEntry]:
     """Leaves out the state that a turbine has left behind on a partition to which it no longer sends."""
-    described = [held for held in turbines if held.statuses and held.superseded_at != held.covered]
-    described.sort(key=lambda held: held.statuses[0].recency)
-    return [*{(held.statuses[0].turbine, held.statuses[0].topic): held for held in described}.values()]
+    described = [entry for entry in turbines if entry.statuses and entry.superseded_at != entry.covered]
+    described.sort(key=lambda entry: entry.statuses[0].recency)
+    return [*{(entry.statuses[0].turbine, entry.statuses[0].topic): entry for entry in described}.values()]
 
 
-def farm_gauges(turbines: Sequence[Held], only: Collection[str] = ()) -> bytes:
+def farm_gauges(turbines: Sequence[TurbineEntry], only: Collection[str] = ()) -> bytes:
     """A turbine held on several topics has one series for what they share, and its findings add up."""
     lines: list[str] = []
     current = _current(turbines)
@@ -98,9 +98,9 @@ def farm_gauges(turbines: Sequence[Held], only: Collection[str] = ()) -> bytes:
         if only and f"gustline_{name}" not in only:
             continue
         values: dict[str, float] = {}
-        for held in turbines if series is _open_findings else current:
-            start = f"gustline_{name}{{{_labelled('turbine', (held.live.stream.turbine,))},"
-            for own, value in series(held):
+        for entry in turbines if series is _open_findings else current:
+            start = f"gustline_{name}{{{_labelled('turbine', (entry.live.stream.turbine,))},"
+            for own, value in series(entry):
                 key = start + _labelled(labels, own)
                 values[key] = values.get(key, 0) + value if series is _open_findings else value
         lines += f"# HELP gustline_{name} {meaning}\n", f"# TYPE gustline_{name} gauge\n"

@@ -10,22 +10,22 @@ from dataclasses import dataclass
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError, KafkaTimeoutError
 
-from connectors.errors import UserError
+from connectors.contract.errors import UserError
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.progress import CommitNote
+from connectors.kafka.commit_metadata import CommitMetadata
 from streams.engine.changelog import Changelog
-from streams.engine.partition import Partition, Shared
+from streams.engine.faust_patches import FaustApp, committed_with_metadata, position_now
+from streams.engine.partition import Partition, WorkerResources
 from streams.engine.preflight import check_partitioning
-from streams.engine.seams import FaustApp, committed_with_notes, position_now
 
 _log = logging.getLogger(__name__)
 
 _WAIT_S = 0.2
-_MOST_RECORDS = 20_000
+_MAX_RECORDS = 20_000
 
 
 @dataclass
-class Tenure:
+class Assignment:
     """This worker's partitions between two rebalances."""
 
     app: FaustApp
@@ -49,28 +49,28 @@ class _Fetched:
 class Fetcher:
     """`last_progress` is when Kafka last answered a fetch, or records were processed; `last_records` when some came."""
 
-    def __init__(self, app: FaustApp, cluster: Cluster, shared: Shared) -> None:
+    def __init__(self, app: FaustApp, cluster: Cluster, shared: WorkerResources) -> None:
         self.changelogs: dict[int, Changelog] = {}
         self.drained = asyncio.Event()
         self.last_progress = self.last_records = time.monotonic()
         self.has_opened = False
-        self._tenure: Tenure | None = None
+        self._assignment: Assignment | None = None
         self._answered_ms: dict[TopicPartition, int | None] = {}
         self._app, self._cluster, self._shared = app, cluster, shared
         self._changelog_topic = cluster.topic("checkpoints")
         self._sources = {cluster.topic(source): source for source in shared.monitors.sources}
 
     @property
-    def tenure(self) -> Tenure | None:
-        if self._tenure and not self._tenure.holds:
-            self._tenure = None
-        return self._tenure
+    def assignment(self) -> Assignment | None:
+        if self._assignment and not self._assignment.holds:
+            self._assignment = None
+        return self._assignment
 
     async def poll(self, wanted: Set[TopicPartition]) -> dict[TopicPartition, int]:
         rebalances = self._app.rebalancing_count
         try:
-            if tenure := self.tenure:
-                return await self._poll_sources(tenure)
+            if assignment := self.assignment:
+                return await self._poll_sources(assignment)
             if self._app.rebalancing or not rebalances:
                 return await self._poll_changelogs([p for p in wanted if p.topic == self._changelog_topic])
             await self._open(rebalances)
@@ -88,7 +88,7 @@ class Fetcher:
 
         async def fetch(client: AIOKafkaConsumer) -> dict[TopicPartition, _Fetched]:
             records = await client.getmany(
-                *partitions, timeout_ms=int(_WAIT_S * 1000), max_records=_MOST_RECORDS
+                *partitions, timeout_ms=int(_WAIT_S * 1000), max_records=_MAX_RECORDS
             )
             ours = client.assignment()
             return {
@@ -118,7 +118,7 @@ class Fetcher:
 
     async def _open(self, rebalances: int) -> None:
         """The commits are read first: the changelog's end, read after them, then covers each."""
-        tenure = Tenure(self._app, rebalances, {})
+        assignment = Assignment(self._app, rebalances, {})
         assigned = sorted(TopicPartition(*partition) for partition in self._app.consumer.assignment())
         sources = [partition for partition in assigned if partition.topic in self._sources]
         changelogs = [
@@ -126,26 +126,30 @@ class Fetcher:
         ]
         await self._check_partitioning()
         if sources:
-            commits = await self._app.with_client(lambda client: committed_with_notes(client, sources))
+            commits = await self._app.with_client(lambda client: committed_with_metadata(client, sources))
             starts = await self._app.with_client(lambda client: client.beginning_offsets(sources))
-            await self._finish_reading(changelogs, tenure)
+            await self._finish_reading(changelogs, assignment)
             ends = await self._app.with_client(lambda client: client.end_offsets(sources))
         for where in sources:
-            if not tenure.holds:
+            if not assignment.holds:
                 return
-            partition = tenure.partitions[where] = Partition(self._shared, self._sources[where.topic], where)
+            partition = assignment.partitions[where] = Partition(
+                self._shared, self._sources[where.topic], where
+            )
             commit = commits.get(where)
             committed = commit.offset if commit and commit.offset >= 0 else None
-            note = CommitNote.decode(commit.metadata if commit else None)
+            note = CommitMetadata.decode(commit.metadata if commit else None)
             partition.restore(self._changelog(where.partition), note)
             _resume(partition, committed, note, starts[where], ends[where])
             await self._shared.outbox.send()
             await asyncio.sleep(0)
-        await self._seek({where: partition.fetched for where, partition in tenure.partitions.items()}, tenure)
-        if tenure.holds:
+        await self._seek(
+            {where: partition.fetched for where, partition in assignment.partitions.items()}, assignment
+        )
+        if assignment.holds:
             self.changelogs = {p.partition: self._changelog(p.partition) for p in changelogs}
-            self._tenure, self.has_opened = tenure, True
-            turbines = sum(len(partition.turbines) for partition in tenure.partitions.values())
+            self._assignment, self.has_opened = assignment, True
+            turbines = sum(len(partition.turbines) for partition in assignment.partitions.values())
             _log.info("Watching partitions %s, with %d turbines restored", sorted(self.changelogs), turbines)
 
     async def _check_partitioning(self) -> None:
@@ -156,7 +160,7 @@ class Fetcher:
 
         check_partitioning({topic: n for topic, n in (await self._app.with_client(count)).items() if n})
 
-    async def _finish_reading(self, changelogs: list[TopicPartition], tenure: Tenure) -> None:
+    async def _finish_reading(self, changelogs: list[TopicPartition], assignment: Assignment) -> None:
         """Faust's recovery has as a rule read it all, but its word for that is not relied on."""
         ends = await self._app.with_client(lambda client: client.end_offsets(changelogs))
         for partition in changelogs:
@@ -165,21 +169,21 @@ class Fetcher:
                     f"{partition.topic} was created anew while this worker ran. Restart the worker."
                 )
         behind = {p: at for p in changelogs if (at := self._changelog(p.partition).position) < ends[p]}
-        await self._seek(behind, tenure)
-        while behind and tenure.holds:
+        await self._seek(behind, assignment)
+        while behind and assignment.holds:
             read = await self._poll_changelogs(list(behind))
             behind = {p: at for p, at in behind.items() if read.get(p, -1) + 1 < ends[p]}
 
-    async def _seek(self, offsets: dict[TopicPartition, int], tenure: Tenure) -> None:
+    async def _seek(self, offsets: dict[TopicPartition, int], assignment: Assignment) -> None:
         async def seek(client: AIOKafkaConsumer) -> None:
-            if tenure.holds:
+            if assignment.holds:
                 for partition, offset in offsets.items():
                     client.seek(partition, offset)
 
         await self._app.with_client(seek)
 
-    async def _poll_sources(self, tenure: Tenure) -> dict[TopicPartition, int]:
-        partitions = tenure.partitions
+    async def _poll_sources(self, assignment: Assignment) -> dict[TopicPartition, int]:
+        partitions = assignment.partitions
         if any(partition.inbox for partition in partitions.values()):
             self.drained.clear()
             with contextlib.suppress(TimeoutError):
@@ -190,20 +194,20 @@ class Fetcher:
                     # aiokafka gives a failed fetch as an empty one.
                     if fetched.answered_ms != self._answered_ms.get(where):
                         self._answered_ms[where], self.last_progress = fetched.answered_ms, time.monotonic()
-                    if tenure.holds:
-                        await self._deliver(partitions[where], fetched, tenure)
+                    if assignment.holds:
+                        await self._deliver(partitions[where], fetched, assignment)
             except KafkaError:
-                tenure.given_up = True  # Records may have been fetched and not delivered.
+                assignment.given_up = True  # Records may have been fetched and not delivered.
                 raise
         return {where: partition.position for where, partition in partitions.items() if partition.inbox}
 
-    async def _deliver(self, partition: Partition, fetched: _Fetched, tenure: Tenure) -> None:
+    async def _deliver(self, partition: Partition, fetched: _Fetched, assignment: Assignment) -> None:
         records, where = fetched.records, partition.where
         first = records[0].offset if records else fetched.position
         if first is None:
             return
         if first < partition.fetched:
-            tenure.given_up = True  # Only a topic that was cut back or created anew moves us backwards.
+            assignment.given_up = True  # Only a topic that was cut back or created anew moves us backwards.
             return
         if first > partition.fetched:
             # Transactions leave holes in the offsets too.
@@ -217,12 +221,12 @@ class Fetcher:
             self.last_records = time.monotonic()
 
 
-def _resume(partition: Partition, committed: int | None, note: CommitNote, start: int, end: int) -> None:
+def _resume(partition: Partition, committed: int | None, note: CommitMetadata, start: int, end: int) -> None:
     partition.end, partition.lost = end, note.lost
     partition.fetched = start if committed is None else committed
     partition.committed = None if partition.has_unsaved_changes else partition.fetched
     # Deleting a topic deletes its commits, and a new one may since have grown past the old offsets.
-    furthest = max([partition.fetched, *(held.covered + 1 for held in partition.turbines.values())])
+    furthest = max([partition.fetched, *(entry.covered + 1 for entry in partition.turbines.values())])
     if furthest > end or (committed is None and partition.turbines):
         partition.start_over()
         partition.fetched, partition.committed = start, None

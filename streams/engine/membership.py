@@ -11,8 +11,8 @@ import time
 from collections.abc import Callable
 from urllib.parse import quote, unquote
 
-from connectors.errors import UserError, quoted
-from connectors.farm import Farm
+from connectors.contract.errors import UserError, quoted
+from connectors.farm_file.farm import Farm
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.groups import client_ids, groups_on_prefix
 

@@ -5,8 +5,8 @@ from typing import get_args
 import msgspec
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 
-from connectors.events import Skipped
-from connectors.messages import Cause
+from connectors.contract.events import Skipped
+from connectors.contract.messages import Cause
 
 
 class Metrics:

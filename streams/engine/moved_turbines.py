@@ -8,12 +8,12 @@ import asyncio
 import logging
 import time
 
-from connectors.errors import UserError
-from connectors.events import silent_streams
+from connectors.contract.errors import UserError
+from connectors.contract.events import silent_streams
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.survey import read_statuses
+from connectors.kafka.farm_status import read_statuses
 from streams.engine.fetcher import Fetcher
-from streams.engine.partition import Held
+from streams.engine.partition import TurbineEntry
 
 _log = logging.getLogger(__name__)
 
@@ -35,23 +35,23 @@ async def hide_moved_turbines(cluster: Cluster, fetcher: Fetcher) -> None:
         await asyncio.sleep(min(max(_MIN_PAUSE_S, _PAUSE_TO_WORK * (time.monotonic() - started)), 240))
 
 
-def _silent_away_from_home(fetcher: Fetcher) -> list[Held]:
+def _silent_away_from_home(fetcher: Fetcher) -> list[TurbineEntry]:
     return [
-        held
-        for partition in (fetcher.tenure.partitions.values() if fetcher.tenure else ())
-        for name, held in partition.turbines.items()
-        if held.superseded_at != held.covered and not partition.is_home_of(name)
-        if silent_streams(held.statuses[:1])
+        entry
+        for partition in (fetcher.assignment.partitions.values() if fetcher.assignment else ())
+        for name, entry in partition.turbines.items()
+        if entry.superseded_at != entry.covered and not partition.is_home_of(name)
+        if silent_streams(entry.statuses[:1])
     ]
 
 
-async def _hide_superseded(cluster: Cluster, silent: list[Held]) -> None:
+async def _hide_superseded(cluster: Cluster, silent: list[TurbineEntry]) -> None:
     if not silent:
         return
     statuses = sorted(await read_statuses(cluster), key=lambda status: status.recency)
     newest = {(status.turbine, status.topic): status for status in statuses}
-    for held in silent:
-        own = held.statuses[0]
+    for entry in silent:
+        own = entry.statuses[0]
         other = newest.get((own.turbine, own.topic), own)
         if other.recency > own.recency and other.partition != own.partition:
-            held.superseded_at = held.covered
+            entry.superseded_at = entry.covered

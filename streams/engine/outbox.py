@@ -9,14 +9,14 @@ from collections.abc import Iterable
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaTimeoutError, UnknownTopicOrPartitionError
 
-from connectors import events
+from connectors.contract import events
+from connectors.contract.messages import Refused
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.topics import partition_of
-from connectors.messages import Refused
 from streams.engine.changelog import Write
+from streams.engine.faust_patches import FaustApp
 from streams.engine.metrics import Metrics
 from streams.engine.preflight import Limits
-from streams.engine.seams import FaustApp
 from streams.monitors.interface import Output
 
 _Headers = list[tuple[str, bytes]]
@@ -34,7 +34,7 @@ class Outbox:
         self._app = app
         self._metrics = metrics
         self._partitions = limits.partitions
-        self._room = limits.largest_dead_letter - _RECORD_OVERHEAD
+        self._room = limits.max_dead_letter_bytes - _RECORD_OVERHEAD
         self._queued: dict[tuple[str, int], deque[_Record]] = defaultdict(deque)
         self._unconfirmed: deque[asyncio.Future[object]] = deque()
         self._sending = asyncio.Lock()

@@ -10,41 +10,41 @@ from dataclasses import dataclass, field
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
-from connectors.channels import Source
-from connectors.commands import Acceptance, BackfillRows, BackfillStart, Command, Removal
-from connectors.decoder import Decoder
-from connectors.errors import quoted
-from connectors.events import MonitorStatus, Skipped
-from connectors.kafka.progress import MAX_REMOVALS_BYTES, CommitNote, RemovedTurbine
+from connectors.contract.channels import Source
+from connectors.contract.commands import Acceptance, BackfillRows, BackfillStart, Command, Removal
+from connectors.contract.decoder import MessageDecoder
+from connectors.contract.errors import quoted
+from connectors.contract.events import MonitorStatus, Skipped
+from connectors.contract.messages import MAPPED_HEADER, Refused, check_turbine_name, is_from_the_future
+from connectors.contract.samples import Block
+from connectors.contract.times import rfc3339
+from connectors.kafka.commit_metadata import MAX_REMOVALS_BYTES, CommitMetadata, RemovedTurbine
 from connectors.kafka.topics import partition_of
-from connectors.messages import MAPPED_HEADER, Refused, check_turbine_name, is_from_the_future
-from connectors.samples import Block
-from connectors.times import rfc3339
 from streams.engine.changelog import Changelog, TurbineWriter, Write
 from streams.engine.metrics import Metrics
 from streams.engine.outbox import Outbox
 from streams.monitors.interface import NO_SALT, IdSalt, Output
 from streams.monitors.registry import MONITORS, Monitors, label_of
-from streams.stream.live import LiveStream
-from streams.stream.turbine import TurbineStream
+from streams.pipeline.live_stream import LiveStream
+from streams.pipeline.turbine_stream import TurbineStream
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Shared:
+class WorkerResources:
     """What all partitions of a worker use. `decoders` has, for each topic, one for sites' names and one
     for messages that are mapped already."""
 
     monitors: Monitors
-    decoders: dict[Source, tuple[Decoder, Decoder]]
+    decoders: dict[Source, tuple[MessageDecoder, MessageDecoder]]
     outbox: Outbox
     metrics: Metrics
     partition_count: int
 
 
 @dataclass(slots=True)
-class Held:
+class TurbineEntry:
     """`covered` is the offset of the turbine's last message, and `saved` that of its last snapshot.
     `superseded_at` is what `covered` was when the turbine was found to be sending to another partition."""
 
@@ -58,24 +58,24 @@ class Held:
 
 
 @dataclass
-class Snapshot:
+class PartitionCheckpoint:
     """What one checkpoint writes for a partition."""
 
     position: int
-    note: CommitNote
-    archives: list[Write] = field(default_factory=list)
-    heads: list[Write] = field(default_factory=list)
+    note: CommitMetadata
+    cold_states: list[Write] = field(default_factory=list)
+    hot_states: list[Write] = field(default_factory=list)
 
 
 class Partition:
     """`inbox` holds fetched records. `fetched` is the offset after them, and `position` the next to process."""
 
-    def __init__(self, shared: Shared, source: Source, where: TopicPartition) -> None:
+    def __init__(self, shared: WorkerResources, source: Source, where: TopicPartition) -> None:
         self.source = source
         self.where = where
-        self.turbines: dict[str, Held] = {}
+        self.turbines: dict[str, TurbineEntry] = {}
         self.inbox: deque[ConsumerRecord] = deque()
-        self.fetched = self.end = self.lost = self.era = 0
+        self.fetched = self.end = self.lost = self.epoch = 0
         self.committed: int | None = None
         self.obsolete: list[bytes] = []
         self._shared = shared
@@ -98,48 +98,52 @@ class Partition:
         """Whoever sent the command is waiting for the commit."""
         return self._last_command >= (self.committed or 0)
 
-    def restore(self, changelog: Changelog, note: CommitNote) -> None:
+    def restore(self, changelog: Changelog, note: CommitMetadata) -> None:
         self._removed = note.removed
         for name, found in changelog.states(self.source).items():
-            if name in self._removed and (not found.head or self._was_removed(name, found.head.offset)):
+            if name in self._removed and (
+                not found.hot_state or self._was_removed(name, found.hot_state.offset)
+            ):
                 self._removed_keys += found.keys
                 continue
             self._leftovers[name] = found.keys
-            if found.head:
-                held = self._hold(name)
+            if found.hot_state:
+                entry = self._hold(name)
                 try:
-                    outputs = held.live.restore(found.head.stream, found.head.live, found.archives)
+                    outputs = entry.live.restore(
+                        found.hot_state.stream, found.hot_state.live, found.cold_states
+                    )
                 except Exception as error:
                     raise changelog.refusal(
                         f"a checkpoint of {quoted(name)} that is damaged ({error})"
                     ) from error
                 self._shared.outbox.add_outputs(outputs)
-                held.covered, self.era = found.head.offset, max(self.era, found.head.era)
-                held.saved = None if held.live.stream.relearning else held.covered
-                held.counted = msgspec.structs.replace(held.live.stream.intake.skipped)
-                self._publish_status(held)
+                entry.covered, self.epoch = found.hot_state.offset, max(self.epoch, found.hot_state.epoch)
+                entry.saved = None if entry.live.stream.relearning else entry.covered
+                entry.counted = msgspec.structs.replace(entry.live.stream.reorder_buffer.skipped)
+                self._publish_status(entry)
         for name in self._removed.keys() - self.turbines.keys():
             self._delete_status(name)  # An evicted worker may have written it again.
 
     @property
     def has_unsaved_changes(self) -> bool:
-        return bool(self._removed_keys) or any(held.saved is None for held in self.turbines.values())
+        return bool(self._removed_keys) or any(entry.saved is None for entry in self.turbines.values())
 
     def _was_removed(self, name: str, offset: int) -> bool:
         return name in self._removed and offset <= self._removed[name].offset
 
-    def _hold(self, name: str) -> Held:
+    def _hold(self, name: str) -> TurbineEntry:
         salt, writer = NO_SALT, self._writer
         if removal := self._removed.get(name):
             # Its earlier keys may still be waiting for their deletion.
             salt, writer = IdSalt(removal.offset, removal.last_sample), f"{writer}-{removal.offset}"
-        held = self.turbines[name] = Held(
+        entry = self.turbines[name] = TurbineEntry(
             LiveStream(TurbineStream(self._shared.monitors, self.source, name, salt)),
             TurbineWriter(self.source, name, writer, self._leftovers.pop(name, ())),
         )
-        return held
+        return entry
 
-    def _admit(self, name: str, offset: int) -> Held | None:
+    def _admit(self, name: str, offset: int) -> TurbineEntry | None:
         """A turbine that is not held yet. None if a later command has removed it already."""
         if self._was_removed(name, offset):
             return None
@@ -171,10 +175,10 @@ class Partition:
                 sent, offset = record.timestamp or 0, record.offset
                 if is_from_the_future(last, sent):
                     raise _bad_clock(name, last, sent * 1000)
-                held = turbines.get(name) or self._admit(name, offset)
-                if held and offset > held.covered:
-                    held.live.offer(samples, sent, now_ms, outputs)
-                    held.covered = offset
+                entry = turbines.get(name) or self._admit(name, offset)
+                if entry and offset > entry.covered:
+                    entry.live.offer(samples, sent, now_ms, outputs)
+                    entry.covered = offset
             except Refused as refusal:
                 self._refuse(record, refusal)
         self._shared.outbox.add_outputs(outputs)
@@ -183,25 +187,25 @@ class Partition:
     def _refuse(self, record: ConsumerRecord, refusal: Refused) -> None:
         """Only its key tells whose message it was, since its value may be unreadable."""
         self._shared.outbox.add_dead_letter(self.where, record, refusal)
-        held = self.turbines.get((record.key or b"").decode(errors="replace"))
-        if held and record.offset > held.covered and refusal.kind != "command":
-            held.live.note_refused(refusal)
-            held.covered = record.offset
+        entry = self.turbines.get((record.key or b"").decode(errors="replace"))
+        if entry and record.offset > entry.covered and refusal.kind != "command":
+            entry.live.note_refused(refusal)
+            entry.covered = record.offset
 
     def _obey(self, command: Command, record: ConsumerRecord, outputs: list[Output]) -> None:
         name, offset = command.turbine, record.offset
         if not isinstance(command, BackfillRows):
             self._last_command = offset
-        held = self.turbines.get(name)
-        if held is None and isinstance(command, BackfillStart):
-            held = self._admit(name, offset)
-        if (held and offset <= held.covered) or self._was_removed(name, offset):
+        entry = self.turbines.get(name)
+        if entry is None and isinstance(command, BackfillStart):
+            entry = self._admit(name, offset)
+        if (entry and offset <= entry.covered) or self._was_removed(name, offset):
             return
         if isinstance(command, Removal):
             self._remove(name, offset, outputs)
-        elif held:
-            held.covered = offset
-            held.live.obey(command, offset, record.timestamp or 0, outputs)
+        elif entry:
+            entry.covered = offset
+            entry.live.obey(command, offset, record.timestamp or 0, outputs)
         elif not isinstance(command, Acceptance | BackfillRows):
             raise Refused("command", f"no turbine named {quoted(name)} is held on this partition")
 
@@ -209,37 +213,41 @@ class Partition:
         """A status can outlive its turbine's state, so it is deleted even if the turbine is not held."""
         check_turbine_name(name)
         self._delete_status(name)
-        if held := self.turbines.pop(name, None):
-            outputs += held.live.remove()
-            self._removed_keys += held.writer.stored_keys()
+        if entry := self.turbines.pop(name, None):
+            outputs += entry.live.remove()
+            self._removed_keys += entry.writer.stored_keys()
             self._removed.pop(name, None)
-            self._removed[name] = RemovedTurbine(*held.live.next_salt(offset))
+            self._removed[name] = RemovedTurbine(*entry.live.next_salt(offset))
             while len(msgspec.json.encode(self._removed)) > MAX_REMOVALS_BYTES:
                 del self._removed[next(iter(self._removed))]
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self) -> PartitionCheckpoint:
         """The states that changed, all as of one position. Their output and status go to the outbox."""
-        snapshot = Snapshot(self.position, CommitNote(len(self.turbines), self.lost, dict(self._removed)))
+        snapshot = PartitionCheckpoint(
+            self.position, CommitMetadata(len(self.turbines), self.lost, dict(self._removed))
+        )
         self.obsolete += self._removed_keys
         self._removed_keys = []
-        for held in self.turbines.values():
-            if held.saved != held.covered:
-                self._shared.outbox.add_outputs(held.live.stream.catch_up())
-                archives, head, obsolete = held.writer.write((self.era, held.covered), *held.live.stored())
-                snapshot.archives += archives
-                snapshot.heads.append(head)
+        for entry in self.turbines.values():
+            if entry.saved != entry.covered:
+                self._shared.outbox.add_outputs(entry.live.stream.catch_up())
+                cold_states, hot_state, obsolete = entry.writer.write(
+                    (self.epoch, entry.covered), *entry.live.stored()
+                )
+                snapshot.cold_states += cold_states
+                snapshot.hot_states.append(hot_state)
                 self.obsolete += obsolete
-                held.saved = held.covered
-                self._publish_status(held)
+                entry.saved = entry.covered
+                self._publish_status(entry)
         return snapshot
 
-    def _publish_status(self, held: Held) -> None:
-        skipped = msgspec.structs.replace(held.live.stream.intake.skipped)
-        if skipped != held.counted:
-            self._shared.metrics.count_skipped(held.counted, skipped)
-            held.counted = skipped
-        held.statuses = held.live.statuses(self.where.topic, self.where.partition)
-        for status in held.statuses:
+    def _publish_status(self, entry: TurbineEntry) -> None:
+        skipped = msgspec.structs.replace(entry.live.stream.reorder_buffer.skipped)
+        if skipped != entry.counted:
+            self._shared.metrics.count_skipped(entry.counted, skipped)
+            entry.counted = skipped
+        entry.statuses = entry.live.statuses(self.where.topic, self.where.partition)
+        for status in entry.statuses:
             self._shared.outbox.add_status(self._status_key(status.turbine, status.monitor), status)
 
     def _delete_status(self, name: str) -> None:
@@ -273,19 +281,19 @@ class Partition:
             "%s partition %d has no commit that fits. States are kept, and it is read from its start",
             *self.where,
         )
-        self.era, self._last_command = self.era + 1, -1
+        self.epoch, self._last_command = self.epoch + 1, -1
         self._removed = {name: RemovedTurbine(-1, old.last_sample) for name, old in self._removed.items()}
-        for held in self.turbines.values():
-            held.covered, held.saved = -1, None
+        for entry in self.turbines.values():
+            entry.covered, entry.saved = -1, None
 
 
-def turbines_of(partitions: Iterable[Partition]) -> list[Held]:
+def turbines_of(partitions: Iterable[Partition]) -> list[TurbineEntry]:
     """Safe in a thread beside the stream, since each collection is copied before it is walked."""
-    return [held for partition in partitions for held in list(partition.turbines.values())]
+    return [entry for partition in partitions for entry in list(partition.turbines.values())]
 
 
 def statuses_of(partitions: Iterable[Partition]) -> list[MonitorStatus]:
-    return [status for held in turbines_of(partitions) for status in held.statuses]
+    return [status for entry in turbines_of(partitions) for status in entry.statuses]
 
 
 def _bad_clock(turbine: str, stamp: int, sent: int) -> Refused:

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from connectors.errors import UserError
+from connectors.contract.errors import UserError
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.topics import LARGEST_DEAD_LETTER, ensure_topics, topic_config
-from streams.engine.changelog import LARGEST_PART
+from connectors.kafka.topics import MAX_DEAD_LETTER_BYTES, ensure_topics, topic_config
+from streams.engine.changelog import MAX_PART_BYTES
 
 _log = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ _USUAL_LARGEST_MESSAGE = 1_000_000
 @dataclass(frozen=True)
 class Limits:
     partitions: dict[str, int]
-    largest_dead_letter: int
+    max_dead_letter_bytes: int
 
 
 async def prepare_topics(cluster: Cluster, sources: Iterable[str]) -> Limits:
@@ -39,12 +39,12 @@ async def prepare_topics(cluster: Cluster, sources: Iterable[str]) -> Limits:
         )
     largest = {name: int(config[name].get("max.message.bytes", _USUAL_LARGEST_MESSAGE)) for name in _OUTPUTS}
     for name in _OUTPUTS:
-        if largest[name] < 2 * LARGEST_PART:
+        if largest[name] < 2 * MAX_PART_BYTES:
             raise UserError(
                 f"{cluster.topic(name)} takes messages of {largest[name]} bytes only. "
-                f"Set max.message.bytes on it to {2 * LARGEST_PART} or more."
+                f"Set max.message.bytes on it to {2 * MAX_PART_BYTES} or more."
             )
-    return Limits(counts, min(largest["dead-letters"], LARGEST_DEAD_LETTER))
+    return Limits(counts, min(largest["dead-letters"], MAX_DEAD_LETTER_BYTES))
 
 
 def check_partitioning(counts: dict[str, int]) -> None:

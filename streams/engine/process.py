@@ -9,7 +9,7 @@ import time
 
 import uvloop
 
-from connectors.errors import UserError
+from connectors.contract.errors import UserError
 from connectors.kafka.cluster import Cluster
 from streams.engine.endpoints import serve
 from streams.engine.moved_turbines import hide_moved_turbines
@@ -17,7 +17,7 @@ from streams.engine.preflight import prepare_topics
 from streams.engine.watchdog import Watchdog
 from streams.engine.worker import Worker
 from streams.monitors.registry import Monitors
-from streams.stream.warming import warm_up
+from streams.pipeline.precompile import precompile
 
 _log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ async def _run(cluster: Cluster, monitors: Monitors, host: str, port: int) -> in
     limits = await prepare_topics(cluster, monitors.sources)
     worker = Worker(cluster, monitors, limits)
     await serve(worker, host, port, stall_s)
-    await asyncio.to_thread(warm_up, monitors)
+    await asyncio.to_thread(precompile, monitors)
     gc.freeze()  # Or each collection would walk all modules.
     await worker.membership.check_before_joining()
     worker.fetcher.last_progress = time.monotonic()
@@ -51,7 +51,7 @@ async def _run(cluster: Cluster, monitors: Monitors, host: str, port: int) -> in
     duties = [
         _run_faust(worker),
         worker.checkpointer.keep_schedule(),
-        worker.report_oddities(),
+        worker.log_producer_problems(),
         worker.stand_by(),
         worker.membership.keep_checking(lambda: worker.app.rebalancing_count),
         hide_moved_turbines(cluster, worker.fetcher),

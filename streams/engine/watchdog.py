@@ -9,7 +9,7 @@ import threading
 import time
 
 from streams.engine.worker import Worker
-from streams.stream.guard import Guard, interrupt_monitor
+from streams.pipeline.circuit_breaker import CircuitBreaker, interrupt_monitor
 
 _log = logging.getLogger(__name__)
 
@@ -37,9 +37,9 @@ class Watchdog(threading.Thread):
         while True:
             self._loop.call_soon_threadsafe(self._answer)
             time.sleep(_TICK_S)
-            blocked = blocked + 1 if activity == (self._answers, Guard.calls) else 0
+            blocked = blocked + 1 if activity == (self._answers, CircuitBreaker.calls) else 0
             stuck = stuck + 1 if progress == self._worker.last_progress else 0
-            activity, progress = (self._answers, Guard.calls), self._worker.last_progress
+            activity, progress = (self._answers, CircuitBreaker.calls), self._worker.last_progress
             if blocked == self._stall_ticks:
                 signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGUSR1)
             elif blocked >= 2 * self._stall_ticks:

@@ -8,19 +8,19 @@ from collections.abc import AsyncIterable, Mapping, Set
 
 from aiokafka import TopicPartition
 
-from connectors.decoder import decoders_for
-from connectors.events import discard_warnings
+from connectors.contract.decoder import decoders_for
+from connectors.contract.events import discard_warnings
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.splits import MEND, split_turbines
+from connectors.kafka.split_turbines import FIX, split_turbines
 from streams.engine.checkpoint import Checkpointer
+from streams.engine.faust_patches import FaustApp
 from streams.engine.fetcher import Fetcher
-from streams.engine.gauges import Gauges
 from streams.engine.membership import Membership
 from streams.engine.metrics import Metrics
 from streams.engine.outbox import Outbox
-from streams.engine.partition import Shared, statuses_of
+from streams.engine.partition import WorkerResources, statuses_of
+from streams.engine.pipeline_gauges import Gauges
 from streams.engine.preflight import Limits
-from streams.engine.seams import FaustApp
 from streams.monitors.registry import Monitors
 
 _log = logging.getLogger(__name__)
@@ -54,7 +54,7 @@ class Worker:
             producer_request_timeout=30.0,
         )
         self.metrics = Metrics()
-        self._shared = Shared(
+        self._shared = WorkerResources(
             monitors,
             {source: decoders_for(source, farm) for source in monitors.sources},
             Outbox(cluster, self.app, self.metrics, limits),
@@ -99,16 +99,16 @@ class Worker:
                 self.fail(error)
 
     async def _drain(self) -> None:
-        tenure = self.fetcher.tenure
-        if tenure is None:
+        assignment = self.fetcher.assignment
+        if assignment is None:
             return
         turn_ends = time.monotonic() + _TURN_S
-        for partition in tenure.partitions.values():
-            while partition.inbox and tenure.holds and not self.is_stopping:
+        for partition in assignment.partitions.values():
+            while partition.inbox and assignment.holds and not self.is_stopping:
                 try:
                     partition.process(_RECORDS_AT_A_TIME)
                 except Exception:
-                    tenure.given_up = True
+                    assignment.given_up = True
                     raise
                 self.fetcher.last_progress = time.monotonic()
                 if self.fetcher.last_progress > turn_ends:
@@ -127,18 +127,18 @@ class Worker:
                 if self._is_news("spare", ""):
                     _log.info("Standing by: the group has more workers than partitions")
 
-    async def report_oddities(self) -> None:
+    async def log_producer_problems(self) -> None:
         """Log, once each, what a producer does that its owner should hear of."""
         while True:
             await asyncio.sleep(5)
-            if tenure := self.fetcher.tenure:
-                statuses = statuses_of(tenure.partitions.values())
+            if assignment := self.fetcher.assignment:
+                statuses = statuses_of(assignment.partitions.values())
                 for status, discard in discard_warnings(s for s in statuses if s.discards):
                     if self._is_news(discard.reason, status.turbine):
                         _log.warning("Turbine %r: %s. %s", status.turbine, discard.cause, discard.remedy)
                 for turbine, numbers in split_turbines(statuses).items():
                     if self._is_news("split", turbine):
-                        _log.warning("Turbine %r arrives on partitions %s. %s", turbine, numbers, MEND)
+                        _log.warning("Turbine %r arrives on partitions %s. %s", turbine, numbers, FIX)
             unread = {
                 name for decoders in self._shared.decoders.values() for d in decoders for name in d.unread
             }

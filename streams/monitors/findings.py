@@ -9,9 +9,9 @@ from urllib.parse import quote
 
 import msgspec
 
-from connectors.events import Event, Finding, Severity, Status
-from connectors.times import rfc3339
-from streams.monitors.interface import Output, Turbine
+from connectors.contract.events import Event, Finding, Severity, Status
+from connectors.contract.times import rfc3339
+from streams.monitors.interface import Output, TurbineContext
 
 # A finding is raised once, may be revised any number of times, and is closed once, for good:
 #   cleared    the earlier behaviour is back
@@ -42,7 +42,7 @@ def is_open(status: Status) -> bool:
     return bool(TRANSITIONS[status])
 
 
-class Case(msgspec.Struct, array_like=True):
+class FindingState(msgspec.Struct, array_like=True):
     """A finding as its monitor remembers it. The monitor updates the figures before each event."""
 
     kind: str
@@ -58,7 +58,7 @@ class Case(msgspec.Struct, array_like=True):
 
 
 @dataclass(frozen=True)
-class Telling:
+class EventPayload:
     """What one event says beyond its case's figures."""
 
     summary: str
@@ -68,10 +68,10 @@ class Telling:
 
 @dataclass(frozen=True)
 class Reporter:
-    turbine: Turbine
+    turbine: TurbineContext
     monitor: str
 
-    def report(self, case: Case, status: Status, now: int, telling: Telling) -> Event:
+    def report(self, case: FindingState, status: Status, now: int, telling: EventPayload) -> Event:
         """Move `case` to `status`, and return the event that says so."""
         if status not in TRANSITIONS[case.status]:
             raise ValueError(f"a finding that is {case.status or 'not raised'} cannot become {status}")
@@ -114,15 +114,17 @@ class Reporter:
             ),
         )
 
-    def accepted(self, case: Case, now: int) -> Event:
+    def accepted(self, case: FindingState, now: int) -> Event:
         summary = ACCEPTED.format(kind=case.kind, channel=case.channel)
-        return self.report(case, "settled", now, Telling(summary))
+        return self.report(case, "settled", now, EventPayload(summary))
 
-    def forgotten(self, cases: Iterable[Case | None], now: int) -> list[Output]:
+    def forgotten(self, cases: Iterable[FindingState | None], now: int) -> list[Output]:
         """Settle those that are open, since their channels have changed their meaning."""
         summary = CLOSED_BECAUSE + COLUMN_CHANGED + "."
         return [
-            self.report(case, "settled", now, Telling(summary.format(kind=case.kind, channel=case.channel)))
+            self.report(
+                case, "settled", now, EventPayload(summary.format(kind=case.kind, channel=case.channel))
+            )
             for case in cases
             if case and TRANSITIONS[case.status]
         ]

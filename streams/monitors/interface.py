@@ -4,12 +4,12 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from connectors.channels import Source
-from connectors.events import Activity, Event, Interval
-from connectors.farm import Ratings
-from connectors.samples import Block
-from connectors.settings import Settings
-from connectors.times import NEVER
+from connectors.contract.channels import Source
+from connectors.contract.events import Activity, Event, Interval
+from connectors.contract.samples import Block
+from connectors.contract.times import NEVER
+from connectors.farm_file.farm import Ratings
+from connectors.farm_file.settings import Settings
 
 Output = Event | Interval
 
@@ -26,7 +26,7 @@ NO_SALT = IdSalt()
 
 
 @dataclass(frozen=True)
-class Turbine:
+class TurbineContext:
     """`models` has the model file that the farm file names, read already, for each monitor that has one."""
 
     farm: str
@@ -37,13 +37,13 @@ class Turbine:
 
 
 class Snapshot(NamedTuple):
-    """`recent` is small and is stored at every checkpoint; `archive` is stored only when it changes."""
+    """`hot` is small and is stored at every checkpoint; `cold` is stored only when it changes."""
 
-    recent: bytes
-    archive: bytes = b""
+    hot: bytes
+    cold: bytes = b""
 
 
-class Present(NamedTuple):
+class CurrentStatus(NamedTuple):
     """What a monitor is doing, in a word and in a phrase, and the turbine's state and figures where it knows them."""
 
     activity: Activity
@@ -52,7 +52,7 @@ class Present(NamedTuple):
     figures: dict[str, tuple[float, str]] = {}  # noqa: RUF012
 
 
-class Hindsight(NamedTuple):
+class OfflineResult(NamedTuple):
     """One result of `history`: a sentence for people, fields for programs, and evidence for a report's picture."""
 
     summary: str
@@ -67,7 +67,7 @@ class Monitor(Protocol):
     source: ClassVar[Source]
     settings_type: ClassVar[type[Settings]]
 
-    def __init__(self, turbine: Turbine, settings: Any) -> None: ...
+    def __init__(self, turbine: TurbineContext, settings: Any) -> None: ...
 
     @property
     def due(self) -> int:
@@ -76,7 +76,7 @@ class Monitor(Protocol):
     def take(self, block: Block) -> list[Output]:
         """Take samples that are all later than those before."""
 
-    def present(self) -> Present: ...
+    def status(self) -> CurrentStatus: ...
 
     def snapshot(self) -> Snapshot: ...
 
@@ -91,5 +91,5 @@ class Monitor(Protocol):
     def accept(self, finding: str, now: int) -> list[Output]:
         """Settle this finding if it is open here, and take what it told of as normal."""
 
-    def history(self, block: Block) -> list[Hindsight]:
+    def history(self, block: Block) -> list[OfflineResult]:
         """Search a turbine's whole data, for `history`."""

@@ -5,8 +5,8 @@ from typing import Generic, TypeVar
 
 import msgspec
 
-from connectors.errors import UserError
-from streams.monitors.packing import Unpacker, pack
+from connectors.contract.errors import UserError
+from streams.monitors.serialization import Unpacker, pack
 
 _Model = TypeVar("_Model")
 

@@ -2,16 +2,16 @@
 
 import functools
 
-from connectors.channels import Source
-from connectors.errors import UserError, quoted, suggestion
-from connectors.farm import Farm
-from connectors.settings import convert
+from connectors.contract.channels import Source
+from connectors.contract.errors import UserError, quoted, suggestion
+from connectors.farm_file.farm import Farm
+from connectors.farm_file.settings import convert
 from streams.monitors.actuator.monitor import ActuatorMonitor
 from streams.monitors.condition.monitor import ConditionMonitor
 from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.generator import model as generator_model
 from streams.monitors.generator.monitor import GeneratorMonitor
-from streams.monitors.interface import NO_SALT, IdSalt, Monitor, Turbine
+from streams.monitors.interface import NO_SALT, IdSalt, Monitor, TurbineContext
 from streams.monitors.quality.monitor import GeneratorQuality, QualityMonitor, RigQuality, StructureQuality
 from streams.monitors.structure import model as structure_model
 from streams.monitors.structure.monitor import StructureMonitor
@@ -65,7 +65,7 @@ class Monitors:
         self, source: Source, name: str, salt: IdSalt = NO_SALT
     ) -> tuple[QualityMonitor, list[Monitor]]:
         """The topic's quality monitor, and those that see what it lets pass."""
-        turbine = Turbine(self.farm.name, name, self.farm.ratings(name), self._models, salt)
+        turbine = TurbineContext(self.farm.name, name, self.farm.ratings(name), self._models, salt)
         built = [
             kind(turbine, settings) for kind, settings in self._settings.items() if kind.source == source
         ]

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Iterator
 
-from connectors.samples import Block
+from connectors.contract.samples import Block
 
 
 def by_period(block: Block, period: int, turn: int = 0) -> Iterator[tuple[int, int, Block]]:

@@ -10,7 +10,7 @@ Style = Literal["dots", "squares", "line", "strong", "dashed", "dotted"]
 Point = tuple[float, float | None]
 
 
-class Series(NamedTuple):
+class ChartSeries(NamedTuple):
     label: str
     style: Style
     points: Sequence[Point]
@@ -26,7 +26,7 @@ class Chart(NamedTuple):
     rules: list[Tick]
 
 
-def over_time(title: str, unit: str, series: Iterable[Series], rules: dict[str, int]) -> Chart:
+def over_time(title: str, unit: str, series: Iterable[ChartSeries], rules: dict[str, int]) -> Chart:
     """`rules` are named moments. Those that lie outside the data are left out."""
     series = [*series]
     times = [int(x) for one in series for x, _ in one.points]
@@ -35,7 +35,7 @@ def over_time(title: str, unit: str, series: Iterable[Series], rules: dict[str, 
     return _chart(title, x, unit, series, shown)
 
 
-def against(title: str, x_title: str, unit: str, series: Iterable[Series]) -> Chart:
+def against(title: str, x_title: str, unit: str, series: Iterable[ChartSeries]) -> Chart:
     series = [*series]
     return _chart(
         title, number_scale((x for one in series for x, _ in one.points), x_title), unit, series, []
@@ -46,13 +46,13 @@ def _is_known(value: float | None) -> bool:
     return value is not None and math.isfinite(value)
 
 
-def _chart(title: str, x: Scale, unit: str, series: list[Series], rules: list[Tick]) -> Chart:
+def _chart(title: str, x: Scale, unit: str, series: list[ChartSeries], rules: list[Tick]) -> Chart:
     y = number_scale((value or 0.0 for one in series for _, value in one.points if _is_known(value)), unit)
     paths = [(one.label, one.style, path) for one in series if (path := _path(one, x, y))]
     return Chart(title, x, y, paths, rules)
 
 
-def _path(series: Series, x: Scale, y: Scale) -> str:
+def _path(series: ChartSeries, x: Scale, y: Scale) -> str:
     """A mark is a line of next to no length, which keeps its shape however the box is stretched."""
     parts, is_joined = [], False
     for across, up in series.points:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from connectors.events import (
+from connectors.contract.events import (
     WORST_FIRST,
     Discard,
     Event,
@@ -14,7 +14,7 @@ from connectors.events import (
     encode,
     silent_streams,
 )
-from connectors.times import from_rfc3339
+from connectors.contract.times import from_rfc3339
 from streams.monitors.findings import is_open
 from streams.web.timeline import Timeline
 
@@ -32,7 +32,7 @@ HEALTH = (
 """Worst first."""
 
 
-class Story:
+class FindingHistory:
     """A finding's revisions. Their evidence is kept encoded, which takes less memory."""
 
     def __init__(self) -> None:
@@ -73,12 +73,12 @@ class Story:
 
 
 @dataclass
-class Turbine:
+class TurbineView:
     """`status_records` is keyed as the status topic is, where a turbine that has changed partition stands twice."""
 
     name: str
     status_records: dict[bytes, MonitorStatus] = field(default_factory=dict)
-    stories: dict[str, Story] = field(default_factory=dict)
+    histories: dict[str, FindingHistory] = field(default_factory=dict)
     finished: dict[str, Timeline] = field(default_factory=dict)
 
     @property
@@ -90,7 +90,9 @@ class Turbine:
     @property
     def is_listed(self) -> bool:
         """A turbine that was removed leaves the list. Its findings keep their pages."""
-        return bool(self.status_records) or any(story.is_open for story in self.stories.values())
+        return bool(self.status_records) or any(
+            finding_history.is_open for finding_history in self.histories.values()
+        )
 
     @property
     def discards(self) -> list[tuple[str, Discard]]:
@@ -113,14 +115,14 @@ class Turbine:
         }
 
     @property
-    def findings(self) -> list[Story]:
+    def findings(self) -> list[FindingHistory]:
         """Open before closed, then worst first, then newest first."""
 
-        def rank(story: Story) -> tuple[bool, int, int]:
-            data = story.latest.data
-            return not story.is_open, WORST_FIRST.index(data.severity), -from_rfc3339(data.onset)
+        def rank(finding_history: FindingHistory) -> tuple[bool, int, int]:
+            data = finding_history.latest.data
+            return not finding_history.is_open, WORST_FIRST.index(data.severity), -from_rfc3339(data.onset)
 
-        return sorted(self.stories.values(), key=rank)
+        return sorted(self.histories.values(), key=rank)
 
     @property
     def silent_topics(self) -> list[str]:
@@ -129,7 +131,11 @@ class Turbine:
     @property
     def health(self) -> str:
         """Clean data alone is no proof of health, so the quality monitor does not count as watching."""
-        words: set[str] = {story.latest.data.severity for story in self.stories.values() if story.is_open}
+        words: set[str] = {
+            finding_history.latest.data.severity
+            for finding_history in self.histories.values()
+            if finding_history.is_open
+        }
         if self.silent_topics:
             words.add("silent")
         if self.discards:
@@ -156,13 +162,13 @@ class Turbine:
 
 
 class Fleet:
-    """Repeats change nothing. A timeline keeps its `most_intervals` newest."""
+    """Repeats change nothing. A timeline keeps its `max_intervals` newest."""
 
-    def __init__(self, most_intervals: int | None = None) -> None:
-        self.turbines: dict[str, Turbine] = {}
-        self.stories: dict[str, Story] = {}
-        self._most_intervals = most_intervals
-        self._status_owners: dict[bytes, Turbine] = {}
+    def __init__(self, max_intervals: int | None = None) -> None:
+        self.turbines: dict[str, TurbineView] = {}
+        self.histories: dict[str, FindingHistory] = {}
+        self._max_intervals = max_intervals
+        self._status_owners: dict[bytes, TurbineView] = {}
 
     def add(self, message: Event | Interval | MonitorStatus, key: bytes | None = None) -> None:
         """`key` identifies a status's record. A bad timestamp raises ValueError or TypeError, and changes nothing."""
@@ -170,13 +176,13 @@ class Fleet:
             start, end = from_rfc3339(message.start), from_rfc3339(message.end)
             timelines = self._turbine(message.turbine).finished
             if message.monitor not in timelines:
-                timelines[message.monitor] = Timeline(self._most_intervals)
+                timelines[message.monitor] = Timeline(self._max_intervals)
             timelines[message.monitor].add(message.state, start, end)
         elif isinstance(message, Event):
             _check_stamps(message.time, message.data.onset, message.data.end)
-            story = self.stories.setdefault(message.data.finding, Story())
-            story.add(message)
-            self._turbine(message.data.turbine).stories[message.data.finding] = story
+            finding_history = self.histories.setdefault(message.data.finding, FindingHistory())
+            finding_history.add(message)
+            self._turbine(message.data.turbine).histories[message.data.finding] = finding_history
         else:
             _check_stamps(message.last_sample)
             key = key or encode((message.turbine, message.monitor, message.topic))
@@ -187,10 +193,10 @@ class Fleet:
         if turbine := self._status_owners.pop(key, None):
             del turbine.status_records[key]
 
-    def _turbine(self, name: str) -> Turbine:
-        return self.turbines.get(name) or self.turbines.setdefault(name, Turbine(name))
+    def _turbine(self, name: str) -> TurbineView:
+        return self.turbines.get(name) or self.turbines.setdefault(name, TurbineView(name))
 
-    def worst_first(self) -> list[tuple[str, Turbine]]:
+    def worst_first(self) -> list[tuple[str, TurbineView]]:
         """Each with its health."""
         rated = [(turbine.health, turbine) for turbine in self.turbines.values() if turbine.is_listed]
         return sorted(rated, key=lambda pair: (HEALTH.index(pair[0]), pair[1].name))

@@ -8,22 +8,22 @@ from typing import Any, get_args
 
 import numpy as np
 
-from connectors.events import Finding
-from connectors.times import DAY, MINUTE, from_rfc3339
+from connectors.contract.events import Finding
+from connectors.contract.times import DAY, MINUTE, from_rfc3339
 from streams.monitors.control.rows import KW_PER_NM_RPM
-from streams.web.charts import Chart, Point, Series, Style, against, over_time
+from streams.web.charts import Chart, ChartSeries, Point, Style, against, over_time
 from streams.web.timeline import Lanes, Timeline
 
 _log = logging.getLogger(__name__)
 
 Picture = Chart | Lanes
 
-_LEAD, _LEAST_DAYS = 150 * DAY, 10
+_LEAD, _MIN_DAYS = 150 * DAY, 10
 _VERDICT = 10 * MINUTE
 
 
 @dataclass(frozen=True)
-class Change:
+class PicturedChange:
     """What a picture needs, from a finding or from hindsight."""
 
     monitor: str
@@ -38,7 +38,7 @@ class Change:
     timelines: Mapping[str, Timeline] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, finding: Finding, timelines: Mapping[str, Timeline]) -> "Change":
+    def of(cls, finding: Finding, timelines: Mapping[str, Timeline]) -> "PicturedChange":
         names = cls.__dataclass_fields__.keys() - {"timelines"}
         return cls(**{name: getattr(finding, name) for name in names}, timelines=timelines)
 
@@ -50,23 +50,23 @@ class Change:
     def times(self) -> list[int]:
         return [*map(from_rfc3339, self.evidence["time"])]
 
-    def series(self, key: str, label: str, style: Style) -> Series:
-        return Series(label, style, [*zip(self.times, self.evidence.get(key, ()), strict=False)])
+    def series(self, key: str, label: str, style: Style) -> ChartSeries:
+        return ChartSeries(label, style, [*zip(self.times, self.evidence.get(key, ()), strict=False)])
 
-    def over_time(self, title: str, unit: str, *series: Series) -> Chart:
+    def over_time(self, title: str, unit: str, *series: ChartSeries) -> Chart:
         rules = {"onset": self.start} | ({"end": from_rfc3339(self.end)} if self.end else {})
         return over_time(title, unit, series, rules)
 
-    def levels(self, first: int, last: int) -> Series:
+    def levels(self, first: int, last: int) -> ChartSeries:
         """The change as it is told: a step, or a ramp for a drift, and its end."""
         start, end = max(self.start, first), from_rfc3339(self.end) if self.end else last
         points: list[Point] = [(first, self.before), (start, self.before)] if first < start else []
         points += [(start, self.before if self.kind == "drift" else self.after), (end, self.after)]
         points += [(end, self.before), (max(last, end), self.before)] if self.end else []
-        return Series("As found", "strong", points)
+        return ChartSeries("As found", "strong", points)
 
 
-def pictures_of(change: Change) -> list[Picture]:
+def pictures_of(change: PicturedChange) -> list[Picture]:
     """None where the evidence is of a shape that this release does not know."""
     try:
         return [picture for picture in _PAINTERS.get(change.monitor, _plain)(change) if picture]
@@ -75,7 +75,7 @@ def pictures_of(change: Change) -> list[Picture]:
         return []
 
 
-def _condition(change: Change) -> Iterator[Picture]:
+def _condition(change: PicturedChange) -> Iterator[Picture]:
     is_input = change.kind == "input-fault"
     title = (
         "Its error, to judge by the other signals" if is_input else "Departure from normal for the conditions"
@@ -83,7 +83,7 @@ def _condition(change: Change) -> Iterator[Picture]:
     days, times = change.series("residual", "One day", "dots"), change.times
     # A record with gaps of years would squeeze the change into a corner.
     first = min(
-        bisect_left(times, change.start - _LEAD), max(bisect_left(times, change.start) - _LEAST_DAYS, 0)
+        bisect_left(times, change.start - _LEAD), max(bisect_left(times, change.start) - _MIN_DAYS, 0)
     )
     days, times = days._replace(points=days.points[first:]), times[first:]
     yield change.over_time(
@@ -91,7 +91,7 @@ def _condition(change: Change) -> Iterator[Picture]:
     )
 
 
-def _control(change: Change) -> Iterator[Picture]:
+def _control(change: PicturedChange) -> Iterator[Picture]:
     samples = {
         mode: [*zip(map(from_rfc3339, own["time"]), own["speed_rpm"], own["torque_nm"], strict=True)]
         for mode, own in change.evidence["points"].items()
@@ -100,12 +100,14 @@ def _control(change: Change) -> Iterator[Picture]:
     parameters = change.evidence.get("parameters", {})
     earlier = "Design" if change.kind == "off-design" else "Before"
     series = [
-        Series("Samples before", "dots", [(speed, torque) for t, speed, torque in every if t < change.start]),
-        Series(
+        ChartSeries(
+            "Samples before", "dots", [(speed, torque) for t, speed, torque in every if t < change.start]
+        ),
+        ChartSeries(
             "Samples since", "squares", [(speed, torque) for t, speed, torque in every if t >= change.start]
         ),
-        Series(earlier, "dashed", _curve(parameters | {change.channel: change.before}, every)),
-        Series("After", "strong", _curve(parameters | {change.channel: change.after}, every)),
+        ChartSeries(earlier, "dashed", _curve(parameters | {change.channel: change.before}, every)),
+        ChartSeries("After", "strong", _curve(parameters | {change.channel: change.after}, every)),
     ]
     yield against("Torque against speed", "Speed, rpm", "Nm", series)
     estimates = [
@@ -114,7 +116,7 @@ def _control(change: Change) -> Iterator[Picture]:
     if estimates:
         levels = change.levels(estimates[0][0], estimates[-1][0])
         title = f"{change.channel}, as each sample in that mode gives it"
-        yield change.over_time(title, change.unit, Series("One sample", "dots", estimates), levels)
+        yield change.over_time(title, change.unit, ChartSeries("One sample", "dots", estimates), levels)
 
 
 def _estimate(parameter: str, speed: float, torque: float) -> float:
@@ -141,7 +143,7 @@ def _curve(parameters: Mapping[str, float | None], samples: list[tuple[int, floa
     return points
 
 
-def _structure(change: Change) -> Iterator[Picture | None]:
+def _structure(change: PicturedChange) -> Iterator[Picture | None]:
     times = change.times
     if "seen" in change.evidence:
         expected, seen = (
@@ -163,7 +165,7 @@ def _structure(change: Change) -> Iterator[Picture | None]:
         yield regimes.drawn("Wind regime meanwhile", (times[0], times[-1] + _VERDICT))
 
 
-def _generator(change: Change) -> Iterator[Picture]:
+def _generator(change: PicturedChange) -> Iterator[Picture]:
     styles: tuple[Style, ...] = "line", "dashed", "dotted"
     observers = [
         change.series(f"without_{phase}", f"Without phase {phase}", style)
@@ -175,7 +177,7 @@ def _generator(change: Change) -> Iterator[Picture]:
     yield change.over_time("The offset in the sum of the three phases", change.unit, offset)
 
 
-def _actuator(change: Change) -> Iterator[Picture]:
+def _actuator(change: PicturedChange) -> Iterator[Picture]:
     usual, seen = (
         change.series("expected", "Usual for the movement", "dashed"),
         change.series("seen", "Seen", "strong"),
@@ -183,7 +185,7 @@ def _actuator(change: Change) -> Iterator[Picture]:
     yield change.over_time("Tracking error", "reference less position", seen, usual)
 
 
-def _quality(change: Change) -> Iterator[Picture | None]:
+def _quality(change: PicturedChange) -> Iterator[Picture | None]:
     first, last = change.times
     lead = (last - first) // 4
     if change.kind == "gap" or "usual" not in change.evidence:
@@ -193,18 +195,18 @@ def _quality(change: Change) -> Iterator[Picture | None]:
         return
     low, high = change.evidence["usual"]
     usual: list[Point] = [(first - lead, low), (last, low), (last, None), (first - lead, high), (last, high)]
-    reading = Series("Reading", "strong", [(first, change.after), (last, change.after)])
-    yield change.over_time(change.channel, change.unit, Series("Usual range", "dashed", usual), reading)
+    reading = ChartSeries("Reading", "strong", [(first, change.after), (last, change.after)])
+    yield change.over_time(change.channel, change.unit, ChartSeries("Usual range", "dashed", usual), reading)
 
 
-def _plain(change: Change) -> Iterator[Picture]:
+def _plain(change: PicturedChange) -> Iterator[Picture]:
     """For a monitor with no painter of its own: each series that stands beside `time` in its evidence."""
     names = [name for name, values in change.evidence.items() if name != "time" and isinstance(values, list)]
     series = (change.series(name, name, style) for name, style in zip(names, get_args(Style), strict=False))
     yield change.over_time(change.channel, change.unit, *series)
 
 
-_PAINTERS: dict[str, Callable[[Change], Iterator[Picture | None]]] = {
+_PAINTERS: dict[str, Callable[[PicturedChange], Iterator[Picture | None]]] = {
     "condition": _condition,
     "control": _control,
     "structure": _structure,

@@ -5,22 +5,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from connectors.times import from_rfc3339
-from streams.stream.hindsight import Result
-from streams.stream.replay import Replay
+from connectors.contract.times import from_rfc3339
+from streams.pipeline.offline import TurbineResult
+from streams.pipeline.replay import Replay
 from streams.web.fleet import Fleet
-from streams.web.pictures import Change, Picture, pictures_of
-from streams.web.rendering import render
+from streams.web.pictures import Picture, PicturedChange, pictures_of
+from streams.web.renderer import render
 from streams.web.timeline import Timeline
 
-_MOST_NAMED = 8
+_MAX_NAMED = 8
 
 
 def _named(files: Sequence[Path]) -> str:
     """Without their folders, which are the sender's own business."""
     names = ["standard input" if str(path) == "-" else path.resolve().name for path in files]
-    more = len(names) - _MOST_NAMED
-    listed = ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+    more = len(names) - _MAX_NAMED
+    listed = ", ".join(names[:_MAX_NAMED]) + (f" and {more} more" if more > 0 else "")
     return listed.encode(errors="replace").decode()
 
 
@@ -42,26 +42,28 @@ class _Chapter:
     """A turbine in hindsight."""
 
     changes: list[tuple[str, list[Picture]]] = field(default_factory=list)
-    others: list[Result] = field(default_factory=list)
+    others: list[TurbineResult] = field(default_factory=list)
     timelines: dict[str, Timeline] = field(default_factory=dict)
 
-    def add(self, result: Result) -> None:
+    def add(self, result: TurbineResult) -> None:
         _, monitor, (summary, fields, evidence) = result
         spans = [fields | {"state": fields["class"]}] if "class" in fields else fields.get("intervals", ())
         for span in spans:
             timeline = self.timelines.setdefault(monitor, Timeline())
             timeline.add(span["state"], from_rfc3339(span["start"]), from_rfc3339(span["end"]))
         if "onset" in fields:
-            known = {name: fields[name] for name in fields.keys() & Change.__dataclass_fields__.keys()}
-            self.changes.append((summary, pictures_of(Change(monitor, evidence or {}, **known))))
+            known = {
+                name: fields[name] for name in fields.keys() & PicturedChange.__dataclass_fields__.keys()
+            }
+            self.changes.append((summary, pictures_of(PicturedChange(monitor, evidence or {}, **known))))
         elif fields.get("class", "healthy") != "healthy":
             self.changes.append((summary, []))
         else:
             self.others.append(result)
 
 
-def hindsight_report(
-    farm: str, files: Sequence[Path], turbines: Sequence[str], results: Sequence[Result]
+def offline_report(
+    farm: str, files: Sequence[Path], turbines: Sequence[str], results: Sequence[TurbineResult]
 ) -> str:
     chapters = {name: _Chapter() for name in turbines}
     for result in results:

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from connectors.times import DAY, HOUR, MINUTE, SECOND, from_datetime, to_datetime
+from connectors.contract.times import DAY, HOUR, MINUTE, SECOND, from_datetime, to_datetime
 
-_MOST_TICKS = 5
+_MAX_TICKS = 5
 _TIME_STEPS = (
     *(SECOND // parts for parts in (100, 50, 20, 10, 5, 2)),
     *(count * unit for unit in (SECOND, MINUTE) for count in (1, 2, 5, 10, 15, 30)),
@@ -39,9 +39,9 @@ def number_scale(values: Iterable[float], title: str) -> Scale:
     low, high = min(known := [*values] or [0.0]), max(known)
     margin = 0.06 * max(high - low, abs(high) / 1000) or 1.0
     low, high = low - margin, high + margin
-    decade = 10.0 ** math.floor(math.log10((high - low) / _MOST_TICKS))
+    decade = 10.0 ** math.floor(math.log10((high - low) / _MAX_TICKS))
     step = next(
-        size * decade for size in (1, 2, 5, 10, 20) if (high - low) / (size * decade) <= _MOST_TICKS + 1
+        size * decade for size in (1, 2, 5, 10, 20) if (high - low) / (size * decade) <= _MAX_TICKS + 1
     )
     digits = max(-math.floor(math.log10(step)), 0)
     marks = [count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
@@ -51,12 +51,12 @@ def number_scale(values: Iterable[float], title: str) -> Scale:
 
 def time_scale(first: int, last: int, margin: float = 0.0) -> Scale:
     length, start, end = max(last - first, SECOND // 100), to_datetime(first), to_datetime(last)
-    if step := next((step for step in _TIME_STEPS if length / step <= _MOST_TICKS), None):
+    if step := next((step for step in _TIME_STEPS if length / step <= _MAX_TICKS), None):
         times = [*range(first - first % step, last + 1, step)]
         marks = {float(time): _stamp(time, step) for time in times}
     else:
         months = next(
-            (count for count in (1, 2, 3, 6, 12, 24) if length / (30.5 * DAY * count) <= _MOST_TICKS), 120
+            (count for count in (1, 2, 3, 6, 12, 24) if length / (30.5 * DAY * count) <= _MAX_TICKS), 120
         )
         counts = range(start.year * 12, end.year * 12 + end.month)
         starts = [
@@ -64,7 +64,7 @@ def time_scale(first: int, last: int, margin: float = 0.0) -> Scale:
         ]
         marks = {from_datetime(moment): f"{moment:%b %Y}" for moment in starts}
     days = dict.fromkeys(f"{moment.day} {moment:%b %Y}" for moment in (start, end))
-    minute = f", {start:%H:%M}" if length <= _MOST_TICKS * SECOND / 2 else ""
+    minute = f", {start:%H:%M}" if length <= _MAX_TICKS * SECOND / 2 else ""
     return Scale(
         first - margin * length, first + (1 + margin) * length, f"{' to '.join(days)}{minute} UTC", marks
     )

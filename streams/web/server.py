@@ -8,10 +8,10 @@ from typing import Any
 from aiohttp import web
 
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.reading import partitions_of
-from connectors.listening import listen
-from streams.web.following import Follower
-from streams.web.rendering import render
+from connectors.kafka.reader import partitions_of
+from streams.http_server import listen
+from streams.web.follower import Follower
+from streams.web.renderer import render
 
 _log = logging.getLogger(__name__)
 
@@ -59,8 +59,12 @@ class _Pages:
 
     async def finding(self, request: web.Request) -> web.Response:
         fleet, name = self._follower.fleet, request.query.get("id", "")
-        if fleet and (story := fleet.stories.get(name)):
-            return self._page("finding.html", story=story, turbine=fleet.turbines[story.latest.data.turbine])
+        if fleet and (finding_history := fleet.histories.get(name)):
+            return self._page(
+                "finding.html",
+                finding_history=finding_history,
+                turbine=fleet.turbines[finding_history.latest.data.turbine],
+            )
         return self._absent(f"finding “{name}”")
 
     async def script(self, request: web.Request) -> web.Response:

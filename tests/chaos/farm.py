@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from connectors.samples import Block
+from connectors.contract.samples import Block
 from connectors.simulators.farm import simulate_turbine
-from connectors.simulators.generator import CHANNELS, Fault, simulate_generator
+from connectors.simulators.generator import CHANNELS, SensorFault, simulate_generator
 from connectors.simulators.rig import simulate_rig
 from connectors.simulators.structure import MOMENTS, Structure
 from connectors.simulators.turbine import Retune
@@ -56,7 +56,9 @@ def _structure(slices, seed):
 
 def _generator(slices, seed):
     """A quarter of a second a slice, with an offset in every fourth second and a stuck sensor at times."""
-    faults = [Fault(CHANNELS[number % 9], at, at + 1) for number, at in enumerate(range(2, slices // 4, 4))]
+    faults = [
+        SensorFault(CHANNELS[number % 9], at, at + 1) for number, at in enumerate(range(2, slices // 4, 4))
+    ]
     block, _ = simulate_generator(seed, slices / 4, faults)
     block.values[np.arange(len(block)) % 20_000 >= 19_000, CHANNELS.index("rotor_a_volts")] = 500.0
     return block

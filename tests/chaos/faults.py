@@ -6,7 +6,7 @@ import time
 import psutil
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
-from connectors.errors import UserError
+from connectors.contract.errors import UserError
 from tests.chaos.farm import SlicedFarm
 from tests.chaos.operator import Operator
 from tests.harness.processes import wait_for
@@ -105,9 +105,12 @@ class Chaos:
         wait_for(lambda: psutil.Process(worker.process.pid).status() == psutil.STATUS_STOPPED, "the freeze")
         wait_for(lambda: self.site.progress()[2] <= len(self.workers), "the eviction", pause_s=0.25)
         self._wait_for_checkpoint(self.workers[0])
-        tenures = len(worker.tenures)
+        assignments = len(worker.assignments)
         worker.process.send_signal(signal.SIGCONT)
-        wait_for(lambda: len(worker.tenures) > tenures or not worker.is_alive, "the frozen worker to rejoin")
+        wait_for(
+            lambda: len(worker.assignments) > assignments or not worker.is_alive,
+            "the frozen worker to rejoin",
+        )
         self.workers.append(worker)
 
     def _wait_for_checkpoint(self, worker):

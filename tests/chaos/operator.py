@@ -5,12 +5,12 @@ import random
 import threading
 from collections import Counter
 
-from connectors.commands import Removal, Reset, ResetScope
-from connectors.errors import UserError
-from connectors.events import encode
+from connectors.contract.commands import Removal, Reset, ResetScope
+from connectors.contract.errors import UserError
+from connectors.contract.events import encode
 from streams.monitors.findings import is_open
 from streams.monitors.registry import Monitors
-from streams.stream.replay import replay
+from streams.pipeline.replay import replay
 from tests.chaos.farm import DAYS_A_SLICE
 from tests.harness.data import days_of, eventful_farm
 from tests.harness.oracle import events_due_after_commands
@@ -71,7 +71,7 @@ class Operator(threading.Thread):
 
     def unlike_analyze(self):
         """The backfilled turbines whose open findings are not those that their whole data gives."""
-        published, unlike = self.site.survey().latest_events, []
+        published, unlike = self.site.farm_status().latest_events, []
         for round_ in self.backfilled:
             live_slices = min(self.slices_fed() - round_ * SLICES_A_ROUND, SLICES_A_ROUND)
             whole = self.new_turbine(round_, 0, HISTORY_SLICES + live_slices)

@@ -3,7 +3,7 @@ import re
 import subprocess
 
 from connectors.simulators.farm import simulate_farm
-from streams.engine.children import free_port
+from streams.engine.child_processes import free_port
 from tests.harness.data import HOSTILE, blade_loads
 from tests.harness.monitoring import SHIPPED, Monitoring, program
 from tests.harness.processes import ROOT, wait_for
@@ -61,7 +61,7 @@ def test_a_planted_fault_fires_and_resolves_at_a_webhook_and_every_panel_has_dat
         for service in (worker, bridge):
             promtool("check", "metrics", text=service.get("/metrics")[1])
 
-        wait_for(lambda: site.survey().lag == 0, "a checkpoint")
+        wait_for(lambda: site.farm_status().lag == 0, "a checkpoint")
         gauges = (
             "gustline_open_findings",
             "gustline_residual",

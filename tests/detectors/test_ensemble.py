@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from connectors.simulators.generator import Fault, simulate_generator
+from connectors.simulators.generator import SensorFault, simulate_generator
 from detectors.ensemble import SENSORS, Ensemble, Observers, classify, learn, nipals, project, wold
 from detectors.ensemble.learn_nc import consult_and_vote
 from detectors.ensemble.network import Loss, train_network
@@ -110,7 +110,7 @@ def test_a_new_class_is_learned_against_a_majority_that_never_saw_it(projected):
 @pytest.mark.parametrize("wind_ms", [7.5, 9.17, 11.5])
 @pytest.mark.parametrize("sensor", range(9))
 def test_a_fault_moves_four_residuals_and_a_lost_reading_blanks_the_same_four(sensor, wind_ms):
-    fault = Fault(SENSORS[sensor], 2, 3, 0.2, missing_s=2.5)
+    fault = SensorFault(SENSORS[sensor], 2, 3, 0.2, missing_s=2.5)
     block = simulate_generator(sensor, 2.7, [fault], wind_ms=wind_ms)[0].only((*SENSORS, "rotor_angle_rad"))
     residuals = Observers().take(block.times, block.values).residuals
     four = [column for column in range(18) if column // 6 == sensor // 3 and column // 2 != sensor]

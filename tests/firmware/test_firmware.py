@@ -17,8 +17,8 @@ from connectors.bridges.frames import (
     SIZE,
     FrameDecoder,
 )
+from connectors.contract.times import SECOND
 from connectors.simulators.rig import RATE_HZ, ramps, simulate_rig
-from connectors.times import SECOND
 from tests.harness.boards import CHIPS, Board
 
 CLOCK_HZ = 16_000_000

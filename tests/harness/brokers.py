@@ -8,7 +8,7 @@ import yaml
 
 from streams.engine.broker.jars import ensure_jars
 from streams.engine.broker.node import Node
-from streams.engine.children import free_port
+from streams.engine.child_processes import free_port
 from tests.harness.processes import GUSTLINE, ROOT, wait_for
 
 

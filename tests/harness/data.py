@@ -1,7 +1,7 @@
 import numpy as np
 
-from connectors.samples import Block
-from connectors.times import DAY, HOUR, SECOND
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY, HOUR, SECOND
 
 START = 3653 * DAY  # 1980
 HOSTILE = "<img src=x onerror=f()>"

@@ -5,21 +5,21 @@ import json
 
 import numpy as np
 
-from connectors.events import Event
-from connectors.farm import Farm
-from connectors.simulators.generator import Fault, simulate_generator
+from connectors.contract.events import Event
+from connectors.farm_file.farm import Farm
+from connectors.simulators.generator import SensorFault, simulate_generator
 from connectors.simulators.rig import simulate_rig
 from streams.engine.changelog import FORMAT_VERSION, TurbineWriter
 from streams.monitors.registry import Monitors
-from streams.stream.live import LiveStream
-from streams.stream.turbine import TurbineStream
+from streams.pipeline.live_stream import LiveStream
+from streams.pipeline.turbine_stream import TurbineStream
 from tests.harness.data import blade_loads, eventful_farm
 from tests.harness.processes import ROOT
 
 
 def cut_streams():
     """For each fast topic, the samples up to the middle of a fault, and the rest."""
-    generator, _ = simulate_generator(2, 4, [Fault("rotor_b_amps", 2, 3)])
+    generator, _ = simulate_generator(2, 4, [SensorFault("rotor_b_amps", 2, 3)])
     rig = simulate_rig(2, np.repeat([0, 0.5, 0], 6000))
     return {"generator": (generator[:2500], generator[2500:]), "rig": (rig[:9000], rig[9000:])}
 
@@ -31,10 +31,10 @@ def main():
         stream = TurbineStream(Monitors(Farm()), source, "T00")
         stream.offer_rows(block, outputs)
         outputs += stream.catch_up()
-        parts, head, _ = TurbineWriter(source, "T00", "0123456789ab").write(
+        parts, hot_state, _ = TurbineWriter(source, "T00", "0123456789ab").write(
             (0, 1), *LiveStream(stream).stored()
         )
-        records |= {key.decode(): base64.b64encode(value).decode() for key, value in (*parts, head)}
+        records |= {key.decode(): base64.b64encode(value).decode() for key, value in (*parts, hot_state)}
     finding = next(output.data.finding for output in outputs if isinstance(output, Event))
     path = ROOT / "tests" / "streams" / "engine" / "formats" / f"{FORMAT_VERSION}.json"
     path.write_text(json.dumps({"open_finding": finding, "records": records}, indent=1) + "\n")

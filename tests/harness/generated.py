@@ -2,7 +2,7 @@
 
 import json
 
-from connectors.schemas import asyncapi, json_schemas
+from connectors.contract.schemas import asyncapi, json_schemas
 from deploy.grafana.panels import dashboards
 from tests.harness.processes import ROOT
 from tests.harness.reference import reference

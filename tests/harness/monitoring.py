@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 
 import yaml
 
-from streams.engine.children import free_port
+from streams.engine.child_processes import free_port
 from tests.harness.processes import ROOT, require, wait_for
 from tests.harness.site import DIRECT
 from tests.harness.sources import listens

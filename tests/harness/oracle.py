@@ -1,16 +1,16 @@
 import contextlib
 from typing import NamedTuple
 
-from connectors.commands import BackfillStart, Removal
-from connectors.decoder import Decoder
-from connectors.events import encode
-from connectors.farm import Farm
-from connectors.messages import Refused
+from connectors.contract.commands import BackfillStart, Removal
+from connectors.contract.decoder import MessageDecoder
+from connectors.contract.events import encode
+from connectors.contract.messages import Refused
+from connectors.farm_file.farm import Farm
 from streams.monitors.interface import NO_SALT
 from streams.monitors.registry import Monitors
-from streams.stream.live import LiveStream
-from streams.stream.replay import replay
-from streams.stream.turbine import TurbineStream
+from streams.pipeline.live_stream import LiveStream
+from streams.pipeline.replay import replay
+from streams.pipeline.turbine_stream import TurbineStream
 
 
 def events_due(turbines, farm=None):
@@ -20,7 +20,7 @@ def events_due(turbines, farm=None):
 
 def events_due_after_commands(records, turbines, farm):
     """What these turbines' SCADA messages and commands give in one process that never fails."""
-    monitors, decoder, streams, salts, outputs = Monitors(farm), Decoder("scada", farm), {}, {}, []
+    monitors, decoder, streams, salts, outputs = Monitors(farm), MessageDecoder("scada", farm), {}, {}, []
     for record in records:
         if (name := record.key.decode()) not in turbines:
             continue

@@ -9,8 +9,8 @@ import msgspec
 import typer
 from msgspec import inspect as types
 
-from connectors.farm import Ratings, _File
-from connectors.settings import Settings
+from connectors.farm_file.farm import Ratings, _File
+from connectors.farm_file.settings import Settings
 from streams.cli import app
 from streams.monitors.registry import MONITORS
 

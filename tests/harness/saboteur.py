@@ -15,7 +15,15 @@ from streams.engine.checkpoint import Checkpoint
 from streams.engine.partition import Partition
 from streams.monitors.condition.monitor import ConditionMonitor
 
-STEPS = ["snapshot", "confirm_output", "write_archives", "half_of_heads", "write_heads", "commit", "sweep"]
+STEPS = [
+    "snapshot",
+    "confirm_output",
+    "write_cold_states",
+    "half_of_hot_states",
+    "write_hot_states",
+    "commit",
+    "sweep",
+]
 
 
 RAISES, HANGS = 0.0625, 0.1875
@@ -30,10 +38,10 @@ def sabotage(orders):
         original = getattr(Checkpoint, step)
 
         async def faulty(self):
-            halved = step == "write_heads" and ordered("kill:half_of_heads")
+            halved = step == "write_hot_states" and ordered("kill:half_of_hot_states")
             if halved:
                 for snapshot in self._snapshots.values():
-                    del snapshot.heads[::2]
+                    del snapshot.hot_states[::2]
             await original(self)
             if halved or ordered(f"kill:{step}"):
                 os.kill(os.getpid(), signal.SIGKILL)

@@ -12,13 +12,13 @@ from typing import get_args
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from connectors.channels import Source
-from connectors.farm import load_farm
-from connectors.kafka.backfilling import send_backfill
+from connectors.contract.channels import Source
+from connectors.farm_file.farm import load_farm
+from connectors.kafka.backfill import send_backfill
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.feeding import feed
-from connectors.kafka.reading import partitions_of, read_topic
-from connectors.kafka.survey import read_progress, survey
+from connectors.kafka.farm_status import farm_status, read_progress
+from connectors.kafka.producer import feed
+from connectors.kafka.reader import partitions_of, read_topic
 from connectors.kafka.topics import ensure_topics, partition_counts
 from streams.monitors.registry import Monitors
 from tests.harness.oracle import Tally, events_due
@@ -94,7 +94,7 @@ class WorkerProcess(Service):
         )
 
     @property
-    def tenures(self):
+    def assignments(self):
         """The partitions that it has held after each rebalance."""
         return [json.loads(found) for found in re.findall(r"Watching partitions (\[.*\])", self.text)]
 
@@ -168,8 +168,8 @@ class Site:
 
         return asyncio.run(read())
 
-    def survey(self):
-        return asyncio.run(survey(self.cluster, Monitors(self.farm).sources, print))
+    def farm_status(self):
+        return asyncio.run(farm_status(self.cluster, Monitors(self.farm).sources, print))
 
     def progress(self):
         """The lag, the messages lost and the workers, at less cost than a survey."""

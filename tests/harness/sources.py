@@ -8,8 +8,8 @@ import subprocess
 from asyncua import sync, ua
 from asyncua.crypto.permission_rules import User, UserRole
 
-from connectors.times import to_datetime
-from streams.engine.children import free_port
+from connectors.contract.times import to_datetime
+from streams.engine.child_processes import free_port
 from tests.harness.certificates import write_certificate
 from tests.harness.processes import require, wait_for
 

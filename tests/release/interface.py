@@ -15,9 +15,9 @@ import yaml
 from msgspec import inspect as types
 
 from connectors.bridges.counters import Counters
-from connectors.farm import Column, Ratings, _File
-from connectors.schemas import asyncapi, json_schemas
-from connectors.settings import Settings
+from connectors.contract.schemas import asyncapi, json_schemas
+from connectors.farm_file.farm import Column, Ratings, _File
+from connectors.farm_file.settings import Settings
 from streams.cli import app
 from streams.monitors.registry import MONITORS
 from tests.harness.processes import ROOT

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from connectors.exports.writer import write_csv
-from connectors.samples import Block
-from connectors.simulators.generator import Fault, simulate_generator
+from connectors.contract.samples import Block
+from connectors.files.writer import write_csv
+from connectors.simulators.generator import SensorFault, simulate_generator
 from connectors.simulators.rig import simulate_rig
 from streams.monitors.findings import is_open
 from streams.monitors.registry import MONITORS
@@ -34,7 +34,7 @@ def faulty_farm():
         "quality": Block(slow["T01"].times, slow["T01"].channels, frozen),
         "control": fast["control"][: 36 * 450],
         "structure": fast["structure"],
-        "generator": simulate_generator(2, 4, [Fault("rotor_b_amps", 2, 3)])[0][:2500],
+        "generator": simulate_generator(2, 4, [SensorFault("rotor_b_amps", 2, 3)])[0][:2500],
         "actuator": simulate_rig(2, np.repeat([0, 0.5], 6000))[:9000],
     }
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from connectors.simulators.generator import Fault, simulate_generator
+from connectors.simulators.generator import SensorFault, simulate_generator
 from streams.monitors.findings import is_open
 from tests.harness.processes import wait_for
 from tests.harness.site import Site
@@ -101,7 +101,7 @@ def test_released_model_files_need_no_training(release, site):
     models = (f"[monitors.{name}]\nmodel = '{release / name}.model'" for name in ("structure", "generator"))
     site.configure(top="\n".join(models))
     site.start_worker()
-    generator, _ = simulate_generator(3, 4, [Fault("stator_a_amps", 2, 3)])
+    generator, _ = simulate_generator(3, 4, [SensorFault("stator_a_amps", 2, 3)])
     site.feed({"T01": faulty_farm()["structure"][90 * 3600 :], "T02": generator})
     assert {(f["monitor"], f["channel"]) for f in site.findings() if f["status"] == "raised"} == {
         ("structure", "blade_flap_moment_knm"),

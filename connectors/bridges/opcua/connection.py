@@ -10,9 +10,9 @@ from asyncua import Client, ua
 from asyncua.crypto import security_policies, uacrypto
 from cryptography import x509
 
-from connectors.bridges.connecting import SourceLost, address_of
-from connectors.errors import UserError
-from connectors.farm import Farm
+from connectors.bridges.reconnect import SourceLost, address_of
+from connectors.contract.errors import UserError
+from connectors.farm_file.farm import Farm
 
 _ANSWER_S = 15
 

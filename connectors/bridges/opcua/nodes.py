@@ -5,10 +5,10 @@ import struct
 from asyncua import ua
 from asyncua.ua.ua_binary import nodeid_to_binary
 
-from connectors.channels import NAMED_CHANNELS, source_of
-from connectors.errors import UserError, quoted, suggestion
-from connectors.farm import Farm
-from connectors.messages import Refused, check_turbine_name
+from connectors.contract.channels import NAMED_CHANNELS, source_of
+from connectors.contract.errors import UserError, quoted, suggestion
+from connectors.contract.messages import Refused, check_turbine_name
+from connectors.farm_file.farm import Farm
 
 Places = dict[str, list[tuple[str, str]]]
 """For each node's id as it is written, the turbines and names that it feeds."""

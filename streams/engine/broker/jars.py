@@ -14,7 +14,7 @@ from pathlib import Path
 import platformdirs
 from filelock import FileLock
 
-from connectors.errors import UserError
+from connectors.contract.errors import UserError
 
 Progress = Callable[[int, int], None]
 """Told how many jars have come, and of how many."""

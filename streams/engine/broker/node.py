@@ -12,9 +12,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from connectors.errors import UserError
+from connectors.contract.errors import UserError
 from streams.engine.broker.java import find_java
-from streams.engine.children import free_port, start_child, stop_child
+from streams.engine.child_processes import free_port, start_child, stop_child
 
 _START_S = 120
 _READY = b"Kafka Server started"

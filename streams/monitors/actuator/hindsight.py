@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from connectors.samples import Block
-from connectors.times import SECOND, rfc3339
+from connectors.contract.samples import Block
+from connectors.contract.times import SECOND, rfc3339
 from detectors.load import best_split, load_change, relative_error, settling_observer
 from streams.monitors.findings import rounded
-from streams.monitors.interface import Hindsight
-from streams.monitors.words import instant_in_words
+from streams.monitors.formatting import instant_in_words
+from streams.monitors.interface import OfflineResult
 
 _LEAST_SAMPLES = 100
 
 
-def changes_in(block: Block) -> list[Hindsight]:
+def changes_in(block: Block) -> list[OfflineResult]:
     reference, position = block.column("reference"), block.column("position")
     if reference is None or position is None:
         return []
@@ -31,10 +31,10 @@ def changes_in(block: Block) -> list[Hindsight]:
             "seen": (reference - position)[near].tolist(),
         }
         fields = {"method": "response", "onset": rfc3339(onset), "size": rounded(change.size)}
-        results.append(Hindsight(summary, fields, evidence))
+        results.append(OfflineResult(summary, fields, evidence))
     else:
         results.append(
-            Hindsight("The movements explain the tracking error throughout.", {"method": "response"})
+            OfflineResult("The movements explain the tracking error throughout.", {"method": "response"})
         )
     for by in ("mean", "spread") if np.isfinite(errors).sum() >= _LEAST_SAMPLES else ():
         split = best_split(errors, by, _LEAST_SAMPLES // 10)
@@ -43,9 +43,9 @@ def changes_in(block: Block) -> list[Hindsight]:
             f"The relative error's {by} splits best on {instant_in_words(at)}, from {before:g} to {after:g}."
         )
         results.append(
-            Hindsight(summary, {"method": by, "split": rfc3339(at), "before": before, "after": after})
+            OfflineResult(summary, {"method": by, "split": rfc3339(at), "before": before, "after": after})
         )
     rates = settling_observer((block.times - block.times[0]) / SECOND, reference, position)
     mean, peak = rounded(float(rates.mean()), 3), rounded(float(rates.max()), 3)
     summary = f"The settling-time observer averages {mean:g} and peaks at {peak:g} a second."
-    return [*results, Hindsight(summary, {"method": "observer", "mean": mean, "peak": peak})]
+    return [*results, OfflineResult(summary, {"method": "observer", "mean": mean, "peak": peak})]

@@ -6,22 +6,22 @@ from typing import Any, ClassVar
 import msgspec
 import numpy as np
 
-from connectors.channels import Source
-from connectors.events import Event, Status
-from connectors.samples import Block
-from connectors.settings import Settings
-from connectors.times import NEVER, SECOND, rfc3339
+from connectors.contract.channels import Source
+from connectors.contract.events import Event, Status
+from connectors.contract.samples import Block
+from connectors.contract.times import NEVER, SECOND, rfc3339
+from connectors.farm_file.settings import Settings
 from detectors.arrays import Floats, Ints
 from detectors.load.response import Response, expect, fit_response
 from detectors.load.ticks import ERROR, TIME, means_of, ticks_of
 from streams.monitors.actuator.evidence import ENOUGH, Tally, scores_of, size_of
 from streams.monitors.actuator.hindsight import changes_in
 from streams.monitors.actuator.settings import ActuatorSettings
-from streams.monitors.findings import Case, Reporter, Telling, rounded
-from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
-from streams.monitors.packing import Unpacker, pack
+from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
+from streams.monitors.formatting import instant_in_words
+from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
 from streams.monitors.schedule import by_period
-from streams.monitors.words import instant_in_words
+from streams.monitors.serialization import Unpacker, pack
 
 _PERIOD = SECOND // 2
 _LEARNING_S, _LEARNING_TICKS = 14.4, 60
@@ -41,7 +41,7 @@ class _Recent(msgspec.Struct, array_like=True):
     ticks: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 7)))
     unfiled: int = 0
     tallies: list[Tally] = msgspec.field(default_factory=lambda: [Tally(), Tally()])
-    case: Case | None = None
+    case: FindingState | None = None
 
 
 class _Archive(msgspec.Struct, array_like=True):
@@ -57,7 +57,7 @@ class ActuatorMonitor:
     source: ClassVar[Source] = "rig"
     settings_type: ClassVar[type[Settings]] = ActuatorSettings
 
-    def __init__(self, turbine: Turbine, settings: ActuatorSettings) -> None:
+    def __init__(self, turbine: TurbineContext, settings: ActuatorSettings) -> None:
         self._least, self._reporter = settings.least_change, Reporter(turbine, self.name)
         self._recent, self._packed = _Recent(), b""
         self._archive: _Archive | None = None
@@ -111,7 +111,7 @@ class ActuatorMonitor:
                 return []
             recent.case, recent.tallies, recent.unfiled = None, [Tally(), Tally()], 0
             end = _start_of(back.since)
-            telling = Telling(
+            telling = EventPayload(
                 f"The tracking error is as usual since {instant_in_words(end)}.",
                 self._evidence(response),
                 end,
@@ -123,7 +123,9 @@ class ActuatorMonitor:
         if tally.total < ENOUGH:
             return []
         size = sign * max(sign * self._size(response, tally.since), self._least)
-        recent.case = Case("load-change", "position", _start_of(tally.since), 0.0, 100 * size, "%", "warning")
+        recent.case = FindingState(
+            "load-change", "position", _start_of(tally.since), 0.0, 100 * size, "%", "warning"
+        )
         recent.tallies = [Tally(), Tally()]
         return [self._tell(recent.case, "raised", response, now)]
 
@@ -148,13 +150,13 @@ class ActuatorMonitor:
         ticks = self._recent.ticks[self._recent.ticks[:, TIME] >= since_s]
         return size_of(ticks[:, ERROR], expect(response, ticks), self._least)
 
-    def _tell(self, case: Case, status: Status, response: Response, now: int) -> Event:
+    def _tell(self, case: FindingState, status: Status, response: Response, now: int) -> Event:
         larger, load = ("larger", "more") if case.after > 0 else ("smaller", "less")
         summary = (
             f"The tracking error has been {abs(case.after):.0f} % {larger} than usual for the same movements since "
             f"{instant_in_words(case.onset)}, as under {load} load."
         )
-        return self._reporter.report(case, status, now, Telling(summary, self._evidence(response)))
+        return self._reporter.report(case, status, now, EventPayload(summary, self._evidence(response)))
 
     def _evidence(self, response: Response) -> dict[str, Any]:
         ticks = self._recent.ticks[-200:]
@@ -168,19 +170,21 @@ class ActuatorMonitor:
             ],
         }
 
-    def present(self) -> Present:
+    def status(self) -> CurrentStatus:
         if not len(self._recent.means):
-            return Present("lacking", "needs reference and position")
+            return CurrentStatus("lacking", "needs reference and position")
         if not self._archive:
-            return Present("learning", f"needs 15 s and {_LEARNING_TICKS} samples of reference and position")
-        return Present("watching", "the tracking error")
+            return CurrentStatus(
+                "learning", f"needs 15 s and {_LEARNING_TICKS} samples of reference and position"
+            )
+        return CurrentStatus("watching", "the tracking error")
 
     def snapshot(self) -> Snapshot:
         return Snapshot(pack(self._recent), self._packed)
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._recent, self._packed = _unpack_recent(snapshot.recent), snapshot.archive
-        self._archive = _unpack_archive(snapshot.archive) if snapshot.archive else None
+        self._recent, self._packed = _unpack_recent(snapshot.hot), snapshot.cold
+        self._archive = _unpack_archive(snapshot.cold) if snapshot.cold else None
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
         if channels.isdisjoint(_CHANNELS):
@@ -197,7 +201,7 @@ class ActuatorMonitor:
         self._recent, self._archive, self._packed = _Recent(), None, b""
         return [self._reporter.accepted(case, now)]
 
-    def history(self, block: Block) -> list[Hindsight]:
+    def history(self, block: Block) -> list[OfflineResult]:
         return changes_in(block)
 
 

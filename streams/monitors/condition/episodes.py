@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import msgspec
 import numpy as np
 
-from connectors.events import Event, Status
-from connectors.times import DAY, rfc3339
+from connectors.contract.events import Event, Status
+from connectors.contract.times import DAY, rfc3339
 from detectors.arrays import Floats
 from detectors.kernel.differences import median
 from streams.monitors.condition.series import Series
 from streams.monitors.condition.steps import LEVEL_DAYS, Step
 from streams.monitors.condition.wording import Signal
-from streams.monitors.findings import Case, Reporter, Telling, rounded
+from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
 
 _DEVELOPING_DAYS = 30
 _INFO_SETTLES_DAYS = 90
@@ -26,7 +26,7 @@ class Episode(msgspec.Struct, array_like=True):
     """An open finding. The level before it is kept as a `reading` under `conditions`, not as a residual, so
     that it stays valid as the regression improves and after its days have left the buffer."""
 
-    case: Case
+    case: FindingState
     reading: float
     conditions: Floats
     raised_day: int
@@ -48,7 +48,7 @@ class Track(msgspec.Struct, array_like=True):
     since_day: int = -(2**31)
     episodes: list[Episode] = []
 
-    def accept(self, finding: str, today: int) -> Case | None:
+    def accept(self, finding: str, today: int) -> FindingState | None:
         """The normal moves by the accepted change, so the other episodes are measured from there."""
         for place, accepted in enumerate(self.episodes):
             if accepted.case.finding == finding:
@@ -137,7 +137,7 @@ class Judgement:
             self._report(episodes[-1], "settled")
         before = step.before - episodes[0].base(series) + episodes[0].case.before if episodes else 0.0
         onset = int(series.days[step.index]) * DAY
-        case = Case(kind, self.signal.channel, onset, before, before, self.signal.unit, "info")
+        case = FindingState(kind, self.signal.channel, onset, before, before, self.signal.unit, "info")
         reading = step.before + series.explained(step.conditions)
         episodes.append(Episode(case, reading, step.conditions, int(series.days[-1]), step.bar))
         self._measure(episodes[-1], step.after)
@@ -207,7 +207,7 @@ class Judgement:
                 self.signal.drift(size, rate, episode.case.onset),
                 rounded(rate, 3),
             )
-        telling = Telling(summary, evidence, end)
+        telling = EventPayload(summary, evidence, end)
         self.events.append(self.reporter.report(episode.case, status, self.now, telling))
         if status not in ("raised", "revised"):
             self.track.episodes.pop()

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from connectors.channels import is_watched
-from connectors.events import Finding
-from connectors.samples import Block
-from connectors.times import DAY, SECOND, from_rfc3339, rfc3339
+from connectors.contract.channels import is_watched
+from connectors.contract.events import Finding
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY, SECOND, from_rfc3339, rfc3339
 from detectors.arrays import Floats
 from detectors.kernel import DailyResiduals, daily_residuals, find_changes
 from streams.monitors.condition.series import LEARNING_DAYS, Series
@@ -17,8 +17,8 @@ from streams.monitors.condition.settings import ConditionSettings
 from streams.monitors.condition.steps import LEVEL_DAYS, next_step
 from streams.monitors.condition.wording import Signal
 from streams.monitors.findings import rounded
-from streams.monitors.interface import Hindsight
-from streams.monitors.words import day_in_words
+from streams.monitors.formatting import day_in_words
+from streams.monitors.interface import OfflineResult
 
 _PERIODS = 3
 _SHOWN_DAYS = 120
@@ -36,10 +36,10 @@ class _Change(NamedTuple):
 
 def changes_in(
     block: Block, rated_power_kw: float | None, settings: ConditionSettings, live: list[Finding]
-) -> list[Hindsight]:
+) -> list[OfflineResult]:
     """`live` is what the live monitor has told of the same block."""
     results = [
-        Hindsight(
+        OfflineResult(
             f.summary,
             {
                 "kind": f.kind,
@@ -61,7 +61,7 @@ def changes_in(
         if len(daily.days) < LEARNING_DAYS:
             summary = f"{signal.name} has {len(daily.days)} days of running, and needs {LEARNING_DAYS}."
             results.append(
-                Hindsight(summary, {"kind": "too-short", "channel": channel, "days": len(daily.days)})
+                OfflineResult(summary, {"kind": "too-short", "channel": channel, "days": len(daily.days)})
             )
         elif settings.history.method == "published":
             results += _describe(signal, daily, _published(daily, settings))
@@ -139,14 +139,14 @@ def _evidence(daily: DailyResiduals, day: int, until: int, before: float) -> dic
     }
 
 
-def _describe(signal: Signal, daily: DailyResiduals, changes: list[_Change]) -> list[Hindsight]:
+def _describe(signal: Signal, daily: DailyResiduals, changes: list[_Change]) -> list[OfflineResult]:
     about, results = {"channel": signal.channel, "days": len(daily.days)}, []
     for day, until, before, after in changes:
         kind, verb = ("drift", "drifted from") if until > day else ("step", "changed on")
         summary = f"{signal.name} {verb} {day_in_words(day * DAY)}, and then ran {signal.difference(after - before)}."
         figures = {"onset": rfc3339(day * DAY), "before": rounded(before), "after": rounded(after)}
         fields = {"kind": kind, **about, **figures, "unit": signal.unit}
-        results.append(Hindsight(summary, fields, _evidence(daily, day, until, before)))
+        results.append(OfflineResult(summary, fields, _evidence(daily, day, until, before)))
     starts = np.maximum.accumulate([daily.days[0], *(change.until for change in changes)])
     spans = [
         daily.days[(daily.days >= start) & (daily.days < end)].tolist()
@@ -166,4 +166,4 @@ def _describe(signal: Signal, daily: DailyResiduals, changes: list[_Change]) -> 
         "has_change": bool(changes),
         "periods": periods,
     }
-    return [*results, Hindsight(summary, fields)]
+    return [*results, OfflineResult(summary, fields)]

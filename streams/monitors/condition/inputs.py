@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import msgspec
 import numpy as np
 
-from connectors.events import Event
-from connectors.times import DAY, rfc3339
+from connectors.contract.events import Event
+from connectors.contract.times import DAY, rfc3339
 from detectors.arrays import Floats
 from detectors.kernel.differences import fit_differences, spread_of_levels
 from streams.monitors.condition.series import Series
 from streams.monitors.condition.steps import LEVEL_DAYS
 from streams.monitors.condition.today import DRIVERS, columns_of
-from streams.monitors.findings import Case, Reporter, Telling, rounded
-from streams.monitors.words import day_in_words
+from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
+from streams.monitors.formatting import day_in_words
 
 _UNITS = {"ambient_temp_c": "K", "power_kw": "kW", "generator_speed_rpm": "rpm", "rotor_speed_rpm": "rpm"}
 _LEAST_SIGMAS = 2.5
@@ -26,7 +26,7 @@ class InputFault(msgspec.Struct, array_like=True):
     """`witnesses` has the level and then the slopes of each signal that tells, as they were before the fault.
     `errors` is what they say of the regressor on each of `days`."""
 
-    case: Case
+    case: FindingState
     witnesses: dict[str, Floats]
     days: list[int] = []
     errors: list[float] = []
@@ -58,13 +58,13 @@ class InputFault(msgspec.Struct, array_like=True):
         if case.status:
             end = self.days[-_DAYS_TO_CLEAR] * DAY
             summary = f"{case.channel} agrees with the other signals again since {day_in_words(end)}."
-            return reporter.report(case, "cleared", now, Telling(summary, evidence, end))
+            return reporter.report(case, "cleared", now, EventPayload(summary, evidence, end))
         way = "high" if case.after > 0 else "low"
         summary = (
             f"{case.channel} has read about {abs(case.after):.0f} {case.unit} too {way} "
             f"since {day_in_words(case.onset)}, to judge by the signals that follow it, and is not used."
         )
-        return reporter.report(case, "raised", now, Telling(summary, evidence))
+        return reporter.report(case, "raised", now, EventPayload(summary, evidence))
 
 
 def input_fault(signals: Mapping[str, Series], suspect: str, day: int, is_drift: bool) -> InputFault | None:
@@ -93,7 +93,7 @@ def input_fault(signals: Mapping[str, Series], suspect: str, day: int, is_drift:
         if len(agreeing) >= _AGREEING * len(shares) and _is_credible(
             error, moved, weather, len(agreeing), is_drift
         ):
-            case = Case("input-fault", driver, day * DAY, 0.0, error, _UNITS[driver], "warning")
+            case = FindingState("input-fault", driver, day * DAY, 0.0, error, _UNITS[driver], "warning")
             witnesses = {channel: np.r_[levels[channel][0], signals[channel].slopes] for channel in agreeing}
             return InputFault(case, witnesses)
     return None

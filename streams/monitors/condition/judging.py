@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import msgspec
 import numpy as np
 
-from connectors.events import Event
-from connectors.times import DAY
+from connectors.contract.events import Event
+from connectors.contract.times import DAY
 from detectors.arrays import Floats
 from streams.monitors.condition.drift import drift_of
 from streams.monitors.condition.episodes import Judgement, Track
@@ -24,7 +24,7 @@ from streams.monitors.condition.siblings import Siblings
 from streams.monitors.condition.steps import Step, next_step
 from streams.monitors.condition.today import columns_of
 from streams.monitors.condition.wording import Signal
-from streams.monitors.findings import Case, Reporter
+from streams.monitors.findings import FindingState, Reporter
 
 _UNSETTLED_DAYS = 35
 
@@ -104,7 +104,7 @@ class Archive(msgspec.Struct, array_like=True):
         cases = (track.accept(finding, now // DAY) for track in self.tracks.values())
         return [reporter.accepted(case, now) for case in cases if case]
 
-    def forget(self, channel: str) -> list[Case]:
+    def forget(self, channel: str) -> list[FindingState]:
         """Returns the findings that were open on it."""
         self.buffers.pop(channel, None)
         self.departures.pop(channel, None)

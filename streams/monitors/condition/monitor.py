@@ -7,11 +7,11 @@ import cramjam
 import msgspec
 import numpy as np
 
-from connectors.channels import Source
-from connectors.events import Event
-from connectors.samples import Block
-from connectors.settings import Settings
-from connectors.times import DAY, MINUTE, NEVER
+from connectors.contract.channels import Source
+from connectors.contract.events import Event
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY, MINUTE, NEVER
+from connectors.farm_file.settings import Settings
 from detectors.arrays import Floats
 from streams.monitors.condition.hindsight import changes_in
 from streams.monitors.condition.judging import Archive
@@ -20,9 +20,9 @@ from streams.monitors.condition.settings import ConditionSettings
 from streams.monitors.condition.today import DRIVERS, Today
 from streams.monitors.condition.wording import Signal
 from streams.monitors.findings import Reporter
-from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
-from streams.monitors.packing import Unpacker, pack
+from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
 from streams.monitors.schedule import turn_of
+from streams.monitors.serialization import Unpacker, pack
 
 _JUDGING_SPREAD = 10 * MINUTE
 _SLOW_STEP = 5 * MINUTE
@@ -48,7 +48,7 @@ class ConditionMonitor:
     source: ClassVar[Source] = "scada"
     settings_type: ClassVar[type[Settings]] = ConditionSettings
 
-    def __init__(self, turbine: Turbine, settings: ConditionSettings) -> None:
+    def __init__(self, turbine: TurbineContext, settings: ConditionSettings) -> None:
         self._settings = settings
         self._rated_power_kw = turbine.ratings.rated_power_kw
         self._reporter = Reporter(turbine, self.name)
@@ -115,23 +115,25 @@ class ConditionMonitor:
         self._archive = bytes(cramjam.lz4.compress_block(pack(archive)))
         self._recent.figures = {name: (size, Signal(name).unit) for name, size in archive.departures.items()}
 
-    def present(self) -> Present:
+    def status(self) -> CurrentStatus:
         recent = self._recent
         if not recent.today.signals:
-            return Present("lacking", "needs a *_temp_c or *_pressure_bar channel")
+            return CurrentStatus("lacking", "needs a *_temp_c or *_pressure_bar channel")
         if recent.watched:
-            return Present(
+            return CurrentStatus(
                 "watching", f"{recent.watched} of {len(recent.today.signals)} signals", None, recent.figures
             )
         if recent.most_days >= LEARNING_DAYS:
-            return Present("learning", f"needs {LEARNING_DAYS} days of running with its present channels")
-        return Present("learning", f"{recent.most_days} of {LEARNING_DAYS} days of running")
+            return CurrentStatus(
+                "learning", f"needs {LEARNING_DAYS} days of running with its present channels"
+            )
+        return CurrentStatus("learning", f"{recent.most_days} of {LEARNING_DAYS} days of running")
 
     def snapshot(self) -> Snapshot:
         return Snapshot(pack(self._recent), self._archive)
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._recent, self._archive = _unpack_recent(snapshot.recent), snapshot.archive
+        self._recent, self._archive = _unpack_recent(snapshot.hot), snapshot.cold
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
         archive, recent = self._open_archive(), self._recent
@@ -155,7 +157,7 @@ class ConditionMonitor:
             self._store_archive(archive)
         return [*outputs]
 
-    def history(self, block: Block) -> list[Hindsight]:
+    def history(self, block: Block) -> list[OfflineResult]:
         outputs = self.take(block) if self._settings.history.method == "live" else []
         live = [output.data for output in outputs if isinstance(output, Event)]
         return changes_in(block, self._rated_power_kw, self._settings, live)

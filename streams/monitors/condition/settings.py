@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
-from connectors.settings import Positive, Settings
+from connectors.farm_file.settings import Positive, Settings
 from detectors.kernel.bandwidth import BandwidthRule
 from detectors.kernel.cost import Kernel
 from detectors.kernel.penalty import PenaltyRule
@@ -14,7 +14,7 @@ from streams.monitors.condition.steps import Bar
 from streams.monitors.condition.wording import Signal
 
 _SIGMAS_BY_RATE = {0.0075: 5.0, 0.0375: 4.0, 0.0825: 3.5, 0.1975: 3.0, 0.51: 2.5, 1.135: 2.0}
-"""From `python -m benchmarks.condition_dial --calibrate`."""
+"""From `python -m benchmarks.condition_false_alarms --calibrate`."""
 
 
 class HistorySettings(Settings, frozen=True):

@@ -5,11 +5,11 @@ import functools
 import msgspec
 import numpy as np
 
-from connectors.channels import is_watched
-from connectors.samples import Block
-from connectors.times import DAY, HOUR, MINUTE, NEVER, SECOND
+from connectors.contract.channels import is_watched
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY, HOUR, MINUTE, NEVER, SECOND
 from detectors.arrays import Floats, Ints, compiled
-from detectors.kernel.residuals import LEAST_POWER_SHARE
+from detectors.kernel.residuals import MIN_POWER_SHARE
 
 DRIVERS = ("power_kw", "generator_speed_rpm", "rotor_speed_rpm", "ambient_temp_c", "ambient_temp_c")
 """The regressors; the last lags, as heavy parts do.
@@ -138,7 +138,7 @@ def _add_rows(
 def _runs_freely(power_kw: float, rated_kw: float, wind_ms: float, limit_kw: float) -> bool:
     """Neither near idle nor curtailed: held at a limit, or far under what any turbine makes of this wind."""
     is_limited = 0 < 0.9 * limit_kw <= power_kw and limit_kw < 0.9 * rated_kw
-    least = max(LEAST_POWER_SHARE, 0.6 * min(wind_ms / 11.5, 1.0) ** 3)
+    least = max(MIN_POWER_SHARE, 0.6 * min(wind_ms / 11.5, 1.0) ** 3)
     return power_kw > 0 and power_kw >= least * rated_kw and not is_limited
 
 

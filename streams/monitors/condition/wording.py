@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from connectors.events import Severity, Status
-from streams.monitors.words import day_in_words, name_in_words
+from connectors.contract.events import Severity, Status
+from streams.monitors.formatting import day_in_words, name_in_words
 
 _CRITICAL_KELVIN = 10.0
 _CRITICAL_SHARE_OF_PRESSURE = 0.25

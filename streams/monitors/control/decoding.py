@@ -6,7 +6,7 @@ capped, so that a sample far from the curve still goes to the nearest mode.
 
 import numpy as np
 
-from connectors.times import HOUR, MINUTE, SECOND
+from connectors.contract.times import HOUR, MINUTE, SECOND
 from detectors.arrays import Floats, Ints, compiled, inlined
 from streams.monitors.control.evidence import gather
 from streams.monitors.control.settings import CAP_UNDER, NAMEPLATE_KW

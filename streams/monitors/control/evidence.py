@@ -7,7 +7,7 @@ mode's shape: a wrong mode scatters.
 
 import numpy as np
 
-from connectors.times import SECOND
+from connectors.contract.times import SECOND
 from detectors.arrays import Floats, compiled, inlined
 from streams.monitors.control.settings import LEAST_CHANGE
 from streams.monitors.control.state import (

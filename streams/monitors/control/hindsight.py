@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from connectors.events import Interval
-from connectors.samples import Block
-from connectors.times import HOUR, from_rfc3339, rfc3339
+from connectors.contract.events import Interval
+from connectors.contract.samples import Block
+from connectors.contract.times import HOUR, from_rfc3339, rfc3339
 from detectors.arrays import Bools, Floats, Ints
 from detectors.multimode import Penalties, Process, Solution, penalties_from_noise, solve, torque_control
 from detectors.multimode.penalties import CHANGE_IN_VARIANCES
@@ -18,7 +18,7 @@ from streams.monitors.control.settings import ControlSettings
 from streams.monitors.control.state import PARAMETERS, STATES, Record, is_averaged
 from streams.monitors.control.wording import UNITS, change_sentence
 from streams.monitors.findings import rounded
-from streams.monitors.interface import Hindsight
+from streams.monitors.interface import OfflineResult
 
 _RANGE_MARGINS = (0.05, 0.15, 0.05, 0.08)
 _PARAMETER_IN_CHANGES = 50
@@ -36,10 +36,10 @@ class Survey:
     intervals: list[Interval]
 
 
-def hindsight(block: Block, survey: Survey, settings: ControlSettings) -> list[Hindsight]:
+def hindsight(block: Block, survey: Survey, settings: ControlSettings) -> list[OfflineResult]:
     if not survey.state.basis:
         return []
-    too_short = [Hindsight("No control mode shows clearly in this data.", {"kind": "too-short"})]
+    too_short = [OfflineResult("No control mode shows clearly in this data.", {"kind": "too-short"})]
     speed, torque, power = _quantities(block, int(survey.state.basis))
     states = _live_states(block.times, survey.intervals)
     inside = (
@@ -78,7 +78,7 @@ def hindsight(block: Block, survey: Survey, settings: ControlSettings) -> list[H
     states[solved] = np.array([STATES.index("starting"), 0, 1, 2, 3])[solution.modes[solved]]
     steps = np.where(steps > 3 * survey.state.step, survey.state.step, steps)
     changes.sort(key=lambda result: result.fields["onset"])
-    unchanged = Hindsight("No control parameter shows a change.", {"kind": "no-change"})
+    unchanged = OfflineResult("No control parameter shows a change.", {"kind": "no-change"})
     return [*(changes or [unchanged]), _time_in_modes(states, steps)]
 
 
@@ -117,7 +117,7 @@ def _process(curves: Floats, noise: float) -> Process:
 
 def _changes(
     times: Ints, points: Floats, solution: Solution, parameter: int, scales: Floats, least: float
-) -> list[Hindsight]:
+) -> list[OfflineResult]:
     """Those that the live monitor would call large enough, and that last."""
     own: Bools = solution.modes == parameter + 1
     rows, values = np.flatnonzero(own), solution.parameters[own] * scales[parameter]
@@ -148,11 +148,11 @@ def _changes(
                 "speed_rpm": points[near, 0].tolist(),
                 "torque_nm": points[near, 1].tolist(),
             }
-            results.append(Hindsight(summary, fields | figures, {"points": {name: shown}}))
+            results.append(OfflineResult(summary, fields | figures, {"points": {name: shown}}))
     return results
 
 
-def _time_in_modes(states: Ints, steps: Ints) -> Hindsight:
+def _time_in_modes(states: Ints, steps: Ints) -> OfflineResult:
     hours = {name: rounded(float(steps[states == index].sum()) / HOUR) for index, name in enumerate(STATES)}
     listed = ", ".join(f"{name} {value:,.1f} h" for name, value in hours.items() if value)
-    return Hindsight(f"Time in each mode: {listed}.", {"kind": "time-in-modes", "hours": hours})
+    return OfflineResult(f"Time in each mode: {listed}.", {"kind": "time-in-modes", "hours": hours})

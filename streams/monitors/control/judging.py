@@ -5,15 +5,15 @@ from typing import Any
 
 import msgspec
 
-from connectors.events import Event, Status
-from connectors.times import rfc3339
+from connectors.contract.events import Event, Status
+from connectors.contract.times import rfc3339
 from streams.monitors.control.changes import Change, confirmed_change, least_change, recent_samples
 from streams.monitors.control.evidence import accept_pending, levels_needed, levels_to_confirm
 from streams.monitors.control.rows import KW_PER_NM_RPM
 from streams.monitors.control.settings import ControlSettings
 from streams.monitors.control.state import MPPT_GAIN, PARAMETERS, RATED_POWER, Record
 from streams.monitors.control.wording import UNITS, sentence
-from streams.monitors.findings import Case, Reporter, Telling, rounded
+from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Judgement:
     """`cases` holds the open findings by parameter, and `accepted` the values that an operator has allowed."""
 
     state: Record
-    cases: dict[str, Case]
+    cases: dict[str, FindingState]
     accepted: dict[str, float]
     settings: ControlSettings
     reporter: Reporter
@@ -52,7 +52,7 @@ class Judgement:
                 return
             self._report(parameter, "settled", change)
         figures = change.before, change.after, UNITS[name]
-        self.cases[name] = Case("parameter-change", name, change.onset, *figures, "warning")
+        self.cases[name] = FindingState("parameter-change", name, change.onset, *figures, "warning")
         self._report(parameter, "raised", change)
 
     def _was_curtailment(self, change: Change) -> bool:
@@ -75,7 +75,7 @@ class Judgement:
             design and not case and off > least_change(self.state, parameter, self.settings.design_tolerance)
         ):
             onset = int(recent_samples(self.state, parameter)[0][0])
-            self.cases[name] = Case("off-design", name, onset, design, value, UNITS[name], "warning")
+            self.cases[name] = FindingState("off-design", name, onset, design, value, UNITS[name], "warning")
             self._report(parameter, "raised")
 
     def _report(
@@ -84,7 +84,7 @@ class Judgement:
         name = PARAMETERS[parameter]
         case = self.cases[name] if status == "raised" else self.cases.pop(name)
         summary = sentence(case, status, float(self.state.curve[parameter]), end)
-        telling = Telling(summary, self._evidence(parameter, change), end)
+        telling = EventPayload(summary, self._evidence(parameter, change), end)
         self.events.append(self.reporter.report(case, status, self.now, telling))
 
     def _evidence(self, parameter: int, change: Change | None) -> dict[str, Any]:

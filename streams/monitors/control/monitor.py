@@ -6,11 +6,11 @@ from typing import ClassVar
 import msgspec
 import numpy as np
 
-from connectors.channels import Source
-from connectors.events import Interval
-from connectors.samples import Block
-from connectors.settings import Settings
-from connectors.times import MINUTE, NEVER, rfc3339
+from connectors.contract.channels import Source
+from connectors.contract.events import Interval
+from connectors.contract.samples import Block
+from connectors.contract.times import MINUTE, NEVER, rfc3339
+from connectors.farm_file.settings import Settings
 from streams.monitors.control.evidence import levels_needed
 from streams.monitors.control.hindsight import Survey, hindsight
 from streams.monitors.control.judging import Judgement
@@ -28,10 +28,10 @@ from streams.monitors.control.state import (
     UNKNOWN,
 )
 from streams.monitors.control.wording import UNITS
-from streams.monitors.findings import Case, Reporter, rounded
-from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
-from streams.monitors.packing import Unpacker, pack
+from streams.monitors.findings import FindingState, Reporter, rounded
+from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
 from streams.monitors.schedule import by_period, turn_of
+from streams.monitors.serialization import Unpacker, pack
 
 _TICK = 10 * MINUTE
 _NEW_POINTS_TO_LEARN = 16
@@ -43,7 +43,7 @@ class _Stored(msgspec.Struct, array_like=True):
     cloud: bytes
     due: int
     finished: list[list[int]]
-    cases: dict[str, Case]
+    cases: dict[str, FindingState]
     accepted: dict[str, float]
 
 
@@ -55,7 +55,7 @@ class ControlMonitor:
     source: ClassVar[Source] = "scada"
     settings_type: ClassVar[type[Settings]] = ControlSettings
 
-    def __init__(self, turbine: Turbine, settings: ControlSettings) -> None:
+    def __init__(self, turbine: TurbineContext, settings: ControlSettings) -> None:
         self._settings, self._kernel_settings = settings, settings.for_kernels(turbine.ratings)
         self._reporter = Reporter(turbine, self.name)
         self._turn = turn_of(turbine.name, _TICK // MINUTE) * MINUTE
@@ -66,7 +66,7 @@ class ControlMonitor:
         self._flag, self._curve = self._records["needs_judging"], self._records["curve"]
         self._cloud = np.zeros((3, CLOUD), np.float32)
         self._finished: list[list[int]] = []
-        self._cases: dict[str, Case] = {}
+        self._cases: dict[str, FindingState] = {}
         self._accepted: dict[str, float] = {}
         self.due = NEVER
 
@@ -113,20 +113,22 @@ class ControlMonitor:
         elif not self._cloud.size:
             self._cloud, state.cloud_count, state.cloud_tried = np.zeros((3, CLOUD), np.float32), 0, 0
 
-    def present(self) -> Present:
+    def status(self) -> CurrentStatus:
         state = self._state
         if not state.basis:
-            return Present("lacking", "needs generator_speed_rpm or rotor_speed_rpm, with torque or power")
+            return CurrentStatus(
+                "lacking", "needs generator_speed_rpm or rotor_speed_rpm, with torque or power"
+            )
         now = None if state.state == UNKNOWN else STATES[state.state]
         needed = levels_needed(state)
         unseen = [
             name for name, count in zip(PARAMETERS, state.level_count.tolist(), strict=True) if count < needed
         ]
         if len(unseen) == len(PARAMETERS):
-            return Present("learning", "needs more running in a control mode", now)
+            return CurrentStatus("learning", "needs more running in a control mode", now)
         detail = f"still learning {', '.join(unseen)}" if unseen else "all four parameters"
         values = zip(PARAMETERS, state.curve.tolist(), strict=True)
-        return Present(
+        return CurrentStatus(
             "watching",
             detail,
             now,
@@ -145,7 +147,7 @@ class ControlMonitor:
         return Snapshot(pack(stored))
 
     def restore(self, snapshot: Snapshot) -> None:
-        stored = _unpack(snapshot.recent)
+        stored = _unpack(snapshot.hot)
         self._records[:] = np.frombuffer(stored.record, STATE)
         self._cloud = np.frombuffer(stored.cloud, "<f4").reshape(3, -1).copy() if stored.cloud else _NO_CLOUD
         self.due, self._finished, self._cases = stored.due, stored.finished, stored.cases
@@ -171,7 +173,7 @@ class ControlMonitor:
                 return [self._reporter.accepted(self._cases.pop(name), now)]
         return []
 
-    def history(self, block: Block) -> list[Hindsight]:
+    def history(self, block: Block) -> list[OfflineResult]:
         """The live pass gives what the offline method must be told: the ratings, the stops and the caps."""
         curves, intervals = [], []
         for start in range(0, len(block), 64):

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from connectors.times import HOUR, SECOND
+from connectors.contract.times import HOUR, SECOND
 from detectors.arrays import Floats, Ints, compiled, inlined
 from streams.monitors.control.decoding import decide_all, take_sample
 from streams.monitors.control.state import LIMIT, POWER, SPEED, TORQUE, Record, forget_parameter

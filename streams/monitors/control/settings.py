@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from connectors.farm import Ratings
-from connectors.settings import Settings
+from connectors.farm_file.farm import Ratings
+from connectors.farm_file.settings import Settings
 from detectors.arrays import Floats
 
 _Share = Annotated[float, Meta(gt=0, lt=1)]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from connectors.times import SECOND
+from connectors.contract.times import SECOND
 from detectors.arrays import inlined
 
 Record = Any

@@ -1,8 +1,8 @@
 """The control parameters in plant units and in sentences."""
 
-from connectors.events import Status
-from streams.monitors.findings import Case
-from streams.monitors.words import figure_in_words, moment_in_words
+from connectors.contract.events import Status
+from streams.monitors.findings import FindingState
+from streams.monitors.formatting import figure_in_words, moment_in_words
 
 UNITS = {"minimum_speed": "rpm", "mppt_gain": "Nm/rpm²", "rated_speed": "rpm", "rated_power": "kW"}
 _NAMES = {
@@ -19,7 +19,7 @@ def change_sentence(parameter: str, before: float, after: float, onset: int) -> 
     return f"{_NAMES[parameter]} {way} {share:.1f} %, {figures}, first seen on {moment_in_words(onset)}."
 
 
-def sentence(case: Case, status: Status, value: float, end: int | None) -> str:
+def sentence(case: FindingState, status: Status, value: float, end: int | None) -> str:
     """`value` is the parameter now."""
     name, now = _NAMES[case.channel], f"{figure_in_words(value)} {case.unit}"
     if end is not None:

@@ -1,12 +1,12 @@
 """A whole file as intervals, each with its class."""
 
-from connectors.events import Finding
-from connectors.times import SECOND, from_rfc3339, rfc3339
-from streams.monitors.interface import Hindsight
-from streams.monitors.words import instant_in_words
+from connectors.contract.events import Finding
+from connectors.contract.times import SECOND, from_rfc3339, rfc3339
+from streams.monitors.formatting import instant_in_words
+from streams.monitors.interface import OfflineResult
 
 
-def classes_between(revisions: list[Finding], start: int, stop: int) -> list[Hindsight]:
+def classes_between(revisions: list[Finding], start: int, stop: int) -> list[OfflineResult]:
     """Faults in two groups at once give intervals that overlap."""
     findings = {revision.finding: revision for revision in revisions}.values()
     spans = []
@@ -15,7 +15,7 @@ def classes_between(revisions: list[Finding], start: int, stop: int) -> list[Hin
         spans += [("healthy", start, onset), (finding.channel, onset, end)]
         start = max(start, end)
     return [
-        Hindsight(
+        OfflineResult(
             f"{'Healthy' if name == 'healthy' else f'An offset on {name}'} for {(end - first) / SECOND:.3f} s "
             f"from {instant_in_words(first)}.",
             {"class": name, "start": rfc3339(first), "end": rfc3339(end)},

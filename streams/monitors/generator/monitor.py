@@ -6,22 +6,22 @@ from typing import Any, ClassVar
 import msgspec
 import numpy as np
 
-from connectors.channels import Source
-from connectors.events import Event, Status
-from connectors.samples import Block
-from connectors.settings import Settings
-from connectors.times import NEVER, rfc3339
+from connectors.contract.channels import Source
+from connectors.contract.events import Event, Status
+from connectors.contract.samples import Block
+from connectors.contract.times import NEVER, rfc3339
+from connectors.farm_file.settings import Settings
 from detectors.arrays import Floats, Ints
 from detectors.ensemble import SENSORS, Observers, Patterns
-from streams.monitors.findings import Case, Reporter, Telling, rounded
+from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
+from streams.monitors.formatting import instant_in_words
 from streams.monitors.generator.hindsight import classes_between
 from streams.monitors.generator.model import INPUTS, default_model
 from streams.monitors.generator.naming import Name, name_of, phase_that_stepped
 from streams.monitors.generator.settings import GeneratorSettings
 from streams.monitors.generator.watch import ROTOR, TO_RAISE, Watch, levels_of
-from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
-from streams.monitors.packing import Unpacker, pack
-from streams.monitors.words import instant_in_words
+from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
+from streams.monitors.serialization import Unpacker, pack
 
 _KEPT = 150
 _TO_GUESS = 500
@@ -50,7 +50,7 @@ class GeneratorMonitor:
     source: ClassVar[Source] = "generator"
     settings_type: ClassVar[type[Settings]] = GeneratorSettings
 
-    def __init__(self, turbine: Turbine, settings: GeneratorSettings) -> None:
+    def __init__(self, turbine: TurbineContext, settings: GeneratorSettings) -> None:
         self._turbine, self._settings = turbine, settings
         self._reporter = Reporter(turbine, self.name)
         self._state, self._observers = _State(), Observers()
@@ -110,7 +110,7 @@ class GeneratorMonitor:
                 return None
             phase, is_sure = name
             unit = "A" if group else "V"
-            case = Case(
+            case = FindingState(
                 "sensor-fault",
                 SENSORS[3 * group + phase],
                 watch.onset,
@@ -125,7 +125,7 @@ class GeneratorMonitor:
         if step == "clear":
             state.watches[group] = Watch(last_quiet=now)
             summary = f"The {sensor} reads true again since {instant_in_words(watch.began)}."
-            return self._reporter.report(case, "cleared", now, Telling(summary, evidence, watch.began))
+            return self._reporter.report(case, "cleared", now, EventPayload(summary, evidence, watch.began))
         share = abs(case.after) / peak
         case.severity = "critical" if share >= _CRITICAL else "warning"
         size = f"{rounded(abs(case.after), 3):g} {case.unit} too {'high' if case.after > 0 else 'low'}"
@@ -136,7 +136,7 @@ class GeneratorMonitor:
                 f"A {_GROUPS[group]} sensor has read {size}; phase {'abc'[watch.phase]} is the best guess."
             )
         status: Status = "revised" if step == "revise" else "raised"
-        return self._reporter.report(case, status, now, Telling(summary, evidence))
+        return self._reporter.report(case, status, now, EventPayload(summary, evidence))
 
     def _name(self, group: int, patterns: Patterns, row: int, stop: int) -> Name | None:
         """None while a little more time may make it clearer."""
@@ -176,17 +176,19 @@ class GeneratorMonitor:
             for name, values in curves.items()
         }
 
-    def present(self) -> Present:
+    def status(self) -> CurrentStatus:
         state = self._state
         phases = np.reshape(state.seen, (3, 3)).sum(axis=1)
         if phases[ROTOR] < 3 and phases[:ROTOR].max() < 2:
-            return Present("lacking", "needs the phases of stator_*_volts, stator_*_amps or rotor_*_amps")
+            return CurrentStatus(
+                "lacking", "needs the phases of stator_*_volts, stator_*_amps or rotor_*_amps"
+            )
         if self._observers.is_too_slow:
-            return Present("lacking", "needs its signals at 1 kHz or faster")
+            return CurrentStatus("lacking", "needs its signals at 1 kHz or faster")
         seen = [np.isfinite(state.shown[:, first : first + 6]).any() for first in (0, 6, 12)]
         if not any(seen):
-            return Present("learning", "needs a moment of the machine under load")
-        return Present(
+            return CurrentStatus("learning", "needs a moment of the machine under load")
+        return CurrentStatus(
             "watching", ", ".join(name for name, known in zip(_GROUPS, seen, strict=True) if known)
         )
 
@@ -195,7 +197,7 @@ class GeneratorMonitor:
         return Snapshot(pack(self._state))
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._state = _unpack(snapshot.recent)
+        self._state = _unpack(snapshot.hot)
         self._observers = Observers(self._state.observers)
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
@@ -216,7 +218,7 @@ class GeneratorMonitor:
                 return [self._reporter.accepted(watch.case, now)]
         return []
 
-    def history(self, block: Block) -> list[Hindsight]:
+    def history(self, block: Block) -> list[OfflineResult]:
         if not set(block.channels) & set(SENSORS):
             return []
         monitor = GeneratorMonitor(self._turbine, self._settings)
@@ -224,5 +226,5 @@ class GeneratorMonitor:
         findings = [
             output.data for part in parts for output in monitor.take(part) if isinstance(output, Event)
         ]
-        is_judged = findings or monitor.present().activity == "watching"
+        is_judged = findings or monitor.status().activity == "watching"
         return classes_between(findings, int(block.times[0]), int(block.times[-1])) if is_judged else []

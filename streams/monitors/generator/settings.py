@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from connectors.settings import Settings
+from connectors.farm_file.settings import Settings
 
 
 class GeneratorSettings(Settings, frozen=True):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from connectors.samples import Block
+from connectors.contract.samples import Block
 from detectors.arrays import Floats, Ints
 from detectors.ensemble import Observers
 from streams.monitors.generator.model import INPUTS, features_of

@@ -11,7 +11,7 @@ import numpy as np
 
 from detectors.arrays import Floats
 from detectors.ensemble import Patterns
-from streams.monitors.findings import Case
+from streams.monitors.findings import FindingState
 
 ROTOR = 2
 TO_RAISE = 25
@@ -33,7 +33,7 @@ class Watch(msgspec.Struct, array_like=True):
     `total` sums the offset over the present `TO_RAISE` of them, and `first` over the first. `risen` is its mean
     without the one cycle in which a step is still rising."""
 
-    case: Case | None = None
+    case: FindingState | None = None
     phase: int = -1
     run: int = 0
     grown: int = 0
@@ -70,10 +70,10 @@ class Watch(msgspec.Struct, array_like=True):
         self.first = self.total if abs(self.run) == TO_RAISE else self.first
         return "name" if self.run % TO_RAISE == 0 else None
 
-    def open(self, case: Case, phase: int) -> None:
+    def open(self, case: FindingState, phase: int) -> None:
         self.case, self.phase, self.run, self.grown, self.since_over = case, phase, 0, 0, 0
 
-    def _while_open(self, case: Case, time: int, level: float, offset: float) -> Step | None:
+    def _while_open(self, case: FindingState, time: int, level: float, offset: float) -> Step | None:
         self.since_over = 0 if abs(level) > 1 else self.since_over + 1
         self.total = self.total + offset if self.grown else offset
         self.grown = self.grown + 1 if abs(offset) > 2 * abs(case.after) else 0

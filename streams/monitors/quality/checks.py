@@ -244,7 +244,7 @@ def _check_whole(whole: _Record, time: int, elapsed: float, all_repeat: bool, ho
 
 
 @compiled
-def soonest_verdict(records: Any, profiles: Floats, hold_s: float, gap_s: float) -> int:
+def earliest_decision(records: Any, profiles: Floats, hold_s: float, gap_s: float) -> int:
     """No verdict can change before this time."""
     last, soonest = records[0].last, hold_s
     for index, record in enumerate(records):

@@ -8,14 +8,13 @@ from typing import Any, ClassVar
 import msgspec
 import numpy as np
 
-from connectors.channels import Source, source_of
-from connectors.samples import Block
-from connectors.settings import Settings
-from connectors.times import DAY, NEVER, SECOND, rfc3339
+from connectors.contract.channels import Source, source_of
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY, NEVER, SECOND, rfc3339
+from connectors.farm_file.settings import Settings
 from detectors.arrays import Floats, Ints
-from streams.monitors.findings import Case, Reporter, Telling, rounded
-from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
-from streams.monitors.packing import Unpacker, pack
+from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
+from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
 from streams.monitors.quality.checks import (
     CHANNEL,
     FINE,
@@ -24,13 +23,14 @@ from streams.monitors.quality.checks import (
     OUT_OF_RANGE,
     STEPS_IN_A_GAP,
     check_rows,
+    earliest_decision,
     is_empty,
     new_records,
-    soonest_verdict,
 )
 from streams.monitors.quality.profiles import profile_of, table_of, without_bad
+from streams.monitors.quality.sentences import sentence
 from streams.monitors.quality.settings import QualitySettings
-from streams.monitors.quality.wording import sentence
+from streams.monitors.serialization import Unpacker, pack
 
 _KINDS = {FROZEN: "frozen", OUT_OF_RANGE: "out-of-range", GAP: "gap"}
 _GAPS_IN_A_HABIT, _HABIT_WITHIN = 3, 30 * DAY
@@ -41,7 +41,7 @@ class _State(msgspec.Struct, array_like=True):
 
     channels: tuple[str, ...] = ()
     records: bytes = b""
-    cases: dict[str, Case] = {}
+    cases: dict[str, FindingState] = {}
     gaps: list[tuple[int, int]] = []
     due: int = NEVER
 
@@ -58,7 +58,7 @@ class QualityMonitor:
     hold_s: ClassVar[float] = 6000.0
     gap_s: ClassVar[float] = 3 * 3600.0
 
-    def __init__(self, turbine: Turbine, settings: QualitySettings) -> None:
+    def __init__(self, turbine: TurbineContext, settings: QualitySettings) -> None:
         self._reporter, self._ratings = Reporter(turbine, self.name), turbine.ratings
         self._limits = self.hold_s * settings.patience, self.gap_s * settings.patience
         self._ranges = tuple(settings.ranges.items())
@@ -85,7 +85,7 @@ class QualityMonitor:
             if has_changed:
                 outputs += self._follow_verdicts(int(block.times[row - 1]))
         if len(block):
-            state.due = soonest_verdict(self._records, self._profiles(state.channels), *self._limits)
+            state.due = earliest_decision(self._records, self._profiles(state.channels), *self._limits)
         return outputs
 
     def _admit_channels(self, block: Block, row: int) -> int:
@@ -114,7 +114,9 @@ class QualityMonitor:
         is_habit = len(earlier) == _GAPS_IN_A_HABIT and last - earlier[0][0] < _HABIT_WITHIN
         if is_habit and length < max(3 * max(past for _, past in earlier), 16 * self._limits[1] * SECOND):
             return []
-        case = Case("gap", self.source, last + round(step_s * SECOND), step_s, length / SECOND, "s", "info")
+        case = FindingState(
+            "gap", self.source, last + round(step_s * SECOND), step_s, length / SECOND, "s", "info"
+        )
         return [self._report(case, now), self._report(case, now, end=now)]
 
     def _follow_verdicts(self, now: int) -> list[Output]:
@@ -129,7 +131,7 @@ class QualityMonitor:
                 onset = int(record["last"] + record["step"] * SECOND if kind == "gap" else record["since"])
                 before = float(np.nan_to_num(record["value"]))
                 after = float(record["anchor"]) if kind == "out-of-range" else before
-                state.cases[name] = Case(kind, name, onset, before, after, unit, "warning")
+                state.cases[name] = FindingState(kind, name, onset, before, after, unit, "warning")
                 outputs.append(self._report(state.cases[name], now, record))
         self._turns.append((now, self._rejected()))
         return outputs
@@ -140,14 +142,14 @@ class QualityMonitor:
             return frozenset(self._state.channels)
         return frozenset(name for name, case in cases.items() if case.kind != "gap")
 
-    def _report(self, case: Case, now: int, record: Any = None, end: int | None = None) -> Output:
+    def _report(self, case: FindingState, now: int, record: Any = None, end: int | None = None) -> Output:
         evidence: dict[str, Any] = {"time": [rfc3339(case.onset), rfc3339(now if end is None else end)]}
         if record is not None and record["low"] <= record["high"]:
             evidence["usual"] = [rounded(float(record[edge])) for edge in ("low", "high")]
-        telling = Telling(sentence(case, case.channel == self.source, end), evidence, end)
+        telling = EventPayload(sentence(case, case.channel == self.source, end), evidence, end)
         return self._reporter.report(case, "raised" if end is None else "cleared", now, telling)
 
-    def sift(self, block: Block) -> Iterator[tuple[frozenset[str], Block]]:
+    def split_by_rejected_channels(self, block: Block) -> Iterator[tuple[frozenset[str], Block]]:
         """The block that was just taken, in parts and without its bad values. With each part come the channels
         that are rejected from its first row on."""
         turns, self._turns = self._turns, self._turns[-1:]
@@ -162,21 +164,23 @@ class QualityMonitor:
             yield rejected - earlier, Block(block.times[start:stop], block.channels, part)
             earlier = rejected
 
-    def present(self) -> Present:
+    def status(self) -> CurrentStatus:
         state = self._state
         if not state.channels:
-            return Present("lacking", f"needs a {self.source} channel")
+            return CurrentStatus("lacking", f"needs a {self.source} channel")
         rejected = ", ".join(sorted(self._rejected()))
-        return Present("watching", f"rejects {rejected}" if rejected else f"{len(state.channels)} channels")
+        return CurrentStatus(
+            "watching", f"rejects {rejected}" if rejected else f"{len(state.channels)} channels"
+        )
 
     def snapshot(self) -> Snapshot:
         self._state.records = self._records.tobytes()
         return Snapshot(pack(self._state))
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._state = _unpack(snapshot.recent)
+        self._state = _unpack(snapshot.hot)
         self._records = np.frombuffer(self._state.records, CHANNEL).copy()
-        # The guard goes back within a block, whose earlier turns `sift` still needs.
+        # The guard goes back within a block, whose earlier turns `split_by_rejected_channels` still needs.
         last = int(self._records["last"][0]) if self._records["step"][0] >= 0 else NEVER
         self._turns = [turn for turn in self._turns if turn[0] <= last]
         if self._turns[-1][1] != self._rejected():
@@ -199,7 +203,7 @@ class QualityMonitor:
             self._reporter.accepted(c, now) for c in cases if c.finding == finding and c.status != "settled"
         ]
 
-    def history(self, block: Block) -> list[Hindsight]:
+    def history(self, block: Block) -> list[OfflineResult]:
         return []
 
 

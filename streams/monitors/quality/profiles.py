@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from connectors.channels import Source, source_of
+from connectors.contract.channels import Source, source_of
 from detectors.arrays import Floats, compiled
 
 UNJUDGED, RESTING, THERMAL, WIND, POWER, SPEED, WAVE, POSITION = range(8)

@@ -2,8 +2,8 @@
 
 import msgspec
 
-from connectors.channels import source_of
-from connectors.settings import Positive, Settings
+from connectors.contract.channels import source_of
+from connectors.farm_file.settings import Positive, Settings
 
 
 class QualitySettings(Settings, frozen=True):

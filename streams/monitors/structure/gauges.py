@@ -2,7 +2,7 @@
 
 import functools
 
-from connectors.channels import source_of
+from connectors.contract.channels import source_of
 
 MOST_LOADS = 32
 

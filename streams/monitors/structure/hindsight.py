@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from connectors.samples import Block
-from connectors.times import MINUTE, rfc3339
+from connectors.contract.samples import Block
+from connectors.contract.times import MINUTE, rfc3339
 from streams.monitors.findings import rounded
-from streams.monitors.interface import Hindsight
+from streams.monitors.interface import OfflineResult
 from streams.monitors.structure.decoding import NAMES
 from streams.monitors.structure.gauges import is_load
 from streams.monitors.structure.minutes import minutes_of
@@ -15,7 +15,7 @@ from streams.monitors.structure.model import StructureModel
 from streams.monitors.structure.training import LEAST_MINUTES, starts_of, train
 
 
-def regimes_in(block: Block, model: StructureModel | None, cut_ms: float) -> list[Hindsight]:
+def regimes_in(block: Block, model: StructureModel | None, cut_ms: float) -> list[OfflineResult]:
     if not any(map(is_load, block.channels)):
         return []
     minutes = minutes_of(block)
@@ -30,7 +30,7 @@ def regimes_in(block: Block, model: StructureModel | None, cut_ms: float) -> lis
             f"{len(minutes)} minutes of loads do not give the regimes. That takes {LEAST_MINUTES} minutes at 1 Hz or "
             "faster with both regimes in them, or a model file for these channels."
         )
-        return [Hindsight(summary, {"kind": "too-short"})]
+        return [OfflineResult(summary, {"kind": "too-short"})]
     starts = starts_of(minutes)
     states = model.regimes.decode(model.scaling.scaled(minutes), starts)
     cuts = [*np.flatnonzero(starts | (np.diff(states, prepend=-1) != 0)).tolist(), len(states)]
@@ -46,4 +46,4 @@ def regimes_in(block: Block, model: StructureModel | None, cut_ms: float) -> lis
     hours = {name: rounded(float((states == state).sum()) / 60) for state, name in enumerate(NAMES)}
     listed = " and ".join(f"{name} {value:,.1f} h" for name, value in hours.items())
     summary = f"Time in each regime: {listed}, in {len(intervals)} intervals."
-    return [Hindsight(summary, {"kind": "regimes", "hours": hours, "intervals": intervals})]
+    return [OfflineResult(summary, {"kind": "regimes", "hours": hours, "intervals": intervals})]

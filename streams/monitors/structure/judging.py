@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from connectors.events import Event
-from connectors.times import MINUTE, rfc3339
+from connectors.contract.events import Event
+from connectors.contract.times import MINUTE, rfc3339
 from detectors.arrays import Floats
-from streams.monitors.findings import Case, Reporter, Telling, rounded
+from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
+from streams.monitors.formatting import figure_in_words, moment_in_words, name_in_words
 from streams.monitors.structure.features import layout
 from streams.monitors.structure.minutes import MEAN, SD, Minutes
 from streams.monitors.structure.model import Scaling
 from streams.monitors.structure.response import FITS, WIND, Verdict
-from streams.monitors.words import figure_in_words, moment_in_words, name_in_words
 
 KEPT_VERDICTS = 72
 
@@ -35,7 +35,7 @@ class Judgement:
     """`cases` holds the open findings by kind, and `lately` the last day or so of minutes."""
 
     verdicts: list[Verdict]
-    cases: dict[str, Case]
+    cases: dict[str, FindingState]
     scaling: Scaling
     lately: Minutes
     reporter: Reporter
@@ -60,7 +60,7 @@ class Judgement:
                 if kind != "wind-mismatch" or all(np.isfinite(verdict.seen[-1]) for verdict in last):
                     end = last[0].minute * MINUTE
                     summary = f"{_name(case.channel)} fits the loads again since {moment_in_words(end)}."
-                    telling = Telling(summary, self._evidence(), end)
+                    telling = EventPayload(summary, self._evidence(), end)
                     self.events.append(
                         self.reporter.report(self.cases.pop(kind), "cleared", self.now, telling)
                     )
@@ -78,7 +78,7 @@ class Judgement:
             np.mean([getattr(verdict, name) for verdict in own], axis=0) for name in ("expected", "seen")
         )
         if blamed == WIND:
-            case = Case(
+            case = FindingState(
                 kind,
                 "wind_speed_ms",
                 onset,
@@ -100,7 +100,7 @@ class Judgement:
             channel = self._moved_most(section, onset // MINUTE)
             unit = "Hz" if feature.quantity == "frequency" else "kNm" if channel.endswith("_knm") else "m/s²"
             before, after = (float(self.scaling.unscaled(values[:-1])[column]) for values in (expected, seen))
-            case = Case(kind, channel, onset, before, after, unit, "warning")
+            case = FindingState(kind, channel, onset, before, after, unit, "warning")
             summary = (
                 f"{_name(channel)} has not fitted the other loads since {moment_in_words(onset)}: the "
                 f"{_QUANTITIES[feature.quantity]} there is {figure_in_words(after, 3)} {unit} "
@@ -110,7 +110,7 @@ class Judgement:
                 summary += " With no power or rotor speed logged, a stop would look the same."
         self.cases[kind] = case
         self.events.append(
-            self.reporter.report(case, "raised", self.now, Telling(summary, self._evidence(column)))
+            self.reporter.report(case, "raised", self.now, EventPayload(summary, self._evidence(column)))
         )
 
     def _moved_most(self, section: tuple[str, ...], onset: int) -> str:

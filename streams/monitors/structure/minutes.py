@@ -6,8 +6,8 @@ from collections.abc import Set
 import msgspec
 import numpy as np
 
-from connectors.samples import Block
-from connectors.times import MINUTE
+from connectors.contract.samples import Block
+from connectors.contract.times import MINUTE
 from detectors.arrays import Floats, Ints, compiled
 from streams.monitors.structure.gauges import MOST_LOADS, is_load, sections
 from streams.monitors.structure.sway import SLOTS, SWAY_HZ, main_frequency, sway_power

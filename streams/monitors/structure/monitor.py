@@ -6,15 +6,15 @@ from typing import ClassVar
 import msgspec
 import numpy as np
 
-from connectors.channels import Source
-from connectors.events import Interval
-from connectors.samples import Block
-from connectors.settings import Settings
-from connectors.times import MINUTE, NEVER, rfc3339
-from streams.monitors.findings import Case, Reporter
-from streams.monitors.interface import Hindsight, Output, Present, Snapshot, Turbine
-from streams.monitors.packing import Unpacker, pack
+from connectors.contract.channels import Source
+from connectors.contract.events import Interval
+from connectors.contract.samples import Block
+from connectors.contract.times import MINUTE, NEVER, rfc3339
+from connectors.farm_file.settings import Settings
+from streams.monitors.findings import FindingState, Reporter
+from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
 from streams.monitors.schedule import by_period
+from streams.monitors.serialization import Unpacker, pack
 from streams.monitors.structure.decoding import NAMES, Decoder
 from streams.monitors.structure.hindsight import regimes_in
 from streams.monitors.structure.judging import KEPT_VERDICTS, Judgement
@@ -42,7 +42,7 @@ class _Recent(msgspec.Struct, array_like=True):
     too_sparse: int = 0
     decoder: Decoder = msgspec.field(default_factory=Decoder)
     verdicts: list[Verdict] = []
-    cases: dict[str, Case] = {}
+    cases: dict[str, FindingState] = {}
     has_own_normal: bool = False
 
 
@@ -63,7 +63,7 @@ class StructureMonitor:
     source: ClassVar[Source] = "structure"
     settings_type: ClassVar[type[Settings]] = StructureSettings
 
-    def __init__(self, turbine: Turbine, settings: StructureSettings) -> None:
+    def __init__(self, turbine: TurbineContext, settings: StructureSettings) -> None:
         self._cut_ms = settings.cut_ms
         self._from_file: StructureModel | None = turbine.models.get(self.name)
         self._reporter = Reporter(turbine, self.name)
@@ -149,23 +149,25 @@ class StructureMonitor:
         elif recent.cases:
             archive.kept_until = minute
 
-    def present(self) -> Present:
+    def status(self) -> CurrentStatus:
         recent, model = self._recent, self._model
         if not recent.unfinished.channels:
-            return Present("lacking", "needs a *_moment_knm or *_accel_ms2 channel")
+            return CurrentStatus("lacking", "needs a *_moment_knm or *_accel_ms2 channel")
         if recent.too_sparse >= 3:
-            return Present("lacking", "needs its loads at 1 Hz or faster")
+            return CurrentStatus("lacking", "needs its loads at 1 Hz or faster")
         if model is None:
             hours = max(recent.until_training, 0) // 60
-            return Present("learning", f"needs {hours + 1} more hours of loads")
+            return CurrentStatus("learning", f"needs {hours + 1} more hours of loads")
         if not set(model.scaling.channels) & set(recent.unfinished.channels):
-            return Present("lacking", f"needs the channels of its model: {', '.join(model.scaling.channels)}")
+            return CurrentStatus(
+                "lacking", f"needs the channels of its model: {', '.join(model.scaling.channels)}"
+            )
         state = None if recent.decoder.regime is None else NAMES[recent.decoder.regime]
         if not model.regimes or not model.response:
-            return Present(
+            return CurrentStatus(
                 "learning", "needs more running" if model.regimes else "needs both wind regimes", state
             )
-        return Present(
+        return CurrentStatus(
             "watching", f"{len(model.scaling.channels)} of {len(recent.unfinished.channels)} loads", state
         )
 
@@ -175,8 +177,8 @@ class StructureMonitor:
         return Snapshot(pack(self._recent), self._packed)
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._recent, self._packed = _unpack_recent(snapshot.recent), snapshot.archive
-        self._archive = _unpack_archive(snapshot.archive) if snapshot.archive else _Archive()
+        self._recent, self._packed = _unpack_recent(snapshot.hot), snapshot.cold
+        self._archive = _unpack_archive(snapshot.cold) if snapshot.cold else _Archive()
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
         cases, self._recent, self._archive, self._packed = self._recent.cases, _Recent(), _Archive(), b""
@@ -193,5 +195,5 @@ class StructureMonitor:
         self._recent, self._archive, self._packed = _Recent(has_own_normal=True), _Archive(), b""
         return [self._reporter.accepted(case, now) for case in cases]
 
-    def history(self, block: Block) -> list[Hindsight]:
+    def history(self, block: Block) -> list[OfflineResult]:
         return regimes_in(block, self._given, self._cut_ms)

@@ -1,6 +1,6 @@
 """[monitors.structure] of the farm file."""
 
-from connectors.settings import Positive, Settings
+from connectors.farm_file.settings import Positive, Settings
 
 
 class StructureSettings(Settings, frozen=True):

@@ -4,7 +4,7 @@ import shutil
 import psutil
 import pytest
 
-from connectors.errors import UserError
+from connectors.contract.errors import UserError
 from streams.engine.broker import jars
 from tests.harness.brokers import BrokerCommand
 from tests.harness.processes import clean_environment, gustline, wait_for

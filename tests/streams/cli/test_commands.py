@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from connectors.exports.writer import write_csv
-from streams.engine.children import free_port
+from connectors.files.writer import write_csv
+from streams.engine.child_processes import free_port
 from tests.harness.data import eventful_farm
 from tests.harness.processes import GUSTLINE, gustline, require, shared_data
 

@@ -5,11 +5,11 @@ import subprocess
 
 import pytest
 
-from connectors.errors import UserError
-from connectors.exports.reader import read_exports
-from connectors.farm import Farm, load_farm
-from connectors.samples import values_of
-from connectors.times import from_rfc3339
+from connectors.contract.errors import UserError
+from connectors.contract.samples import values_of
+from connectors.contract.times import from_rfc3339
+from connectors.farm_file.farm import Farm, load_farm
+from connectors.files.reader import read_exports
 from tests.harness.processes import GUSTLINE, ROOT, gustline, shared_data
 
 MAST = "2016-01-09T15:40:00Z", {"wind_speed_ms": 8.25, "ambient_temp_c": 0.63}

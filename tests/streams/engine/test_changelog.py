@@ -8,15 +8,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from connectors.errors import UserError
-from connectors.events import Event
-from connectors.farm import Farm
-from connectors.samples import Block
-from connectors.times import DAY
+from connectors.contract.errors import UserError
+from connectors.contract.events import Event
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY
+from connectors.farm_file.farm import Farm
 from streams.engine.changelog import FORMAT_VERSION, Changelog, TurbineWriter
 from streams.monitors.registry import Monitors
-from streams.stream.live import LiveState
-from streams.stream.turbine import TurbineStream
+from streams.pipeline.live_stream import LiveState
+from streams.pipeline.turbine_stream import TurbineStream
 from tests.harness.data import blade_loads, eventful_farm
 from tests.harness.formats import cut_streams
 
@@ -40,21 +40,21 @@ def states_in(writes, source="scada"):
 
 
 def checkpoint(writer, offset, archive):
-    parts, head, obsolete = writer.write(
+    parts, hot_state, obsolete = writer.write(
         (0, offset), stream_after(BLOCK[:9]).stored()[0], LiveState(), {"condition": archive}
     )
-    return [*parts, head, *((key, None) for key in obsolete)]
+    return [*parts, hot_state, *((key, None) for key in obsolete)]
 
 
 def test_a_crash_between_any_two_writes_leaves_a_whole_state():
-    writer, archives = (
+    writer, cold_states = (
         TurbineWriter("scada", "T00", "a"),
         {10: os.urandom(1_200_000), 20: os.urandom(1_200_000)},
     )
-    first, second = (checkpoint(writer, offset, archive) for offset, archive in archives.items())
+    first, second = (checkpoint(writer, offset, archive) for offset, archive in cold_states.items())
     found = [states_in(first + second[:count])["T00"] for count in range(len(second) + 1)]
-    assert all(state.archives["condition"] == archives[state.head.offset] for state in found)
-    assert [state.head.offset for state in found] == [10] * 4 + [20] * 4
+    assert all(state.cold_states["condition"] == cold_states[state.hot_state.offset] for state in found)
+    assert [state.hot_state.offset for state in found] == [10] * 4 + [20] * 4
     assert len(found[-1].keys) == 4
 
 
@@ -69,7 +69,7 @@ def test_late_writes_of_an_evicted_worker_never_win_or_spoil():
     heir = checkpoint(TurbineWriter("scada", "T00", "heir", states_in(start)["T00"].keys), 30, b"new")
     for late, place in itertools.product([checkpoint(evicted, 20, b"old")], range(len(heir) + 1)):
         state = states_in(start + heir[:place] + late + heir[place:])["T00"]
-        assert (state.head.offset, state.archives) == (30, {"condition": b"new"})
+        assert (state.hot_state.offset, state.cold_states) == (30, {"condition": b"new"})
 
 
 def test_the_largest_state_stays_under_kafkas_message_limit():
@@ -78,10 +78,10 @@ def test_the_largest_state_stays_under_kafkas_message_limit():
     stream = stream_after(Block(np.arange(9) * DAY, channels, rng.normal(size=(9, 256))))
     for row in Block((100 + 100 * np.arange(200)) * DAY, channels, rng.normal(size=(200, 256))).rows():
         stream.offer(row, [])
-    parts, head, _ = TurbineWriter("scada", "T00", "a").write(
+    parts, hot_state, _ = TurbineWriter("scada", "T00", "a").write(
         (0, 1), stream.stored()[0], LiveState(), {"condition": bytes(3_000_000)}
     )
-    assert max(len(value) for _, value in [*parts, head]) <= 500_000
+    assert max(len(value) for _, value in [*parts, hot_state]) <= 500_000
 
 
 def restored_sample(version, source):
@@ -90,8 +90,8 @@ def restored_sample(version, source):
         [(key.encode(), base64.b64decode(value)) for key, value in sample["records"].items()], source
     )["T00"]
     stream = TurbineStream(Monitors(Farm()), source, "T00")
-    assert stream.restore(state.head.stream, state.archives) == []
-    assert stream.bank.guards[1].present().activity == "watching"
+    assert stream.restore(state.hot_state.stream, state.cold_states) == []
+    assert stream.monitor_set.breakers[1].status().activity == "watching"
     return stream, sample["open_finding"]
 
 
@@ -134,7 +134,7 @@ def test_a_checkpoint_from_a_newer_release_stops_the_worker_and_stays(site):
     assert worker.process.wait(90) == 2
     assert f"in format {FORMAT_VERSION + 1}, from a newer release" in worker.text
     assert [record.value for record in site.records("checkpoints")] == [newer["value"]]
-    assert site.survey().lag == len(BLOCK)
+    assert site.farm_status().lag == len(BLOCK)
 
 
 def test_a_changed_farm_file_is_told_and_old_checkpoints_are_swept(site):

@@ -3,7 +3,7 @@
 import signal
 import time
 
-from connectors.kafka.cluster import patiently
+from connectors.kafka.cluster import with_retries
 from tests.chaos.faults import Chaos
 from tests.harness.brokers import Brokers
 from tests.harness.data import days_of, eventful_farm
@@ -57,23 +57,23 @@ def test_sigterm_takes_a_checkpoint_and_exits_0(site):
     worker = site.start_worker("never-idle").ready()
     site.feed(farm)
     wait_for(lambda: worker.metric("gustline_messages_total") == 8 * 800, "all messages")
-    assert site.survey().lag == 8 * 800
+    assert site.farm_status().lag == 8 * 800
     assert worker.stop() == 0
-    after = site.survey()
+    after = site.farm_status()
     assert (after.lag, after.workers) == (0, 0)
 
 
 def test_two_workers_share_a_fleet(site):
     farm = eventful_farm(turbines=12)
     first, second = site.start_worker().ready(), site.start_worker().ready()
-    wait_for(lambda: sorted(first.tenures[-1] + second.tenures[-1]) == [0, 1, 2, 3], "an even share")
+    wait_for(lambda: sorted(first.assignments[-1] + second.assignments[-1]) == [0, 1, 2, 3], "an even share")
     site.feed(farm)
     tally = site.tally(farm)
     assert tally.is_right
     assert tally.repeated == 0
-    held = [worker.metric("gustline_turbines") for worker in (first, second)]
-    assert sum(held) == 12
-    assert min(held) > 0
+    entry = [worker.metric("gustline_turbines") for worker in (first, second)]
+    assert sum(entry) == 12
+    assert min(entry) > 0
 
 
 def test_a_broker_down_for_a_minute_loses_nothing_and_keeps_the_log_quiet(tmp_path):
@@ -132,7 +132,7 @@ def test_a_worker_resumes_when_the_only_replica_of_its_partitions_is_back(tmp_pa
         worker.process.send_signal(signal.SIGCONT)
 
         def offline():
-            topics = site.admin(lambda admin: patiently(admin.describe_topics))
+            topics = site.admin(lambda admin: with_retries(admin.describe_topics))
             return {topic["topic"] for topic in topics for part in topic["partitions"] if part["leader"] < 0}
 
         wait_for(lambda: site.cluster.topic("checkpoints") in offline(), "partitions without a leader")

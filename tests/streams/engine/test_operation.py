@@ -8,14 +8,14 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import NewPartitions, NewTopic, RecordsToDelete
 
-from connectors.events import decode_event
-from connectors.exports.reader import open_exports
-from connectors.exports.writer import write_csv
+from connectors.contract.events import decode_event
+from connectors.contract.messages import encode_row
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY, HOUR, SECOND, from_rfc3339, rfc3339
+from connectors.files.reader import open_exports
+from connectors.files.writer import write_csv
 from connectors.kafka.topics import partition_counts, partition_of
-from connectors.messages import encode_row
-from connectors.samples import Block
 from connectors.simulators.farm import simulate_farm
-from connectors.times import DAY, HOUR, SECOND, from_rfc3339, rfc3339
 from tests.harness.data import days_of, eventful_farm
 from tests.harness.monitoring import Monitoring
 from tests.harness.oracle import events_due
@@ -69,7 +69,7 @@ def test_a_stuck_clock_shows_in_status_on_the_page_in_a_metric_and_in_an_alert_a
     assert "takes rows from any time again" in site.run("reset", "T1").stderr
     site.feed({"T1": second_by_second(from_rfc3339("2000-01-01T00:00:00Z"), 20)})
     site.catch_up()
-    assert {s.last_sample for s in site.survey().monitors} == {"2000-01-01T00:00:19Z"}
+    assert {s.last_sample for s in site.farm_status().monitors} == {"2000-01-01T00:00:19Z"}
     assert not worker.metric("gustline_turbine_discarding")
 
 
@@ -85,7 +85,7 @@ def test_watching_resumes_after_a_clock_was_ahead_for_a_minute(site, error, reco
     site.start_worker()
     site.send(rows("T1", block[:200]) + rows("T1", ahead, **stamp) + rows("T1", block[208:230]))
     assert site.findings() == []
-    assert {s.last_sample for s in site.survey().monitors} == {rfc3339(int(block.times[229]))}
+    assert {s.last_sample for s in site.farm_status().monitors} == {rfc3339(int(block.times[229]))}
 
 
 def allow_any_time(site):
@@ -125,7 +125,7 @@ def test_a_backfill_follows_a_producer_with_another_partitioner_and_waits_for_a_
     assert "No worker is running" in site.run("feed", "--backfill", history).stderr
     site.start_worker()
     assert [finding["status"] for finding in site.findings()] == ["raised"]
-    assert {status.partition for status in site.survey().monitors} == {elsewhere}
+    assert {status.partition for status in site.farm_status().monitors} == {elsewhere}
 
 
 def test_a_backfill_is_refused_if_kafka_has_deleted_live_rows_that_the_files_lack(site, tmp_path):
@@ -234,7 +234,9 @@ def test_a_turbine_that_moves_when_partitions_are_added_leaves_no_stale_gauge(si
     more = {topic: NewPartitions(2) for topic in own_topics(site)}
     site.admin(lambda admin: admin.create_partitions(more))
     workers = [site.start_worker().ready() for _ in range(2)]
-    wait_for(lambda: sorted(workers[0].tenures[-1] + workers[1].tenures[-1]) == [0, 1], "an even share")
+    wait_for(
+        lambda: sorted(workers[0].assignments[-1] + workers[1].assignments[-1]) == [0, 1], "an even share"
+    )
     starts = iter(range(20, len(block), 5))
 
     def is_heard_once():
@@ -246,7 +248,7 @@ def test_a_turbine_that_moves_when_partitions_are_added_leaves_no_stale_gauge(si
 
     wait_for(is_heard_once, "the old partition's gauges to go", pause_s=0.5)
     site.run("remove", name)
-    assert site.survey().monitors == []
+    assert site.farm_status().monitors == []
 
 
 @pytest.mark.parametrize("command", ["accept", "reset", "remove"])
@@ -269,7 +271,7 @@ def test_a_second_farm_on_a_prefix_stops_and_a_renamed_farm_goes_on(site):
         assert second.process.wait(90) == 2
         assert "'north' is running" in second.text
         assert "its own prefix under [kafka]" in second.text
-    assert (first.is_alive, len(first.tenures)) == (True, 1)
+    assert (first.is_alive, len(first.assignments)) == (True, 1)
 
     first.kill()
     site.configure('name = "north ridge"')

@@ -13,10 +13,10 @@ from aiokafka.admin import NewTopic, RecordsToDelete
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 from aiokafka.structs import TopicPartition
 
-from connectors.exports.writer import write_csv
+from connectors.contract.messages import encode_row
+from connectors.contract.times import DAY, SECOND, rfc3339
+from connectors.files.writer import write_csv
 from connectors.kafka.topics import partition_counts
-from connectors.messages import encode_row
-from connectors.times import DAY, SECOND, rfc3339
 from tests.harness.bad_messages import BAD_MESSAGES, message
 from tests.harness.data import days_of, eventful_farm
 from tests.harness.oracle import events_due
@@ -39,7 +39,7 @@ def test_letzgus_through_kafka_and_a_kill_equals_analyze_byte_for_byte(site):
     worker = site.start_worker("").ready()
     site.run("feed", *files[:3])
     site.catch_up()
-    worker.orders.write_text("kill:write_archives")
+    worker.orders.write_text("kill:write_cold_states")
     feeding = site.launch("feed", *files[3:], "--speed", 300 * 86400)
     assert worker.process.wait(90) == -signal.SIGKILL
     site.start_worker()
@@ -82,7 +82,7 @@ def test_bad_messages_go_to_the_dead_letters_as_they_came_and_change_nothing(sit
         headers = {name: value.decode() for name, value in letter.headers}
         assert re.search(words, headers.pop("reason"))
         assert headers == {"own": "kept", "topic": place.topic, "partition": "0", "offset": str(place.offset)}
-    assert worker.metric("gustline_dead_letters_total") == site.survey().dead_letters == len(bad)
+    assert worker.metric("gustline_dead_letters_total") == site.farm_status().dead_letters == len(bad)
 
 
 def test_a_message_too_large_for_the_dead_letters_is_cut_and_the_stream_goes_on(site):
@@ -148,7 +148,7 @@ def test_a_monitor_that_raises_or_hangs_is_set_aside_and_the_farm_carries_on(sit
     site.feed(farm)
     for _ in range(2):
         site.catch_up()
-        aside = {s.turbine: s.detail for s in site.survey().monitors if s.activity == "set-aside"}
+        aside = {s.turbine: s.detail for s in site.farm_status().monitors if s.activity == "set-aside"}
         assert ("ZeroDivisionError" in aside.pop("T00"), "Stalled" in aside.pop("T01"), aside) == (
             True,
             True,
@@ -194,7 +194,7 @@ def test_messages_that_expired_unread_are_reported_as_a_gap(site):
             {TopicPartition(site.cluster.topic("scada"), 0): RecordsToDelete(260)}
         )
     )
-    assert site.survey().lost == 100
+    assert site.farm_status().lost == 100
     worker = site.start_worker()
     site.catch_up()
     assert "Gap: 100 messages" in worker.text

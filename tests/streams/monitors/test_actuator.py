@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.actuator_accuracy import events_of, joined, seconds, servo_loads
-from connectors.samples import Block
+from connectors.contract.samples import Block
 from connectors.simulators.rig import RATE_HZ, ramps, simulate_rig
 from tests.harness.processes import gustline, shared_data
 

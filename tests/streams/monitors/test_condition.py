@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 
 from benchmarks.condition_accuracy import letzgus_scores
-from connectors.farm import Ratings
-from connectors.samples import Block
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY, MINUTE, SECOND
+from connectors.farm_file.farm import Ratings
 from connectors.simulators.farm import simulate_farm
-from connectors.times import DAY, MINUTE, SECOND
 from streams.monitors.condition.monitor import ConditionMonitor
 from streams.monitors.condition.settings import ConditionSettings
 from streams.monitors.condition.today import Today
-from streams.monitors.interface import Turbine
+from streams.monitors.interface import TurbineContext
 from tests.harness.processes import ROOT, gustline, shared_data
 
 
 def findings(block):
-    monitor = ConditionMonitor(Turbine("farm", "T01", Ratings()), ConditionSettings())
+    monitor = ConditionMonitor(TurbineContext("farm", "T01", Ratings()), ConditionSettings())
     return [event.data for event in monitor.take(block)]
 
 
@@ -120,7 +120,7 @@ def test_history_lists_the_clean_periods_longest_first():
         0, 0.3, (200, 2)
     )
     values[:, 1] -= np.repeat([0, 7, 0], [60, 40, 100])
-    monitor = ConditionMonitor(Turbine("farm", "T01", Ratings()), ConditionSettings())
+    monitor = ConditionMonitor(TurbineContext("farm", "T01", Ratings()), ConditionSettings())
     results = monitor.history(Block(np.arange(200) * DAY, ("a_temp_c", "b_temp_c"), values))
     verdicts = [
         (r.fields["has_change"], [p["days"] for p in r.fields["periods"]])

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from connectors.events import Event, encode
-from connectors.farm import Ratings
-from connectors.samples import Block
+from connectors.contract.events import Event, encode
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY, HOUR, MINUTE, SECOND, from_rfc3339
+from connectors.farm_file.farm import Ratings
 from connectors.simulators import generator as generators
 from connectors.simulators.farm import START, simulate_farm, simulate_turbine
 from connectors.simulators.rig import simulate_rig
-from connectors.simulators.structure import Fault, Structure
+from connectors.simulators.structure import Structure, StructureFault
 from connectors.simulators.turbine import STATES, Retune
-from connectors.times import DAY, HOUR, MINUTE, SECOND, from_rfc3339
-from streams.monitors.interface import Turbine
+from streams.monitors.interface import TurbineContext
 from streams.monitors.registry import MONITORS
-from streams.web.pictures import Change, pictures_of
+from streams.web.pictures import PicturedChange, pictures_of
 
 
 class Scenario(NamedTuple):
@@ -64,12 +64,12 @@ def structure():
             ("tower_base_x_moment_knm", "tower_base_y_moment_knm", "blade_flap_moment_knm", "wind_speed_ms")
         )
 
-    fault = Fault(75 * 3600, "gain", 1.4, "blade_flap_moment_knm")
+    fault = StructureFault(75 * 3600, "gain", 1.4, "blade_flap_moment_knm")
     return Scenario(loads(1, 80), loads(2, 80, fault), fault.channel, START + 75 * HOUR, HOUR, loads(3, 270))
 
 
 def generator():
-    fault = generators.Fault("rotor_b_amps", 2, 3)
+    fault = generators.StructureFault("rotor_b_amps", 2, 3)
     healthy, faulty, long = (
         generators.simulate_generator(seed, seconds, faults)[0]
         for seed, seconds, faults in ((1, 3, []), (2, 2.6, [fault]), (3, 20, []))
@@ -127,7 +127,7 @@ def scenario(kind):
 
 @pytest.fixture
 def new(kind):
-    return lambda: kind(Turbine("farm", "T01", Ratings()), kind.settings_type())
+    return lambda: kind(TurbineContext("farm", "T01", Ratings()), kind.settings_type())
 
 
 def findings(outputs):
@@ -146,7 +146,7 @@ def copy(block):
 def test_it_is_quiet_on_healthy_data(new, scenario):
     monitor = new()
     assert findings(monitor.take(scenario.healthy)) == []
-    assert monitor.present().activity == "watching"
+    assert monitor.status().activity == "watching"
 
 
 def test_it_finds_and_dates_a_planted_change_once(new, scenario):
@@ -154,7 +154,7 @@ def test_it_finds_and_dates_a_planted_change_once(new, scenario):
     (finding,) = findings(outputs)
     assert (finding.status, finding.channel) == ("raised", scenario.channel)
     assert abs(from_rfc3339(finding.onset) - scenario.onset) <= scenario.dated_within
-    assert pictures_of(Change.of(finding, {}))
+    assert pictures_of(PicturedChange.of(finding, {}))
     assert max(len(encode(output)) for output in outputs) < 32 * 1024
 
 
@@ -177,9 +177,9 @@ def test_the_order_of_channels_and_an_empty_one_change_nothing(new, scenario):
 def test_a_snapshot_and_restore_at_any_point_changes_nothing(new, scenario):
     monitor, outputs = new(), []
     for piece in pieces(scenario.faulty, 9):
-        snapshot, present, monitor = monitor.snapshot(), monitor.present(), new()
+        snapshot, present, monitor = monitor.snapshot(), monitor.status(), new()
         monitor.restore(snapshot)
-        assert monitor.present() == present
+        assert monitor.status() == present
         outputs += monitor.take(piece)
     assert encode(outputs) == encode(new().take(scenario.faulty))
 
@@ -256,7 +256,7 @@ def test_it_runs_without_any_one_channel_or_says_what_it_lacks(new, scenario):
         monitor = new()
         rest = tuple(name for name in scenario.healthy.channels if name != channel)
         assert findings(monitor.take(scenario.healthy.only(rest))) == []
-        assert monitor.present().activity == "watching" or "needs" in monitor.present().detail
+        assert monitor.status().activity == "watching" or "needs" in monitor.status().detail
 
 
 def test_with_none_of_its_channels_it_says_what_it_lacks(new, scenario):
@@ -265,5 +265,5 @@ def test_with_none_of_its_channels_it_says_what_it_lacks(new, scenario):
     assert (
         monitor.take(Block(scenario.healthy.times, (foreign,), scenario.healthy.values[:, :1].copy())) == []
     )
-    assert monitor.present().activity == "lacking"
-    assert "needs" in monitor.present().detail
+    assert monitor.status().activity == "lacking"
+    assert "needs" in monitor.status().detail

@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 
 from benchmarks.control_live import MODE_OF, published_states
-from connectors.events import Event, Interval
-from connectors.exports.reader import read_exports
-from connectors.exports.writer import write_csv
-from connectors.farm import Design, Ratings, load_farm
-from connectors.samples import Block
+from connectors.contract.events import Event, Interval
+from connectors.contract.samples import Block
+from connectors.contract.times import HOUR, MINUTE, SECOND, from_rfc3339
+from connectors.farm_file.farm import Design, Ratings, load_farm
+from connectors.files.reader import read_exports
+from connectors.files.writer import write_csv
 from connectors.simulators.farm import START, simulate_turbine
 from connectors.simulators.turbine import DESIGN, GEAR_RATIO, STATES, Retune
-from connectors.times import HOUR, MINUTE, SECOND, from_rfc3339
 from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.control.settings import ControlSettings
-from streams.monitors.interface import Turbine
+from streams.monitors.interface import TurbineContext
 from tests.harness.processes import ROOT, gustline, shared_data
 
 USUAL = ("generator_speed_rpm", "generator_torque_nm", "power_kw")
@@ -31,7 +31,7 @@ def turbine(*retunes, hours=48, step_s=8, swing_h=4.2, wind=None, channels=USUAL
 
 
 def new(**ratings):
-    return ControlMonitor(Turbine("farm", "T01", Ratings(**ratings)), ControlSettings())
+    return ControlMonitor(TurbineContext("farm", "T01", Ratings(**ratings)), ControlSettings())
 
 
 def findings(block, **ratings):
@@ -48,7 +48,7 @@ def test_modes_are_published_as_intervals_that_join_up():
     outputs = monitor.take(block)
     assert (published_states(block.times, outputs) == states)[6 * 450 : -450].mean() > 0.96
     assert all(a.end == b.start and a.state != b.state for a, b in itertools.pairwise(outputs[100:]))
-    assert monitor.present()[:3] == ("watching", "all four parameters", STATES[states[-20]])
+    assert monitor.status()[:3] == ("watching", "all four parameters", STATES[states[-20]])
     assert sum(map(len, monitor.snapshot())) < 20_000
 
 

@@ -2,23 +2,25 @@ import json
 
 import pytest
 
-from connectors.events import encode
-from connectors.farm import Ratings
-from connectors.times import DAY
-from streams.monitors.findings import Case, Reporter, Telling
-from streams.monitors.interface import Turbine
+from connectors.contract.events import encode
+from connectors.contract.times import DAY
+from connectors.farm_file.farm import Ratings
+from streams.monitors.findings import EventPayload, FindingState, Reporter
+from streams.monitors.interface import TurbineContext
 
-REPORTER = Reporter(Turbine("north ridge", "T06", Ratings()), "condition")
+REPORTER = Reporter(TurbineContext("north ridge", "T06", Ratings()), "condition")
 
 
 def told(*statuses, now=9 * DAY):
-    case = Case("step", "gear_oil_temp_c", 2 * DAY, 0.1, 5.9, "K", "warning")
-    return [REPORTER.report(case, status, now, Telling("Hot.")) for status in statuses]
+    case = FindingState("step", "gear_oil_temp_c", 2 * DAY, 0.1, 5.9, "K", "warning")
+    return [REPORTER.report(case, status, now, EventPayload("Hot.")) for status in statuses]
 
 
 def test_a_subject_holds_only_what_cloudevents_allows_and_the_data_keeps_the_name():
-    name, case = "T1\r\0ü\U0001ffff", Case("step", "gear_oil_temp_c", 0, 0, 5, "K", "warning")
-    event = Reporter(Turbine("farm", name, Ratings()), "condition").report(case, "raised", 0, Telling("Hot."))
+    name, case = "T1\r\0ü\U0001ffff", FindingState("step", "gear_oil_temp_c", 0, 0, 5, "K", "warning")
+    event = Reporter(TurbineContext("farm", name, Ratings()), "condition").report(
+        case, "raised", 0, EventPayload("Hot.")
+    )
     assert (event.subject, event.data.turbine) == ("T1\ufffd\ufffdü\ufffd", name)
 
 

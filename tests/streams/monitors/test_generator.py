@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.generator_accuracy import INCOMPLETE, events_of, laboratory, monitor, seconds
-from connectors.exports.writer import write_csv
-from connectors.samples import Block
-from connectors.simulators.generator import PAPER_SCENARIO, Disturbance, Fault, simulate_generator
+from connectors.contract.samples import Block
+from connectors.files.writer import write_csv
+from connectors.simulators.generator import PAPER_SCENARIO, Disturbance, SensorFault, simulate_generator
 from detectors.ensemble import SENSORS, classify
 from streams.monitors.generator.model import CLASSES, MODEL_FILE
 from streams.monitors.generator.training import labelled_patterns
@@ -41,7 +41,7 @@ def test_the_papers_scenario_is_three_findings_each_within_a_tenth_of_a_second(f
 @pytest.mark.parametrize(("rate_hz", "grid_hz"), [(1000, 60), (1280, 50), (7000, 60), (20_000, 50)])
 @pytest.mark.parametrize("sensor", range(9))
 def test_each_group_alone_names_its_sensor_at_any_rate_and_scale(sensor, rate_hz, grid_hz):
-    fault = Fault(SENSORS[sensor], 0.8, 1.1, 0.05 * (-1) ** sensor)
+    fault = SensorFault(SENSORS[sensor], 0.8, 1.1, 0.05 * (-1) ** sensor)
     block, _ = simulate_generator(sensor, 1.5, [fault], rate_hz=rate_hz, grid_hz=grid_hz)
     group = block.only(SENSORS[sensor // 3 * 3 :][:3])
     assert told(Block(group.times, group.channels, group.values * 10.0 ** (sensor - 4))) == once(
@@ -62,19 +62,19 @@ def test_the_grid_the_load_and_a_stop_are_no_sensor_fault(kind, lost):
 def test_a_machine_that_has_never_run_is_not_judged():
     watching = monitor()
     assert watching.take(simulate_generator(0, 3, [], [Disturbance("stop", -2, 3)])[0]) == []
-    assert watching.present()[:2] == ("learning", "needs a moment of the machine under load")
+    assert watching.status()[:2] == ("learning", "needs a moment of the machine under load")
 
 
 @pytest.mark.parametrize("channel", SENSORS[1::3])
 def test_a_drift_is_one_finding_whose_size_is_revised(channel):
-    events = events_of(simulate_generator(3, 22, [Fault(channel, 2, 22, 0.1, drift=True)])[0])
+    events = events_of(simulate_generator(3, 22, [SensorFault(channel, 2, 22, 0.1, drift=True)])[0])
     assert [event.data.status for event in events] == ["raised"] + ["revised"] * (len(events) - 1)
     assert events[0].data.channel == channel and events[-1].data.after > 2 * events[0].data.after
     assert seconds(events[0].data.onset) == pytest.approx(2, abs=2.5)
 
 
 def test_a_fault_is_named_while_readings_are_missing():
-    block, _ = simulate_generator(4, 3, [Fault("stator_c_amps", 2, 2.5)])
+    block, _ = simulate_generator(4, 3, [SensorFault("stator_c_amps", 2, 2.5)])
     holed = np.where(np.random.default_rng(0).random(block.values.shape) < 0.1, np.nan, block.values)
     raised, _ = events_of(Block(block.times, block.channels, holed))
     assert raised.data.channel == "stator_c_amps" and seconds(raised.time) < 2.1
@@ -82,37 +82,37 @@ def test_a_fault_is_named_while_readings_are_missing():
 
 @pytest.mark.parametrize(("unit", "within_s"), [("volts", 0.1), ("amps", 1.1)])
 def test_a_stator_fault_is_named_from_two_phases(unit, within_s):
-    block, _ = simulate_generator(4, 4, [Fault(f"stator_c_{unit}", 2, 3.5)])
+    block, _ = simulate_generator(4, 4, [SensorFault(f"stator_c_{unit}", 2, 3.5)])
     two_phases = block.only((f"stator_a_{unit}", f"stator_c_{unit}"))
     assert told(two_phases) == once(f"stator_c_{unit}")
     assert seconds(events_of(two_phases)[0].time) < 2 + within_s
 
 
 def test_faults_in_all_groups_at_once_are_a_finding_each():
-    faults = [Fault(channel, 2, 3) for channel in ("stator_b_volts", "stator_a_amps", "rotor_c_amps")]
+    faults = [SensorFault(channel, 2, 3) for channel in ("stator_b_volts", "stator_a_amps", "rotor_c_amps")]
     assert sorted(told(simulate_generator(5, 2.5, faults)[0])) == sorted(
         ("raised", f.channel) for f in faults
     )
 
 
 def test_a_mechanical_angle_and_swapped_phases_serve_too():
-    block, _ = simulate_generator(6, 12, [Fault("rotor_a_amps", 2, 12, 0.05, drift=True)], wind_ms=11)
+    block, _ = simulate_generator(6, 12, [SensorFault("rotor_a_amps", 2, 12, 0.05, drift=True)], wind_ms=11)
     block.values[:, -1] = (np.unwrap(block.values[:, -1]) / 2 + 1) % (2 * np.pi)
     (event,) = events_of(block)
     assert event.data.channel == "rotor_a_amps" and "guess" not in event.data.summary
-    block = simulate_generator(6, 2, [Fault("stator_b_amps", 1, 2)])[0].only(SENSORS[3:6])
+    block = simulate_generator(6, 2, [SensorFault("stator_b_amps", 1, 2)])[0].only(SENSORS[3:6])
     assert told(Block(block.times, SENSORS[5:2:-1], block.values)) == [("raised", "stator_b_amps")]
 
 
 def test_a_rotor_drift_without_the_stator_says_that_its_phase_is_a_guess():
-    block, _ = simulate_generator(8, 12, [Fault("rotor_a_amps", 2, 12, 0.04, drift=True)])
+    block, _ = simulate_generator(8, 12, [SensorFault("rotor_a_amps", 2, 12, 0.04, drift=True)])
     assert "best guess" in events_of(block.only(SENSORS[6:]))[0].data.summary
 
 
 def test_a_rate_that_is_too_low_is_named():
     watching = monitor()
-    assert watching.take(simulate_generator(0, 3, [Fault("stator_a_volts", 1, 2)])[0][::4]) == []
-    assert watching.present()[:2] == ("lacking", "needs its signals at 1 kHz or faster")
+    assert watching.take(simulate_generator(0, 3, [SensorFault("stator_a_volts", 1, 2)])[0][::4]) == []
+    assert watching.status()[:2] == ("lacking", "needs its signals at 1 kHz or faster")
 
 
 def test_a_real_machine_is_healthy_and_an_added_offset_is_named():
@@ -131,7 +131,7 @@ def test_a_model_of_format_1_still_classifies():
 def test_a_model_is_trained_then_taught_new_classes_without_the_first_files(tmp_path):
     def recorded(name, seed, *channels):
         block, classes = simulate_generator(
-            seed, 5, [Fault(c, 2 + n, 2.6 + n) for n, c in enumerate(channels)]
+            seed, 5, [SensorFault(c, 2 + n, 2.6 + n) for n, c in enumerate(channels)]
         )
         write_csv(tmp_path / name, "T01", block, np.array(["", *SENSORS])[classes])
         return tmp_path / name

@@ -3,14 +3,14 @@ import json
 import numpy as np
 import pytest
 
-from connectors.farm import Farm, Ratings, load_farm
-from connectors.samples import Block
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY, from_rfc3339
+from connectors.farm_file.farm import Farm, Ratings, load_farm
 from connectors.simulators.farm import START, simulate_farm, simulate_turbine
 from connectors.simulators.turbine import Retune
-from connectors.times import DAY, from_rfc3339
 from streams.monitors.registry import Monitors
-from streams.stream.replay import replay
-from streams.stream.turbine import TurbineStream
+from streams.pipeline.replay import replay
+from streams.pipeline.turbine_stream import TurbineStream
 from tests.harness.data import blade_loads, eventful_farm
 from tests.harness.processes import wait_for
 
@@ -37,7 +37,7 @@ def monitors_after(block):
     stream = TurbineStream(Monitors(Farm()), "scada", "T")
     stream.offer_rows(block, [])
     stream.catch_up()
-    return [guard.monitor for guard in stream.bank.guards[1:]]
+    return [breaker.monitor for breaker in stream.monitor_set.breakers[1:]]
 
 
 def learned(block):

@@ -9,16 +9,16 @@ import polars as pl
 import pytest
 
 from benchmarks.structure_live import FAULTS, is_named
-from connectors.errors import UserError
-from connectors.events import Event, Interval
-from connectors.exports.writer import write_csv
-from connectors.farm import Ratings
-from connectors.samples import Block
+from connectors.contract.errors import UserError
+from connectors.contract.events import Event, Interval
+from connectors.contract.samples import Block
+from connectors.contract.times import HOUR, MINUTE, SECOND, from_rfc3339
+from connectors.farm_file.farm import Ratings
+from connectors.files.writer import write_csv
 from connectors.simulators.farm import START
 from connectors.simulators.structure import CHANNELS, MOMENTS, Structure
-from connectors.times import HOUR, MINUTE, SECOND, from_rfc3339
 from streams.engine.changelog import Changelog
-from streams.monitors.interface import Snapshot, Turbine
+from streams.monitors.interface import Snapshot, TurbineContext
 from streams.monitors.structure.features import features_of
 from streams.monitors.structure.minutes import MEAN, SD, minutes_of
 from streams.monitors.structure.model import MODEL_FILE
@@ -35,7 +35,9 @@ def swinging(hours):
 
 
 def new(model=None):
-    return StructureMonitor(Turbine("farm", "T01", Ratings(), {"structure": model}), StructureSettings())
+    return StructureMonitor(
+        TurbineContext("farm", "T01", Ratings(), {"structure": model}), StructureSettings()
+    )
 
 
 @functools.cache
@@ -126,7 +128,7 @@ def test_three_first_days_of_one_regime_do_not_spoil_it():
     for number, hour in enumerate(structure.hours()):
         outputs += monitor.take(hour)
         if number in (10, 72):
-            assert monitor.present().activity == "learning"
+            assert monitor.status().activity == "learning"
     assert events(outputs) == []
     structure.minute_wind_ms = structure.minute_wind_ms[90 * 60 :]
     assert share_right(outputs, structure, 90 * HOUR) > 0.9
@@ -135,7 +137,7 @@ def test_three_first_days_of_one_regime_do_not_spoil_it():
 def test_loads_slower_than_one_hertz_are_told_to_be():
     monitor = new()
     monitor.take(Block(np.arange(100) * 8 * SECOND, MOMENTS[:1], np.ones((100, 1))))
-    assert monitor.present()[:2] == ("lacking", "needs its loads at 1 Hz or faster")
+    assert monitor.status()[:2] == ("lacking", "needs its loads at 1 Hz or faster")
 
 
 def test_turning_the_gauges_changes_no_feature():
@@ -201,8 +203,8 @@ def test_a_wrong_or_damaged_model_file_is_named(spoil, words):
 def test_a_model_for_other_channels_says_which_it_needs():
     monitor = new(MODEL_FILE.read(SAMPLE.read_bytes(), "sample"))
     monitor.take(Block(np.arange(200) * SECOND, ("shaft_moment_knm",), np.ones((200, 1))))
-    assert monitor.present().activity == "lacking"
-    assert "tower_base_x_moment_knm" in monitor.present().detail
+    assert monitor.status().activity == "lacking"
+    assert "tower_base_x_moment_knm" in monitor.status().detail
 
 
 def test_real_blade_loads_through_kafka_give_the_minutes_worked_out_directly(site):
@@ -218,7 +220,7 @@ def test_real_blade_loads_through_kafka_give_the_minutes_worked_out_directly(sit
     assert {json.loads(record.value)["step_s"] for record in site.records("structure")} == {0.04}
     changelog, monitor = Changelog("checkpoints"), new()
     changelog.absorb(site.records("checkpoints"))
-    monitor.restore(Snapshot(changelog.states("structure")["T01"].head.stream.monitors["structure"][0]))
+    monitor.restore(Snapshot(changelog.states("structure")["T01"].hot_state.stream.monitors["structure"][0]))
     minutes, whole = monitor._recent.fresh.loads, values[: 9 * 1500].reshape(9, 1500, -1)
     assert minutes[..., MEAN] == pytest.approx(whole.mean(axis=1), rel=1e-6)
     assert minutes[..., SD] == pytest.approx(whole.std(axis=1), rel=1e-6)

@@ -1,7 +1,7 @@
 import pytest
 from selenium.webdriver import ActionChains, Keys
 
-from connectors.exports.writer import write_csv
+from connectors.files.writer import write_csv
 from tests.harness.brokers import Brokers
 from tests.harness.browser import chromium, emulate
 from tests.harness.data import HOSTILE, days_of, eventful_farm

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from connectors.farm import Farm
-from connectors.times import DAY, HOUR, SECOND
+from connectors.contract.times import DAY, HOUR, SECOND
+from connectors.farm_file.farm import Farm
 from streams.monitors.registry import Monitors
-from streams.stream.replay import replay
+from streams.pipeline.replay import replay
 from streams.web.fleet import Fleet
-from streams.web.pictures import Change, pictures_of
+from streams.web.pictures import PicturedChange, pictures_of
 from streams.web.scales import number_scale, time_scale
 from streams.web.timeline import Timeline
 from tests.harness.data import days_of, eventful_farm
@@ -43,19 +43,19 @@ def test_the_fleet_is_worst_first_and_never_calls_the_unwatched_healthy():
 def test_a_repeated_raise_does_not_reopen_a_cleared_finding():
     result, fleet = fleet_of(days_of(eventful_farm(1), 0, 100))
     fleet.add(result.events()[0])
-    (story,) = fleet.stories.values()
-    assert [event.data.status for event in story.history] == ["raised", "cleared"]
+    (finding_history,) = fleet.histories.values()
+    assert [event.data.status for event in finding_history.history] == ["raised", "cleared"]
     assert fleet.turbines["T00"].health == "healthy"
 
 
 def test_evidence_of_an_unknown_shape_gives_no_picture_and_no_error():
-    assert pictures_of(Change("condition", {"time": 3}, "2020-01-01T00:00:00Z")) == []
-    assert pictures_of(Change("seventh", {}, "2020-01-01T00:00:00Z")) == []
+    assert pictures_of(PicturedChange("condition", {"time": 3}, "2020-01-01T00:00:00Z")) == []
+    assert pictures_of(PicturedChange("seventh", {}, "2020-01-01T00:00:00Z")) == []
 
 
 def test_a_monitor_without_a_painter_has_its_series_drawn():
     times = ["2020-01-01T00:00:00Z", "2020-01-02T00:00:00Z"]
-    (chart,) = pictures_of(Change("seventh", {"time": times, "seen": [1, 2], "word": "x"}, times[1]))
+    (chart,) = pictures_of(PicturedChange("seventh", {"time": times, "seen": [1, 2], "word": "x"}, times[1]))
     assert ([label for label, _, _ in chart.paths], [rule.text for rule in chart.rules]) == (
         ["seen"],
         ["onset"],

@@ -1,0 +1,95 @@
+"""The topics as an AsyncAPI document and JSON Schemas, made from the types that read and write them."""
+
+from importlib.metadata import version
+from typing import Any, get_args
+
+import msgspec
+
+from connectors.contract.channels import Source
+from connectors.contract.commands import Acceptance, BackfillEnd, BackfillRows, BackfillStart, Removal, Reset
+from connectors.contract.events import CONTENT_TYPE_HEADER, Event, Interval, MonitorStatus
+from connectors.contract.messages import BlockMessage, RowMessage
+
+_INPUT_TYPES = {
+    "row": RowMessage,
+    "block": BlockMessage,
+    "acceptance": Acceptance,
+    "reset": Reset,
+    "removal": Removal,
+    "backfill-start": BackfillStart,
+    "backfill-rows": BackfillRows,
+    "backfill-end": BackfillEnd,
+}
+_TYPES = _INPUT_TYPES | {"event": Event, "interval": Interval, "status": MonitorStatus}
+_INPUT = "Samples and operators' commands, keyed by turbine.", tuple(_INPUT_TYPES)
+_OUTPUTS = {
+    "events": ("Findings, keyed by turbine. Delivered at least once: drop repeats by id.", ("event",)),
+    "states": ("Finished intervals of a control mode or wind regime, keyed by turbine.", ("interval",)),
+    "status": (
+        "The present of each turbine and monitor. Compacted; a removal writes tombstones.",
+        ("status",),
+    ),
+    "dead-letters": ("Each refused message, as it came.", ("refused",)),
+}
+
+
+def _draft_7(schema: Any) -> Any:
+    """AsyncAPI's schemas are of draft 7, which spells a tuple otherwise than msgspec does."""
+    if isinstance(schema, list):
+        return [*map(_draft_7, schema)]
+    if not isinstance(schema, dict):
+        return schema
+    if "prefixItems" in schema:
+        schema = {key: value for key, value in schema.items() if key != "prefixItems"} | {
+            "items": schema["prefixItems"]
+        }
+    return {key: _draft_7(value) for key, value in schema.items()}
+
+
+def json_schemas() -> dict[str, Any]:
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return {name: dialect | msgspec.json.schema(kind) for name, kind in _TYPES.items()}
+
+
+def asyncapi() -> dict[str, Any]:
+    payloads, schemas = msgspec.json.schema_components(
+        _TYPES.values(), ref_template="#/components/schemas/{name}"
+    )
+    messages: dict[str, Any] = {
+        name: {"payload": payload} for name, payload in zip(_TYPES, payloads, strict=True)
+    }
+    messages["event"]["contentType"] = CONTENT_TYPE_HEADER[1].decode()
+    headers = {
+        name: {"type": "string"} for name in ("reason", "topic", "partition", "offset", "truncated-from")
+    }
+    messages["refused"] = {
+        "contentType": "application/octet-stream",
+        "headers": {"type": "object", "properties": headers},
+    }
+    topics = dict.fromkeys(get_args(Source), _INPUT) | _OUTPUTS
+    return {
+        "asyncapi": "3.0.0",
+        "info": {
+            "title": "Gustline",
+            "version": version("gustline"),
+            "description": "The topics of a worker.",
+        },
+        "defaultContentType": "application/json",
+        "servers": {"local": {"host": "127.0.0.1:9092", "protocol": "kafka"}},
+        "channels": {
+            topic: {
+                "address": f"gustline.{topic}",
+                "description": description,
+                "messages": {name: {"$ref": f"#/components/messages/{name}"} for name in names},
+            }
+            for topic, (description, names) in topics.items()
+        },
+        "operations": {
+            topic: {
+                "action": "send" if topic in _OUTPUTS else "receive",
+                "channel": {"$ref": f"#/channels/{topic}"},
+            }
+            for topic in topics
+        },
+        "components": {"messages": messages, "schemas": _draft_7(schemas)},
+    }

@@ -1,0 +1,99 @@
+"""Spreadsheets and Parquet files as tables."""
+
+import io
+import zipfile
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from connectors.contract.errors import UserError
+from connectors.files.sources import LARGEST_WHOLE, SourceFile
+from connectors.files.table import (
+    HEADER_ROWS,
+    LINE,
+    SAMPLE_ROWS,
+    Header,
+    Table,
+    check_width,
+    find_header,
+    stripped,
+    unique_names,
+)
+
+_BATCH_ROWS = 100_000
+
+
+def sheet_tables(source: SourceFile) -> list[Table]:
+    """One for each sheet that holds a table. Where there are several, a sheet's name serves as the file's."""
+    import fastexcel
+
+    content, found = source.whole(), {}
+    try:
+        if content.startswith(b"PK"):
+            members = zipfile.ZipFile(io.BytesIO(content)).infolist()
+            if sum(member.file_size for member in members) > LARGEST_WHOLE:
+                raise UserError(
+                    f"{source.name}: it unpacks to over {LARGEST_WHOLE >> 30} GB. Save it as CSV."
+                )
+        book = fastexcel.read_excel(content)
+        for name in book.sheet_names:
+            cells = stripped(book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars())
+            check_width(source.name, cells.width)
+            if head := find_header([[cell or "" for cell in row] for row in cells.head(HEADER_ROWS).rows()]):
+                cells.columns = head.names
+                found[name] = head, cells.with_row_index(LINE, 1)[head.body :]
+    except (fastexcel.FastExcelError, zipfile.BadZipFile) as error:
+        cause = str(error).splitlines()[0][:200]
+        raise UserError(f"{source.name}: this does not read as Excel ({cause}). Save it as CSV.") from None
+    if not found:
+        raise UserError(
+            f"{source.name}: no sheet has rows of values under column names. Export it with both."
+        )
+    if len(found) == 1:
+        return [_table(source.name, source.stem, head, cells.lazy()) for head, cells in found.values()]
+    return [
+        _table(f"{source.name}, sheet {n!r}", n, head, cells.lazy()) for n, (head, cells) in found.items()
+    ]
+
+
+def parquet_table(source: SourceFile) -> Table:
+    try:
+        frame = pl.scan_parquet(source.path or io.BytesIO(source.whole()), glob=False)
+        schema = frame.collect_schema()
+        check_width(source.name, len(schema))
+        usable = [name for name, kind in schema.items() if not kind.is_nested() and kind != pl.Binary]
+        head = Header(unique_names(usable))
+        columns = [_plain(pl.nth(schema.names().index(old)), schema[old]) for old in usable]
+        frame = frame.select(column.alias(name) for column, name in zip(columns, head.names, strict=True))
+        return _table(source.name, source.stem, head, frame.with_row_index(LINE, 1))
+    except (pl.exceptions.PolarsError, OSError) as error:
+        raise _damaged(source.name, error) from None
+
+
+def _plain(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
+    if isinstance(kind, pl.Datetime) and kind.time_zone:
+        return column.dt.convert_time_zone("UTC").dt.to_string("%Y-%m-%dT%H:%M:%S%.6fZ")
+    if kind == pl.Duration:
+        return column.dt.total_microseconds() / 1e6
+    return column if kind.is_numeric() else column.cast(pl.String)
+
+
+def _damaged(name: str, error: Exception) -> UserError:
+    return UserError(
+        f"{name}: this Parquet file is damaged ({str(error).splitlines()[0][:200]}). Copy it again."
+    )
+
+
+def _table(name: str, stem: str, head: Header, frame: pl.LazyFrame) -> Table:
+    def batches(texts: Sequence[str], numbers: Sequence[str]) -> Iterator[pl.DataFrame]:
+        try:
+            for start in range(0, frame.select(pl.len()).collect().item(), _BATCH_ROWS):
+                batch = frame.slice(start, _BATCH_ROWS).collect()
+                yield pl.DataFrame(
+                    [*(batch[n].cast(pl.String) for n in texts), *(batch[n] for n in (*numbers, LINE))]
+                )
+        except (pl.exceptions.PolarsError, OSError) as error:
+            raise _damaged(name, error) from None
+
+    sample = frame.head(SAMPLE_ROWS).with_columns(pl.exclude(LINE).cast(pl.String)).collect()
+    return Table(name, stem, head, stripped(sample), batches, is_text=False)

@@ -1,0 +1,204 @@
+"""What each column of a table is."""
+
+import functools
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from connectors.contract.channels import IGNORED, LABEL
+from connectors.contract.errors import UserError, quoted
+from connectors.contract.times import SECOND
+from connectors.farm_file.farm import Column, Farm
+from connectors.files.guessing.channels import Guess, guess_channels
+from connectors.files.guessing.names import suggest
+from connectors.files.guessing.turbines import split_by_turbine
+from connectors.files.guessing.words import words_of
+from connectors.files.long_form import widened
+from connectors.files.numbers import BadCell, decimal_mark, read_numbers, unusual_marks
+from connectors.files.table import Table
+from connectors.files.timestamps import TimestampParser, time_columns
+
+
+class NoMeasurements(UserError):
+    """A table that may be passed over where others come with it."""
+
+
+@dataclass
+class Plan:
+    """`owners` has the turbine and the rest of each name that holds both. `turbine` is a column, and
+    `default_turbine` serves where there is none. `shift` moves stamps to the start of their period."""
+
+    table: Table
+    stamps: TimestampParser
+    turbine: str | None
+    default_turbine: str
+    owners: dict[str, tuple[str, str]]
+    guesses: dict[str, Guess]
+    decimal: str | None
+    step_s: float
+    shift: int
+
+    @property
+    def channels(self) -> dict[str, Column]:
+        found = {name: guess.column for name, guess in self.guesses.items() if guess.column}
+        return {name: c for name, c in found.items() if c.channel not in ("time", "turbine", IGNORED)}
+
+
+class Planner:
+    """Tables with the same header are read alike, so that a calm day's file does not get other units."""
+
+    def __init__(self, farm: Farm, notify: Callable[[str], None]) -> None:
+        self._farm, self._notify = farm, notify
+        self._guessed: dict[object, dict[str, Guess]] = {}
+        self._orders: dict[object, str | None] = {}
+
+    def plan(self, table: Table) -> Plan:
+        farm, times = self._farm, time_columns(table, self._farm)
+        turbine = _named_turbine(table, farm)
+        table = (times and widened(table, [*times, *filter(None, [turbine])])) or table
+        names = [name for name in table.head.names if name not in (*times, turbine)]
+        if not any(map(self._is_channel, names)) and _is_log(table):
+            raise NoMeasurements(
+                f"{table.name}: this is a log of alarms or events, not measurements. "
+                "Export signals such as power and temperatures."
+            )
+        if not times:
+            raise NoMeasurements(
+                f"{table.name}: no column holds times (there are {listed(names)}). "
+                'Map one under [columns] in a farm file, like Timestamp = "time", and pass it with --config.'
+            )
+        header = tuple(table.head.names)
+        stamps = TimestampParser(table, times, farm, self._orders.get(header), self._notify)
+        self._orders[header] = stamps.order
+        local = stamps.written(table.sample)["local"]
+        owners = {} if turbine else split_by_turbine(names, self._is_channel)
+        if not turbine and not owners and (turbine := _interleaved_by(table, local, self._is_channel)):
+            names.remove(turbine)
+        step = _usual_step(local, table.sample[turbine] if turbine else None)
+        decimal = farm.files.decimal or decimal_mark(table.sample[name].head(500) for name in names)
+        key = header, tuple(table.head.units.items()), round(step / SECOND)
+        if key not in self._guessed:
+            self._guessed[key] = self._guess(table, names, owners, decimal, step / SECOND)
+        keys = dict.fromkeys(times, Guess(Column("time"), "times"))
+        keys |= {turbine: Guess(Column("turbine"), "names")} if turbine else {}
+        guesses = {name: keys.get(name) or self._guessed[key].get(name) or Guess(None, "") for name in header}
+        preamble = table.head.preamble
+        stated = re.search(r"(?im)^\W*turbine(?: name)?\s*[:=]\s*(\S.{0,99}?)\s*$", preamble)
+        says_end = re.search(r"(?i)stamps? indicates? the end", preamble)
+        shift = step if farm.files.stamps == "end" or (says_end and not farm.files.stamps) else 0
+        default = stated[1] if stated else table.stem
+        return Plan(table, stamps, turbine, default, owners, guesses, decimal, step / SECOND, shift)
+
+    def _is_channel(self, name: str) -> bool:
+        return bool(self._farm.column(name)) or not isinstance(suggest(name), str)
+
+    def _guess(
+        self,
+        table: Table,
+        names: list[str],
+        owners: dict[str, tuple[str, str]],
+        mark: str | None,
+        step_s: float,
+    ) -> dict[str, Guess]:
+        """Columns that differ only in their turbine get one guess."""
+        farm, columns = self._farm, dict[str, list[str]]()
+        for name in names:
+            columns.setdefault(name if name in farm.columns else owners.get(name, ("", name))[1], []).append(
+                name
+            )
+
+        @functools.cache
+        def values_of(signal: str) -> NDArray[np.float64]:
+            cells = table.sample[columns[signal][0]]
+            is_number = cells.str.contains(r"^[-+−]?[\d.,]")
+            if not is_number.any() and unusual_marks(cells, farm.files.missing):
+                raise ValueError("it holds no numbers")
+            try:
+                return read_numbers(
+                    cells.set(~is_number.fill_null(False), None), mark, table.is_text, ()
+                ).to_numpy()
+            except BadCell:
+                return np.full(len(cells), np.nan)  # Reading it will name the cell.
+
+        given: dict[str, Column] = {}
+        for signal in sorted(columns, key=lambda signal: signal not in farm.columns):
+            if not (column := farm.column(signal)):
+                continue
+            rival = next(
+                (other for other in given if given[other].channel == column.channel != IGNORED), None
+            )
+            if rival and signal in farm.columns and signal not in owners:
+                raise UserError(
+                    f"{table.name}: columns {quoted(rival)} and {quoted(signal)} are both {column.channel}. "
+                    "Change [columns] in the farm file."
+                )
+            if not rival or signal in owners:
+                given[signal] = column
+        units = {signal: table.head.units.get(own[0], "") for signal, own in columns.items()}
+        if farm.files.guess:
+            guesses = guess_channels(units, given, values_of, step_s)
+        else:
+            guesses = {s: Guess(given.get(s), "given" if s in given else "not in [columns]") for s in units}
+        return {name: guesses[signal] for signal, own in columns.items() for name in own}
+
+
+def no_channel(plan: Plan) -> str:
+    unknown = listed([name for name, guess in plan.guesses.items() if not guess.column])
+    return (
+        f"{plan.table.name}: no column is a channel that a monitor can use (there are {unknown or 'none'}). "
+        'If one is, map it under [columns] in a farm file, like P_avg = "power_kw", and pass it with --config.'
+    )
+
+
+def listed(names: list[str]) -> str:
+    shown = [name for name in names if name.lower() != LABEL]
+    return ", ".join(map(quoted, shown[:12])) + (f" and {len(shown) - 12} more" if len(shown) > 12 else "")
+
+
+def _named_turbine(table: Table, farm: Farm) -> str | None:
+    names = table.head.names
+    given = [name for name in names if (column := farm.column(name)) and column.channel == "turbine"]
+    guessed = [
+        name
+        for name in names
+        if name not in farm.columns and {*words_of(name)} - {"name", "wind"} == {"turbine"}
+    ]
+    guessed += [name for name in names if name not in farm.columns and words_of(name) == ("unit", "name")]
+    return next(iter(sorted(given, key=lambda name: name not in farm.columns) + guessed), None)
+
+
+def _interleaved_by(table: Table, times: pl.Series, is_channel: Callable[[str], bool]) -> str | None:
+    """The column that tells apart rows with one stamp, where those are many."""
+    rows = table.sample.with_columns(times.alias("\0time")).filter(times.is_not_null())
+    if (stamps := times.drop_nulls().n_unique()) > 0.7 * len(rows):
+        return None
+    for name in table.head.names:
+        cells = rows[name]
+        is_name = (
+            not is_channel(name) and not cells.null_count() and not cells.str.contains(r"^-?\d+[.,]\d").any()
+        )
+        is_few = 1 < cells.n_unique() <= 3 * len(rows) / stamps
+        if is_name and is_few and rows.select(cells, "\0time").n_unique() > 0.98 * len(rows):
+            return name
+    return None
+
+
+def _usual_step(times: pl.Series, turbines: pl.Series | None) -> int:
+    rows = pl.DataFrame({"time": times, "turbine": "" if turbines is None else turbines}).sort("time")
+    steps = rows.select(pl.col("time").diff().over("turbine")).to_series().drop_nulls().to_numpy()
+    if not len(steps := np.sort(steps[steps > 0])):
+        return 0
+    # Of the two middle steps, the one on whose grid more stamps lie.
+    since = (rows["time"] - rows["time"].min()).drop_nulls().to_numpy()
+    return int(
+        max(steps[(len(steps) - 1) // 2], steps[len(steps) // 2], key=lambda step: (since % step == 0).sum())
+    )
+
+
+def _is_log(table: Table) -> bool:
+    words = [{*words_of(name)} for name in table.head.names]
+    return 4 * sum("event" in own for own in words) >= len(words)

@@ -1,0 +1,69 @@
+"""The guesses about some exports, as a farm file."""
+
+from collections import defaultdict
+from typing import Any
+
+import msgspec
+
+from connectors.farm_file.farm import Column, Farm
+from connectors.files.guessing.channels import Guess
+from connectors.files.reader import Exports
+
+_LONGEST_COMMENT = 200
+
+
+def draft_farm_file(exports: Exports, farm: Farm) -> str:
+    """`farm` has the settings that the files needed to be read at all, and they are carried over."""
+    zone = f"timezone = {_toml(farm.timezone.key)}" if farm.timezone else '# timezone = "Europe/Paris"'
+    files = {
+        key: value for key, value in msgspec.to_builtins(farm.files).items() if value not in (None, True, ())
+    }
+    lines = [
+        "# Guessed by `gustline init`. Check it, and pass it to every command with --config.",
+        f"name = {_toml(farm.name)}",
+        f"{zone}  # for stamps that name no zone; else they are UTC",
+        "",
+        "[turbine]",
+        "# rated_power_kw = 2000  # learned if left out",
+        "",
+        "[files]",
+        *(f"{key} = {_toml(value)}" for key, value in files.items()),
+        *['# stamps = "end"  # if a row is stamped at the end of its period'] * ("stamps" not in files),
+        "",
+        '[columns]  # map a column to "ignore" to leave it out',
+    ]
+    unread = ["", "# Not read:"]
+    for name, guesses in _guesses_by_name(exports).items():
+        columns, why = {guess.column for guess in guesses}, _comment(guesses[0].why)
+        if len(columns) > 1:
+            unread.append(f"# {_toml(name)}: differs from file to file, so it is guessed for each")
+        elif column := columns.pop():
+            energy = "; energy per period, so the scale holds for this step alone" * ("Wh in" in why)
+            lines.append(f"{_toml(name)} = {_entry(column)}" + f"  # {why}{energy}" * (why != "given"))
+        else:
+            unread.append(f"# {_toml(name)}: {why}")
+    return "\n".join(lines + unread * (len(unread) > 2)) + "\n"
+
+
+def _guesses_by_name(exports: Exports) -> dict[str, list[Guess]]:
+    found = defaultdict(list)
+    for plan in exports.plans:
+        for name, guess in plan.guesses.items():
+            found[plan.owners[name][1] if name in plan.owners else name].append(guess)
+    return found
+
+
+def _entry(column: Column) -> str:
+    if not column.is_converted:
+        return _toml(column.channel)
+    offset = f", offset = {column.offset!r}" if column.offset else ""
+    return f"{{ channel = {_toml(column.channel)}, scale = {column.scale!r}{offset} }}"
+
+
+def _toml(value: Any) -> str:
+    """JSON's strings, lists and truth values are TOML's, but for one control character."""
+    return msgspec.json.encode(value).decode().replace("\x7f", "\\u007f")
+
+
+def _comment(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text[:_LONGEST_COMMENT])

@@ -1,0 +1,147 @@
+"""Chooses a column for each channel, and its unit: from the name where it says, and else from the values."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from connectors.contract.channels import IGNORED, is_watched, source_of
+from connectors.farm_file.farm import Column
+from connectors.files.guessing.names import Suggestion, suggest
+from connectors.files.guessing.units import BY_SYMBOL, Unit
+
+_Values = NDArray[np.float64]
+
+_MIN_VALUES = 20
+_SLOWEST_S = {"structure": 1.01, "generator": 0.01}
+_PLAUSIBLE = {"temp": (-70, 300), "wind": (-0.5, 45), "pressure": (-50, 800), "rotation": (-100, 9000)}
+_UNITS_FIRST = ("wind_speed_ms", "power_kw", "generator_speed_rpm")
+
+
+class Guess(NamedTuple):
+    """`column` is None for one that is not read, and `why` then says why not."""
+
+    column: Column | None
+    why: str
+
+
+def guess_channels(
+    units: Mapping[str, str], given: Mapping[str, Column], values_of: Callable[[str], _Values], step_s: float
+) -> dict[str, Guess]:
+    """`units` has each name with the text of its units row, and `given` those that need no guess.
+    `values_of` gives a column's first values, and raises ValueError where they are not numbers."""
+    guesses = {name: Guess(column, "given") for name, column in given.items()}
+    taken = {column.channel: name for name, column in given.items() if column.channel != IGNORED}
+    ranked: list[tuple[str, Suggestion]] = []
+    for name in (name for name in units if name not in given):
+        found = suggest(name, units[name])
+        try:
+            if isinstance(found, str):
+                raise ValueError(found)
+            if step_s > _SLOWEST_S.get(source_of(found.channel) or "", np.inf):
+                raise ValueError(f"too slow for {found.channel}")
+            known = _finite(values_of(name))
+            ranked.append(
+                (name, found._replace(doubt=found.doubt + 3 * (not len(known) or not np.ptp(known))))
+            )
+        except ValueError as reason:
+            guesses[name] = Guess(None, str(reason))
+
+    def channel(wanted: str) -> _Values | None:
+        column = guesses[taken[wanted]].column if wanted in taken else None
+        return values_of(taken[wanted]) * column.scale + column.offset if column else None
+
+    ranges = _Ranges(channel, step_s, _is_fahrenheit([(s, values_of(name)) for name, s in ranked]))
+    order = {name: place for place, name in enumerate(_UNITS_FIRST)}
+    for name, found in sorted(ranked, key=lambda pair: (order.get(pair[1].channel, 9), pair[1].doubt)):
+        target = _free_name(found.channel, taken)
+        if target in taken:
+            guesses[name] = Guess(None, f"{target} is read from {taken[target]!r}")
+            continue
+        guesses[name] = ranges.converted(found._replace(channel=target), values_of(name))
+        if guesses[name].column:
+            taken[target] = name
+    return {name: guesses[name] for name in units}
+
+
+def _finite(values: _Values) -> _Values:
+    return values[np.isfinite(values) & ~np.isin(np.abs(values), (999, 9999, 99999, 32767, 65535))]
+
+
+def _middle(values: _Values, share: float = 0.5) -> float:
+    known = _finite(values)
+    return float(np.quantile(known, share)) if len(known) >= _MIN_VALUES else np.nan
+
+
+def _free_name(channel: str, taken: Mapping[str, str]) -> str:
+    """Two sensors of one name are both watched."""
+    if not is_watched(channel) and source_of(channel) != "structure":
+        return channel
+    stem, quantity, unit = channel.rsplit("_", 2)
+    names = (f"{stem}_{number}_{quantity}_{unit}" for number in range(2, len(taken) + 3))
+    return next(name for name in (channel, *names) if name not in taken)
+
+
+def _is_fahrenheit(columns: list[tuple[Suggestion, _Values]]) -> bool:
+    """One hot part proves nothing, so a file's temperatures without a unit are judged together."""
+    middles = {s.channel: _middle(values) for s, values in columns if s.quantity == "temp" and not s.unit}
+    middles = {name: middle for name, middle in middles.items() if middle < 230}
+    oils = [middle for name, middle in middles.items() if "oil" in name or "bearing" in name]
+    return middles.get("ambient_temp_c", 0) > 50 or bool(oils and np.median(oils) > 100)
+
+
+class _Ranges(NamedTuple):
+    channel: Callable[[str], _Values | None]
+    step_s: float
+    is_fahrenheit: bool
+
+    def converted(self, found: Suggestion, values: _Values) -> Guess:
+        known = _finite(values)
+        if found.quantity == "energy":
+            if not self.step_s > 0 or (
+                len(known) > 2 and (np.diff(known) >= 0).mean() > 0.98 and np.ptp(known)
+            ):
+                return Guess(None, "a running total of energy")
+            values = values * 3600 / self.step_s
+        unit = found.unit or BY_SYMBOL.get(self._symbol(found, values))
+        scale, offset = (unit.scale, unit.offset) if unit else (1.0, 0.0)
+        if unit and found.channel.endswith(("_moment_knm", "_rad")):
+            scale /= BY_SYMBOL["kNm" if found.quantity == "moment" else "rad"].scale
+        low, high = _PLAUSIBLE.get(found.quantity, (-np.inf, np.inf))
+        if (middle := _middle(values) * scale + offset) < low or middle > high:
+            return Guess(None, f"its values do not fit {found.channel}")
+        if found.quantity == "energy":
+            scale *= 3600 / self.step_s
+        return Guess(Column(found.channel, float(f"{scale:.12g}"), offset), self._told(found, unit))
+
+    def _told(self, found: Suggestion, unit: Unit | None) -> str:
+        if not unit:
+            return "by its name"
+        period = f" in {self.step_s:g} s" if found.quantity == "energy" else ""
+        return f"{unit.symbol}{period}, " + ("as it says" if found.unit else "to judge by its values")
+
+    def _symbol(self, found: Suggestion, values: _Values) -> str:
+        """Empty where the values give no reason to convert."""
+        power, wind = self.channel("power_kw"), self.channel("wind_speed_ms")
+        if found.quantity in ("power", "energy"):
+            rating = _middle(values, 0.98)
+            if wind is not None and found.channel == "power_kw":
+                shares = np.minimum(np.where(wind > 5, wind, np.nan) / 11.5, 1) ** 3
+                rating = np.fmax(_middle(values / shares, 0.8), rating if rating > 20 else np.nan)
+            prefix = "M" if 0 < rating < 20 else "" if rating > 40_000 else "k"
+            return f"{prefix}Wh" if found.quantity == "energy" else f"{prefix}W".replace("kW", "")
+        if found.quantity == "temp":
+            return "K" if _middle(values, 0.1) > 230 else "°F" if self.is_fahrenheit else ""
+        if found.quantity == "moment" and found.channel != "generator_torque_nm":
+            return "Nm" if _middle(np.abs(values), 0.98) > 1e6 else ""
+        running = values if power is None else np.where(power > 200, values, np.nan)
+        if found.quantity == "rotation":
+            low, high = (0.4, 2.6) if found.channel == "rotor_speed_rpm" else (60, 215)
+            return "rad/s" if low < _middle(running, 0.98) < high and power is not None else ""
+        if found.channel == "generator_torque_nm":
+            if power is not None and (speed := self.channel("generator_speed_rpm")) is not None:
+                with np.errstate(all="ignore"):
+                    return "kNm" if 500 < _middle(power * 30_000 / np.pi / speed / running) < 2000 else ""
+            return "kNm" if 0 < _middle(running, 0.98) < 80 else ""
+        return ""

@@ -1,0 +1,132 @@
+"""What every kind of file becomes, and where its header is."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from connectors.contract.errors import UserError
+from connectors.files.guessing.units import unit_of
+from connectors.files.guessing.words import words_of
+from connectors.files.numbers import MISSING
+
+MAX_COLUMNS = 5000
+HEADER_ROWS = 400
+SAMPLE_ROWS = 20_000
+LINE = "\0line"
+
+_VALUE = re.compile(
+    r"(?i)[-+−]?[\d.,][\d\s.,:/'’+\-−etz年月日]*([ap]\.?m\.?|utc|gmt|ces?t)?[-+\d:]*|.*\d{1,2}:\d\d.*|.*\w{3}\W+\d+\W+\d{4}"
+    r"|\d+\W\w{3,9}\W+\d{2,4}"
+)
+
+Batches = Callable[[Sequence[str], Sequence[str]], Iterator[pl.DataFrame]]
+"""Given the columns wanted as text and as numbers, gives those and `LINE`. Numbers may still come as text."""
+
+
+@dataclass
+class Header:
+    """`names` are unique. `body` is the index of the first row of data."""
+
+    names: list[str]
+    units: dict[str, str] = field(default_factory=dict)
+    preamble: str = ""
+    body: int = 0
+
+
+@dataclass
+class Table:
+    """`sample` is its first rows, as text. `rows` is set where the batches do not keep the file's own rows."""
+
+    name: str
+    stem: str
+    head: Header
+    sample: pl.DataFrame
+    batches: Batches
+    is_text: bool = True
+    rows: int | None = None
+
+    def place(self, line: int, column: str) -> str:
+        return f"{self.name}, {'line' if self.is_text else 'row'} {line}, column {column!r}"
+
+
+def is_comment(row: Sequence[str]) -> bool:
+    return bool(row) and row[0].startswith(("#", "//")) and row[0].lower() not in MISSING
+
+
+def check_width(name: str, count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise UserError(f"{name}: it has {count} columns, and may have {MAX_COLUMNS}. Export fewer.")
+
+
+def find_header(rows: list[list[str]]) -> Header | None:
+    """The header is the last row of words above the columns that hold values, not counting rows of units."""
+    body = [row for row in rows if any(row) and not is_comment(row)]
+    tail = body[len(body) // 2 :][-40:]
+    width = Counter(map(len, tail)).most_common(1)[0][0] if tail else 0
+    tail = [row for row in tail if len(row) == width]
+    valued = [
+        index
+        for index, cells in enumerate(zip(*tail, strict=True))
+        if sum(map(_is_value, cells)) > sum(map(_is_word, cells))
+    ]
+    header, notes = None, list[list[str]]()
+    for number, row in enumerate(rows if width > 1 and valued else []):
+        cells = [row[index] for index in valued if index < len(row)]
+        words, values = sum(map(_is_word, cells)), sum(map(_is_value, cells))
+        fits = sum(map(bool, row)) > 1 and len(row) >= width - 1 and not any(row[width + 1 :])
+        if header is not None and values > words and not is_comment(row) and not _is_word(cells[0]):
+            preamble = "\n".join(" ".join(filter(None, line)) for line in rows[:header])
+            return _head(rows[header], notes, width, preamble, number)
+        if header is not None and fits and _is_units(row):
+            notes.append(row)
+        elif fits and words > values and words >= 0.6 * len(valued) and not notes:
+            is_remark = header is not None and is_comment(row) and not is_comment(rows[header])
+            header = header if is_remark else number
+    return None
+
+
+def _is_value(cell: str) -> bool:
+    return len(cell) < 60 and bool(_VALUE.fullmatch(cell))
+
+
+def _is_word(cell: str) -> bool:
+    return bool(cell) and cell.lower() not in MISSING and not _is_value(cell)
+
+
+def _is_statistic(cell: str) -> bool:
+    return words_of(cell) in (("avg",), ("spread",), ("total",)) or cell.lower() == "smp"
+
+
+def _is_units(row: list[str]) -> bool:
+    cells = [cell for cell in row if cell and cell.lower() not in ("t", "-")]
+    return 2 * sum(bool(unit_of(c)) or c[0] in "([" or _is_statistic(c) for c in cells) >= len(cells)
+
+
+def _head(header: list[str], notes: list[list[str]], width: int, preamble: str, body: int) -> Header:
+    header = [header[0].lstrip("#/ ").strip('"'), *header[1:]]
+    while len(header) > width and not header[-1]:
+        header.pop()
+    names = unique_names(header + [""] * (width - len(header)))
+    units = {name: cell for row in notes for name, cell in zip(names, row, strict=False) if unit_of(cell)}
+    for row in notes:
+        units |= {name: "%" for name, cell in zip(names, row, strict=False) if words_of(cell) == ("spread",)}
+    return Header(names, units, preamble, body)
+
+
+def unique_names(header: Sequence[str]) -> list[str]:
+    names: dict[str, None] = {}
+    seen: Counter[str] = Counter()
+    for number, cell in enumerate(header, 1):
+        name = base = " ".join(cell.split()) or f"column {number}"
+        while name in names:
+            seen[base] += 1
+            name = f"{base} #{seen[base] + 1}"
+        names[name] = None
+    return [*names]
+
+
+def stripped(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(pl.col(pl.String).str.strip_chars().replace("", None))

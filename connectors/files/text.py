@@ -1,0 +1,133 @@
+"""Delimited text as a table."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+
+import polars as pl
+
+from connectors.contract.errors import UserError
+from connectors.files.sources import SourceFile
+from connectors.files.table import (
+    HEADER_ROWS,
+    LINE,
+    SAMPLE_ROWS,
+    Header,
+    Table,
+    check_width,
+    find_header,
+    is_comment,
+    stripped,
+)
+from connectors.files.text_encoding import LONGEST_LINE, text_chunks
+
+_SEPARATORS = "\t;|, "
+
+csv.field_size_limit(LONGEST_LINE)
+
+
+def text_table(source: SourceFile, encoding: str | None, notify: Callable[[str], None]) -> Table:
+    chunks = text_chunks(source, encoding, notify)
+    first = next(chunks, b"")
+    if not first.strip():
+        raise UserError(f"{source.name}: the file is empty. Export it again, with a header line and rows.")
+    if first.lstrip()[:1] in b"{<" or first.startswith(b"[{"):
+        raise UserError(f"{source.name}: this is JSON, XML or HTML. Save it as CSV.")
+    lines = first.split(b"\n", HEADER_ROWS)[:-1]
+    check_width(source.name, max(line.count(mark.encode()) for line in lines for mark in _SEPARATORS[:4]))
+    for separator in _SEPARATORS:
+        rows = [*_rows(b"\n".join(lines).decode(), separator)]
+        if head := find_header([cells for _, cells in rows]):
+            body = _Body(source, head, separator, rows[head.body - 1][0], encoding, notify)
+            sample = stripped(next(body.batches(head.names, [], SAMPLE_ROWS)))
+            return Table(source.name, source.stem, head, sample, body.batches)
+    raise UserError(
+        f"{source.name}: there are no rows of values under a line of column names. Export it with both."
+    )
+
+
+def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each with the number of its last line."""
+    if separator == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            yield reader.line_num, [cell.strip() for cell in row]
+    except csv.Error:
+        return
+
+
+class _Body:
+    def __init__(
+        self,
+        source: SourceFile,
+        head: Header,
+        separator: str,
+        skipped: int,
+        encoding: str | None,
+        notify: Callable[[str], None],
+    ) -> None:
+        self._source, self._names, self._separator = source, head.names, separator
+        self._skipped, self._encoding, self._notify = skipped, encoding, notify
+
+    def batches(self, texts: Sequence[str], numbers: Sequence[str], most: int = -1) -> Iterator[pl.DataFrame]:
+        line, chunks = self._skipped + 1, text_chunks(self._source, self._encoding, self._notify)
+        first = next(chunks).split(b"\n", self._skipped)[-1]
+        if most > 0 and b'"' not in first:
+            first = first.removesuffix(first.split(b"\n", most)[-1])
+        for chunk in itertools.chain([first], chunks):
+            count = chunk.count(b"\n")
+            lines = pl.int_range(line, line + count, eager=True)
+            frame = self._parse(chunk, texts, numbers) if self._is_regular(chunk, count) else None
+            if frame is None or len(frame) != count:
+                chunk, lines = self._tidied(chunk, line)
+                frame = self._parse(chunk, texts, numbers)
+            if frame is None or len(frame) != len(lines):
+                raise UserError(
+                    f"{self._source.name}: from line {line} on it is no table. Look for a stray quote."
+                )
+            yield frame.with_columns(lines.alias(LINE))
+            line += count
+
+    def _is_regular(self, chunk: bytes, lines: int) -> bool:
+        """polars pads a short row in silence, which would move or cut its values."""
+        is_even = chunk.count(self._separator.encode()) == lines * (len(self._names) - 1)
+        return is_even and self._separator != " " and b"#" not in chunk
+
+    def _tidied(self, chunk: bytes, first_line: int) -> tuple[bytes, pl.Series]:
+        width, lines, text = len(self._names), [], io.StringIO()
+        writer = csv.writer(text, delimiter=self._separator, lineterminator="\n")
+        for number, row in _rows(chunk.decode(), self._separator):
+            if not any(row) or is_comment(row):
+                continue
+            if len(row) < width and not any(row[1:]) and not row[0][0].isdigit():
+                self._notify(f"{self._source.name}: lines of plain text among the rows are passed over.")
+                continue
+            if len(row) < width or any(row[width:]):
+                raise UserError(
+                    f"{self._source.name}, line {first_line + number - 1}: {len(row)} values under {width} "
+                    "column names. Correct or remove that line."
+                )
+            writer.writerow(row[:width])
+            lines.append(first_line + number - 1)
+        return text.getvalue().encode(), pl.Series(lines, dtype=pl.Int64)
+
+    def _parse(self, chunk: bytes, texts: Sequence[str], numbers: Sequence[str]) -> pl.DataFrame | None:
+        wanted = {*texts, *numbers}
+        for typed in (numbers, ()) if numbers else ((),):
+            schema = {name: pl.Float64 if name in typed else pl.String for name in self._names}
+            try:
+                return pl.read_csv(
+                    chunk,
+                    has_header=False,
+                    separator=self._separator,
+                    schema=schema,
+                    columns=[index for index, name in enumerate(self._names) if name in wanted],
+                    raise_if_empty=False,
+                )
+            except pl.exceptions.PolarsError:
+                continue
+        return None

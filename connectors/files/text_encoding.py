@@ -1,0 +1,92 @@
+"""A text file in any usual encoding, as UTF-8 in chunks of whole lines."""
+
+import codecs
+import itertools
+import re
+from collections.abc import Callable, Iterator
+
+from connectors.contract.errors import UserError
+from connectors.files.sources import SourceFile
+
+LONGEST_LINE = 2**20
+_CHUNK = 8 * 2**20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def text_chunks(source: SourceFile, encoding: str | None, notify: Callable[[str], None]) -> Iterator[bytes]:
+    raw = source.chunks(_CHUNK)
+    first = next(raw, b"")
+    chunks: Iterator[bytes] = itertools.chain([first.removeprefix(codecs.BOM_UTF8)], raw)
+    try:
+        if wide := _wide_encoding(first):
+            chunks, encoding = (text.encode() for text in codecs.iterdecode(chunks, wide)), "utf-8"
+        for chunk in _whole_lines(chunks, source.name):
+            if b"\0" in chunk:
+                raise UserError(f"{source.name}: this is not text, Excel or Parquet. Save it as CSV.")
+            if chunk.isascii():
+                yield chunk
+                continue
+            if not encoding and (encoding := _encoding_of(chunk)) != "utf-8":
+                notify(f"{source.name}: read as {encoding}. If names look wrong, set encoding under [files].")
+            yield chunk.decode(encoding or "utf-8").encode()
+    except UnicodeError as error:
+        raise UserError(f"{source.name}: {error}. Save it as UTF-8, or set encoding under [files].") from None
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    if marked := next((name for mark, name in _MARKS.items() if start.startswith(mark)), None):
+        return marked
+    even, odd = start[0:200:2].count(0), start[1:200:2].count(0)
+    if max(even, odd) > 10 * min(even, odd) + len(start[:200]) // 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    rest = b""
+    for chunk in chunks:
+        text = rest + chunk
+        if b"\r" in text:
+            text = text[:-1].replace(b"\r\r\n", b"\n") + text[-1:]
+            held = b"\r" * text.endswith(b"\r")
+            text = text.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n") + held
+        end = text.rfind(b"\n") + 1
+        # A quoted cell may hold a line break.
+        if b'"' in text and text.count(b'"', 0, end) % 2:
+            end = text.rfind(b"\n", 0, text.rfind(b'"', 0, end)) + 1
+        if any(
+            text.find(b"\n", at, at + LONGEST_LINE) < 0 for at in range(0, len(text) - LONGEST_LINE, 2**16)
+        ):
+            raise UserError(
+                f"{name}: a line is over {LONGEST_LINE >> 20} MB long. Check that this is a table."
+            )
+        if len(rest := text[end:]) > _CHUNK:
+            raise UserError(f"{name}: a quote is never closed. Remove it.")
+        if end:
+            yield text[:end]
+    if rest := rest.rstrip(b"\x1a\r"):
+        yield rest if rest.endswith(b"\n") else rest + b"\n"
+
+
+def _encoding_of(chunk: bytes) -> str:
+    """Western text has its accents one by one, and other scripts have long runs of high bytes."""
+    try:
+        chunk.decode()
+    except UnicodeDecodeError:
+        runs = re.findall(rb"[\x80-\xff]+", chunk[: 2**20]) or [b""]
+        if sum(len(run) for run in runs if len(run) > 1) < 0.7 * sum(map(len, runs)):
+            return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", chunk) else "cp1252"
+        if all(len(run) % 2 == 0 for run in runs):
+            return "gb18030"
+        from charset_normalizer import from_bytes
+
+        found = from_bytes(
+            b" ".join(runs)[:50_000], cp_isolation=["gb18030", "cp1251", "cp932", "cp1252"]
+        ).best()
+        return found.encoding if found else "gb18030"
+    return "utf-8"

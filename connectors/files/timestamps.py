@@ -1,0 +1,233 @@
+"""A table's time columns as UTC microseconds, with one format for the whole table."""
+
+import re
+from collections.abc import Callable
+from zoneinfo import available_timezones
+
+import numpy as np
+import polars as pl
+
+from connectors.contract.errors import UserError, quoted
+from connectors.contract.times import DAY, EARLIEST, HOUR, LATEST, MINUTE, SECOND
+from connectors.farm_file.farm import Farm
+from connectors.files import date_formats
+from connectors.files.ambiguous_times import HalfDays, LocalTime
+from connectors.files.guessing.units import split_unit, unit_of
+from connectors.files.guessing.words import words_of
+from connectors.files.numbers import refuse
+from connectors.files.table import Table, stripped
+
+_SPREADSHEET_1970 = 25_569
+_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+_BARE_CLOCK = r"(?i)^(?:1899-12-3[01] |1900-01-0[01] )?(\d{1,2}[:h]\d\d.*|\d\d\.\d\d\.\d\d)$"
+_COMPACT = r"^(19|20)\d\d(0\d|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?$"
+_STATED_ZONE = re.compile(r"(?i)time ?zone\W+([\w/+:-]+)|\b((?:UTC|GMT)(?:[+-][\d:]+)?)\W*$")
+
+
+class AmbiguousDates(UserError):
+    """Another file of the same export may settle it."""
+
+
+def _share(matches: pl.Series) -> float:
+    return float(matches.sum()) / len(matches) if len(matches) else 0.0
+
+
+def _number(cells: pl.Series) -> pl.Series:
+    return cells.str.replace(",", ".").cast(pl.Float64, strict=False)
+
+
+def time_columns(table: Table, farm: Farm) -> list[str]:
+    """One column; or a date or day number and a time of day; or year, month, day and so on."""
+    names = table.head.names
+    if given := [name for name in names if (c := farm.columns.get(name)) and c.channel == "time"]:
+        return given
+    words = {name: {*words_of(split_unit(name)[0])} for name in names if name not in farm.columns}
+    first = {name: table.sample[name].head(200).drop_nulls().head(20) for name in words}
+    clocks = [name for name in words if _share(first[name].str.contains(_BARE_CLOCK)) > 0.7]
+    dates = [
+        name
+        for name in words
+        if name not in clocks
+        and _share(first[name].str.contains(r"\d[-/. 年]\w+[-/., 月]+\d|^\pL+\W+\d|^\d{8}")) > 0.7
+        and _share(date_formats.parts_of(first[name])["a"].is_not_null()) > 0.7
+        and (words[name] & {"time", "date"} or _number(first[name]).null_count())
+    ]
+    dates.sort(key=lambda name: (name.lower() != "time", "utc" not in words[name], "end" in words[name]))
+    timely = [name for name in words if words[name] & {"time", "date", "elapsed"} or words[name] == {"t"}]
+    numeric = [
+        name for name in timely if name not in dates and _share(_number(first[name]).is_not_null()) > 0.7
+    ]
+    numeric.sort(key=lambda name: len(words[name]))
+    if whole := _has_clock(table, dates):
+        return [whole]
+    if dates:
+        fractions = [name for name in numeric if _number(first[name]).is_between(0, 1).all()]
+        return [dates[0], *(clocks or fractions or [name for name in words if words[name] == {"hour"}])[:1]]
+    calendar = [name for field in _CALENDAR for name in words if words[name] == {field}]
+    if [words[name] for name in calendar[:3]] == [{field} for field in _CALENDAR[:3]]:
+        return calendar + clocks[: len(calendar) == 3]
+    days = [name for name in words if words[name] & {"day", "date"} and name not in clocks]
+    return [*days[:1], clocks[0]] if clocks else numeric[:1] or [n for n in timely if n.lower() == "time"]
+
+
+def _has_clock(table: Table, dates: list[str]) -> str:
+    """The first of these columns that has times of day."""
+    latest = date_formats.time_of_day().max()
+    return next(
+        (n for n in dates if date_formats.parts_of(table.sample[n].head(2000)).select(latest).item()), ""
+    )
+
+
+class TimestampParser:
+    """`order` is that of day, month and year, and is given where another file has settled it."""
+
+    def __init__(
+        self, table: Table, columns: list[str], farm: Farm, order: str | None, notify: Callable[[str], None]
+    ) -> None:
+        self._table, self.columns, self._notify = table, columns, notify
+        first = table.sample[columns[0]].drop_nulls().head(2000)
+        is_spelled = len(columns) > 2 or _share(first.str.contains(_COMPACT)) > 0.9
+        is_spelled |= _share(_number(first).is_not_null()) < 0.5 and not first.str.contains(_BARE_CLOCK).all()
+        self._unit = (
+            None if is_spelled else farm.files.time_unit or self._unit_of(_number(first).drop_nulls())
+        )
+        self.order = farm.files.date_order or (self._order(order) if is_spelled else None)
+        self._offset, zone = self._stated_zone()
+        zone = zone or (farm.timezone.key if farm.timezone else None)
+        self._local = LocalTime(zone) if zone else None
+        self._halves = HalfDays() if HalfDays.shows_in(self.written(table.sample)["local"]) else None
+        if self._halves:
+            notify(f"{table.name}: its clock has twelve hours and no AM or PM, so the rows' order decides.")
+
+    @property
+    def is_elapsed(self) -> bool:
+        return self._unit == "elapsed"
+
+    def _unit_of(self, numbers: pl.Series) -> str:
+        name, values = self.columns[0], numbers.to_numpy()
+        middle = float(np.median(values)) if len(values) else 0.0
+        unit = unit_of(self._table.head.units.get(name, "")) or split_unit(name)[1]
+        in_seconds = (unit and unit.symbol == "s") or {*words_of(name)} & {"elapsed", "t"}
+        if middle > 1e8:
+            return "s" if middle < 1e11 else "ms" if middle < 1e14 else "us" if middle < 1e17 else "ns"
+        if not in_seconds and len(values) and _SPREADSHEET_1970 <= values.min() <= values.max() < 73_000:
+            self._notify(
+                f"{self._table.name}: times are read as spreadsheet days. If not, set files.time_unit."
+            )
+            return "spreadsheet"
+        self._notify(f"{self._table.name}: its times name no date, so they count from 1 January 1970.")
+        return (
+            "day" if len(self.columns) > 1 else "elapsed-ms" if unit and unit.symbol == "m/s" else "elapsed"
+        )
+
+    def _order(self, settled: str | None) -> str | None:
+        """The one that fits every date; else the one in which the most days follow each other."""
+        if len(self.columns) > 2:
+            return None
+        name, dates, orders = self.columns[0], pl.DataFrame(), [*date_formats.ORDERS]
+        if _share(self._table.sample[name].drop_nulls().str.contains(r"^\d{4}")) > 0.9:
+            return None
+        for batch in self._table.batches([name], []):
+            cells = batch[name].str.strip_chars().str.replace(r"[T\s,_]+\d{1,2}:\d\d(:\d\d)?$", "").unique()
+            dates = pl.concat(
+                [dates, date_formats.parts_of(cells).select("a", "b", "c").drop_nulls()]
+            ).unique()
+            # A wrong cell is named when it is read.
+            dates = dates.filter(
+                pl.any_horizontal(date_formats.day_of(order).is_not_null() for order in orders)
+            )
+            if len(fitting := date_formats.orders_that_fit(dates, orders)) < 2:
+                return fitting[0] if fitting else "dmy"
+        days = {order: dates.select(date_formats.day_of(order)).to_series() for order in fitting}
+        runs = {order: int((days[order].sort().diff() == 1).sum()) for order in fitting}
+        best = [order for order in fitting if runs[order] == max(runs.values())]
+        example = self._table.sample[name].drop_nulls()[0]
+        if all(days[order].equals(days[best[0]]) for order in best) or re.match(
+            r"\d+\.\d+\.|\d+\W[^\W\d]", example
+        ):
+            return best[0]
+        if settled in best:
+            return settled
+        raise AmbiguousDates(
+            f"{self._table.name}, column {name!r}: dates like {quoted(example)} can be read in two ways. "
+            f"Set date_order = {' or '.join(f'{order!r}' for order in best)} under [files] in the farm file."
+        )
+
+    def _stated_zone(self) -> tuple[int | None, str | None]:
+        """An offset or a zone that the column's name or the lines above it give."""
+        lines = [self.columns[0].replace("_", " "), *self._table.head.preamble.splitlines()]
+        for number, line in enumerate(lines):
+            found = _STATED_ZONE.search(line)
+            stated = (found and (found[1] or (not number and found[2]))) or ""
+            if fixed := re.fullmatch(r"(?i)(?:UTC|GMT)(?:([+-])(\d\d?):?(\d\d)?)?", stated):
+                size = int(fixed[2] or 0) * HOUR + int(fixed[3] or 0) * MINUTE
+                return -size if fixed[1] == "-" else size, None
+            if stated and stated in available_timezones():
+                return None, stated
+        return None, None
+
+    def written(self, batch: pl.DataFrame) -> pl.DataFrame:
+        """`local` is null where the cells are no time, and `offset` where they name no zone."""
+        first, *others = stripped(batch.select(batch[name] for name in self.columns)).get_columns()
+        if len(self.columns) > 2:
+            first = first + "-" + others.pop(0) + "-" + others.pop(0)
+        stamps = self._counted(first) if self._unit else date_formats.read_spelled(first, self.order or "dmy")
+        if not others:
+            return stamps
+        if words_of(others[0].name) == ("hour",) and not others[0].str.contains(":").any():
+            clock = pl.select(
+                pl.sum_horizontal(
+                    _number(c) * s for c, s in zip(others, (HOUR, MINUTE, SECOND), strict=False)
+                )
+            )
+            return stamps.with_columns(pl.col("local") + clock.to_series().round().cast(pl.Int64))
+        clock = date_formats.parts_of("1970-01-01 " + others[0].str.extract(_BARE_CLOCK))
+        fraction = (_number(others[0]) * 86_400).round().cast(pl.Int64, strict=False) * SECOND
+        clock = clock.select(
+            time=pl.when(pl.col("hour").is_null()).then(fraction).otherwise(date_formats.time_of_day()),
+            offset=date_formats.offset(),
+        )
+        return pl.DataFrame(
+            {"local": stamps["local"] + clock["time"], "offset": clock["offset"].fill_null(stamps["offset"])}
+        )
+
+    def _counted(self, cells: pl.Series) -> pl.DataFrame:
+        numbers = _number(cells)
+        if self._unit == "spreadsheet":
+            seconds = (numbers - _SPREADSHEET_1970) * 86_400
+            is_slow = not (seconds.diff().abs().is_between(1e-3, 0.9)).any()
+            local = seconds.round(0 if is_slow else 3) * SECOND
+        elif self._unit == "day":
+            local = (numbers - 1) * DAY
+        else:
+            local = numbers * {"ms": 1e3, "elapsed-ms": 1e3, "us": 1.0, "ns": 1e-3}.get(self._unit or "", 1e6)
+            if self.is_elapsed and numbers.null_count():
+                clock = date_formats.parts_of("1970-01-01 " + cells.str.extract(_BARE_CLOCK))
+                local = local.fill_null(
+                    clock.select(
+                        pl.when(pl.col("hour").is_not_null()).then(date_formats.time_of_day())
+                    ).to_series()
+                )
+        offset = pl.lit(None if self._unit == "spreadsheet" else 0, pl.Int64)
+        return pl.DataFrame({"local": local.round().cast(pl.Int64, strict=False)}).with_columns(offset=offset)
+
+    def in_utc(self, stamps: pl.DataFrame, turbines: pl.Series) -> pl.Series:
+        """Raises `BadCell`."""
+        local, offsets = stamps["local"], stamps["offset"]
+        refuse(local.is_null(), "is not a time like those in the other rows. Correct or remove that row")
+        refuse(
+            (local < EARLIEST) | (local >= LATEST), "lies outside the years 1900 to 2199. Correct that row"
+        )
+        if self._halves:
+            local = self._halves.whole(local, turbines)
+        if offsets.null_count() and self._offset is None:
+            if self._local:
+                times = (local - offsets).fill_null(self._local.to_utc(local, turbines))
+                refuse(
+                    times.is_null(), f"does not exist in {self._local.zone}. Check timezone in the farm file"
+                )
+                return times
+            self._notify(
+                f"{self._table.name}: its times name no zone, so they are read as UTC. Set timezone in the farm file."
+            )
+        return local - offsets.fill_null(self._offset or 0)

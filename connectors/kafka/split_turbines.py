@@ -1,0 +1,27 @@
+"""Notices a turbine whose messages arrive on more than one partition."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+
+from connectors.contract.events import MonitorStatus
+
+FIX = "Key each message by its turbine, and give librdkafka producers partitioner=murmur2_random"
+
+_STILL_IN_USE = timedelta(days=7)
+
+
+def split_turbines(statuses: Iterable[MonitorStatus]) -> dict[str, list[int]]:
+    """Each such turbine with its partitions. One that it left a week of samples ago no longer counts."""
+    seen: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
+    for status in statuses:
+        if status.last_sample:
+            seen[status.topic, status.turbine][status.partition] = status.last_sample
+    splits = {}
+    for (_, turbine), stamps in seen.items():
+        if len(stamps) > 1:
+            last = {partition: datetime.fromisoformat(stamp) for partition, stamp in stamps.items()}
+            in_use = sorted(p for p, moment in last.items() if max(last.values()) - moment < _STILL_IN_USE)
+            if len(in_use) > 1:
+                splits[turbine] = in_use
+    return splits

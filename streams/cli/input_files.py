@@ -1,0 +1,25 @@
+"""Reads the data files that a command was given."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from connectors.contract.times import DAY, SECOND, rfc3339
+from connectors.farm_file.farm import Farm
+from connectors.files.reader import open_exports
+from connectors.files.spool import Recording
+from streams.cli.compile_notice import announce_compiling
+from streams.cli.terminal import note
+
+
+@contextlib.contextmanager
+def open_files(files: list[Path], farm: Farm) -> Iterator[dict[str, Recording]]:
+    announce_compiling()
+    with open_exports(files, farm, note) as exports:
+        for name, recording in exports.turbines.items():
+            if (last := recording.span[1]) > time.time() * SECOND + DAY:
+                note(
+                    f"Turbine {name!r}: rows lie in the future, up to {rfc3339(last)}. A worker refuses such rows."
+                )
+        yield exports.turbines

@@ -1,0 +1,86 @@
+"""A turbine's monitors on one topic: the quality monitor, and the others behind it."""
+
+from collections.abc import Callable, Mapping, Set
+
+from connectors.contract.events import Event
+from connectors.contract.samples import Block
+from streams.monitors.interface import Monitor, Output, Snapshot
+from streams.monitors.quality.monitor import QualityMonitor
+from streams.pipeline.circuit_breaker import CircuitBreaker, SetAside
+
+StoredMonitors = dict[str, tuple[bytes, SetAside | None]]
+
+
+class MonitorSet:
+    """`build` makes untrained monitors. No sample before `due` can give output."""
+
+    def __init__(self, build: Callable[[], tuple[QualityMonitor, list[Monitor]]], turbine: str) -> None:
+        self._build = build
+        self._quality, others = build()
+        self.breakers = [
+            CircuitBreaker(self._quality, turbine),
+            *(CircuitBreaker(monitor, turbine) for monitor in others),
+        ]
+        self._update_due()
+
+    @property
+    def watching(self) -> set[str]:
+        return {breaker.monitor.name for breaker in self.breakers if breaker.status().activity == "watching"}
+
+    def take(self, block: Block) -> list[Output]:
+        quality, *others = self.breakers
+        outputs = quality.take(block)
+        for rejected, part in self._quality.split_by_rejected_channels(block):
+            for breaker in others:
+                if rejected:
+                    breaker.attempt(int((part or block).times[0]), breaker.monitor.discard, rejected)
+                outputs += breaker.take(part)
+        self._update_due()
+        return outputs
+
+    def accept(self, finding: str, monitor: str | None, now: int) -> list[Output]:
+        """Tell the monitor of that name, or all of them if it is not known."""
+        outputs: list[Output] = []
+        for breaker in self.breakers:
+            if monitor in (None, breaker.monitor.name):
+                outputs += breaker.attempt(now, breaker.monitor.accept, finding, now) or []
+        self._update_due()
+        return outputs
+
+    def forget(self, breaker: CircuitBreaker, channels: Set[str] | None, now: int) -> set[str] | None:
+        """Make one monitor forget these channels, and return the findings that it gives up.
+
+        Without channels, or if it fails to forget them, it is replaced by an untrained one. None is returned then,
+        since it has given up all.
+        """
+        if channels is None:
+            breaker.set_aside, outputs = None, None
+        else:
+            outputs = breaker.attempt(now, breaker.monitor.forget, channels, now)
+        if outputs is None:
+            quality, others = self._build()
+            breaker.monitor = [quality, *others][self.breakers.index(breaker)]
+            if breaker.monitor is quality:
+                self._quality = quality
+        self._update_due()
+        return None if outputs is None else {out.data.finding for out in outputs if isinstance(out, Event)}
+
+    def _update_due(self) -> None:
+        self.due = min([breaker.due for breaker in self.breakers])
+
+    def stored(self) -> tuple[StoredMonitors, dict[str, bytes]]:
+        """Each monitor's recent state, and its archive."""
+        monitors: StoredMonitors = {}
+        cold_states: dict[str, bytes] = {}
+        for breaker in self.breakers:
+            recent, cold_states[breaker.monitor.name] = breaker.monitor.snapshot()
+            monitors[breaker.monitor.name] = recent, breaker.set_aside
+        return monitors, cold_states
+
+    def restore(self, monitors: StoredMonitors, cold_states: Mapping[str, bytes]) -> None:
+        """A monitor that was not there when the state was stored starts afresh."""
+        for breaker in self.breakers:
+            if breaker.monitor.name in monitors:
+                recent, breaker.set_aside = monitors[breaker.monitor.name]
+                breaker.monitor.restore(Snapshot(recent, cold_states.get(breaker.monitor.name, b"")))
+        self._update_due()

@@ -1,0 +1,43 @@
+"""Compiles the monitors' kernels ahead of real data."""
+
+import numpy as np
+
+from connectors.contract.samples import Block
+from connectors.contract.times import HOUR, SECOND
+from connectors.farm_file.farm import Farm
+from detectors.ensemble import Observers
+from detectors.ensemble.learn_nc import support
+from detectors.hmm.regimes import fit_regimes
+from detectors.load.ticks import TICK
+from streams.monitors.generator.model import default_model
+from streams.monitors.registry import Monitors
+from streams.pipeline.replay import replay
+
+
+def precompile(monitors: Monitors) -> None:
+    """A first compile takes many seconds, which a worker should spend before it holds any partition.
+
+    The data is a rough turbine with a late change in everything, so that each monitor goes all the way.
+    """
+    rng, hours = np.random.default_rng(0), np.arange(60 * 24)
+    wind, late = rng.uniform(3, 14, len(hours)), hours > 50 * 24
+    speed = np.clip(wind * 190, 1000, 1700)
+    power = np.minimum(1.4 * wind**3, 2000) * np.where(late, 1.08, 1)
+    oil = 50 + power / 200 + rng.normal(0, 1, len(hours)) + 9 * late
+    channels = "generator_speed_rpm", "power_kw", "gear_oil_temp_c", "nacelle_temp_c"
+    values = np.c_[speed, power, oil, np.where(hours == 99, 9999, oil - 9 * late)]
+    replay(monitors, {"warm-up": Block(hours * HOUR, channels, values)})
+    seconds = np.arange(300)
+    replay(
+        monitors,
+        {"warm-up": Block(seconds * SECOND, ("tower_moment_knm",), rng.normal(size=(len(seconds), 1)))},
+    )
+    ticks = np.arange(400)
+    replay(monitors, {"warm-up": Block(ticks * TICK, ("reference", "position"), rng.normal(size=(400, 2)))})
+    Observers().take(seconds[:1], np.zeros((1, 10)))
+    support(default_model(), np.zeros((1, 18)))
+    fit_regimes(rng.normal(size=(60, 2)), None)
+
+
+if __name__ == "__main__":
+    precompile(Monitors(Farm()))

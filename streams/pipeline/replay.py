@@ -1,0 +1,67 @@
+"""Runs the monitors over whole files, as a worker would have over their messages."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from connectors.contract.channels import by_source
+from connectors.contract.even_blocks import messages_of
+from connectors.contract.events import Event, MonitorStatus
+from connectors.contract.samples import Samples
+from connectors.contract.times import from_rfc3339
+from streams.monitors.interface import Output
+from streams.monitors.registry import Monitors
+from streams.pipeline.parallel import for_each_turbine
+from streams.pipeline.turbine_stream import TurbineStream
+
+
+@dataclass
+class Replay:
+    outputs: list[Output] = field(default_factory=list)
+    statuses: list[MonitorStatus] = field(default_factory=list)
+
+    def events(self) -> list[Event]:
+        events = [output for output in self.outputs if isinstance(output, Event)]
+        return sorted(events, key=lambda event: from_rfc3339(event.time))
+
+    def remarks(self) -> list[str]:
+        """What was skipped, and which monitors never came to watch: silence must not pass for health."""
+        turbines: dict[str, dict[str, None]] = defaultdict(dict)
+        for status in self.statuses:
+            counts = {"too late": status.skipped.late, "from a bad clock": status.skipped.leaps}
+            if listed := ", ".join(f"{count} {why}" for why, count in counts.items() if count):
+                turbines[f"rows skipped: {listed}"][status.turbine] = None
+            if status.activity != "watching":
+                turbines[f"the {status.monitor} monitor is {status.activity} ({status.detail})"][
+                    status.turbine
+                ] = None
+        return [f"{_listed([*names])}: {remark}." for remark, names in turbines.items()]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+
+
+def replay(
+    monitors: Monitors,
+    turbines: Mapping[str, Samples],
+    advance: Callable[[int], None] = lambda count: None,
+    with_states: bool = True,
+) -> Replay:
+    """The end of the data flushes nothing: rows that a worker would still hold give no output."""
+
+    def replay_turbine(turbine: str, samples: Samples, advance: Callable[[int], None]) -> Replay:
+        result = Replay()
+        for source in by_source(samples.channels):
+            stream = TurbineStream(monitors, source, turbine)
+            for block, step_s in messages_of(source, samples):
+                outputs: list[Output] = []
+                (stream.offer_rows if step_s is None else stream.offer_block)(block, outputs)
+                result.outputs += outputs if with_states else [o for o in outputs if isinstance(o, Event)]
+                advance(len(block))
+            result.outputs += stream.catch_up()
+            result.statuses += stream.statuses(source, 0)
+        return result
+
+    parts = for_each_turbine(replay_turbine, turbines, advance)
+    return Replay([o for part in parts for o in part.outputs], [s for part in parts for s in part.statuses])

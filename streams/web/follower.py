@@ -1,0 +1,100 @@
+"""Keeps a fleet up to date from Kafka, and knows when it cannot."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+import msgspec
+
+from connectors.contract.errors import UserError
+from connectors.contract.events import (
+    Event,
+    Interval,
+    MonitorStatus,
+    decode_event,
+    decode_interval,
+    decode_status,
+)
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.reader import check_answers, missing_topics, partitions_of, read_topic
+from streams.web.fleet import Fleet
+
+_log = logging.getLogger(__name__)
+
+_INTERVALS_A_TIMELINE = 2000
+_INTERVALS_A_PARTITION = 100_000
+_PROBE_S = 1.0
+_ANSWER_S = 8.0
+
+_DECODERS: dict[str, Callable[[bytes], Event | Interval | MonitorStatus]] = {
+    "status": decode_status,
+    "events": decode_event,
+    "states": decode_interval,
+}
+
+
+class Follower:
+    """`fleet` is None until the events and statuses so far are read, so that no open finding can pass for health.
+    After a loss all is read anew, since the topics may be new ones, and the old fleet shows meanwhile."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self.fleet: Fleet | None = None
+        self.lost_since: str | None = None
+        self.missing_topics: str | None = None
+        self._cluster = cluster
+
+    async def run(self) -> None:
+        while True:
+            try:
+                await self._follow()
+            except* (UserError, TimeoutError, OSError) as errors:
+                if not self.lost_since:
+                    self.lost_since = datetime.now(UTC).isoformat()
+                    cause = str(errors.exceptions[0]) or f"Kafka at {self._cluster.address} does not answer."
+                    _log.warning("%s Trying again", cause)
+            await asyncio.sleep(_PROBE_S)
+
+    async def _follow(self) -> None:
+        fleet, caught_up = Fleet(_INTERVALS_A_TIMELINE), {name: asyncio.Event() for name in _DECODERS}
+        await self._check_topics()
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._probe())
+            for name in _DECODERS:
+                tasks.create_task(self._read(name, fleet, caught_up[name]))
+            await caught_up["status"].wait()
+            await caught_up["events"].wait()
+            if self.lost_since:
+                _log.info("Kafka is back")
+            self.fleet, self.lost_since = fleet, None
+
+    async def _read(self, name: str, fleet: Fleet, caught_up: asyncio.Event) -> None:
+        last, decode = _INTERVALS_A_PARTITION if name == "states" else None, _DECODERS[name]
+        async with contextlib.aclosing(read_topic(self._cluster, name, last=last, follow=True)) as batches:
+            await anext(batches)
+            async for records in batches:
+                if not records:
+                    caught_up.set()
+                for record in records:
+                    key = b"%d/%b" % (record.partition, record.key or b"")
+                    if record.value is None and name == "status":
+                        fleet.delete_status(key)
+                    with contextlib.suppress(msgspec.DecodeError, ValueError, TypeError):
+                        fleet.add(decode(record.value or b""), key)
+                await asyncio.sleep(0)
+
+    async def _check_topics(self) -> None:
+        earlier, self.missing_topics = self.missing_topics, await missing_topics(self._cluster)
+        if self.missing_topics and not earlier:
+            _log.warning("%s", self.missing_topics)
+
+    async def _probe(self) -> None:
+        while not (partitions := await partitions_of(self._cluster, "events")):
+            await self._check_topics()
+            await asyncio.sleep(_PROBE_S)
+        self.missing_topics = None
+        async with self._cluster.consumer() as consumer:
+            while True:
+                await check_answers(self._cluster, consumer, partitions, _ANSWER_S)
+                await asyncio.sleep(_PROBE_S)
