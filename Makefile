@@ -8,17 +8,23 @@ BIN := .venv/bin
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml constraints.txt
+# What Gustline itself needs, without the tools for development.
+.venv/runtime: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Gustline needs Python 3.11 or newer: run make PYTHON=python3.11")'
-	@echo 'Installing into .venv, which takes a few minutes.'
+	@echo 'Installing Gustline into .venv.'
 	@$(PYTHON) -m venv .venv
-	@$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	@echo 'Compiling the numerical kernels, which takes a few minutes too.'
-	@$(BIN)/python -m compileall -q connectors detectors streams
+	@$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	@echo 'Compiling the numerical kernels, which takes a few minutes.'
+	@$(BIN)/python -m compileall -q connectors detectors gustline streams
 	@$(BIN)/python -m connectors.simulators.demo_data & $(BIN)/python -m streams.pipeline.precompile && wait $$!
 	@touch $@
 
-demo: install
+.venv/installed: .venv/runtime
+	@echo 'Installing the tools for tests and linting.'
+	@$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@touch $@
+
+demo: .venv/runtime
 	$(BIN)/gustline demo --once
 
 # Fetches Kafka's jars, so that the tests themselves need no network.

@@ -81,7 +81,7 @@ def test_a_read_only_install_compiles_once_into_the_users_cache_and_runs_without
 
     runs = [("cache", "first"), ("cache", "second"), ("no-cache", "third")]
     assert [compiles(cache, "simulate", out, "--rig") for cache, out in runs] == [True, False, True]
-    code = "import numpy, detectors.load as load; print(load.best_split(numpy.arange(50) // 20 > 0).index)"
+    code = "import numpy, gustline; print(gustline.load.best_split(numpy.arange(50) // 20 > 0).index)"
     for cache in ("cache", "no-cache"):
         env = clean_environment(XDG_CACHE_HOME=str(tmp_path / cache), NUMBA_CACHE_DIR="")
         assert subprocess.check_output([python, "-c", code], cwd=tmp_path, env=env, text=True) == "20\n"

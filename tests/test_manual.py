@@ -14,7 +14,12 @@ from connectors.farm_file.farm import Farm, load_farm
 from streams.monitors.registry import Monitors
 from tests.harness.processes import GUSTLINE, ROOT, clean_environment
 
-PAGES = [ROOT / "README.md", ROOT / "firmware" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "firmware" / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+]
 
 
 def blocks(language, *pages):
@@ -25,10 +30,38 @@ def blocks(language, *pages):
     ]
 
 
-@pytest.mark.parametrize("code", blocks("python"), ids=lambda code: re.search(r"detectors\.\w+", code)[0])
-def test_python_examples_print_what_their_comments_say(code, capsys):
+METHOD_PAGES = [page for page in PAGES if page.name not in ("python.md", "tutorial.md", "README.md")]
+
+
+def run_python(code, capsys):
     exec(code, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", code) != []
+
+
+def run_shell(script, folder):
+    env = clean_environment(PATH=f"{Path(GUSTLINE).parent}:{os.environ['PATH']}")
+    result = subprocess.run(["bash", "-ec", script], cwd=folder, env=env, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize(
+    "code", blocks("python", *METHOD_PAGES), ids=lambda code: re.search(r"gustline\.\w+", code)[0]
+)
+def test_python_examples_print_what_their_comments_say(code, capsys):
+    run_python(code, capsys)
+
+
+@pytest.mark.filterwarnings("ignore::gustline.DataWarning")
+def test_the_tutorial_and_the_python_page_give_what_they_say(tmp_path, capsys, monkeypatch):
+    tutorial = ROOT / "docs" / "tutorial.md"
+    _installation, *steps = blocks("sh", tutorial)
+    printed = " ".join(run_shell("".join(steps), tmp_path).split())
+    quoted = [line for block in blocks("text", tutorial) for line in block.splitlines()]
+    assert [line for line in quoted if " ".join(line.split()) not in printed] == []
+    assert "Gear oil has run" in (tmp_path / "report.html").read_text()
+    monkeypatch.chdir(tmp_path)
+    run_python("".join(blocks("python", ROOT / "docs" / "python.md")), capsys)
 
 
 def test_farm_files_load(tmp_path):
@@ -50,12 +83,9 @@ def test_messages_decode():
 
 def test_the_readmes_own_data_commands_find_the_planted_faults(tmp_path):
     script = blocks("sh", ROOT / "README.md")[1].replace(". .venv/bin/activate", "")
-    env = clean_environment(PATH=f"{Path(GUSTLINE).parent}:{os.environ['PATH']}")
-    output = subprocess.run(
-        ["bash", "-ec", script], cwd=tmp_path, env=env, capture_output=True, text=True, check=True
-    )
-    assert "Gear oil has run" in output.stdout
-    assert output.stdout.count("The MPPT gain rose") == 2
+    printed = run_shell(script, tmp_path)
+    assert "Gear oil has run" in printed
+    assert printed.count("The MPPT gain rose") == 2
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

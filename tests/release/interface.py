@@ -22,8 +22,10 @@ from streams.cli import app
 from streams.monitors.registry import MONITORS
 from tests.harness.processes import ROOT
 
+_METHODS = ("kernel", "multimode", "hmm", "ensemble", "load", "scoring")
 PUBLIC_MODULES = [
-    f"detectors.{name}" for name in ("kernel", "multimode", "hmm", "ensemble", "load", "scoring")
+    "gustline",
+    *(f"{package}.{name}" for package in ("gustline", "detectors") for name in _METHODS),
 ]
 _BOUNDS = {"ge": min, "gt": min, "min_length": min, "le": max, "lt": max, "max_length": max}
 
@@ -67,7 +69,7 @@ def _python():
 
 
 def _member(path, member):
-    if not callable(member):
+    if not callable(member) or (inspect.isclass(member) and issubclass(member, Exception)):
         yield path, {}
         return
     parameters = inspect.signature(member).parameters.values()
