@@ -1,0 +1,69 @@
+"""Makes the pictures in docs/pictures: one finding of each monitor, as the product's own report shows it.
+
+Run `python -m tests.harness.pictures` after a change to the report's look. It needs Chromium and its driver.
+"""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from selenium.webdriver.common.by import By
+
+from connectors.contract.samples import Block
+from connectors.contract.times import DAY, SECOND
+from connectors.farm_file.farm import Farm
+from connectors.simulators.farm import simulate_farm
+from connectors.simulators.generator import SensorFault, simulate_generator
+from connectors.simulators.rig import simulate_rigs
+from connectors.simulators.structure import simulate_structures
+from streams.monitors.registry import Monitors
+from streams.pipeline.replay import replay
+from streams.web.reports import replay_report
+from tests.harness.browser import chromium, emulate
+from tests.harness.processes import ROOT
+
+FOLDER = ROOT / "docs" / "pictures"
+
+
+def faulty_turbines() -> dict[str, Block]:
+    """Simulate one turbine for each monitor, with a fault that this monitor should find."""
+    hot_oil, retuned, healthy = simulate_farm(turbines=3, days=60, step_s=600, seed=0).turbines.values()
+    return {
+        "condition": hot_oil,
+        "control": retuned,
+        "structure": simulate_structures(turbines=1, days=5, rate_hz=1, seed=1).turbines["T01"][
+            : 4 * DAY // SECOND
+        ],
+        "generator": simulate_generator(0, 3, [SensorFault("stator_b_amps", 2, 10)])[0],
+        "actuator": simulate_rigs(turbines=1, seconds=60, seed=0).turbines["T01"],
+        "quality": with_stuck_sensor(healthy, "gear_oil_temp_c"),
+    }
+
+
+def with_stuck_sensor(block: Block, channel: str) -> Block:
+    """Hold a channel at one reading from a moment of production onwards."""
+    producing = np.flatnonzero(block.values[:, block.channels.index("power_kw")] > 500)
+    first, column = producing[len(producing) // 2], block.channels.index(channel)
+    values = block.values.copy()
+    values[first:, column] = values[first, column]
+    return Block(block.times, block.channels, values)
+
+
+def main() -> None:
+    """Replay each turbine, open its report, and save a screenshot of its one finding."""
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    for monitor, block in faulty_turbines().items():
+        result = replay(Monitors(Farm()), {"T01": block})
+        (finding,) = {event.data.finding for event in result.events() if event.data.monitor == monitor}
+        with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+            page = Path(folder) / "report.html"
+            page.write_text(replay_report("Simulated farm", [], result), encoding="utf-8")
+            emulate(browser, width=860, height=2000)
+            browser.get(page.as_uri())
+            picture = browser.find_element(By.ID, f"f{finding}").screenshot_as_png
+        (FOLDER / f"{monitor}.png").write_bytes(picture)
+        print(f"{monitor}.png: {len(picture) // 1000} kB", flush=True)
+
+
+if __name__ == "__main__":
+    main()
