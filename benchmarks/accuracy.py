@@ -1,4 +1,4 @@
-"""Every monitor's scores, on real and on simulated data, apart. docs/accuracy.md holds what this prints."""
+"""Print every monitor's scores, separately for real and simulated data. docs/accuracy.md records the results."""
 
 import argparse
 import subprocess
@@ -13,7 +13,7 @@ _REAL = {
     "Actuator": ("actuator_accuracy", "servo"),
 }
 _SIMULATED = {
-    "Condition": ["condition_accuracy", "condition_dial"],
+    "Condition": ["condition_accuracy", "condition_false_alarms"],
     "Quality": ["fleet_accuracy"],
     "Control": ["multimode_cases", "control_live"],
     "Structure": ["structure_regimes", "structure_live --seed 200 --trials 6"],
@@ -23,10 +23,12 @@ _SIMULATED = {
 
 
 def run(module: str, *arguments: str | Path) -> None:
+    """Run one benchmark module in its own process."""
     subprocess.run([sys.executable, "-m", f"benchmarks.{module}", *arguments], check=True)
 
 
 def main() -> None:
+    """Score the real data sets that are present, and then the simulated ones."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public data sets")
     data = parser.parse_args().data

@@ -1,4 +1,4 @@
-"""The actuator's methods on the simulated rig. With a folder, the live monitor on the real servo's step runs."""
+"""Score the actuator methods on the simulated rig or, given a folder, the live monitor on real servo runs."""
 
 import argparse
 import itertools
@@ -19,20 +19,26 @@ from streams.monitors.actuator.monitor import ActuatorMonitor
 from streams.monitors.actuator.settings import ActuatorSettings
 from streams.monitors.interface import TurbineContext
 
+# In samples: the length of a series, the position of its change, and the tolerance for locating it.
 LENGTH, CHANGE, WITHIN = 2000, 1000, 200
 
 
 def events_of(block: Block) -> list[Event]:
+    """Return the events that a new actuator monitor emits for the block."""
     monitor = ActuatorMonitor(TurbineContext("farm", "T01", Ratings()), ActuatorSettings())
     return [output for output in monitor.take(block) if isinstance(output, Event)]
 
 
-def seconds(stamp: str) -> float:
-    return (from_rfc3339(stamp) - START) / SECOND
+def seconds(timestamp: str) -> float:
+    """Convert an RFC 3339 timestamp to seconds since the start of the simulation."""
+    return (from_rfc3339(timestamp) - START) / SECOND
 
 
-def verdicts(seed: int, count: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Three of four series change. For each method, its strength and its place in each."""
+def detections(seed: int, count: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Run each offline method on `count` series, of which three in four have a load change.
+
+    Return which series changed and, for each method, the strength and position of its best change in each series.
+    """
     changed = np.arange(count) % 4 > 0
     found: dict[str, list[tuple[float, int]]] = {"mean": [], "spread": [], "response": []}
     for number in range(count):
@@ -46,18 +52,22 @@ def verdicts(seed: int, count: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     return changed, {name: np.array(pairs).T for name, pairs in found.items()}
 
 
-def hindsight(seed: int, count: int) -> None:
-    """The paper gives no threshold, so its splits get the best one on other series."""
-    (known, trial), (changed, found) = verdicts(seed + count, count // 8), verdicts(seed, count)
+def offline(seed: int, count: int) -> None:
+    """Print the offline methods' accuracy.
+
+    The paper gives no threshold, so its two methods get the one that scores best on a separate set of series.
+    """
+    (known, trial), (changed, found) = detections(seed + count, count // 8), detections(seed, count)
     for name, (strength, place) in found.items():
-        limits = np.r_[0, trial[name][0]] if name != "response" else [0]
-        limit = max(limits, key=lambda limit: np.mean((trial[name][0] > limit) == known))
-        right = (strength > limit) == changed
+        thresholds = np.r_[0, trial[name][0]] if name != "response" else [0]
+        threshold = max(thresholds, key=lambda threshold: np.mean((trial[name][0] > threshold) == known))
+        right = (strength > threshold) == changed
         dated = right & (~changed | (np.abs(place - CHANGE) <= WITHIN))
         print(f"{name}: accuracy {right.mean():.3f}; {dated.mean():.3f} if it must be dated within a second")
 
 
 def live(seed: int) -> None:
+    """Print the live monitor's detection rate and delay, and its false alarms in ten healthy hours."""
     delays, once = [], 0
     for trial in range(200):
         at = 20 * RATE_HZ + 37 * trial
@@ -76,12 +86,13 @@ def live(seed: int) -> None:
 
 
 def servo_loads(path: Path) -> list[list[pl.DataFrame]]:
-    """Each load's runs, from the lightest to the heaviest."""
+    """Return the servo's runs grouped by load, from the lightest to the heaviest."""
     table = pl.read_csv(path, infer_schema_length=None).with_columns(load=pl.col("mass_kg") * pl.col("arm_m"))
     return [load.partition_by("run") for load in table.sort("load", maintain_order=True).partition_by("load")]
 
 
 def joined(runs: list[pl.DataFrame]) -> Block:
+    """Concatenate runs into one block, starting one every six seconds."""
     times = np.concatenate(
         [START + ((run["t"].to_numpy() + 6 * n) * SECOND).astype(np.int64) for n, run in enumerate(runs)]
     )
@@ -89,6 +100,7 @@ def joined(runs: list[pl.DataFrame]) -> Block:
 
 
 def servo(folder: Path) -> None:
+    """Print the events on reordered runs with one load, and on a switch between the extreme loads."""
     loads = servo_loads(next(folder.glob("*brutal*")))
     orders = [list(runs) * 3 for load in loads for runs in itertools.islice(itertools.permutations(load), 24)]
     print(
@@ -103,6 +115,7 @@ def servo(folder: Path) -> None:
 
 
 def main() -> None:
+    """Run the benchmark that the command line selects."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--seed", type=int, default=200_000)
@@ -111,7 +124,7 @@ def main() -> None:
     if arguments.folder:
         servo(arguments.folder)
     else:
-        hindsight(arguments.seed, arguments.series)
+        offline(arguments.seed, arguments.series)
         live(arguments.seed)
 
 

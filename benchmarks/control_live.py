@@ -1,4 +1,4 @@
-"""The live control monitor on the simulated turbine at 8 s: modes, planted changes, and healthy days."""
+"""Score the live control monitor on simulated 8 s data: mode accuracy, injected changes and false findings."""
 
 import argparse
 
@@ -21,13 +21,13 @@ MODE_OF = dict(zip(DESIGN, ("minimum-speed", "mppt", "rated-speed", "rated-power
 
 
 def watch(block: Block) -> list[Output]:
-    """Without the logged limit, so that curtailment must be seen in the power."""
+    """Return a new monitor's outputs. The power limit is withheld, so curtailment must be inferred from power."""
     rows = block.only(tuple(name for name in block.channels if name != "power_limit_kw"))
     return ControlMonitor(TurbineContext("farm", "T01", Ratings()), ControlSettings()).take(rows)
 
 
 def published_states(times: Ints, outputs: list[Output]) -> Ints:
-    """-1 where none was published, which counts as wrong."""
+    """Return each row's published state as an index into `STATES`, or -1, which counts as wrong."""
     states = np.full(len(times), -1)
     for out in outputs:
         if isinstance(out, Interval):
@@ -38,8 +38,11 @@ def published_states(times: Ints, outputs: list[Output]) -> Ints:
 
 
 def planted_trial(seed: list[int], parameter: str, factor: float) -> tuple[list[Event], float, float] | None:
-    """The events, the minutes in the mode until the first, and its onset's error in minutes. None unless the
-    mode ran for two hours before the change and after it."""
+    """Inject one parameter change, and return the events, the detection delay and the onset error.
+
+    Both times are in minutes spent in the parameter's mode. The result is None unless that mode ran for two hours
+    before the change and two hours after it.
+    """
     retune = Retune(5 * 86_400, parameter, factor)
     block, states = simulate_turbine(np.random.default_rng(seed), 10 * ROWS_A_DAY, STEP_S, [retune])
     in_mode = block.times[states == STATES.index(MODE_OF[parameter])]
@@ -49,13 +52,14 @@ def planted_trial(seed: list[int], parameter: str, factor: float) -> tuple[list[
     events = [out for out in watch(block) if isinstance(out, Event)]
     if not events:
         return events, np.inf, np.inf
-    # Both are counted in the mode's own time: an onset cannot be seen while the mode is away.
+    # Only time in the mode counts, because a change cannot be observed while the turbine is in another mode.
     raised, onset = in_mode.searchsorted([from_rfc3339(events[0].time), from_rfc3339(events[0].data.onset)])
     first = len(in_mode) - len(since)
     return events, (raised - first) * STEP_S * SECOND / MINUTE, abs(onset - first) * STEP_S * SECOND / MINUTE
 
 
 def main() -> None:
+    """Print the scores on healthy turbines, and then for a 3 % change in each parameter."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--trials", type=int, default=20)
@@ -80,7 +84,7 @@ def main() -> None:
         delays, errors = np.array([trial[1:] for trial in trials]).T
         print(
             f"3 % in {parameter}: exactly one event in {once} of {len(trials)}; minutes in the mode until raised: "
-            f"median {np.median(delays):.0f}, most {delays.max():.0f}; onset off by {errors.max():.0f} at most"
+            f"median {np.median(delays):.0f}, max {delays.max():.0f}; onset off by {errors.max():.0f} at most"
         )
 
 

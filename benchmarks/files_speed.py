@@ -1,4 +1,4 @@
-"""`analyze` beside polars merely reading the same CSV, and start-up beside importing numba. Simulated."""
+"""Time `analyze` against polars only reading the same simulated CSV file, and start-up against importing numba."""
 
 import subprocess
 import sys
@@ -17,7 +17,7 @@ _TURBINES, _ROWS_A_DAY = 4, 10_800
 
 
 def write(path: Path, days: int) -> None:
-    """Four turbines with 20 channels at 8 s, interleaved."""
+    """Write a CSV file of four interleaved turbines, each with 20 channels at 8 s."""
     import polars as pl
 
     from benchmarks.fleet_data import twenty_channels
@@ -30,6 +30,7 @@ def write(path: Path, days: int) -> None:
 
 
 def rows() -> Iterator[Row]:
+    """Yield the timings for a large file, for `--help` and for a small file."""
     with tempfile.TemporaryDirectory() as folder:
         files = {days: Path(folder, f"{days}.csv") for days in (1, 15, 150)}
         for days, path in files.items():

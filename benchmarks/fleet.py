@@ -1,4 +1,4 @@
-"""One worker under a simulated fleet in real time, through midnight, and another taking over after a kill."""
+"""Load-test one worker with a simulated fleet in real time, across midnight, then kill it and time the recovery."""
 
 import argparse
 import bisect
@@ -20,7 +20,10 @@ _SCRAPE_S = 15
 
 
 class Load(threading.Thread):
-    """Sends each step's rows spread over the step. `sent` has the running total and when each part left."""
+    """A thread that sends the fleet's rows in real time, spread evenly over each sampling interval.
+
+    `sent` has the running total of messages and the time of sending, for each batch.
+    """
 
     def __init__(self, site: Site, fleet: Fleet) -> None:
         super().__init__(daemon=True)
@@ -29,6 +32,7 @@ class Load(threading.Thread):
         self.stopping = threading.Event()
 
     def run(self) -> None:
+        """Send until `stopping` is set."""
         due, total = time.monotonic(), 0
         for tick in self._fleet.ticks(10_000):
             for part in range(_SENDS_A_STEP):
@@ -40,20 +44,21 @@ class Load(threading.Thread):
 
 
 def timed_get(service: Service, path: str) -> float:
+    """Return the seconds that an HTTP request takes."""
     started = time.monotonic()
     assert service.get(path)[0] == 200
     return time.monotonic() - started
 
 
 def scrape(worker: WorkerProcess, load: Load, seconds: list[float]) -> None:
-    """As Prometheus would, until the worker is killed."""
+    """Scrape the metrics as Prometheus would until the worker is killed, appending each duration to `seconds`."""
     with contextlib.suppress(OSError):
         while not load.stopping.wait(_SCRAPE_S):
             seconds.append(timed_get(worker, "/metrics"))
 
 
 def watch(worker: WorkerProcess, load: Load, seconds: float) -> tuple[float, float]:
-    """The longest that a row waited, at most, and the most memory in MB."""
+    """Observe the worker, and return an upper bound on a row's wait in seconds and the peak memory in MB."""
     process, end = psutil.Process(worker.process.pid), time.monotonic() + seconds
     longest = memory = 0.0
     handled = worker.metric("gustline_messages_total")
@@ -68,9 +73,10 @@ def watch(worker: WorkerProcess, load: Load, seconds: float) -> tuple[float, flo
 
 
 def main() -> None:
+    """Run the load test against a temporary local broker."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--turbines", type=int, default=10_000)
-    parser.add_argument("--seconds", type=int, default=75, help="one period; the run has ten")
+    parser.add_argument("--seconds", type=int, default=75, help="the length of each of the run's ten periods")
     arguments = parser.parse_args()
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -78,7 +84,10 @@ def main() -> None:
         Site(brokers.address, Path(folder), kafka=f"partitions = {PARTITIONS}", worker="") as site,
     ):
         fleet = Fleet(site, arguments.turbines, before_midnight_s=arguments.seconds)
-        print(f"A turbine's checkpoint: head {fleet.head_bytes} bytes, archive {fleet.archive_bytes} bytes")
+        print(
+            f"A turbine's checkpoint: hot state {fleet.hot_state_bytes} bytes, "
+            f"cold state {fleet.cold_state_bytes} bytes"
+        )
         worker, load = site.start_worker().ready(), Load(site, fleet)
         load.start()
         scrapes: list[float] = []
@@ -92,11 +101,14 @@ def main() -> None:
         print(f"{count:.0f} checkpoints, of {mean_s:.2f} s and {mean_mb:.1f} MB on average")
         print(f"A whole scrape took {max(scrapes):.1f} s at most")
         worker.kill()
-        killed, heir = time.monotonic(), site.start_worker().ready()
+        killed, successor = time.monotonic(), site.start_worker().ready()
         wait_for(
-            lambda: heir.metric("gustline_messages_total") and not heir.metric("gustline_lag_messages"), "it"
+            lambda: (
+                successor.metric("gustline_messages_total") and not successor.metric("gustline_lag_messages")
+            ),
+            "the new worker to catch up",
         )
-        turbines = heir.metric("gustline_turbines")
+        turbines = successor.metric("gustline_turbines")
         print(
             f"From the kill to a new worker with {turbines:.0f} turbines and no lag: {time.monotonic() - killed:.1f} s"
         )

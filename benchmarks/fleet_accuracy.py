@@ -1,4 +1,4 @@
-"""The control and quality monitors behind the whole intake: on real turbines given a folder, else on simulated ones."""
+"""Score the control and quality monitors through the whole pipeline, on a folder of real data or on simulated data."""
 
 import sys
 from collections import Counter
@@ -16,12 +16,13 @@ from streams.pipeline.replay import replay
 
 
 def raised(turbines: dict[str, Block]) -> list[tuple[str, str]]:
+    """Return the kind and channel of each finding raised by a monitor other than the condition monitor."""
     findings = [event.data for event in replay(Monitors(Farm()), turbines).events()]
     return [(f.kind, f.channel) for f in findings if f.status == "raised" and f.monitor != "condition"]
 
 
 def stuck_found(block: Block, seed: int, count: int) -> int:
-    """One sensor stands still for twelve hours in which the turbine produces."""
+    """Freeze a random sensor for twelve hours of production, `count` times, and return how many are found."""
     rng, found = np.random.default_rng(seed), 0
     names = [
         name for name in block.channels if name.endswith(("wind_speed_ms", "bearing_temp_c", "oil_temp_c"))
@@ -36,6 +37,7 @@ def stuck_found(block: Block, seed: int, count: int) -> int:
 
 
 def real(data: Path) -> None:
+    """Print the findings on unmodified turbines, on injected stuck sensors, and on two turbines joined in sequence."""
     for folder in ("edp", "la-haute-borne", "hfj"):
         turbines = turbines_of(data, folder, "R807??.csv.gz" if "haute" in folder else "*.gz")
         print(f"{folder}, untouched: {dict(Counter(raised(turbines))) or 'no finding'}")
@@ -56,6 +58,7 @@ def real(data: Path) -> None:
 
 
 def simulated() -> None:
+    """Print the findings on ten healthy turbine-years, and the injected stuck sensors that are found."""
     turbines = simulate_farm(turbines=10, days=365, step_s=600, seed=77, healthy=True).turbines
     print(f"Ten healthy turbine-years: {dict(Counter(raised(turbines))) or 'no finding'}")
     print(

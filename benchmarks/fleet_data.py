@@ -1,4 +1,4 @@
-"""A simulated fleet with 20 channels a turbine, whose checkpoints are full-grown from the start."""
+"""A simulated fleet with 20 channels per turbine, whose checkpoints have their steady-state size from the start."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -23,6 +23,7 @@ STEP_S = 8
 
 
 def twenty_channels(days: int, step_s: int) -> Block:
+    """Return a healthy turbine's SCADA rows, padded to 20 channels with noisy copies of a temperature."""
     block = simulate_farm(turbines=1, days=days, step_s=step_s, seed=0, healthy=True).turbines["T01"]
     extra = CHANNELS - len(block.channels)
     noise = np.random.default_rng(0).normal(0, 1, (len(block), extra))
@@ -32,7 +33,10 @@ def twenty_channels(days: int, step_s: int) -> Block:
 
 
 class Fleet:
-    """Its rows go on from `before_midnight_s` ahead of a midnight, after 420 days that are already stored."""
+    """Writes checkpoints that cover 420 days for each turbine, and supplies the messages that follow them.
+
+    The messages start `before_midnight_s` seconds before a midnight.
+    """
 
     def __init__(self, site: Site, turbines: int, before_midnight_s: int) -> None:
         self.names = [f"T{number:05}" for number in range(turbines)]
@@ -60,7 +64,7 @@ class Fleet:
         site.send(records, "checkpoints")
 
     def ticks(self, count: int) -> Iterator[list[dict[str, Any]]]:
-        """For each step, every turbine's message."""
+        """Yield every turbine's message for each of the next `count` sampling intervals."""
         for row in self._rows[:count].rows():
             template = encode_row("@", row)
             yield [

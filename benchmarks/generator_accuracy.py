@@ -1,4 +1,4 @@
-"""The generator's ensemble and its live monitor on the simulator. With a folder, on the laboratory's runs."""
+"""Score the generator's ensemble and live monitor on the simulator or, given a folder, on laboratory recordings."""
 
 import argparse
 from collections.abc import Sequence
@@ -21,23 +21,30 @@ from streams.monitors.generator.settings import GeneratorSettings
 from streams.monitors.generator.training import batch_of, labelled_patterns
 from streams.monitors.interface import TurbineContext
 
+# The paper's scenario, with each faulty reading missing from half a second after its fault starts.
 INCOMPLETE = [SensorFault(f.channel, f.at_s, f.until_s, missing_s=f.at_s + 0.5) for f in PAPER_SCENARIO]
 
 
 def monitor() -> GeneratorMonitor:
+    """Return a generator monitor that has seen no data."""
     return GeneratorMonitor(TurbineContext("farm", "T01", Ratings()), GeneratorSettings())
 
 
 def events_of(block: Block) -> list[Event]:
+    """Return the events that a new generator monitor emits for the block."""
     return [output for output in monitor().take(block) if isinstance(output, Event)]
 
 
-def seconds(stamp: str) -> float:
-    return (from_rfc3339(stamp) - START) / 1e6
+def seconds(timestamp: str) -> float:
+    """Convert an RFC 3339 timestamp to seconds since the start of the simulation."""
+    return (from_rfc3339(timestamp) - START) / 1e6
 
 
 def recordings(seed: int, sensors: int, runs: int) -> list[tuple[Floats, Ints]]:
-    """Runs at winds below, at and above synchronous speed, with a load step and faults of the first sensors."""
+    """Return labelled patterns from runs below, at and above synchronous speed.
+
+    Each run has a load step, and then a fault in each of the first `sensors` sensors.
+    """
     made = []
     for run in range(runs):
         rng = np.random.default_rng([seed, sensors, run])
@@ -50,6 +57,10 @@ def recordings(seed: int, sensors: int, runs: int) -> list[tuple[Floats, Ints]]:
 
 
 def table_3(seed: int) -> Ensemble:
+    """Print the equivalent of the paper's Table 3, and return the trained ensemble.
+
+    The ensemble learns three batches in turn. Figures in brackets are accuracies without the PCA projection.
+    """
     batches = [batch_of(recordings(seed, sensors, 10)) for sensors in (3, 6, 9)]
     tests = []
     for sensors in (3, 6, 9):
@@ -72,6 +83,7 @@ def table_3(seed: int) -> Ensemble:
 
 
 def scenario(seed: int, model: Ensemble) -> None:
+    """Print the scores on the paper's three-fault scenario, with complete and with missing readings."""
     delays, exact, false, right = [], 0, [], []
     for run in range(seed + 100, seed + 110):
         block, classes = simulate_generator(run, 20, PAPER_SCENARIO)
@@ -79,15 +91,15 @@ def scenario(seed: int, model: Ensemble) -> None:
         wanted = [(status, f.channel) for f in PAPER_SCENARIO for status in ("raised", "cleared")]
         exact += [(event.data.status, event.data.channel) for event in events] == wanted
         delays += [seconds(e.time) - f.at_s for e, f in zip(events[::2], PAPER_SCENARIO, strict=False)]
-        truth, features, judged = _patterns(block, classes)
-        false.append([np.mean(found[truth == 0] > 0) for found in (classify(model, features), judged)])
-        truth, features, judged = _patterns(*simulate_generator(run, 20, INCOMPLETE))
+        truth, features, classified = _patterns(block, classes)
+        false.append([np.mean(found[truth == 0] > 0) for found in (classify(model, features), classified)])
+        truth, features, classified = _patterns(*simulate_generator(run, 20, INCOMPLETE))
         projected, whole = classify(model, features), np.isfinite(features).all(axis=1)
         imputed = classify(model, np.where(np.isfinite(features), features, model.members[-1].pca.mean))
         right.append(
             [
                 np.mean(found == truth)
-                for found in (np.where(whole, projected, -1), imputed, projected, judged)
+                for found in (np.where(whole, projected, -1), imputed, projected, classified)
             ]
         )
     print(
@@ -106,18 +118,20 @@ def scenario(seed: int, model: Ensemble) -> None:
 
 
 def _patterns(block: Block, classes: Ints) -> tuple[Ints, Floats, Ints]:
-    """From the end of the observers' start: the true classes, the features, and the classes that `history` gives."""
+    """Return the true classes, the features and the classes from `history`, once the observers have settled."""
     patterns = Observers().take(block.times, block.only(INPUTS).values)
-    times, judged = patterns.times[100:], np.zeros(len(patterns.times) - 100, np.int64)
+    times, classified = patterns.times[100:], np.zeros(len(patterns.times) - 100, np.int64)
     for _, fields, _ in monitor().history(block):
-        judged[(times > from_rfc3339(fields["start"])) & (times <= from_rfc3339(fields["end"]))] = (
+        classified[(times > from_rfc3339(fields["start"])) & (times <= from_rfc3339(fields["end"]))] = (
             CLASSES.index(fields["class"])
         )
-    return classes[np.searchsorted(block.times, times) - 1], features_of(patterns.residuals[100:]), judged
+    return classes[np.searchsorted(block.times, times) - 1], features_of(patterns.residuals[100:]), classified
 
 
 def limits(seed: int) -> None:
-    def named(faults: Sequence[SensorFault], length: float) -> str:
+    """Print how often small steps and slow drifts are attributed to the right sensor."""
+
+    def isolated(faults: Sequence[SensorFault], length: float) -> str:
         counts = [0, 0, 0]
         for number, fault in enumerate(faults):
             events = events_of(
@@ -127,21 +141,21 @@ def limits(seed: int) -> None:
             )
             raised = [event.data.channel for event in events if event.data.status == "raised"]
             counts[SENSORS.index(fault.channel) // 3] += raised == [fault.channel]
-        return f"named once in {counts} of 9 trials for each group"
+        return f"isolated exactly once in {counts} of 9 trials for each group"
 
     for size in (0.01, 0.015, 0.02, 0.025, 0.03):
         print(
             f"A step of {size:.1%} of the rated peak:",
-            named([SensorFault(s, 3, 5, size) for s in SENSORS * 3], 5),
+            isolated([SensorFault(s, 3, 5, size) for s in SENSORS * 3], 5),
             flush=True,
         )
     for length in (5, 50, 200):
         drifts = [SensorFault(s, 3, 3 + length, 0.05, drift=True) for s in SENSORS * 3]
-        print(f"A drift of {5 / length:g} % a second:", named(drifts, 3 + length), flush=True)
+        print(f"A drift of {5 / length:g} % a second:", isolated(drifts, 3 + length), flush=True)
 
 
 def laboratory(path: Path, phase: int | None = None, from_s: float = 0.5) -> Block:
-    """One run's stator currents, with 5 % of their peak added to one phase."""
+    """Read one laboratory run's stator currents, and add 5 % of their peak to `phase` from `from_s` on."""
     values = pl.read_csv(path).to_numpy()[:, 1:].copy()
     if phase is not None:
         values[round(from_s * 18_000) :, phase] += 0.05 * np.sqrt(2 * np.mean(values**2))
@@ -149,6 +163,7 @@ def laboratory(path: Path, phase: int | None = None, from_s: float = 0.5) -> Blo
 
 
 def main() -> None:
+    """Run the benchmark that the command line selects."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--seed", type=int, default=5000)

@@ -1,4 +1,4 @@
-"""NIPALS beside open-nipals, and training beside scikit-learn. Simulated."""
+"""Time NIPALS against open-nipals, and network training against scikit-learn, on simulated data."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
 from benchmarks.generator_accuracy import recordings
-from benchmarks.timing import Row, beside
+from benchmarks.timing import Row, compare
 from detectors.arrays import Floats
 from detectors.ensemble import nipals, project
 from detectors.ensemble.network import RATE, train_network
@@ -18,8 +18,8 @@ from streams.monitors.generator.training import batch_of
 EPOCHS = 40
 
 
-def beside_open_nipals() -> Row:
-    """10,000 patterns, of which 750 lack four values, as in the paper's incomplete scenario."""
+def compare_with_open_nipals() -> Row:
+    """Time NIPALS on 10,000 patterns. 750 lack four values, as in the paper's incomplete scenario."""
     rng = np.random.default_rng(0)
     table = (rng.normal(size=(10_000, 8)) * 0.7 ** np.arange(8)) @ rng.normal(size=(8, 18))
     table += rng.normal(0, 0.02, table.shape)
@@ -33,13 +33,13 @@ def beside_open_nipals() -> Row:
         return project(nipals(patterns, 8, tolerance=1e-12), patterns)
 
     peers = {"open-nipals": lambda patterns: NipalsPCA(8).fit(patterns)}
-    return beside(
+    return compare(
         "NIPALS on 10,000 patterns with missing values", ours, peers, table, np.tile(table, (10, 1))
     )
 
 
-def beside_scikit_learn() -> Row:
-    """One shape, with Adam on the whole batch for equally many epochs, in single precision."""
+def compare_with_scikit_learn() -> Row:
+    """Time the training of equal networks: full-batch Adam, equally many epochs, single precision."""
     table, labels = (part[::5] for part in batch_of(recordings(0, 9, 3)))
     latent, rng = project(nipals(table, 9), table).astype(np.float32), np.random.default_rng(0)
     settings = {"alpha": 0, "batch_size": len(latent), "max_iter": EPOCHS, "n_iter_no_change": EPOCHS}
@@ -55,12 +55,13 @@ def beside_scikit_learn() -> Row:
     warnings.simplefilter("ignore", ConvergenceWarning)
     batch, larger = (latent, labels), (np.tile(latent, (10, 1)), np.tile(labels, 10))
     assert np.mean(ours(batch).predict(latent) == theirs(batch).predict(latent)) > 0.98
-    return beside("Training one of the ensemble's networks", ours, {"scikit-learn": theirs}, batch, larger)
+    return compare("Training one of the ensemble's networks", ours, {"scikit-learn": theirs}, batch, larger)
 
 
 def rows() -> Iterator[Row]:
-    yield beside_open_nipals()
-    yield beside_scikit_learn()
+    """Yield both timings."""
+    yield compare_with_open_nipals()
+    yield compare_with_scikit_learn()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The kernel search on ten years of days, beside ruptures and rustures. Simulated.
+"""Time kernel change-point detection on ten simulated years of daily values against ruptures and rustures.
 
 Neither peer has the Laplace kernel, so all use the Gaussian one, and each finds its own median bandwidth.
 """
@@ -9,7 +9,7 @@ import numpy as np
 import ruptures
 import rustures
 
-from benchmarks.timing import Row, beside
+from benchmarks.timing import Row, compare
 from detectors.arrays import Floats
 from detectors.kernel import find_changes
 
@@ -17,15 +17,17 @@ DAYS, PENALTY = 3650, 10.0
 
 
 def signal(days: int) -> Floats:
-    """A step every two years."""
+    """Return unit noise with a step of four standard deviations every two years."""
     return np.random.default_rng(0).normal(size=days) + 4 * (np.arange(days) // 730 % 2)
 
 
 def search(values: Floats, kernel: str = "gaussian") -> list[int]:
+    """Return the change points in the peers' format, which ends with the length of the series."""
     return [*find_changes(values, kernel=kernel, bandwidth="median", penalty=PENALTY).changes, len(values)]
 
 
 def rows() -> Iterator[Row]:
+    """Check that the peers find the same changes, and yield the timing."""
     values = signal(DAYS)
     peers = {
         "ruptures": lambda days: ruptures.KernelCPD("rbf", min_size=2).fit_predict(days, pen=PENALTY),
@@ -33,7 +35,7 @@ def rows() -> Iterator[Row]:
     }
     for peer in peers.values():
         assert list(peer(values)) == search(values) == search(values, "laplace")
-    yield beside("Kernel search on 3,650 days, bandwidth included", search, peers, values, signal(10 * DAYS))
+    yield compare("Kernel search on 3,650 days, bandwidth included", search, peers, values, signal(10 * DAYS))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The time from sending a generator's faulty block to reading its event, beside a bare relay. Simulated."""
+"""Time the path from sending a simulated generator's faulty block to reading its event, against a bare relay."""
 
 import asyncio
 import statistics
@@ -20,7 +20,7 @@ from tests.harness.site import Site
 
 
 async def delay(site: Site, source: str, sink: str, messages: dict[bytes, bytes]) -> float:
-    """The median, one message at a time. Each must be answered under its own key."""
+    """Return the median latency in seconds, sending one message at a time. Each reply must have the same key."""
     answers, delays = read_topic(site.cluster, sink, last=0, follow=True), []
     for _ in range(2):
         await anext(answers)
@@ -36,6 +36,7 @@ async def delay(site: Site, source: str, sink: str, messages: dict[bytes, bytes]
 
 
 def rows() -> Iterator[Row]:
+    """Yield the worker's latency with 200 turbines, and its scaling from 20."""
     block, _ = simulate_generator(0, 2.1, [SensorFault("stator_a_amps", 2, 3)])
     costs = []
     with tempfile.TemporaryDirectory() as folder, Brokers(Path(folder), 1) as brokers:

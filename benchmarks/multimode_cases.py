@@ -1,4 +1,4 @@
-"""The nine simulated cases of Xu et al. (2023): penalties from 10 samples, scores on 100 others."""
+"""Score the nine simulated cases of Xu et al. (2023), tuning the penalties on 10 series and testing on 100 others."""
 
 import argparse
 from collections.abc import Sequence
@@ -14,13 +14,17 @@ from detectors.multimode.solver import modes_given
 
 
 def share_near(points: Sequence[int], targets: Sequence[int]) -> float:
-    """The paper's precision, and with the arguments swapped its recall: within five samples."""
+    """Return the fraction of `points` within five samples of a target.
+
+    This is the paper's precision and, with the arguments swapped, its recall.
+    """
     if not len(points) or not len(targets):
         return float(len(points) == 0)
     return float((np.abs(np.subtract.outer(points, targets)).min(axis=1) <= 5).mean())
 
 
 def scores(case: TorqueCase, process: Process, penalties: Penalties) -> list[float]:
+    """Return precision and recall for mode changes, the same for parameter changes, and the mode accuracy."""
     solution = solve(case.data, process, penalties)
     ours, changed = solution.changes.tolist(), [change.index for change in solution.parameter_changes]
     return [
@@ -31,6 +35,7 @@ def scores(case: TorqueCase, process: Process, penalties: Penalties) -> list[flo
 
 
 def known_parameter_accuracy(case: TorqueCase, process: Process, penalty: float) -> float:
+    """Return the mode accuracy when the solver is given the true parameters."""
     starts = np.array(case.parameter_changes)
     known = Parameters(starts, case.modes[starts], case.values, 0.0)
     starts, modes = modes_given(costs_of(case.data, process), known, penalty)
@@ -38,7 +43,10 @@ def known_parameter_accuracy(case: TorqueCase, process: Process, penalty: float)
 
 
 def run_case(changes: int, sigma: float, as_published: bool, seed: int, tests: int = 100) -> list[float]:
-    """Five scores and the limit, in per cent. The limit has a β of its own, also chosen on the 10 samples."""
+    """Return the five `scores` and the mode accuracy with known parameters, in per cent.
+
+    The last is the limit for the mode accuracy. It has its own penalty β, also chosen on the 10 tuning series.
+    """
     rng = np.random.default_rng([seed, changes, round(sigma * 1000)])
     tuning, testing = ([torque_case(rng, changes, sigma) for _ in range(count)] for count in (10, tests))
     measured = penalties_from_noise(np.concatenate([case.data for case in tuning]), torque_control())
@@ -57,9 +65,12 @@ def run_case(changes: int, sigma: float, as_published: bool, seed: int, tests: i
 
 
 def main() -> None:
+    """Print one row for each noise level and number of parameter changes."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--as-published", action="store_true", help="the costs of Table 2 alone")
+    parser.add_argument(
+        "--as-published", action="store_true", help="use only the costs in the paper's Table 2"
+    )
     arguments = parser.parse_args()
     print("C  sigma  change P, R    parameter P, R  modes  with known parameters")
     for sigma in (0.003, 0.006, 0.012):

@@ -1,4 +1,4 @@
-"""Multi-PELT beside the PELT of ruptures and rustures, which know plain mean changes alone. Simulated."""
+"""Time multi-PELT on simulated data against the PELT of ruptures and rustures, which find only changes in mean."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 import ruptures
 import rustures
 
-from benchmarks.timing import Row, beside
+from benchmarks.timing import Row, compare
 from connectors.simulators.farm import simulate_turbine
 from connectors.simulators.turbine import DESIGN, Retune
 from detectors.arrays import Floats
@@ -20,7 +20,10 @@ PROCESS = torque_control(minimum_speed=(0.5, 0.7), mppt_gain=(0.4, 0.65))
 
 
 def turbine(points: int) -> tuple[Floats, int]:
-    """Scaled speed and torque with three parameter changes in each 150,000 points, and the number of changes."""
+    """Return scaled speed and torque, and the number of mode changes.
+
+    There are three parameter changes in every 150,000 points.
+    """
     moments = np.arange(POINTS // 4, points, POINTS // 3)
     retunes = [Retune(8 * at, "mppt_gain", 1.06 ** (-1) ** number) for number, at in enumerate(moments)]
     block, states = simulate_turbine(np.random.default_rng(0), points, 8, retunes)
@@ -29,6 +32,7 @@ def turbine(points: int) -> tuple[Floats, int]:
 
 
 def mean_changes(points: int, changes: int) -> Floats:
+    """Return a noisy piecewise constant signal with the given number of changes."""
     rng = np.random.default_rng(0)
     levels = np.cumsum(rng.choice([-0.05, 0.05], changes + 1))
     means = levels[np.searchsorted(np.sort(rng.choice(points, changes, replace=False)), np.arange(points))]
@@ -36,7 +40,7 @@ def mean_changes(points: int, changes: int) -> Floats:
 
 
 def search(signal: Floats) -> list[int]:
-    """With one mode whose parameter is the mean, multi-PELT solves the peers' problem."""
+    """Run multi-PELT with one mode whose parameter is the mean, which is the problem that the peers solve."""
     costs = costs_of(
         signal[:, None], Process([Mode("mean", lambda rows: rows[:, 0], lambda rows: 1.0, -1e3, 1e3)], [[1]])
     )
@@ -45,6 +49,7 @@ def search(signal: Floats) -> list[int]:
 
 
 def rows() -> Iterator[Row]:
+    """Check that the peers find the same changes, and yield the timings for one mode and for five."""
     data, changes = turbine(POINTS)
     signal = mean_changes(POINTS, changes)
     peers = {
@@ -58,9 +63,9 @@ def rows() -> Iterator[Row]:
     for peer in peers.values():
         assert list(peer(signal)) == search(signal)
     longer = mean_changes(10 * POINTS, 10 * changes)
-    yield beside("Multi-PELT with one mode on 150,000 points", search, peers, signal, longer)
+    yield compare("Multi-PELT with one mode on 150,000 points", search, peers, signal, longer)
     work = "The whole solver with five modes, while the peer has that one-mode task"
-    yield beside(work, lambda rows: solve(rows, PROCESS, PENALTIES), peers, data, turbine(10 * POINTS)[0])
+    yield compare(work, lambda rows: solve(rows, PROCESS, PENALTIES), peers, data, turbine(10 * POINTS)[0])
 
 
 if __name__ == "__main__":

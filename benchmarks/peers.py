@@ -1,7 +1,7 @@
-"""Consumers that do nothing: `python -m benchmarks.peers faust|aiokafka ADDRESS TOPIC COUNT`.
+"""Minimal Kafka consumers, as baselines for the worker's speed.
 
-Each prints its CPU seconds a message, counted after the first tenth so that starting up is left out.
-`relay ADDRESS TOPIC SINK` copies one topic to another.
+`python -m benchmarks.peers faust|aiokafka ADDRESS TOPIC COUNT` prints the CPU seconds per message, measured after
+the first tenth of the messages to exclude start-up. `relay ADDRESS TOPIC SINK` copies one topic to another.
 """
 
 import asyncio
@@ -18,10 +18,13 @@ import uvloop
 
 
 class Meter:
+    """Measures the CPU time per message."""
+
     def __init__(self, count: int) -> None:
         self._count, self._seen, self._start = count, 0, (0, 0.0)
 
     def add(self, messages: int) -> None:
+        """Count messages. After the last one, print the result and exit the process."""
         self._seen += messages
         if not self._start[0] and self._seen >= self._count // 10:
             self._start = self._seen, time.process_time()
@@ -31,6 +34,7 @@ class Meter:
 
 
 async def plain_faust(address: str, topic: str, meter: Meter) -> None:
+    """Consume with a Faust agent that does nothing."""
     app = faust.App(
         f"peer-{os.getpid()}",
         broker=f"kafka://{address}",
@@ -49,6 +53,7 @@ async def plain_faust(address: str, topic: str, meter: Meter) -> None:
 
 
 async def bare_aiokafka(address: str, topic: str, meter: Meter) -> None:
+    """Consume with aiokafka, and only decode each message's JSON."""
     async with aiokafka.AIOKafkaConsumer(
         topic, bootstrap_servers=address, auto_offset_reset="earliest"
     ) as consumer:
@@ -60,6 +65,7 @@ async def bare_aiokafka(address: str, topic: str, meter: Meter) -> None:
 
 
 async def relay(address: str, topic: str, sink: str) -> None:
+    """Copy every record of `topic` to `sink`."""
     async with (
         aiokafka.AIOKafkaConsumer(topic, bootstrap_servers=address, auto_offset_reset="earliest") as consumer,
         aiokafka.AIOKafkaProducer(bootstrap_servers=address, enable_idempotence=True) as producer,

@@ -1,4 +1,4 @@
-"""Wall time and memory of whole commands."""
+"""Measure the wall time and peak memory of a command."""
 
 import os
 import subprocess
@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 
 class Cost(NamedTuple):
+    """A command's wall time and peak resident memory."""
+
     seconds: float
     megabytes: float
 
 
 def cost_of(*command: str | Path, rounds: int = 1) -> Cost:
-    """The best of some rounds. Memory is that of the largest process."""
+    """Return the cost of the fastest of `rounds` runs. The memory is that of the largest single process."""
     costs = []
     for _ in range(rounds):
         start = time.monotonic()

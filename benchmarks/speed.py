@@ -1,4 +1,4 @@
-"""Every benchmark beside its peer, as the one table in docs/performance.md. Arguments pick some, such as `kernel`."""
+"""Print the table of speeds in docs/performance.md. Arguments such as `kernel` select some of the benchmarks."""
 
 import os
 import subprocess
@@ -8,6 +8,7 @@ _PARTS = ("kernel", "multimode", "structure", "generator", "actuator", "worker",
 
 
 def main() -> None:
+    """Run each benchmark in its own process, with one BLAS thread."""
     print(
         "| Work | Peer | Speed, of the peer's | Time at 10× | Memory at 10× |\n" + "| --- " * 5 + "|",
         flush=True,

@@ -1,4 +1,4 @@
-"""The live structure monitor on the simulated turbine: healthy days, and planted faults."""
+"""Score the live structure monitor on a simulated turbine, when healthy and with injected faults."""
 
 import argparse
 
@@ -22,6 +22,7 @@ FAULTS = {
 
 
 def events_of(structure: Structure) -> list[Event]:
+    """Return the events that a new structure monitor emits for the simulated run."""
     monitor = StructureMonitor(TurbineContext("farm", "T01", Ratings()), StructureSettings())
     return [
         output for hour in structure.hours() for output in monitor.take(hour) if isinstance(output, Event)
@@ -29,12 +30,14 @@ def events_of(structure: Structure) -> list[Event]:
 
 
 def is_named(event: Event, fault: StructureFault) -> bool:
+    """Return whether the event points to the channel or the property that the fault affects."""
     if fault.kind == "stiffness":
         return event.data.unit == "Hz" and event.data.channel.startswith("tower")
     return event.data.channel == ("wind_speed_ms" if fault.kind == "anemometer" else fault.channel)
 
 
 def main() -> None:
+    """Print the false findings, and each fault's detection rate and delay."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rate", type=int, default=25, help="in hertz")
@@ -53,9 +56,12 @@ def main() -> None:
             for events in runs
             if events
         ]
-        once, named = sum(len(events) == 1 for events in runs), sum(is_named(e[0], fault) for e in runs if e)
+        once, isolated = (
+            sum(len(events) == 1 for events in runs),
+            sum(is_named(e[0], fault) for e in runs if e),
+        )
         print(
-            f"{name}: one event in {once} of {len(runs)}, named rightly in {named}, after hours {hours}",
+            f"{name}: one event in {once} of {len(runs)}, correctly isolated in {isolated}, after hours {hours}",
             flush=True,
         )
 

@@ -1,4 +1,4 @@
-"""Held-out wind regimes: `python -m benchmarks.structure_regimes [MHKIT_FOLDER]`. The first 80 % trains."""
+"""Score wind regime classification on held-out data, training on the first 80 percent of each series."""
 
 import argparse
 from pathlib import Path
@@ -19,7 +19,10 @@ MHKIT_CHANNELS = ("TT_ForeAft", "TT_SideSide", "TB_ForeAft", "TB_SideSide", "BL3
 
 
 def paper_variants(means: Floats, high: Ints, split: int, seed: int) -> dict[str, float]:
-    """On the paper's features, minute means. Wind only names the two classes, on the training rows."""
+    """Return the accuracy of the paper's methods on its features, which are one-minute means.
+
+    The wind speed is used only to decide which of the two clusters is high wind, on the training rows.
+    """
     values = (means - means[:split].mean(axis=0)) / means[:split].std(axis=0)
     fitted, everything = Observations(values[:split]), Observations(values)
 
@@ -41,7 +44,10 @@ def paper_variants(means: Floats, high: Ints, split: int, seed: int) -> dict[str
 
 
 def simulated(seed: int) -> dict[str, float]:
-    """From the tower's moments alone, as in the paper. A blade's do not turn, and make it easier."""
+    """Return each method's accuracy on simulated tower moments alone, as in the paper.
+
+    Blade moments do not change with yaw, so including them would make the task easier.
+    """
     structure = Structure(seed, 13 * 24)
     minutes = Minutes.joined(*map(minutes_of, structure.hours()))
     minutes = minutes.only([name for name in minutes.channels if name.startswith("tower")])
@@ -58,6 +64,7 @@ def simulated(seed: int) -> dict[str, float]:
 
 
 def mhkit(folder: Path, seed: int) -> dict[str, float]:
+    """Return the accuracy on MHKiT's measured loads, trained with and without wind speed labels."""
     table = pl.read_csv(folder / "data_loads_means.csv")
     features, high = (
         table.select(MHKIT_CHANNELS).to_numpy(),
@@ -73,6 +80,7 @@ def mhkit(folder: Path, seed: int) -> dict[str, float]:
 
 
 def main() -> None:
+    """Print each method's mean and worst accuracy over the seeds."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("mhkit", type=Path, nargs="?", help="score this real set in place of the simulator")
     parser.add_argument("--seed", type=int, default=0)

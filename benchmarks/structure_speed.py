@@ -1,11 +1,11 @@
-"""The HMM beside hmmlearn. Simulated."""
+"""Time the hidden Markov model's training and decoding against hmmlearn, on simulated data."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from hmmlearn.hmm import GMMHMM
 
-from benchmarks.timing import Row, beside, best_time, scaling
+from benchmarks.timing import Row, best_time, compare, scaling
 from detectors.arrays import Floats
 from detectors.hmm import Observations, baum_welch, random_model, viterbi
 
@@ -13,6 +13,7 @@ MINUTES, SIZE, ITERATIONS = 13 * 1440, 8, 5
 
 
 def rows() -> Iterator[Row]:
+    """Yield the timings for Baum-Welch and for Viterbi."""
     rng, count = np.random.default_rng(0), 10 * MINUTES
     longer = rng.normal(size=(count, SIZE)) + np.repeat(rng.normal(size=(count // 20, 1)), 20, axis=0)
     values = longer[:MINUTES]
@@ -27,7 +28,7 @@ def rows() -> Iterator[Row]:
     def train(minutes: Floats) -> object:
         return baum_welch(start, Observations(minutes), iterations=ITERATIONS, tolerance=-np.inf)
 
-    # hmmlearn runs k-means whatever it is given, so that time is taken off.
+    # hmmlearn runs k-means whatever it is given, so the time of a one-iteration fit is subtracted.
     theirs = best_time(lambda: peer(1 + ITERATIONS)) - best_time(lambda: peer(1))
     speed, scaled = (
         theirs / best_time(lambda: train(values)),
@@ -37,7 +38,7 @@ def rows() -> Iterator[Row]:
     fitted = peer(1)
     model = type(start)(fitted.startprob_, fitted.transmat_, fitted.weights_, fitted.means_, fitted.covars_)
     assert (viterbi(model, Observations(values)) == fitted.predict(values)).all()
-    yield beside(
+    yield compare(
         "Viterbi on the same",
         lambda minutes: viterbi(model, Observations(minutes)),
         {"hmmlearn": fitted.predict},

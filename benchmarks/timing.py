@@ -1,4 +1,4 @@
-"""Timing, and one row of the table that `make bench` prints."""
+"""Timing helpers, and the rows of the table that `make bench` prints."""
 
 import functools
 import time
@@ -8,20 +8,25 @@ from typing import Any, NamedTuple
 
 
 class Row(NamedTuple):
-    """`speed` is ours over the peer's. `longer` and `larger` are time and memory at ten times the size."""
+    """One row of the table.
+
+    `speed` is Gustline's speed divided by the peer's. `time_ratio` and `memory_ratio` are the factors by which
+    Gustline's time and memory grow on ten times the input.
+    """
 
     work: str
     peer: str
     speed: float
-    longer: float | None = None
-    larger: float | None = None
+    time_ratio: float | None = None
+    memory_ratio: float | None = None
 
     def __str__(self) -> str:
-        scaled = ("" if ratio is None else f"{ratio:.1f}" for ratio in (self.longer, self.larger))
+        scaled = ("" if ratio is None else f"{ratio:.1f}" for ratio in (self.time_ratio, self.memory_ratio))
         return "| " + " | ".join((self.work, self.peer, f"{self.speed:.2f}", *scaled)) + " |"
 
 
 def best_time(work: Callable[[], object], rounds: int = 3) -> float:
+    """Return the shortest CPU time of `rounds` calls, in seconds."""
     times = []
     for _ in range(rounds):
         start = time.process_time()
@@ -31,6 +36,7 @@ def best_time(work: Callable[[], object], rounds: int = 3) -> float:
 
 
 def peak_bytes(work: Callable[[], object]) -> int:
+    """Return the peak memory that tracemalloc records during a call."""
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
@@ -39,17 +45,21 @@ def peak_bytes(work: Callable[[], object]) -> int:
 
 
 def scaling(small: Callable[[], object], large: Callable[[], object]) -> tuple[float, float]:
+    """Return the ratios of time and of peak memory between the large and the small task."""
     return best_time(large, 2) / best_time(small), peak_bytes(large) / peak_bytes(small)
 
 
-def beside(
+def compare(
     work: str,
     ours: Callable[[Any], object],
     peers: Mapping[str, Callable[[Any], object]],
     small: Any,
     large: Any,
 ) -> Row:
-    """Against the fastest of the peers. They take turns, since the machine's speed drifts."""
+    """Time `ours` against the fastest peer on `small`, and measure how it scales to `large`.
+
+    The candidates take turns, because the machine's speed drifts.
+    """
     rounds = [
         {name: best_time(functools.partial(call, small), 1) for name, call in {"": ours, **peers}.items()}
         for _ in range(7)

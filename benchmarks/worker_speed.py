@@ -1,6 +1,7 @@
-"""CPU for each message on each topic: the worker with all monitors, bare aiokafka and plain Faust. Simulated.
+"""Measure CPU time per simulated message on each topic, for the full worker, bare aiokafka and plain Faust.
 
-The SCADA topic holds one whole day of full-grown turbines, so each daily search is paid for once, as in life.
+The SCADA topic holds one whole day for turbines with a full history, so each daily change-point search is counted
+once, as in production.
 """
 
 import subprocess
@@ -27,16 +28,18 @@ from tests.harness.site import Site
 
 
 class Load(NamedTuple):
-    """Each turbine sends `blocks`, which span `seconds`."""
+    """The traffic on one topic. Each turbine sends `blocks`, as (block, step in seconds), which span `seconds`."""
 
     source: Source
-    words: str
+    description: str
     turbines: int
     seconds: int
     blocks: list[tuple[Block, float]]
 
 
 def loads() -> Iterator[Load]:
+    """Yield the load for each of the four input topics."""
+
     def cut(block: Block, size: int, step_s: float) -> list[tuple[Block, float]]:
         return [(block[first : first + size], step_s) for first in range(0, len(block), size)]
 
@@ -51,6 +54,7 @@ def loads() -> Iterator[Load]:
 
 
 def fill(site: Site, load: Load, turbines: int) -> int:
+    """Send the load for this many turbines, and return the number of messages."""
     if load.source == "scada":
         ticks = Fleet(site, turbines, 43_200).ticks(load.seconds // STEP_S)
         return len(site.send(message for tick in ticks for message in tick))
@@ -60,6 +64,7 @@ def fill(site: Site, load: Load, turbines: int) -> int:
 
 
 def peer_cost(site: Site, peer: str, source: Source, count: int) -> float:
+    """Return a peer's CPU seconds per message."""
     command = [
         sys.executable,
         "-m",
@@ -73,7 +78,10 @@ def peer_cost(site: Site, peer: str, source: Source, count: int) -> float:
 
 
 def worker_cost(site: Site, count: int) -> tuple[float, float]:
-    """CPU seconds a message, and memory. It must take every message that the peers took, and refuse none."""
+    """Return the worker's CPU seconds per message and its resident memory in bytes.
+
+    The worker must process every message, with no dead letters and no monitor set aside.
+    """
     worker = site.start_worker().ready()
     process = psutil.Process(worker.process.pid)
     done, before = worker.metric("gustline_messages_total"), sum(process.cpu_times()[:2])
@@ -88,6 +96,7 @@ def worker_cost(site: Site, count: int) -> tuple[float, float]:
 
 
 def rows() -> Iterator[Row]:
+    """Yield two rows for each topic, one for each peer."""
     with tempfile.TemporaryDirectory() as folder, Brokers(Path(folder), 1) as brokers:
         settings = {"kafka": f"partitions = {PARTITIONS}", "worker": ""}
         for load in loads():
@@ -98,8 +107,10 @@ def rows() -> Iterator[Row]:
                 bare = peer_cost(site, "aiokafka", load.source, count)
                 faust = peer_cost(site, "faust", load.source, min(count, 100_000))
                 ours, memory = worker_cost(site, count)
-            carried = float(f"{load.turbines * load.seconds / (ours * count):.2g}")
-            work = f"The worker on {load.words}" + (f": {carried:,.0f} to a core" if load.blocks else "")
+            turbines_per_core = float(f"{load.turbines * load.seconds / (ours * count):.2g}")
+            work = f"The worker on {load.description}" + (
+                f": {turbines_per_core:,.0f} to a core" if load.blocks else ""
+            )
             yield Row(work, "aiokafka, only decoding", bare / ours, 10 * ours / small[0], memory / small[1])
             yield Row("The same", "Faust, doing nothing", faust / ours)
 

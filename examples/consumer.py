@@ -1,4 +1,7 @@
-"""Prints each of Gustline's events once: python consumer.py [HOST:PORT [TOPIC]]"""
+"""Print each Gustline event once, skipping duplicates by their id.
+
+Usage: python consumer.py [HOST:PORT [TOPIC]]
+"""
 
 import asyncio
 import json
@@ -8,7 +11,10 @@ from aiokafka import AIOKafkaConsumer
 
 
 async def main(broker: str = "127.0.0.1:9092", topic: str = "gustline.events") -> None:
-    seen = set()  # A consumer that resumes from a commit must store these too, with what it did about them.
+    """Follow the events topic from its beginning."""
+    # An event can be delivered more than once. A consumer that resumes from a committed offset must
+    # store these ids durably, together with the result of handling each event.
+    seen = set()
     async with AIOKafkaConsumer(topic, bootstrap_servers=broker, auto_offset_reset="earliest") as consumer:
         async for record in consumer:
             event = json.loads(record.value)

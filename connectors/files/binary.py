@@ -1,4 +1,4 @@
-"""Spreadsheets and Parquet files as tables."""
+"""Read spreadsheets and Parquet files as tables."""
 
 import io
 import zipfile
@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from connectors.contract.errors import UserError
-from connectors.files.sources import LARGEST_WHOLE, SourceFile
+from connectors.files.sources import MAX_IN_MEMORY_BYTES, SourceFile
 from connectors.files.table import (
     HEADER_ROWS,
     LINE,
@@ -24,53 +24,63 @@ _BATCH_ROWS = 100_000
 
 
 def sheet_tables(source: SourceFile) -> list[Table]:
-    """One for each sheet that holds a table. Where there are several, a sheet's name serves as the file's."""
+    """Return a table for each sheet that holds one.
+
+    If there are several, the sheet's name replaces the file's as the default turbine name.
+    """
     import fastexcel
 
-    content, found = source.whole(), {}
+    content, found = source.read_all(), {}
     try:
         if content.startswith(b"PK"):
             members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-            if sum(member.file_size for member in members) > LARGEST_WHOLE:
+            if sum(member.file_size for member in members) > MAX_IN_MEMORY_BYTES:
                 raise UserError(
-                    f"{source.name}: it unpacks to over {LARGEST_WHOLE >> 30} GB. Save it as CSV."
+                    f"{source.name}: the workbook is over {MAX_IN_MEMORY_BYTES >> 30} GB when uncompressed. "
+                    "Save it as CSV."
                 )
         book = fastexcel.read_excel(content)
         for name in book.sheet_names:
             cells = stripped(book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars())
             check_width(source.name, cells.width)
-            if head := find_header([[cell or "" for cell in row] for row in cells.head(HEADER_ROWS).rows()]):
-                cells.columns = head.names
-                found[name] = head, cells.with_row_index(LINE, 1)[head.body :]
+            if header := find_header(
+                [[cell or "" for cell in row] for row in cells.head(HEADER_ROWS).rows()]
+            ):
+                cells.columns = header.names
+                found[name] = header, cells.with_row_index(LINE, 1)[header.body :]
     except (fastexcel.FastExcelError, zipfile.BadZipFile) as error:
         cause = str(error).splitlines()[0][:200]
-        raise UserError(f"{source.name}: this does not read as Excel ({cause}). Save it as CSV.") from None
+        raise UserError(
+            f"{source.name}: this cannot be read as an Excel file ({cause}). Save it as CSV."
+        ) from None
     if not found:
         raise UserError(
             f"{source.name}: no sheet has rows of values under column names. Export it with both."
         )
     if len(found) == 1:
-        return [_table(source.name, source.stem, head, cells.lazy()) for head, cells in found.values()]
+        return [_table(source.name, source.stem, header, cells.lazy()) for header, cells in found.values()]
     return [
-        _table(f"{source.name}, sheet {n!r}", n, head, cells.lazy()) for n, (head, cells) in found.items()
+        _table(f"{source.name}, sheet {n!r}", n, header, cells.lazy()) for n, (header, cells) in found.items()
     ]
 
 
 def parquet_table(source: SourceFile) -> Table:
+    """Return a Parquet file as a table, without its nested and binary columns."""
     try:
-        frame = pl.scan_parquet(source.path or io.BytesIO(source.whole()), glob=False)
+        frame = pl.scan_parquet(source.path or io.BytesIO(source.read_all()), glob=False)
         schema = frame.collect_schema()
         check_width(source.name, len(schema))
         usable = [name for name, kind in schema.items() if not kind.is_nested() and kind != pl.Binary]
-        head = Header(unique_names(usable))
-        columns = [_plain(pl.nth(schema.names().index(old)), schema[old]) for old in usable]
-        frame = frame.select(column.alias(name) for column, name in zip(columns, head.names, strict=True))
-        return _table(source.name, source.stem, head, frame.with_row_index(LINE, 1))
+        header = Header(unique_names(usable))
+        columns = [_as_number_or_text(pl.nth(schema.names().index(old)), schema[old]) for old in usable]
+        frame = frame.select(column.alias(name) for column, name in zip(columns, header.names, strict=True))
+        return _table(source.name, source.stem, header, frame.with_row_index(LINE, 1))
     except (pl.exceptions.PolarsError, OSError) as error:
         raise _damaged(source.name, error) from None
 
 
-def _plain(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
+def _as_number_or_text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
+    """Convert a column to numbers or text. Zoned times become UTC text, and durations become seconds."""
     if isinstance(kind, pl.Datetime) and kind.time_zone:
         return column.dt.convert_time_zone("UTC").dt.to_string("%Y-%m-%dT%H:%M:%S%.6fZ")
     if kind == pl.Duration:
@@ -84,7 +94,7 @@ def _damaged(name: str, error: Exception) -> UserError:
     )
 
 
-def _table(name: str, stem: str, head: Header, frame: pl.LazyFrame) -> Table:
+def _table(name: str, stem: str, header: Header, frame: pl.LazyFrame) -> Table:
     def batches(texts: Sequence[str], numbers: Sequence[str]) -> Iterator[pl.DataFrame]:
         try:
             for start in range(0, frame.select(pl.len()).collect().item(), _BATCH_ROWS):
@@ -96,4 +106,4 @@ def _table(name: str, stem: str, head: Header, frame: pl.LazyFrame) -> Table:
             raise _damaged(name, error) from None
 
     sample = frame.head(SAMPLE_ROWS).with_columns(pl.exclude(LINE).cast(pl.String)).collect()
-    return Table(name, stem, head, stripped(sample), batches, is_text=False)
+    return Table(name, stem, header, stripped(sample), batches, is_text=False)

@@ -1,4 +1,4 @@
-"""What each column of a table is."""
+"""Decide what each column of a table holds: a time, a turbine name, a channel or nothing usable."""
 
 import functools
 import re
@@ -24,16 +24,27 @@ from connectors.files.timestamps import TimestampParser, time_columns
 
 
 class NoMeasurements(UserError):
-    """A table that may be passed over where others come with it."""
+    """A table holds no measurements. It is skipped with a note if another table is usable."""
 
 
 @dataclass
 class Plan:
-    """`owners` has the turbine and the rest of each name that holds both. `turbine` is a column, and
-    `default_turbine` serves where there is none. `shift` moves stamps to the start of their period."""
+    """How to read one table.
+
+    Attributes:
+        table: The table, already pivoted if it was in long form.
+        timestamps: The parser for its time columns.
+        turbine: The column that names the turbine, if there is one.
+        default_turbine: The turbine's name where no column gives it.
+        owners: For each column name that includes a turbine, that turbine and the rest of the name.
+        guesses: For each column, the channel that it is read as and the reason.
+        decimal: The decimal mark, if it is known.
+        step_s: The usual sampling interval in seconds, or 0 if it is unknown.
+        shift: The microseconds to subtract to move a timestamp to the start of its averaging period.
+    """
 
     table: Table
-    stamps: TimestampParser
+    timestamps: TimestampParser
     turbine: str | None
     default_turbine: str
     owners: dict[str, tuple[str, str]]
@@ -44,12 +55,17 @@ class Plan:
 
     @property
     def channels(self) -> dict[str, Column]:
+        """The columns that are read as measurements, by their names in the file."""
         found = {name: guess.column for name, guess in self.guesses.items() if guess.column}
         return {name: c for name, c in found.items() if c.channel not in ("time", "turbine", IGNORED)}
 
 
 class Planner:
-    """Tables with the same header are read alike, so that a calm day's file does not get other units."""
+    """Makes a `Plan` for each table of an export.
+
+    Tables with the same header share their guesses. Otherwise a file from a calm day could be given other units
+    than the rest.
+    """
 
     def __init__(self, farm: Farm, notify: Callable[[str], None]) -> None:
         self._farm, self._notify = farm, notify
@@ -57,10 +73,11 @@ class Planner:
         self._orders: dict[object, str | None] = {}
 
     def plan(self, table: Table) -> Plan:
+        """Plan a table from its header and first rows. Raises `NoMeasurements` or `AmbiguousDates`."""
         farm, times = self._farm, time_columns(table, self._farm)
         turbine = _named_turbine(table, farm)
         table = (times and widened(table, [*times, *filter(None, [turbine])])) or table
-        names = [name for name in table.head.names if name not in (*times, turbine)]
+        names = [name for name in table.header.names if name not in (*times, turbine)]
         if not any(map(self._is_channel, names)) and _is_log(table):
             raise NoMeasurements(
                 f"{table.name}: this is a log of alarms or events, not measurements. "
@@ -68,30 +85,33 @@ class Planner:
             )
         if not times:
             raise NoMeasurements(
-                f"{table.name}: no column holds times (there are {listed(names)}). "
-                'Map one under [columns] in a farm file, like Timestamp = "time", and pass it with --config.'
+                f"{table.name}: no column holds times (its columns are {listed(names)}). "
+                'Map the time column under [columns] in a farm file, such as Timestamp = "time", '
+                "and pass that file with --config."
             )
-        header = tuple(table.head.names)
-        stamps = TimestampParser(table, times, farm, self._orders.get(header), self._notify)
-        self._orders[header] = stamps.order
-        local = stamps.written(table.sample)["local"]
+        column_names = tuple(table.header.names)
+        timestamps = TimestampParser(table, times, farm, self._orders.get(column_names), self._notify)
+        self._orders[column_names] = timestamps.order
+        local = timestamps.parse(table.sample)["local"]
         owners = {} if turbine else split_by_turbine(names, self._is_channel)
         if not turbine and not owners and (turbine := _interleaved_by(table, local, self._is_channel)):
             names.remove(turbine)
         step = _usual_step(local, table.sample[turbine] if turbine else None)
         decimal = farm.files.decimal or decimal_mark(table.sample[name].head(500) for name in names)
-        key = header, tuple(table.head.units.items()), round(step / SECOND)
+        key = column_names, tuple(table.header.units.items()), round(step / SECOND)
         if key not in self._guessed:
             self._guessed[key] = self._guess(table, names, owners, decimal, step / SECOND)
         keys = dict.fromkeys(times, Guess(Column("time"), "times"))
         keys |= {turbine: Guess(Column("turbine"), "names")} if turbine else {}
-        guesses = {name: keys.get(name) or self._guessed[key].get(name) or Guess(None, "") for name in header}
-        preamble = table.head.preamble
+        guesses = {
+            name: keys.get(name) or self._guessed[key].get(name) or Guess(None, "") for name in column_names
+        }
+        preamble = table.header.preamble
         stated = re.search(r"(?im)^\W*turbine(?: name)?\s*[:=]\s*(\S.{0,99}?)\s*$", preamble)
         says_end = re.search(r"(?i)stamps? indicates? the end", preamble)
         shift = step if farm.files.stamps == "end" or (says_end and not farm.files.stamps) else 0
         default = stated[1] if stated else table.stem
-        return Plan(table, stamps, turbine, default, owners, guesses, decimal, step / SECOND, shift)
+        return Plan(table, timestamps, turbine, default, owners, guesses, decimal, step / SECOND, shift)
 
     def _is_channel(self, name: str) -> bool:
         return bool(self._farm.column(name)) or not isinstance(suggest(name), str)
@@ -104,7 +124,7 @@ class Planner:
         mark: str | None,
         step_s: float,
     ) -> dict[str, Guess]:
-        """Columns that differ only in their turbine get one guess."""
+        """Choose each column's channel. Columns that differ only in their turbine share one guess."""
         farm, columns = self._farm, dict[str, list[str]]()
         for name in names:
             columns.setdefault(name if name in farm.columns else owners.get(name, ("", name))[1], []).append(
@@ -122,23 +142,24 @@ class Planner:
                     cells.set(~is_number.fill_null(False), None), mark, table.is_text, ()
                 ).to_numpy()
             except BadCell:
-                return np.full(len(cells), np.nan)  # Reading it will name the cell.
+                return np.full(len(cells), np.nan)  # The full read reports the cell and its line.
 
         given: dict[str, Column] = {}
         for signal in sorted(columns, key=lambda signal: signal not in farm.columns):
             if not (column := farm.column(signal)):
                 continue
-            rival = next(
+            duplicate = next(
                 (other for other in given if given[other].channel == column.channel != IGNORED), None
             )
-            if rival and signal in farm.columns and signal not in owners:
+            if duplicate and signal in farm.columns and signal not in owners:
                 raise UserError(
-                    f"{table.name}: columns {quoted(rival)} and {quoted(signal)} are both {column.channel}. "
+                    f"{table.name}: columns {quoted(duplicate)} and {quoted(signal)} are both "
+                    f"mapped to {column.channel}. "
                     "Change [columns] in the farm file."
                 )
-            if not rival or signal in owners:
+            if not duplicate or signal in owners:
                 given[signal] = column
-        units = {signal: table.head.units.get(own[0], "") for signal, own in columns.items()}
+        units = {signal: table.header.units.get(own[0], "") for signal, own in columns.items()}
         if farm.files.guess:
             guesses = guess_channels(units, given, values_of, step_s)
         else:
@@ -147,20 +168,24 @@ class Planner:
 
 
 def no_channel(plan: Plan) -> str:
+    """Return the message for a table in which no column was recognised as a channel."""
     unknown = listed([name for name, guess in plan.guesses.items() if not guess.column])
     return (
-        f"{plan.table.name}: no column is a channel that a monitor can use (there are {unknown or 'none'}). "
-        'If one is, map it under [columns] in a farm file, like P_avg = "power_kw", and pass it with --config.'
+        f"{plan.table.name}: no column is a channel that a monitor can use (not used: {unknown or 'none'}). "
+        'Map your columns under [columns] in a farm file, such as P_avg = "power_kw", '
+        "and pass that file with --config."
     )
 
 
 def listed(names: list[str]) -> str:
+    """Format up to twelve column names for a message, leaving out the label column."""
     shown = [name for name in names if name.lower() != LABEL]
     return ", ".join(map(quoted, shown[:12])) + (f" and {len(shown) - 12} more" if len(shown) > 12 else "")
 
 
 def _named_turbine(table: Table, farm: Farm) -> str | None:
-    names = table.head.names
+    """Return the turbine column that the farm file maps, or else one whose name suggests it."""
+    names = table.header.names
     given = [name for name in names if (column := farm.column(name)) and column.channel == "turbine"]
     guessed = [
         name
@@ -172,27 +197,28 @@ def _named_turbine(table: Table, farm: Farm) -> str | None:
 
 
 def _interleaved_by(table: Table, times: pl.Series, is_channel: Callable[[str], bool]) -> str | None:
-    """The column that tells apart rows with one stamp, where those are many."""
+    """Find an unlabelled turbine column: one that distinguishes rows with the same timestamp."""
     rows = table.sample.with_columns(times.alias("\0time")).filter(times.is_not_null())
-    if (stamps := times.drop_nulls().n_unique()) > 0.7 * len(rows):
+    if (timestamps := times.drop_nulls().n_unique()) > 0.7 * len(rows):
         return None
-    for name in table.head.names:
+    for name in table.header.names:
         cells = rows[name]
         is_name = (
             not is_channel(name) and not cells.null_count() and not cells.str.contains(r"^-?\d+[.,]\d").any()
         )
-        is_few = 1 < cells.n_unique() <= 3 * len(rows) / stamps
+        is_few = 1 < cells.n_unique() <= 3 * len(rows) / timestamps
         if is_name and is_few and rows.select(cells, "\0time").n_unique() > 0.98 * len(rows):
             return name
     return None
 
 
 def _usual_step(times: pl.Series, turbines: pl.Series | None) -> int:
+    """Return the median interval between a turbine's timestamps in microseconds, or 0 if there is none."""
     rows = pl.DataFrame({"time": times, "turbine": "" if turbines is None else turbines}).sort("time")
     steps = rows.select(pl.col("time").diff().over("turbine")).to_series().drop_nulls().to_numpy()
     if not len(steps := np.sort(steps[steps > 0])):
         return 0
-    # Of the two middle steps, the one on whose grid more stamps lie.
+    # Of the two middle steps, the one on whose grid more timestamps lie.
     since = (rows["time"] - rows["time"].min()).drop_nulls().to_numpy()
     return int(
         max(steps[(len(steps) - 1) // 2], steps[len(steps) // 2], key=lambda step: (since % step == 0).sum())
@@ -200,5 +226,6 @@ def _usual_step(times: pl.Series, turbines: pl.Series | None) -> int:
 
 
 def _is_log(table: Table) -> bool:
-    words = [{*words_of(name)} for name in table.head.names]
+    """Return whether at least a quarter of the column names suggest an alarm or event log."""
+    words = [{*words_of(name)} for name in table.header.names]
     return 4 * sum("event" in own for own in words) >= len(words)

@@ -1,4 +1,7 @@
-"""Dates and times as they are written."""
+"""Parse dates and times written as text, in the common regional formats.
+
+An order such as "dmy" gives the positions of day, month and year in a date.
+"""
 
 import re
 from collections.abc import Iterable
@@ -19,9 +22,10 @@ CLOCK = (
     r"\s*(?:(?<half>[ap])\.?m\.?)?"
     r"\s*(?<zone>z|utc|gmt|cest|cet)?\s*(?:(?<sign>[+-])(?<hours>[01]?\d):?(?<minutes>[0-5]\d)?)?"
 )
-_STAMP = (
+_TIMESTAMP = (
     rf"^(?<a>{_PART}){_BETWEEN}(?<b>{_PART}){_BETWEEN}(?<c>\d{{1,4}})[日.]?(?:[t\s,_-]+{CLOCK})?(?<utc>z)?$"
 )
+# These drop a weekday, and bring the ctime and compact formats into the form that `_TIMESTAMP` matches.
 _REWRITES = (
     (r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", ""),
     (r"^(\p{Latin}{3}\s+\d+)\s+([\d:]+)\s+(\d{4})$", "$1 $3 $2"),
@@ -29,26 +33,35 @@ _REWRITES = (
     (r"^(\d{4})(\d\d)(\d\d)[t _]?(\d\d)(\d\d)", "$1-$2-$3 $4:$5"),
     (r"^(\d{4})(\d\d)(\d\d)\b", "$1-$2-$3"),
 )
-_USUAL = re.compile(r"(\d{4}|\d\d)([-/.])\d\d\2(\d{4}|\d\d)([T ])\d\d:\d\d(:\d\d(?:\.\d+)?)?(Z|\+00:00)?")
+_COMMON_FORMAT = re.compile(
+    r"(\d{4}|\d\d)([-/.])\d\d\2(\d{4}|\d\d)([T ])\d\d:\d\d(:\d\d(?:\.\d+)?)?(Z|\+00:00)?"
+)
 _FIELDS = {"y": "%Y", "m": "%m", "d": "%d"}
 
 ORDERS = ("dmy", "mdy", "ymd")
 
 
 def parts_of(cells: pl.Series) -> pl.DataFrame:
-    """`a`, `b` and `c` are a date's three parts as written. They are null where the cell is no date."""
+    """Split each cell into the date parts `a`, `b` and `c`, in written order, and the fields of `CLOCK`.
+
+    The parts are null where the cell is not a date.
+    """
     cells = cells.str.to_lowercase()
     for pattern, replacement in _REWRITES:
         cells = cells.str.replace(pattern, replacement)
-    return cells.str.extract_groups(_STAMP).struct.unnest()
+    return cells.str.extract_groups(_TIMESTAMP).struct.unnest()
 
 
 def orders_that_fit(dates: pl.DataFrame, orders: Iterable[str]) -> list[str]:
+    """Return the orders in which every one of the dates is valid."""
     return [order for order in orders if dates.select(day_of(order).is_not_null().all()).item()]
 
 
 def day_of(order: str) -> pl.Expr:
-    """Days since 1970; null where the parts are no date in this order. Four digits first are always the year."""
+    """Return an expression for days since 1970, which is null where the parts are not a date in this order.
+
+    A first part of four digits is always the year. Two-digit years are read as 1970 to 2069.
+    """
 
     def read(order: str) -> pl.Expr:
         year, month, day = (pl.col("abc"[order.index(field)]) for field in "ymd")
@@ -62,6 +75,8 @@ def day_of(order: str) -> pl.Expr:
 
 
 def time_of_day() -> pl.Expr:
+    """Return an expression for microseconds since midnight, which is null after 24:00."""
+
     def number(name: str) -> pl.Expr:
         return pl.col(name).cast(pl.Int64).fill_null(0)
 
@@ -72,7 +87,7 @@ def time_of_day() -> pl.Expr:
 
 
 def offset() -> pl.Expr:
-    """From UTC; null where the stamp names none."""
+    """Return an expression for the UTC offset in microseconds, which is null where the timestamp has none."""
     size = pl.col("hours").cast(pl.Int64) * HOUR + pl.col("minutes").cast(pl.Int64).fill_null(0) * MINUTE
     named = pl.coalesce("zone", "utc").replace_strict(
         {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2}, default=None
@@ -82,9 +97,13 @@ def offset() -> pl.Expr:
     )
 
 
-def read_spelled(cells: pl.Series, order: str) -> pl.DataFrame:
-    """`local` in microseconds, null for a cell that is no time, and its `offset`."""
-    usual = _USUAL.fullmatch(cells[0] or "") if len(cells) else None
+def parse_text(cells: pl.Series, order: str) -> pl.DataFrame:
+    """Parse text timestamps into the columns `local` and `offset`, both in microseconds.
+
+    `local` is null for a cell that is not a time. The commonest formats take a fast path through polars' own
+    parser.
+    """
+    usual = _COMMON_FORMAT.fullmatch(cells[0] or "") if len(cells) else None
     if usual and len(usual[1] + usual[3]) == 6:
         date = usual[2].join(_FIELDS[field] for field in ("ymd" if len(usual[1]) == 4 else order))
         seconds = "" if not usual[5] else ":%S%.f" if "." in usual[5] else ":%S"

@@ -1,4 +1,4 @@
-"""The guesses about some exports, as a farm file."""
+"""Write what was guessed about some exports as a farm file, for `gustline init`."""
 
 from collections import defaultdict
 from typing import Any
@@ -9,11 +9,11 @@ from connectors.farm_file.farm import Column, Farm
 from connectors.files.guessing.channels import Guess
 from connectors.files.reader import Exports
 
-_LONGEST_COMMENT = 200
+_MAX_COMMENT_LENGTH = 200
 
 
 def draft_farm_file(exports: Exports, farm: Farm) -> str:
-    """`farm` has the settings that the files needed to be read at all, and they are carried over."""
+    """Return the farm file as TOML. The name, time zone and [files] settings of `farm` are carried over."""
     zone = f"timezone = {_toml(farm.timezone.key)}" if farm.timezone else '# timezone = "Europe/Paris"'
     files = {
         key: value for key, value in msgspec.to_builtins(farm.files).items() if value not in (None, True, ())
@@ -21,14 +21,15 @@ def draft_farm_file(exports: Exports, farm: Farm) -> str:
     lines = [
         "# Guessed by `gustline init`. Check it, and pass it to every command with --config.",
         f"name = {_toml(farm.name)}",
-        f"{zone}  # for stamps that name no zone; else they are UTC",
+        f"{zone}  # for timestamps without a time zone; the default is UTC",
         "",
         "[turbine]",
         "# rated_power_kw = 2000  # learned if left out",
         "",
         "[files]",
         *(f"{key} = {_toml(value)}" for key, value in files.items()),
-        *['# stamps = "end"  # if a row is stamped at the end of its period'] * ("stamps" not in files),
+        *['# stamps = "end"  # if a timestamp marks the end of its averaging period']
+        * ("stamps" not in files),
         "",
         '[columns]  # map a column to "ignore" to leave it out',
     ]
@@ -38,7 +39,7 @@ def draft_farm_file(exports: Exports, farm: Farm) -> str:
         if len(columns) > 1:
             unread.append(f"# {_toml(name)}: differs from file to file, so it is guessed for each")
         elif column := columns.pop():
-            energy = "; energy per period, so the scale holds for this step alone" * ("Wh in" in why)
+            energy = "; energy per period, so the scale is valid only for this interval" * ("Wh in" in why)
             lines.append(f"{_toml(name)} = {_entry(column)}" + f"  # {why}{energy}" * (why != "given"))
         else:
             unread.append(f"# {_toml(name)}: {why}")
@@ -61,9 +62,9 @@ def _entry(column: Column) -> str:
 
 
 def _toml(value: Any) -> str:
-    """JSON's strings, lists and truth values are TOML's, but for one control character."""
+    """Format a value as TOML. JSON's strings, lists and booleans are valid TOML once DEL is escaped."""
     return msgspec.json.encode(value).decode().replace("\x7f", "\\u007f")
 
 
 def _comment(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text[:_LONGEST_COMMENT])
+    return "".join(c if c.isprintable() else " " for c in text[:_MAX_COMMENT_LENGTH])

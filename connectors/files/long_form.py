@@ -1,4 +1,4 @@
-"""A table of time, tag and value, turned into one with a column for each tag."""
+"""Pivot a long-form table (time, tag, value), as historians export it, into one column for each tag."""
 
 import dataclasses
 from collections.abc import Iterator, Sequence
@@ -21,20 +21,25 @@ _TAGS = {
     "key",
 }
 _VALUES = {"value", "val", "reading", "wert", "valeur", "valor", "valore", "avg", "mean", "average"}
-_SAMPLE_OF_A_TAG = 3000
-_PASS = "\0pass"
+_SAMPLE_ROWS_PER_TAG = 3000
+_OCCURRENCE = "\0occurrence"
 
 
 def _named(table: Table, words: set[str]) -> str | None:
+    """Return the first column whose name is one of `words`, ignoring a suffix of "name" or "id"."""
+
     def plain(name: str) -> str:
         letters = "".join(filter(str.isalpha, name.lower()))
         return letters.removesuffix("name").removesuffix("id") or letters
 
-    return next((name for name in table.head.names if plain(name) in words), None)
+    return next((name for name in table.header.names if plain(name) in words), None)
 
 
 def widened(table: Table, keys: Sequence[str]) -> Table | None:
-    """`keys` are the columns of time and turbine. None for a table that is not in long form."""
+    """Return the table with one column for each tag, or None if it is not in long form.
+
+    `keys` are the time and turbine columns. A value whose quality is bad or invalid is read as missing.
+    """
     tag = _named(table, _TAGS) or _named(table, {"name", "measurement"})
     value, unit = _named(table, _VALUES), _named(table, {"unit", "units", "uom"})
     quality = _named(table, {"quality", "status"})
@@ -50,25 +55,25 @@ def widened(table: Table, keys: Sequence[str]) -> Table | None:
             yield batch.filter(batch[tag].is_not_null() & (batch[tag] != tag))
 
     def pivoted(batch: pl.DataFrame, tags: Sequence[str]) -> pl.DataFrame:
-        # Counting each tag's passes keeps autumn's repeated hour apart.
-        batch = batch.with_columns(pl.int_range(pl.len()).over(*keys, tag).alias(_PASS))
-        batch = batch.with_columns(pl.col(LINE).min().over(*keys, _PASS))
+        # Numbering a tag's repeats of one timestamp keeps both passes of the hour in which daylight saving ends.
+        batch = batch.with_columns(pl.int_range(pl.len()).over(*keys, tag).alias(_OCCURRENCE))
+        batch = batch.with_columns(pl.col(LINE).min().over(*keys, _OCCURRENCE))
         wide = batch.pivot(tag, on_columns=[*tags], index=[*keys, LINE], values=value, maintain_order=True)
         return wide.with_columns(pl.col(LINE).cast(pl.Int64))
 
-    firsts, count = pl.DataFrame(), 0
+    sample, count = pl.DataFrame(), 0
     for batch in rows():
         count += len(batch)
-        firsts = pl.concat([firsts, batch]).filter(pl.int_range(pl.len()).over(tag) < _SAMPLE_OF_A_TAG)
-        check_width(table.name, firsts[tag].n_unique())
+        sample = pl.concat([sample, batch]).filter(pl.int_range(pl.len()).over(tag) < _SAMPLE_ROWS_PER_TAG)
+        check_width(table.name, sample[tag].n_unique())
     if not count:
         return None
-    tags = [name for name in firsts[tag].unique(maintain_order=True) if name not in keys]
-    units = dict(firsts.select(tag, unit).drop_nulls().rows()) if unit and unit not in keys else {}
+    tags = [name for name in sample[tag].unique(maintain_order=True) if name not in keys]
+    units = dict(sample.select(tag, unit).drop_nulls().rows()) if unit and unit not in keys else {}
     return dataclasses.replace(
         table,
-        head=Header([*keys, *tags], units, table.head.preamble),
-        sample=pivoted(firsts, tags),
+        header=Header([*keys, *tags], units, table.header.preamble),
+        sample=pivoted(sample, tags),
         batches=lambda texts, numbers: (pivoted(batch, tags) for batch in rows()),
         rows=count,
     )

@@ -1,4 +1,4 @@
-"""Cells as numbers: decimal commas, grouped thousands and marks for a missing value."""
+"""Parse cells as numbers, allowing for decimal commas, thousands separators and missing-value markers."""
 
 from collections.abc import Iterable
 
@@ -10,16 +10,23 @@ MISSING = frozenset(
     | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#wert!"}
 )
 
+# A number with thousands separators. X stands for the separator and Y for the decimal mark.
 _GROUPED = r"^[-+]?[1-9]\d{0,2}(X\d{3})+(Y\d*)?$"
 
 
 class BadCell(Exception):
+    """A cell cannot be read. `row` is its index in the batch.
+
+    The message is the rest of a sentence that starts with the cell's text, such as "is not a number".
+    """
+
     def __init__(self, row: int, cause: str) -> None:
         super().__init__(cause)
         self.row = row
 
 
 def refuse(wrong: pl.Series, cause: str) -> None:
+    """Raise `BadCell` for the first row in which `wrong` is true, if there is one."""
     if wrong.any():
         raise BadCell(wrong.arg_true()[0], cause)
 
@@ -29,17 +36,17 @@ def _grouped(group: str, mark: str) -> str:
 
 
 def decimal_mark(columns: Iterable[pl.Series]) -> str | None:
-    """The mark that most cells prove. "1,234" alone proves nothing."""
-    proofs = dict.fromkeys(".,", 0)
+    """Return the decimal mark that most cells show unambiguously, or None. "1,234" is ambiguous."""
+    votes = dict.fromkeys(".,", 0)
     for cells in columns:
         for mark, other in (".,", ",."):
             has_mark = cells.str.contains(rf"^[-+−]?[\d\s'’{other}]*[{mark}]\d+([eE][-+]?\d+)?$")
-            proofs[mark] += int((has_mark & ~cells.str.contains(_grouped(mark, other))).sum())
-    return max(proofs, key=proofs.__getitem__) if any(proofs.values()) else None
+            votes[mark] += int((has_mark & ~cells.str.contains(_grouped(mark, other))).sum())
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
 def unusual_marks(cells: pl.Series, missing: Iterable[str]) -> list[str]:
-    """The words that `read_numbers` takes for missing values, without being sure of them."""
+    """Return the words that `read_numbers` reads as missing although they are not known markers."""
     if cells.dtype != pl.String:
         return []
     words = cells.filter(~cells.str.contains(r"\d")).str.strip_chars().unique(maintain_order=True)
@@ -47,7 +54,11 @@ def unusual_marks(cells: pl.Series, missing: Iterable[str]) -> list[str]:
 
 
 def read_numbers(cells: pl.Series, mark: str | None, is_text: bool, missing: Iterable[str]) -> pl.Series:
-    """`mark` is the file's decimal mark, if it is known. A cell without a digit is missing. Raises `BadCell`."""
+    """Parse a column as floats. A cell without a digit, or one listed in `missing`, is null.
+
+    `mark` is the file's decimal mark, if it is known. `is_text` is false for spreadsheets and Parquet. Raises
+    `BadCell` for a cell that is ambiguous or is not a number.
+    """
     if cells.dtype != pl.String:
         return cells.cast(pl.Float64)
     cells = cells.str.strip_chars()
@@ -58,15 +69,16 @@ def read_numbers(cells: pl.Series, mark: str | None, is_text: bool, missing: Ite
     if mark is None:
         refuse(
             cells.str.contains(_grouped(",", ".")),
-            'may be thousands or a decimal comma. Set decimal = "," or "." under [files] in the farm file',
+            "is ambiguous: the comma may be a thousands separator or a decimal comma. "
+            'Set decimal = "," or "." under [files] in the farm file',
         )
     group = "." if mark == "," else ","
-    # A spreadsheet's true numbers come with a point, whatever its text cells use.
+    # A spreadsheet's numeric cells always have a decimal point, whatever its text cells use.
     is_grouped = cells.str.contains(_grouped(group, mark or ".")) & (cells.str.contains(",") | is_text)
     cells = cells.str.replace_all(group, "", literal=True).zip_with(is_grouped.fill_null(False), cells)
     numbers = (cells.str.replace(",", ".") if mark == "," else cells).cast(pl.Float64, strict=False)
     refuse(
         numbers.is_null() & cells.is_not_null(),
-        "is not a number. Correct it, or list it as missing under [files] in the farm file",
+        "is not a number. Correct it, or add it to the setting missing under [files] in the farm file",
     )
     return numbers

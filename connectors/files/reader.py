@@ -1,4 +1,4 @@
-"""From paths to each turbine's samples."""
+"""Read measurement files into one time-ordered recording for each turbine."""
 
 import contextlib
 import functools
@@ -28,7 +28,11 @@ Notify = Callable[[str], None]
 
 @dataclass
 class Exports:
-    """`turbines` are sorted by name, and `rows` counts the files' rows of data."""
+    """The contents of a set of files.
+
+    `turbines` has each turbine's recording, sorted by name. `plans` says how each table was read, and `rows` counts
+    the data rows in all the files.
+    """
 
     turbines: dict[str, Recording] = field(default_factory=dict)
     plans: list[Plan] = field(default_factory=list)
@@ -39,10 +43,15 @@ class Exports:
 def open_exports(
     paths: Iterable[Path], farm: Farm, notify: Notify, labels: Sequence[str] = (), inspecting: bool = False
 ) -> Iterator[Exports]:
-    """Every file is read and checked before any sample is given out. `notify` is told what was assumed.
+    """Read and check every file, then yield the recordings. They are valid until the context exits.
 
-    With `labels`, the column `fault` is read too, as the index of its text among them; an empty cell is the first.
-    While `inspecting`, a table without channels is read too, and guesses are left to the caller to show.
+    Args:
+        paths: Files, folders or archives. "-" is standard input.
+        farm: The farm file, for its column mappings, time zone and [files] settings.
+        notify: Called once with each distinct note on what was assumed or skipped.
+        labels: Class names for training. If given, the column `fault` is read as an index into them,
+            and an empty cell is the first class.
+        inspecting: If true, tables without channels are read too, and the caller shows the guesses.
     """
     notify = functools.cache(notify)
     exports = Exports()
@@ -54,37 +63,41 @@ def open_exports(
             del exports.turbines[name]
             if len(recording.channels) > MAX_CHANNELS:
                 raise UserError(
-                    f"Turbine {quoted(name)} has {len(recording.channels)} channels, and may have "
+                    f"Turbine {quoted(name)} has {len(recording.channels)} channels, and the limit is "
                     f'{MAX_CHANNELS}. Map some columns to "ignore" in the farm file.'
                 )
             if recording.channels or inspecting:
                 exports.turbines[name] = recording
             else:
-                notify(f"Turbine {quoted(name)} has no value in any channel.")
+                notify(f"Turbine {quoted(name)} is skipped, because all its channels are empty.")
             if repeats := recording.repeats():
-                notify(f"Turbine {quoted(name)}: {repeats} rows repeat a stamp, and the first value counts.")
+                notify(f"Turbine {quoted(name)}: {repeats} rows repeat a stamp. The first value is used.")
         yield exports
 
 
 def read_exports(
     paths: Iterable[Path], farm: Farm, notify: Notify, labels: Sequence[str] = ()
 ) -> dict[str, Block]:
-    """The same, whole in memory."""
+    """Read files as `open_exports` does, and return each turbine's samples as one block in memory."""
     with open_exports(paths, farm, notify, labels) as exports:
         return {name: recording.whole() for name, recording in exports.turbines.items()}
 
 
 def _tables(source: SourceFile, farm: Farm, notify: Notify) -> list[Table]:
-    start = source.start()
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    magic_bytes = source.magic_bytes()
+    if magic_bytes.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return sheet_tables(source)
-    if start.startswith(b"PAR1"):
+    if magic_bytes.startswith(b"PAR1"):
         return [parquet_table(source)]
     return [text_table(source, farm.files.encoding, notify)]
 
 
 def _plans(sources: list[SourceFile], farm: Farm, notify: Notify, inspecting: bool) -> Iterator[Plan]:
-    planner, undecided, useless, told = Planner(farm, notify), list[Table](), [], set()
+    """Yield a plan for each usable table.
+
+    Tables with ambiguous dates are tried again at the end, since another file may have settled the date order.
+    """
+    planner, undecided, unusable, seen_headers = Planner(farm, notify), list[Table](), [], set()
     for source in [*sources, None]:
         for table in _tables(source, farm, notify) if source else undecided:
             try:
@@ -96,28 +109,32 @@ def _plans(sources: list[SourceFile], farm: Farm, notify: Notify, inspecting: bo
                     raise
                 undecided.append(table)
             except NoMeasurements as error:
-                useless.append(error)
+                unusable.append(error)
             else:
-                if (header := tuple(plan.guesses)) not in told and not inspecting:
-                    _tell_guesses(plan, notify)
-                told.add(header)
+                if (header := tuple(plan.guesses)) not in seen_headers and not inspecting:
+                    _report_guesses(plan, notify)
+                seen_headers.add(header)
                 yield plan
-    for unused in useless[not told :]:
+    for unused in unusable[not seen_headers :]:
         notify(str(unused))
-    if not told:
-        raise useless[0]
+    if not seen_headers:
+        raise unusable[0]
 
 
-def _tell_guesses(plan: Plan, notify: Notify) -> None:
+def _report_guesses(plan: Plan, notify: Notify) -> None:
     name, guesses = plan.table.name, plan.guesses
     if guessed := [column for column in plan.channels if guesses[column].why != "given"]:
-        notify(f"{name}: the channels of {len(guessed)} columns are guessed. `gustline inspect` shows them.")
+        notify(f"{name}: guessed the channels of {len(guessed)} columns. Check them with `gustline inspect`.")
     for column in (column for column in guessed if guesses[column].why.endswith("values")):
         notify(
-            f"{name}: {quoted(column)} is in {guesses[column].why}. If not, give its scale under [columns]."
+            f"{name}: {quoted(column)} is in {guesses[column].why}. "
+            "If that is wrong, set its scale under [columns] in the farm file."
         )
     if unread := listed([column for column, guess in guesses.items() if not guess.column]):
-        notify(f"{name}: not read: {unread}. Map them under [columns] to use them.")
+        notify(
+            f"{name}: these columns are not read: {unread}. "
+            "To use them, map them under [columns] in the farm file."
+        )
 
 
 def _read(

@@ -1,4 +1,4 @@
-"""A table's batches as blocks of samples, by its plan."""
+"""Convert a table's rows into blocks of samples, following its plan."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -13,18 +13,22 @@ from connectors.files.column_plan import Plan
 from connectors.files.numbers import BadCell, read_numbers, refuse, unusual_marks
 from connectors.files.table import LINE
 
-_MARKERS = [-9999.0, 9999.0, -99999.0, 99999.0, 32767.0, -32768.0, 65535.0]
+# Values that data loggers write in place of a missing reading.
+_SENTINELS = [-9999.0, 9999.0, -99999.0, 99999.0, 32767.0, -32768.0, 65535.0]
 
 
 def blocks_of(
     plan: Plan, farm: Farm, labels: Sequence[str], notify: Callable[[str], None]
 ) -> Iterator[tuple[int, list[tuple[str, Block]]]]:
-    """For each batch, its count of rows and its turbines' blocks."""
+    """Yield, for each batch of the table, its number of data rows and a (turbine, block) pair per turbine."""
     table, numbers = plan.table, [*plan.channels]
-    texts = [*plan.stamps.columns, *filter(None, [plan.turbine])]
-    label = next((name for name in table.head.names if name.lower() == LABEL), None) if labels else None
+    texts = [*plan.timestamps.columns, *filter(None, [plan.turbine])]
+    label = next((name for name in table.header.names if name.lower() == LABEL), None) if labels else None
     if labels and not label:
-        raise UserError(f"{table.name}: no column is named fault. Add one with the faulty channel, or empty.")
+        raise UserError(
+            f"{table.name}: no column is named fault. "
+            "Add one that names the faulty channel in each row, and is empty in healthy rows."
+        )
     texts += [label] if label else []
     # In a file with decimal commas, "1.234" must not be taken for a number as it stands.
     as_text = plan.decimal == "," and table.is_text
@@ -35,30 +39,33 @@ def blocks_of(
 
 
 class _Batch:
+    """One batch of a table's cells, with its timestamps parsed."""
+
     def __init__(self, plan: Plan, farm: Farm, cells: pl.DataFrame, notify: Callable[[str], None]) -> None:
         self._plan, self._farm, self.cells, self._notify = plan, farm, cells, notify
-        self._stamps = plan.stamps.written(cells)
-        if self._stamps["local"].null_count():
-            self._drop_what_is_no_row()
+        self._timestamps = plan.timestamps.parse(cells)
+        if self._timestamps["local"].null_count():
+            self._drop_non_data_rows()
 
-    def _drop_what_is_no_row(self) -> None:
-        """Empty rows, a repeated header, and totals."""
+    def _drop_non_data_rows(self) -> None:
+        """Drop empty rows, repeated headers and rows of totals."""
         plan, cells = self._plan, self.cells
-        time = cells[plan.stamps.columns[0]].str.strip_chars().replace("", None)
+        time = cells[plan.timestamps.columns[0]].str.strip_chars().replace("", None)
         filled = [cells[name].cast(pl.String).str.contains(r"\d") for name in plan.channels]
         has_values = (
             pl.select(pl.any_horizontal(pl.repeat(False, len(cells)), *filled)).to_series().fill_null(False)
         )
-        is_timeless = ~time.str.contains(r"\d").fill_null(False)
+        lacks_time = ~time.str.contains(r"\d").fill_null(False)
         is_total = time.str.contains(r"(?i)^(total|sum|av|mean|min|max|count|gesamt|end)").fill_null(False)
         if plan.turbine:
             is_total |= cells[plan.turbine].str.contains(r"(?i)^(total|sum|average|mean)").fill_null(False)
-        if (is_timeless & is_total & has_values).any():
-            self._notify(f"{plan.table.name}: rows of totals are passed over.")
-        kept = self._stamps["local"].is_not_null() | (has_values & ~(is_timeless & is_total))
-        self.cells, self._stamps = cells.filter(kept), self._stamps.filter(kept)
+        if (lacks_time & is_total & has_values).any():
+            self._notify(f"{plan.table.name}: rows of totals are skipped.")
+        kept = self._timestamps["local"].is_not_null() | (has_values & ~(lacks_time & is_total))
+        self.cells, self._timestamps = cells.filter(kept), self._timestamps.filter(kept)
 
     def _checked(self, name: str, read: Callable[[pl.Series], pl.Series]) -> pl.Series:
+        """Apply `read` to a column, turning a `BadCell` into an error that names the line and column."""
         try:
             return read(self.cells[name])
         except BadCell as error:
@@ -67,12 +74,13 @@ class _Batch:
             raise UserError(f"{place}: {quoted(text) if text else 'an empty cell'} {error}.") from None
 
     def blocks(self, label: str | None, labels: Sequence[str]) -> list[tuple[str, Block]]:
+        """Split the batch by turbine. In a wide table, columns that name no turbine are given to all."""
         plan = self._plan
         if plan.turbine:
             turbines = self._checked(plan.turbine, _turbine_names)
         else:
             turbines = pl.repeat(plan.default_turbine, len(self.cells), eager=True)
-        times = self._checked(plan.stamps.columns[0], lambda _: self._times(turbines))
+        times = self._checked(plan.timestamps.columns[0], lambda _: self._times(turbines))
         groups: dict[str | None, dict[str, pl.Series]] = {} if plan.owners and plan.channels else {None: {}}
         for name, column in plan.channels.items():
             owner = plan.owners[name][0][:MAX_NAME_LENGTH] if name in plan.owners else None
@@ -93,8 +101,8 @@ class _Batch:
         return blocks
 
     def _times(self, turbines: pl.Series) -> pl.Series:
-        times = self._plan.stamps.in_utc(self._stamps, turbines) - self._plan.shift
-        if self._plan.stamps.is_elapsed:
+        times = self._plan.timestamps.in_utc(self._timestamps, turbines) - self._plan.shift
+        if self._plan.timestamps.is_elapsed:
             steps = (
                 pl.DataFrame({"time": times, "of": turbines})
                 .select(pl.col("time").diff().over("of"))
@@ -103,7 +111,9 @@ class _Batch:
             if (steps < 0).sum() < len(steps) / 20:
                 restarts = steps < -50e6 * self._plan.step_s
                 refuse(
-                    restarts, 'starts the time anew. Map the column that tells the runs apart to "turbine"'
+                    restarts,
+                    "restarts the elapsed time. If the file holds several runs, "
+                    'map the column that identifies the run to "turbine" in the farm file',
                 )
         return times
 
@@ -112,13 +122,13 @@ class _Batch:
         values = self._checked(name, lambda cells: read_numbers(cells, plan.decimal, plan.table.is_text, own))
         for word in unusual_marks(self.cells[name], own)[:3]:
             self._notify(f"{plan.table.name}: {quoted(word)} among the numbers is read as a missing value.")
-        # Once converted, a logger's marker would pass for a reading.
+        # After unit conversion, a sentinel such as -9999 could no longer be told from a reading.
         markers = (
             pl.Series(own, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls().to_list()
             if own
             else []
         )
-        if markers := markers + _MARKERS * column.is_converted:
+        if markers := markers + _SENTINELS * column.is_converted:
             values = values.set(values.is_in(markers).fill_null(False), None)
         if column.is_converted:
             values = values * column.scale + column.offset
@@ -129,23 +139,24 @@ def _turbine_names(cells: pl.Series) -> pl.Series:
     names = cells.str.strip_chars()
     refuse(
         ~names.str.len_chars().is_between(1, MAX_NAME_LENGTH).fill_null(False),
-        f"cannot name a turbine. Give each row a name of 1 to {MAX_NAME_LENGTH} characters",
+        f"is not a valid turbine name. Give each row a name of 1 to {MAX_NAME_LENGTH} characters",
     )
     return names
 
 
 def _classes(cells: pl.Series, labels: Sequence[str], farm: Farm) -> pl.Series:
+    """Convert fault labels to their indices in `labels`. A label may also be a mapped column's name."""
     texts, codes = cells.str.strip_chars().replace("", None).fill_null(labels[0]), {}
     for text in texts.unique(maintain_order=True):
         name = column.channel if (column := farm.column(text)) else text.lower()
         if name not in labels:
-            refuse(texts == text, f"is not a class. {suggestion(text, labels).removesuffix('.')}")
+            refuse(texts == text, f"is not a known fault class. {suggestion(text, labels).removesuffix('.')}")
         codes[text] = float(labels.index(name))
     return texts.replace_strict(codes)
 
 
 def _block(frame: pl.DataFrame) -> Block:
-    """Without the channels that have no value."""
+    """Convert a frame to a block, leaving out the channels that have no value."""
     filled = [column for column in frame.get_columns()[1:] if column.null_count() < len(frame)]
     values = pl.DataFrame(filled).to_numpy(order="c") if filled else np.empty((len(frame), 0))
     return Block(frame["time"].to_numpy(), tuple(column.name for column in filled), values)

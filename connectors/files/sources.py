@@ -1,4 +1,4 @@
-"""From the paths that a user gives to the files inside them: folders, archives and standard input."""
+"""Expand the user's paths (files, folders, zip and gzip archives, standard input) into readable files."""
 
 import contextlib
 import functools
@@ -16,10 +16,11 @@ from typing import IO, cast
 from connectors.contract.channels import MAX_NAME_LENGTH
 from connectors.contract.errors import UserError
 
-LARGEST_WHOLE = 2 * 2**30
-"""A spreadsheet, unpacked, or any packed file that must be read whole."""
+MAX_IN_MEMORY_BYTES = 2 * 2**30
+"""The largest uncompressed size of a file that must be held in memory: a spreadsheet or an archived Parquet file."""
+# Protects against decompression bombs. It applies only beyond `_RATIO_EXEMPT_BYTES` of uncompressed data.
 MAX_COMPRESSION_RATIO = 500
-_FREELY_UNPACKED = 32 * 2**20
+_RATIO_EXEMPT_BYTES = 32 * 2**20
 _DATA_SUFFIXES = {
     ".csv",
     ".tsv",
@@ -38,42 +39,54 @@ _DATA_SUFFIXES = {
 
 @dataclass(frozen=True)
 class SourceFile:
-    """`packed` is its size in an archive, and `path` is set where it is a plain file."""
+    """A file that can be read any number of times, whether it is on disk or inside an archive.
+
+    `name` is for messages, and `stem` is the default turbine name. `compressed_size` is set, in bytes, for a file
+    in an archive, and `path` is set for a plain file.
+    """
 
     name: str
     stem: str
     open: Callable[[], IO[bytes]]
-    packed: int | None = None
+    compressed_size: int | None = None
     path: Path | None = None
 
     def chunks(self, size: int) -> Iterator[bytes]:
+        """Yield the uncompressed content, `size` bytes at a time. A failure to read raises `UserError`."""
         total = 0
         try:
             with self.open() as file:
                 while chunk := file.read(size):
                     total += len(chunk)
-                    if self.packed is not None and total > max(
-                        MAX_COMPRESSION_RATIO * self.packed, _FREELY_UNPACKED
+                    if self.compressed_size is not None and total > max(
+                        MAX_COMPRESSION_RATIO * self.compressed_size, _RATIO_EXEMPT_BYTES
                     ):
-                        raise _too_packed(self.name)
+                        raise _compression_ratio_error(self.name)
                     yield chunk
         except (gzip.BadGzipFile, zipfile.BadZipFile, EOFError, zlib.error) as error:
-            raise UserError(f"{self.name}: the packed data is damaged ({error}). Copy it again.") from None
+            raise UserError(
+                f"{self.name}: the compressed data is damaged ({error}). Copy it again."
+            ) from None
         except (RuntimeError, NotImplementedError):
-            raise UserError(f"{self.name}: it has a password or a rare packing. Unpack it first.") from None
+            raise UserError(
+                f"{self.name}: the archive has a password or uses an unsupported compression method. "
+                "Extract it first."
+            ) from None
         except OSError as error:
             raise UserError(f"{self.name}: {error.strerror}. Check the path.") from None
 
-    def start(self) -> bytes:
+    def magic_bytes(self) -> bytes:
+        """Return the first eight bytes, which identify the format."""
         return next(self.chunks(8), b"")
 
-    def whole(self) -> bytes:
+    def read_all(self) -> bytes:
+        """Return the whole uncompressed content, up to `MAX_IN_MEMORY_BYTES`."""
         content = bytearray()
         for chunk in self.chunks(2**24):
             content += chunk
-            if len(content) > LARGEST_WHOLE:
+            if len(content) > MAX_IN_MEMORY_BYTES:
                 raise UserError(
-                    f"{self.name}: it holds over {LARGEST_WHOLE >> 30} GB. Unpack it, or save it as CSV."
+                    f"{self.name}: it is over {MAX_IN_MEMORY_BYTES >> 30} GB. Extract it, or save it as CSV."
                 )
         return bytes(content)
 
@@ -81,6 +94,7 @@ class SourceFile:
 def sources_in(
     paths: Iterable[Path], stack: contextlib.ExitStack, notify: Callable[[str], None]
 ) -> list[SourceFile]:
+    """Return the data files found at `paths`. `stack` owns the open archives and temporary copies."""
     sources = []
     for path in paths:
         if str(path) == "-":
@@ -99,7 +113,7 @@ def sources_in(
 
 
 def _copy_of(pipe: IO[bytes], stack: contextlib.ExitStack) -> Path:
-    """A file is read more than once."""
+    """Copy a pipe to a temporary file, because each source is read more than once."""
     copy = stack.enter_context(tempfile.NamedTemporaryFile(prefix="gustline-"))  # noqa: SIM115
     shutil.copyfileobj(pipe, copy)
     copy.flush()
@@ -107,50 +121,58 @@ def _copy_of(pipe: IO[bytes], stack: contextlib.ExitStack) -> Path:
 
 
 def _data_among(names: list[str], place: str, notify: Callable[[str], None]) -> list[str]:
+    """Return the names of data files, leaving out hidden files and reporting any others that are skipped."""
     shown = [
         n for n in names if not any(part.startswith((".", "~$", "__MACOSX")) for part in PurePath(n).parts)
     ]
     data = [name for name in shown if PurePath(name).suffix.lower() in _DATA_SUFFIXES]
     if not data:
-        raise UserError(f"{place}: it holds no CSV, Excel or Parquet file. Name the files themselves.")
+        raise UserError(f"{place}: it holds no CSV, Excel or Parquet file. Give the path of each data file.")
     if others := [name for name in shown if name not in data]:
-        notify(f"{place}: passed over {', '.join(others[:5])}{' and more' * (len(others) > 5)}.")
+        notify(f"{place}: skipped {', '.join(others[:5])}{' and more' * (len(others) > 5)}.")
     return data
 
 
 def _unpacked(
     path: Path, name: str, stem: str, stack: contextlib.ExitStack, notify: Callable[[str], None]
 ) -> list[SourceFile]:
+    """Return the data files in an archive, or the file itself. A spreadsheet is a zip file, but stays whole."""
     plain = SourceFile(name, stem, lambda: path.open("rb"), path=path)
-    if (start := plain.start()).startswith(b"\x1f\x8b"):
+    if (magic_bytes := plain.magic_bytes()).startswith(b"\x1f\x8b"):
         return [_gzipped(path, name, stem)]
-    if not start.startswith(b"PK"):
+    if not magic_bytes.startswith(b"PK"):
         return [plain]
     try:
         archive = stack.enter_context(zipfile.ZipFile(path))
     except zipfile.BadZipFile:
-        if start[2:4] not in (b"\x03\x04", b"\x05\x06"):
+        if magic_bytes[2:4] not in (b"\x03\x04", b"\x05\x06"):
             return [plain]
         raise UserError(f"{name}: this zip or Excel file is damaged. Copy it again.") from None
     members = {member.filename: member for member in archive.infolist() if not member.is_dir()}
     if sum(m.file_size for m in members.values()) > max(
-        MAX_COMPRESSION_RATIO * path.stat().st_size, _FREELY_UNPACKED
+        MAX_COMPRESSION_RATIO * path.stat().st_size, _RATIO_EXEMPT_BYTES
     ):
-        raise _too_packed(name)
+        raise _compression_ratio_error(name)
     if {"[Content_Types].xml", "mimetype"} & members.keys():
         return [plain]
     sources = []
     for inner in _data_among(sorted(members), name, notify):
         member, opener = members[inner], functools.partial(archive.open, inner)
         source = SourceFile(f"{name}/{inner}", _stem(inner), opener, member.compress_size)
-        if source.start().startswith(b"\x1f\x8b"):
-            source = SourceFile(source.name, source.stem, functools.partial(_gunzip, opener), source.packed)
+        if source.magic_bytes().startswith(b"\x1f\x8b"):
+            source = SourceFile(
+                source.name, source.stem, functools.partial(_gunzip, opener), source.compressed_size
+            )
         sources.append(source)
     return sources
 
 
 def _gzipped(path: Path, name: str, stem: str) -> SourceFile:
-    """Its last four bytes tell its size. A file that is cut short tells nonsense, so it is unpacked to be sure."""
+    """Return a gzip file as a source, checking its compression ratio first.
+
+    The last four bytes give the uncompressed size. They are arbitrary in a truncated file, so a suspicious size is
+    confirmed by decompressing.
+    """
     source = SourceFile(name, stem, lambda: _gunzip(path), size := path.stat().st_size)
     with path.open("rb") as file:
         file.seek(max(size - 4, 0))
@@ -164,9 +186,10 @@ def _gunzip(packed: Path | Callable[[], IO[bytes]]) -> IO[bytes]:
     return cast(IO[bytes], gzip.open(packed if isinstance(packed, Path) else packed()))
 
 
-def _too_packed(name: str) -> UserError:
+def _compression_ratio_error(name: str) -> UserError:
     return UserError(
-        f"{name}: it unpacks to over {MAX_COMPRESSION_RATIO} times its size. If it is real, unpack it first."
+        f"{name}: it expands to over {MAX_COMPRESSION_RATIO} times its size. "
+        "If you trust the file, extract it first."
     )
 
 

@@ -1,4 +1,4 @@
-"""Samples that wait on disk, so that a large file takes no more memory than a small one."""
+"""Keep parsed samples in a temporary file, so that memory use does not grow with the size of the input."""
 
 import os
 import tempfile
@@ -12,6 +12,8 @@ from connectors.contract.samples import PIECE_ROWS, Block
 
 
 class _Segment(NamedTuple):
+    """One block in the spool file: its first and last timestamp, byte offset and shape."""
+
     first: int
     last: int
     offset: int
@@ -20,7 +22,7 @@ class _Segment(NamedTuple):
 
 
 class Recording:
-    """One turbine's samples, in order of time and with one row for each stamp."""
+    """One turbine's spooled samples. They are read back in time order, with one row for each timestamp."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self.channels: tuple[str, ...] = ()
@@ -28,14 +30,16 @@ class Recording:
         self._segments: list[_Segment] = []
 
     def __len__(self) -> int:
-        """Rows as read, repeats included."""
+        """Return the number of rows that were added, including repeated timestamps."""
         return sum(segment.rows for segment in self._segments)
 
     @property
     def span(self) -> tuple[int, int]:
+        """The first and last timestamp, in microseconds."""
         return min(s.first for s in self._segments), max(s.last for s in self._segments)
 
     def add(self, block: Block) -> None:
+        """Append a block to the spool file. Blocks may overlap and may come in any order."""
         if (np.diff(block.times) < 0).any():
             block = block[np.argsort(block.times, kind="stable")]
         self.channels = tuple(dict.fromkeys(self.channels + block.channels))
@@ -47,7 +51,7 @@ class Recording:
             self._file.flush()
         except OSError as error:
             raise UserError(
-                f"{tempfile.gettempdir()}: {error.strerror}. Set TMPDIR to a larger disk."
+                f"{tempfile.gettempdir()}: {error.strerror}. Set TMPDIR to a folder with more free space."
             ) from None
 
     def _read(self, offset: int, count: int, kind: type) -> np.ndarray:
@@ -63,7 +67,10 @@ class Recording:
         return Block(times, segment.channels, values.reshape(segment.rows, len(segment.channels)))
 
     def _overlapping(self) -> Iterator[list[_Segment]]:
-        """Only segments that overlap need be in memory together. Each group is in the order of reading."""
+        """Yield groups of segments that overlap in time, since only those must be in memory together.
+
+        Within a group the segments are in the order in which they were added, so the first value read wins.
+        """
         group: list[_Segment] = []
         end = 0
         for segment in sorted(self._segments):
@@ -75,7 +82,7 @@ class Recording:
         yield sorted(group, key=lambda member: member.offset)
 
     def repeats(self) -> int:
-        """Rows whose stamp an earlier row with the same channels had."""
+        """Count the rows that repeat the timestamp of an earlier row with the same channels."""
         count = 0
         for group in self._overlapping():
             for channels in {segment.channels for segment in group}:
@@ -86,7 +93,7 @@ class Recording:
         return count
 
     def pieces(self) -> Iterator[Block]:
-        """Cut as `Block.pieces` cuts the whole, however the files were."""
+        """Yield the samples with the boundaries of `Block.pieces`, however the input was split into files."""
         waiting: list[Block] = []
         for group in self._overlapping():
             waiting.append(Block.joined([*map(self._block, group)]).without_repeats().only(self.channels))
@@ -97,4 +104,5 @@ class Recording:
         yield from Block.joined(waiting).pieces()
 
     def whole(self) -> Block:
+        """Return all the samples as one block in memory."""
         return Block.joined([*self.pieces()])

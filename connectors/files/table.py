@@ -1,4 +1,4 @@
-"""What every kind of file becomes, and where its header is."""
+"""The table that every file format is read into, and the search for its header row."""
 
 import re
 from collections import Counter
@@ -13,8 +13,11 @@ from connectors.files.guessing.words import words_of
 from connectors.files.numbers import MISSING
 
 MAX_COLUMNS = 5000
+# The number of rows at the top of a file that are searched for the header.
 HEADER_ROWS = 400
+# The number of data rows from which formats and units are guessed.
 SAMPLE_ROWS = 20_000
+# The name of an added column with each row's line number. The NUL keeps it distinct from real column names.
 LINE = "\0line"
 
 _VALUE = re.compile(
@@ -23,12 +26,15 @@ _VALUE = re.compile(
 )
 
 Batches = Callable[[Sequence[str], Sequence[str]], Iterator[pl.DataFrame]]
-"""Given the columns wanted as text and as numbers, gives those and `LINE`. Numbers may still come as text."""
+"""Takes the columns wanted as text and as numbers, and yields batches of them with `LINE`. Numbers may be text."""
 
 
 @dataclass
 class Header:
-    """`names` are unique. `body` is the index of the first row of data."""
+    """A table's unique column names, the units given below them, and the text above them.
+
+    `body` is the index of the first data row.
+    """
 
     names: list[str]
     units: dict[str, str] = field(default_factory=dict)
@@ -38,51 +44,61 @@ class Header:
 
 @dataclass
 class Table:
-    """`sample` is its first rows, as text. `rows` is set where the batches do not keep the file's own rows."""
+    """A table of cells from any file format, which can be read in batches any number of times.
+
+    `name` is for messages, and `stem` is the default turbine name. `sample` has the first rows, as text. `rows` is
+    the file's own row count, and is set only where pivoting gives the batches a different one.
+    """
 
     name: str
     stem: str
-    head: Header
+    header: Header
     sample: pl.DataFrame
     batches: Batches
     is_text: bool = True
     rows: int | None = None
 
     def place(self, line: int, column: str) -> str:
+        """Describe a cell's position for an error message."""
         return f"{self.name}, {'line' if self.is_text else 'row'} {line}, column {column!r}"
 
 
 def is_comment(row: Sequence[str]) -> bool:
+    """Return whether a row starts with # or //, other than with a missing-value marker such as #N/A."""
     return bool(row) and row[0].startswith(("#", "//")) and row[0].lower() not in MISSING
 
 
 def check_width(name: str, count: int) -> None:
+    """Raise `UserError` if the file has more than `MAX_COLUMNS` columns."""
     if count > MAX_COLUMNS:
-        raise UserError(f"{name}: it has {count} columns, and may have {MAX_COLUMNS}. Export fewer.")
+        raise UserError(f"{name}: it has {count} columns, and the limit is {MAX_COLUMNS}. Export fewer.")
 
 
 def find_header(rows: list[list[str]]) -> Header | None:
-    """The header is the last row of words above the columns that hold values, not counting rows of units."""
+    """Find the header among a file's first rows, or return None.
+
+    It is the last row of words above the columns that hold values, not counting rows of units.
+    """
     body = [row for row in rows if any(row) and not is_comment(row)]
     tail = body[len(body) // 2 :][-40:]
     width = Counter(map(len, tail)).most_common(1)[0][0] if tail else 0
     tail = [row for row in tail if len(row) == width]
-    valued = [
+    value_columns = [
         index
         for index, cells in enumerate(zip(*tail, strict=True))
         if sum(map(_is_value, cells)) > sum(map(_is_word, cells))
     ]
-    header, notes = None, list[list[str]]()
-    for number, row in enumerate(rows if width > 1 and valued else []):
-        cells = [row[index] for index in valued if index < len(row)]
+    header, unit_rows = None, list[list[str]]()
+    for number, row in enumerate(rows if width > 1 and value_columns else []):
+        cells = [row[index] for index in value_columns if index < len(row)]
         words, values = sum(map(_is_word, cells)), sum(map(_is_value, cells))
         fits = sum(map(bool, row)) > 1 and len(row) >= width - 1 and not any(row[width + 1 :])
         if header is not None and values > words and not is_comment(row) and not _is_word(cells[0]):
             preamble = "\n".join(" ".join(filter(None, line)) for line in rows[:header])
-            return _head(rows[header], notes, width, preamble, number)
+            return _build_header(rows[header], unit_rows, width, preamble, number)
         if header is not None and fits and _is_units(row):
-            notes.append(row)
-        elif fits and words > values and words >= 0.6 * len(valued) and not notes:
+            unit_rows.append(row)
+        elif fits and words > values and words >= 0.6 * len(value_columns) and not unit_rows:
             is_remark = header is not None and is_comment(row) and not is_comment(rows[header])
             header = header if is_remark else number
     return None
@@ -105,18 +121,21 @@ def _is_units(row: list[str]) -> bool:
     return 2 * sum(bool(unit_of(c)) or c[0] in "([" or _is_statistic(c) for c in cells) >= len(cells)
 
 
-def _head(header: list[str], notes: list[list[str]], width: int, preamble: str, body: int) -> Header:
+def _build_header(
+    header: list[str], unit_rows: list[list[str]], width: int, preamble: str, body: int
+) -> Header:
     header = [header[0].lstrip("#/ ").strip('"'), *header[1:]]
     while len(header) > width and not header[-1]:
         header.pop()
     names = unique_names(header + [""] * (width - len(header)))
-    units = {name: cell for row in notes for name, cell in zip(names, row, strict=False) if unit_of(cell)}
-    for row in notes:
+    units = {name: cell for row in unit_rows for name, cell in zip(names, row, strict=False) if unit_of(cell)}
+    for row in unit_rows:
         units |= {name: "%" for name, cell in zip(names, row, strict=False) if words_of(cell) == ("spread",)}
     return Header(names, units, preamble, body)
 
 
 def unique_names(header: Sequence[str]) -> list[str]:
+    """Return the names with whitespace normalised, blank ones filled in and duplicates numbered."""
     names: dict[str, None] = {}
     seen: Counter[str] = Counter()
     for number, cell in enumerate(header, 1):
@@ -129,4 +148,5 @@ def unique_names(header: Sequence[str]) -> list[str]:
 
 
 def stripped(frame: pl.DataFrame) -> pl.DataFrame:
+    """Strip whitespace from the text cells, and make the empty ones null."""
     return frame.with_columns(pl.col(pl.String).str.strip_chars().replace("", None))

@@ -1,4 +1,4 @@
-"""Delimited text as a table."""
+"""Read delimited text (CSV, TSV and the like) as a table."""
 
 import csv
 import io
@@ -21,14 +21,15 @@ from connectors.files.table import (
     is_comment,
     stripped,
 )
-from connectors.files.text_encoding import LONGEST_LINE, text_chunks
+from connectors.files.text_encoding import MAX_LINE_BYTES, text_chunks
 
 _SEPARATORS = "\t;|, "
 
-csv.field_size_limit(LONGEST_LINE)
+csv.field_size_limit(MAX_LINE_BYTES)
 
 
 def text_table(source: SourceFile, encoding: str | None, notify: Callable[[str], None]) -> Table:
+    """Detect a text file's separator and header, and return it as a table."""
     chunks = text_chunks(source, encoding, notify)
     first = next(chunks, b"")
     if not first.strip():
@@ -39,17 +40,17 @@ def text_table(source: SourceFile, encoding: str | None, notify: Callable[[str],
     check_width(source.name, max(line.count(mark.encode()) for line in lines for mark in _SEPARATORS[:4]))
     for separator in _SEPARATORS:
         rows = [*_rows(b"\n".join(lines).decode(), separator)]
-        if head := find_header([cells for _, cells in rows]):
-            body = _Body(source, head, separator, rows[head.body - 1][0], encoding, notify)
-            sample = stripped(next(body.batches(head.names, [], SAMPLE_ROWS)))
-            return Table(source.name, source.stem, head, sample, body.batches)
+        if header := find_header([cells for _, cells in rows]):
+            body = _Body(source, header, separator, rows[header.body - 1][0], encoding, notify)
+            sample = stripped(next(body.batches(header.names, [], SAMPLE_ROWS)))
+            return Table(source.name, source.stem, header, sample, body.batches)
     raise UserError(
         f"{source.name}: there are no rows of values under a line of column names. Export it with both."
     )
 
 
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Each with the number of its last line."""
+    """Yield each row's cells with the number of its last line, since a quoted cell may span lines."""
     if separator == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -61,50 +62,60 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 
 class _Body:
+    """The data rows of a text file. polars parses them, after the csv module has normalised irregular chunks."""
+
     def __init__(
         self,
         source: SourceFile,
-        head: Header,
+        header: Header,
         separator: str,
         skipped: int,
         encoding: str | None,
         notify: Callable[[str], None],
     ) -> None:
-        self._source, self._names, self._separator = source, head.names, separator
+        self._source, self._names, self._separator = source, header.names, separator
         self._skipped, self._encoding, self._notify = skipped, encoding, notify
 
-    def batches(self, texts: Sequence[str], numbers: Sequence[str], most: int = -1) -> Iterator[pl.DataFrame]:
+    def batches(
+        self, texts: Sequence[str], numbers: Sequence[str], max_rows: int = -1
+    ) -> Iterator[pl.DataFrame]:
+        """Yield the rows chunk by chunk. A positive `max_rows` shortens the first batch, unless it has quotes."""
         line, chunks = self._skipped + 1, text_chunks(self._source, self._encoding, self._notify)
         first = next(chunks).split(b"\n", self._skipped)[-1]
-        if most > 0 and b'"' not in first:
-            first = first.removesuffix(first.split(b"\n", most)[-1])
+        if max_rows > 0 and b'"' not in first:
+            first = first.removesuffix(first.split(b"\n", max_rows)[-1])
         for chunk in itertools.chain([first], chunks):
             count = chunk.count(b"\n")
             lines = pl.int_range(line, line + count, eager=True)
             frame = self._parse(chunk, texts, numbers) if self._is_regular(chunk, count) else None
             if frame is None or len(frame) != count:
-                chunk, lines = self._tidied(chunk, line)
+                chunk, lines = self._normalised(chunk, line)
                 frame = self._parse(chunk, texts, numbers)
             if frame is None or len(frame) != len(lines):
                 raise UserError(
-                    f"{self._source.name}: from line {line} on it is no table. Look for a stray quote."
+                    f"{self._source.name}: the rows from line {line} on cannot be parsed. "
+                    "Look for an unmatched quotation mark."
                 )
             yield frame.with_columns(lines.alias(LINE))
             line += count
 
     def _is_regular(self, chunk: bytes, lines: int) -> bool:
-        """polars pads a short row in silence, which would move or cut its values."""
+        """Return whether a chunk has the expected number of separators and no comments.
+
+        polars pads a short row silently, which would shift or truncate its values.
+        """
         is_even = chunk.count(self._separator.encode()) == lines * (len(self._names) - 1)
         return is_even and self._separator != " " and b"#" not in chunk
 
-    def _tidied(self, chunk: bytes, first_line: int) -> tuple[bytes, pl.Series]:
+    def _normalised(self, chunk: bytes, first_line: int) -> tuple[bytes, pl.Series]:
+        """Return a chunk without blank, comment and plain text lines, and the line numbers of its rows."""
         width, lines, text = len(self._names), [], io.StringIO()
         writer = csv.writer(text, delimiter=self._separator, lineterminator="\n")
         for number, row in _rows(chunk.decode(), self._separator):
             if not any(row) or is_comment(row):
                 continue
             if len(row) < width and not any(row[1:]) and not row[0][0].isdigit():
-                self._notify(f"{self._source.name}: lines of plain text among the rows are passed over.")
+                self._notify(f"{self._source.name}: lines of plain text among the rows are skipped.")
                 continue
             if len(row) < width or any(row[width:]):
                 raise UserError(
@@ -116,6 +127,7 @@ class _Body:
         return text.getvalue().encode(), pl.Series(lines, dtype=pl.Int64)
 
     def _parse(self, chunk: bytes, texts: Sequence[str], numbers: Sequence[str]) -> pl.DataFrame | None:
+        """Parse the wanted columns, falling back to text if a number does not parse. Return None on failure."""
         wanted = {*texts, *numbers}
         for typed in (numbers, ()) if numbers else ((),):
             schema = {name: pl.Float64 if name in typed else pl.String for name in self._names}

@@ -1,4 +1,4 @@
-"""A text file in any usual encoding, as UTF-8 in chunks of whole lines."""
+"""Detect a text file's encoding, and read it as UTF-8 in chunks of whole lines."""
 
 import codecs
 import itertools
@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from connectors.contract.errors import UserError
 from connectors.files.sources import SourceFile
 
-LONGEST_LINE = 2**20
+MAX_LINE_BYTES = 2**20
 _CHUNK = 8 * 2**20
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -19,6 +19,7 @@ _MARKS = {
 
 
 def text_chunks(source: SourceFile, encoding: str | None, notify: Callable[[str], None]) -> Iterator[bytes]:
+    """Yield the file as UTF-8 chunks that each end with a line feed. `encoding` is detected if it is None."""
     raw = source.chunks(_CHUNK)
     first = next(raw, b"")
     chunks: Iterator[bytes] = itertools.chain([first.removeprefix(codecs.BOM_UTF8)], raw)
@@ -39,7 +40,8 @@ def text_chunks(source: SourceFile, encoding: str | None, notify: Callable[[str]
 
 
 def _wide_encoding(start: bytes) -> str | None:
-    if marked := next((name for mark, name in _MARKS.items() if start.startswith(mark)), None):
+    """Detect UTF-16 or UTF-32 from a byte order mark, or UTF-16 from the positions of zero bytes."""
+    if marked := next((name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), None):
         return marked
     even, odd = start[0:200:2].count(0), start[1:200:2].count(0)
     if max(even, odd) > 10 * min(even, odd) + len(start[:200]) // 4:
@@ -48,6 +50,7 @@ def _wide_encoding(start: bytes) -> str | None:
 
 
 def _whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    """Cut the chunks again at line ends outside quotes, and normalise each line end to a line feed."""
     rest = b""
     for chunk in chunks:
         text = rest + chunk
@@ -60,13 +63,14 @@ def _whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
         if b'"' in text and text.count(b'"', 0, end) % 2:
             end = text.rfind(b"\n", 0, text.rfind(b'"', 0, end)) + 1
         if any(
-            text.find(b"\n", at, at + LONGEST_LINE) < 0 for at in range(0, len(text) - LONGEST_LINE, 2**16)
+            text.find(b"\n", at, at + MAX_LINE_BYTES) < 0
+            for at in range(0, len(text) - MAX_LINE_BYTES, 2**16)
         ):
             raise UserError(
-                f"{name}: a line is over {LONGEST_LINE >> 20} MB long. Check that this is a table."
+                f"{name}: a line is over {MAX_LINE_BYTES >> 20} MB long. Check that this is a table."
             )
         if len(rest := text[end:]) > _CHUNK:
-            raise UserError(f"{name}: a quote is never closed. Remove it.")
+            raise UserError(f"{name}: a quotation mark is never closed. Close or remove it.")
         if end:
             yield text[:end]
     if rest := rest.rstrip(b"\x1a\r"):
@@ -74,7 +78,10 @@ def _whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
 
 
 def _encoding_of(chunk: bytes) -> str:
-    """Western text has its accents one by one, and other scripts have long runs of high bytes."""
+    """Guess the encoding of a chunk that is not ASCII.
+
+    In Western text the accented letters stand alone, while other scripts have long runs of non-ASCII bytes.
+    """
     try:
         chunk.decode()
     except UnicodeDecodeError:

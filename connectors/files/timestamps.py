@@ -1,4 +1,4 @@
-"""A table's time columns as UTC microseconds, with one format for the whole table."""
+"""Find a table's time columns and convert them to UTC microseconds, using one format for the whole table."""
 
 import re
 from collections.abc import Callable
@@ -11,12 +11,13 @@ from connectors.contract.errors import UserError, quoted
 from connectors.contract.times import DAY, EARLIEST, HOUR, LATEST, MINUTE, SECOND
 from connectors.farm_file.farm import Farm
 from connectors.files import date_formats
-from connectors.files.ambiguous_times import HalfDays, LocalTime
+from connectors.files.ambiguous_times import LocalTime, TwelveHourClock
 from connectors.files.guessing.units import split_unit, unit_of
 from connectors.files.guessing.words import words_of
 from connectors.files.numbers import refuse
 from connectors.files.table import Table, stripped
 
+# The spreadsheet serial date of 1 January 1970, in days.
 _SPREADSHEET_1970 = 25_569
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _BARE_CLOCK = r"(?i)^(?:1899-12-3[01] |1900-01-0[01] )?(\d{1,2}[:h]\d\d.*|\d\d\.\d\d\.\d\d)$"
@@ -25,7 +26,7 @@ _STATED_ZONE = re.compile(r"(?i)time ?zone\W+([\w/+:-]+)|\b((?:UTC|GMT)(?:[+-][\
 
 
 class AmbiguousDates(UserError):
-    """Another file of the same export may settle it."""
+    """The order of day and month cannot be decided. Another file of the same export may settle it."""
 
 
 def _share(matches: pl.Series) -> float:
@@ -37,8 +38,11 @@ def _number(cells: pl.Series) -> pl.Series:
 
 
 def time_columns(table: Table, farm: Farm) -> list[str]:
-    """One column; or a date or day number and a time of day; or year, month, day and so on."""
-    names = table.head.names
+    """Return the columns that together give a row's time, or an empty list.
+
+    They are one timestamp column; a date or day number and a time of day; or year, month, day and so on.
+    """
+    names = table.header.names
     if given := [name for name in names if (c := farm.columns.get(name)) and c.channel == "time"]:
         return given
     words = {name: {*words_of(split_unit(name)[0])} for name in names if name not in farm.columns}
@@ -53,13 +57,13 @@ def time_columns(table: Table, farm: Farm) -> list[str]:
         and (words[name] & {"time", "date"} or _number(first[name]).null_count())
     ]
     dates.sort(key=lambda name: (name.lower() != "time", "utc" not in words[name], "end" in words[name]))
-    timely = [name for name in words if words[name] & {"time", "date", "elapsed"} or words[name] == {"t"}]
+    time_like = [name for name in words if words[name] & {"time", "date", "elapsed"} or words[name] == {"t"}]
     numeric = [
-        name for name in timely if name not in dates and _share(_number(first[name]).is_not_null()) > 0.7
+        name for name in time_like if name not in dates and _share(_number(first[name]).is_not_null()) > 0.7
     ]
     numeric.sort(key=lambda name: len(words[name]))
-    if whole := _has_clock(table, dates):
-        return [whole]
+    if combined := _first_with_time_of_day(table, dates):
+        return [combined]
     if dates:
         fractions = [name for name in numeric if _number(first[name]).is_between(0, 1).all()]
         return [dates[0], *(clocks or fractions or [name for name in words if words[name] == {"hour"}])[:1]]
@@ -67,11 +71,11 @@ def time_columns(table: Table, farm: Farm) -> list[str]:
     if [words[name] for name in calendar[:3]] == [{field} for field in _CALENDAR[:3]]:
         return calendar + clocks[: len(calendar) == 3]
     days = [name for name in words if words[name] & {"day", "date"} and name not in clocks]
-    return [*days[:1], clocks[0]] if clocks else numeric[:1] or [n for n in timely if n.lower() == "time"]
+    return [*days[:1], clocks[0]] if clocks else numeric[:1] or [n for n in time_like if n.lower() == "time"]
 
 
-def _has_clock(table: Table, dates: list[str]) -> str:
-    """The first of these columns that has times of day."""
+def _first_with_time_of_day(table: Table, dates: list[str]) -> str:
+    """Return the first of these date columns that includes times of day, or an empty string."""
     latest = date_formats.time_of_day().max()
     return next(
         (n for n in dates if date_formats.parts_of(table.sample[n].head(2000)).select(latest).item()), ""
@@ -79,49 +83,58 @@ def _has_clock(table: Table, dates: list[str]) -> str:
 
 
 class TimestampParser:
-    """`order` is that of day, month and year, and is given where another file has settled it."""
+    """Parses one table's timestamps, in a format and time zone that are detected on construction.
+
+    `order` is the order of day, month and year. Pass it if another file with the same header has settled it.
+    """
 
     def __init__(
         self, table: Table, columns: list[str], farm: Farm, order: str | None, notify: Callable[[str], None]
     ) -> None:
         self._table, self.columns, self._notify = table, columns, notify
         first = table.sample[columns[0]].drop_nulls().head(2000)
-        is_spelled = len(columns) > 2 or _share(first.str.contains(_COMPACT)) > 0.9
-        is_spelled |= _share(_number(first).is_not_null()) < 0.5 and not first.str.contains(_BARE_CLOCK).all()
-        self._unit = (
-            None if is_spelled else farm.files.time_unit or self._unit_of(_number(first).drop_nulls())
-        )
-        self.order = farm.files.date_order or (self._order(order) if is_spelled else None)
+        is_text = len(columns) > 2 or _share(first.str.contains(_COMPACT)) > 0.9
+        is_text |= _share(_number(first).is_not_null()) < 0.5 and not first.str.contains(_BARE_CLOCK).all()
+        self._unit = None if is_text else farm.files.time_unit or self._unit_of(_number(first).drop_nulls())
+        self.order = farm.files.date_order or (self._order(order) if is_text else None)
         self._offset, zone = self._stated_zone()
         zone = zone or (farm.timezone.key if farm.timezone else None)
         self._local = LocalTime(zone) if zone else None
-        self._halves = HalfDays() if HalfDays.shows_in(self.written(table.sample)["local"]) else None
-        if self._halves:
-            notify(f"{table.name}: its clock has twelve hours and no AM or PM, so the rows' order decides.")
+        self._twelve_hour = (
+            TwelveHourClock() if TwelveHourClock.is_used_by(self.parse(table.sample)["local"]) else None
+        )
+        if self._twelve_hour:
+            notify(
+                f"{table.name}: its times use a 12-hour clock without AM or PM, "
+                "so morning and afternoon are inferred from the order of the rows."
+            )
 
     @property
     def is_elapsed(self) -> bool:
+        """Whether the times are seconds since the start of the recording."""
         return self._unit == "elapsed"
 
     def _unit_of(self, numbers: pl.Series) -> str:
+        """Guess the unit of a numeric time column from its name and the size of its values."""
         name, values = self.columns[0], numbers.to_numpy()
-        middle = float(np.median(values)) if len(values) else 0.0
-        unit = unit_of(self._table.head.units.get(name, "")) or split_unit(name)[1]
+        median = float(np.median(values)) if len(values) else 0.0
+        unit = unit_of(self._table.header.units.get(name, "")) or split_unit(name)[1]
         in_seconds = (unit and unit.symbol == "s") or {*words_of(name)} & {"elapsed", "t"}
-        if middle > 1e8:
-            return "s" if middle < 1e11 else "ms" if middle < 1e14 else "us" if middle < 1e17 else "ns"
+        if median > 1e8:
+            return "s" if median < 1e11 else "ms" if median < 1e14 else "us" if median < 1e17 else "ns"
         if not in_seconds and len(values) and _SPREADSHEET_1970 <= values.min() <= values.max() < 73_000:
             self._notify(
-                f"{self._table.name}: times are read as spreadsheet days. If not, set files.time_unit."
+                f"{self._table.name}: its times are read as spreadsheet serial dates. "
+                "If that is wrong, set files.time_unit in the farm file."
             )
             return "spreadsheet"
-        self._notify(f"{self._table.name}: its times name no date, so they count from 1 January 1970.")
+        self._notify(f"{self._table.name}: its times have no date, so they count from 1 January 1970.")
         return (
             "day" if len(self.columns) > 1 else "elapsed-ms" if unit and unit.symbol == "m/s" else "elapsed"
         )
 
     def _order(self, settled: str | None) -> str | None:
-        """The one that fits every date; else the one in which the most days follow each other."""
+        """Return the date order that fits every date, or else the one with the most consecutive days."""
         if len(self.columns) > 2:
             return None
         name, dates, orders = self.columns[0], pl.DataFrame(), [*date_formats.ORDERS]
@@ -132,7 +145,7 @@ class TimestampParser:
             dates = pl.concat(
                 [dates, date_formats.parts_of(cells).select("a", "b", "c").drop_nulls()]
             ).unique()
-            # A wrong cell is named when it is read.
+            # Invalid dates are ignored here. The full read reports them with their line numbers.
             dates = dates.filter(
                 pl.any_horizontal(date_formats.day_of(order).is_not_null() for order in orders)
             )
@@ -154,8 +167,8 @@ class TimestampParser:
         )
 
     def _stated_zone(self) -> tuple[int | None, str | None]:
-        """An offset or a zone that the column's name or the lines above it give."""
-        lines = [self.columns[0].replace("_", " "), *self._table.head.preamble.splitlines()]
+        """Return the UTC offset or the zone given in the column's name or above the header."""
+        lines = [self.columns[0].replace("_", " "), *self._table.header.preamble.splitlines()]
         for number, line in enumerate(lines):
             found = _STATED_ZONE.search(line)
             stated = (found and (found[1] or (not number and found[2]))) or ""
@@ -166,21 +179,26 @@ class TimestampParser:
                 return None, stated
         return None, None
 
-    def written(self, batch: pl.DataFrame) -> pl.DataFrame:
-        """`local` is null where the cells are no time, and `offset` where they name no zone."""
+    def parse(self, batch: pl.DataFrame) -> pl.DataFrame:
+        """Parse the time columns as written into `local` and `offset`, both in microseconds.
+
+        `local` is null where the cells are not a time, and `offset` is null where they give no time zone.
+        """
         first, *others = stripped(batch.select(batch[name] for name in self.columns)).get_columns()
         if len(self.columns) > 2:
             first = first + "-" + others.pop(0) + "-" + others.pop(0)
-        stamps = self._counted(first) if self._unit else date_formats.read_spelled(first, self.order or "dmy")
+        timestamps = (
+            self._parse_numeric(first) if self._unit else date_formats.parse_text(first, self.order or "dmy")
+        )
         if not others:
-            return stamps
+            return timestamps
         if words_of(others[0].name) == ("hour",) and not others[0].str.contains(":").any():
             clock = pl.select(
                 pl.sum_horizontal(
                     _number(c) * s for c, s in zip(others, (HOUR, MINUTE, SECOND), strict=False)
                 )
             )
-            return stamps.with_columns(pl.col("local") + clock.to_series().round().cast(pl.Int64))
+            return timestamps.with_columns(pl.col("local") + clock.to_series().round().cast(pl.Int64))
         clock = date_formats.parts_of("1970-01-01 " + others[0].str.extract(_BARE_CLOCK))
         fraction = (_number(others[0]) * 86_400).round().cast(pl.Int64, strict=False) * SECOND
         clock = clock.select(
@@ -188,10 +206,13 @@ class TimestampParser:
             offset=date_formats.offset(),
         )
         return pl.DataFrame(
-            {"local": stamps["local"] + clock["time"], "offset": clock["offset"].fill_null(stamps["offset"])}
+            {
+                "local": timestamps["local"] + clock["time"],
+                "offset": clock["offset"].fill_null(timestamps["offset"]),
+            }
         )
 
-    def _counted(self, cells: pl.Series) -> pl.DataFrame:
+    def _parse_numeric(self, cells: pl.Series) -> pl.DataFrame:
         numbers = _number(cells)
         if self._unit == "spreadsheet":
             seconds = (numbers - _SPREADSHEET_1970) * 86_400
@@ -211,23 +232,26 @@ class TimestampParser:
         offset = pl.lit(None if self._unit == "spreadsheet" else 0, pl.Int64)
         return pl.DataFrame({"local": local.round().cast(pl.Int64, strict=False)}).with_columns(offset=offset)
 
-    def in_utc(self, stamps: pl.DataFrame, turbines: pl.Series) -> pl.Series:
-        """Raises `BadCell`."""
-        local, offsets = stamps["local"], stamps["offset"]
+    def in_utc(self, timestamps: pl.DataFrame, turbines: pl.Series) -> pl.Series:
+        """Convert the result of `parse` to UTC microseconds. Raises `BadCell` for an invalid time."""
+        local, offsets = timestamps["local"], timestamps["offset"]
         refuse(local.is_null(), "is not a time like those in the other rows. Correct or remove that row")
         refuse(
             (local < EARLIEST) | (local >= LATEST), "lies outside the years 1900 to 2199. Correct that row"
         )
-        if self._halves:
-            local = self._halves.whole(local, turbines)
+        if self._twelve_hour:
+            local = self._twelve_hour.to_24_hours(local, turbines)
         if offsets.null_count() and self._offset is None:
             if self._local:
                 times = (local - offsets).fill_null(self._local.to_utc(local, turbines))
                 refuse(
-                    times.is_null(), f"does not exist in {self._local.zone}. Check timezone in the farm file"
+                    times.is_null(),
+                    f"does not exist in {self._local.zone}, because the clocks went forward. "
+                    "Check timezone in the farm file",
                 )
                 return times
             self._notify(
-                f"{self._table.name}: its times name no zone, so they are read as UTC. Set timezone in the farm file."
+                f"{self._table.name}: its timestamps have no time zone, so they are read as UTC. "
+                "If they are local times, set timezone in the farm file."
             )
         return local - offsets.fill_null(self._offset or 0)

@@ -1,4 +1,4 @@
-"""Writes samples as a file that needs no farm file."""
+"""Write samples as a CSV file that can be read back without a farm file."""
 
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from connectors.contract.samples import Block
 
 
 def write_csv(path: Path, turbine: str, block: Block, labels: NDArray[np.str_] | None = None) -> None:
+    """Write one turbine's block with UTC timestamps. `labels`, one for each row, become the column `fault`."""
     frame = pl.DataFrame(block.values, schema=list(block.channels), orient="row").fill_nan(None)
     if labels is not None:
         frame = frame.with_columns(pl.Series(LABEL, labels).replace("", None))

@@ -1,1 +1,6 @@
-"""Seeded simulators. Each returns its data together with the truth."""
+"""Seeded simulators for the demo, the tests and the benchmarks.
+
+`weather`, `turbine` and `thermal` model a turbine's SCADA signals, and `farm` combines them. `structure`,
+`generator` and `rig` model the high-rate signals of the other three topics. Simulated faults are returned with the
+data as ground truth, and the same seed always gives the same samples.
+"""

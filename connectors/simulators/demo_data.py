@@ -1,4 +1,4 @@
-"""The demo's recorded turbines: a fault for each method but the rig's, which runs live, and a healthy one."""
+"""The demo's recorded data: one healthy turbine, and one fault for each method except the rig's, which runs live."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -12,18 +12,21 @@ from connectors.simulators.structure import simulate_structures
 
 
 def demo_data(now: int) -> Iterator[SimulatedFarm]:
-    """One topic at a time, so that the first can be sent while the others are not made yet."""
-    yield _lately(simulate_farm(turbines=3, days=60, step_s=600, seed=0), now)
+    """Yield the data one topic at a time, so that the first can be sent before the others are simulated.
+
+    `now` is in UTC microseconds, and every recording ends within the day before it.
+    """
+    yield _shifted_to_recent(simulate_farm(turbines=3, days=60, step_s=600, seed=0), now)
     block, _ = simulate_generator(0, 3, [SensorFault("stator_b_amps", 2, 10)])
     planted = Planted("T01", "generator", "stator_b_amps", rfc3339(START + 2 * SECOND), 5.0, "% of rated")
-    yield _lately(SimulatedFarm({"T01": block}, planted=[planted]), now, T01="T04")
+    yield _shifted_to_recent(SimulatedFarm({"T01": block}, planted=[planted]), now, T01="T04")
     loads = simulate_structures(turbines=1, days=5, rate_hz=1, seed=1)
     loads.turbines["T01"] = loads.turbines["T01"][: 4 * DAY // SECOND]
-    yield _lately(loads, now, T01="T05")
+    yield _shifted_to_recent(loads, now, T01="T05")
 
 
-def _lately(farm: SimulatedFarm, now: int, **names: str) -> SimulatedFarm:
-    """Moved by whole days so that it ends just before `now`, with turbines renamed."""
+def _shifted_to_recent(farm: SimulatedFarm, now: int, **names: str) -> SimulatedFarm:
+    """Shift a farm by whole days so that it ends just before `now`, and rename its turbines by `names`."""
     shift = (now - max(int(block.times[-1]) for block in farm.turbines.values())) // DAY * DAY
     turbines = {
         names.get(name, name): Block(block.times + shift, block.channels, block.values)
@@ -39,6 +42,6 @@ def _lately(farm: SimulatedFarm, now: int, **names: str) -> SimulatedFarm:
 
 
 if __name__ == "__main__":
-    # Compiles the simulators ahead of a first demo.
+    # Precompiles the simulators, so that the first demo starts quickly.
     simulate_rigs(turbines=1, seconds=1, seed=0)
     list(demo_data(START))

@@ -1,4 +1,4 @@
-"""A small wind farm with planted faults."""
+"""Simulate the SCADA data of a small wind farm with injected faults."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -18,6 +18,8 @@ START = from_datetime(datetime(2015, 1, 1, tzinfo=UTC))
 
 @dataclass(frozen=True)
 class Planted:
+    """The ground truth of an injected fault, and the monitor that should find it. `onset` is in RFC 3339."""
+
     turbine: str
     monitor: str
     channel: str
@@ -28,8 +30,11 @@ class Planted:
 
 @dataclass(frozen=True)
 class SimulatedFarm:
-    """`states` has each turbine's true states, each with its start. One lasts until the next.
-    `labels` has a generator's faulty channel for each of its rows."""
+    """Simulated samples by turbine, with their ground truth.
+
+    `states` has each turbine's true states with their start times; each lasts until the next. `planted` lists the
+    injected faults. `labels` has a generator's faulty channel for each row, or an empty string.
+    """
 
     turbines: dict[str, Block] = field(default_factory=dict)
     states: dict[str, list[dict[str, str]]] = field(default_factory=dict)
@@ -40,6 +45,7 @@ class SimulatedFarm:
 def state_changes(
     times: NDArray[np.int64], states: NDArray[np.int64], names: Sequence[str]
 ) -> list[dict[str, str]]:
+    """Return the name and start time of each run of equal states. `states` indexes `names`."""
     starts = np.flatnonzero(np.diff(states, prepend=-1))
     return [{"state": names[states[row]], "start": rfc3339(int(times[row]))} for row in starts]
 
@@ -47,8 +53,11 @@ def state_changes(
 def simulate_farm(
     *, turbines: int, days: int, step_s: int, seed: int, healthy: bool = False
 ) -> SimulatedFarm:
-    """Unless it is `healthy`, two of every three turbines change for the last quarter of the time: the first
-    one's gear oil turns 6 K hotter, and the second one's MPPT gain rises by 8 %."""
+    """Simulate SCADA rows `step_s` seconds apart for turbines named T01, T02 and so on.
+
+    Unless `healthy` is set, two of every three turbines have a fault in the last quarter of the period. The first
+    one's gear oil runs 6 K hotter, and the second one's MPPT gain rises by 8 %.
+    """
     farm, onset_s = SimulatedFarm(), days * 86_400 * 3 // 4
     for index in range(turbines):
         name, rng = f"T{index + 1:02}", np.random.default_rng([seed, index])
@@ -77,7 +86,7 @@ def simulate_turbine(
     wind_ms: NDArray[np.float64] | None = None,
     interruptions: bool = True,
 ) -> tuple[Block, NDArray[np.int64]]:
-    """One turbine's SCADA rows, and their true control states."""
+    """Return `count` SCADA rows of one turbine and their true control states. See `turbine.operate`."""
     times = START + np.arange(count) * step_s * SECOND
     operation = operate(rng, count, step_s, retunes, wind_ms, interruptions)
     ambient = ambient_temp_c(rng, times / SECOND, step_s)

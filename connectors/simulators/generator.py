@@ -1,4 +1,7 @@
-"""A 2 MW doubly fed generator under rotor current control, as its sensors read it. Inside, all is per unit."""
+"""Simulate the sensor readings of a 2 MW doubly fed induction generator (DFIG) under rotor current control.
+
+The model works in per-unit values. The readings are converted to volts and amperes at the end.
+"""
 
 import cmath
 import math
@@ -13,7 +16,7 @@ from connectors.contract.samples import Block, block_times
 from connectors.contract.times import SECOND, rfc3339
 from connectors.simulators.farm import START, Planted, SimulatedFarm
 from connectors.simulators.jit import compiled
-from connectors.simulators.weather import wandering
+from connectors.simulators.weather import ar1_noise
 
 _Floats = NDArray[np.float64]
 
@@ -25,12 +28,15 @@ CHANNELS = (
     ),
     "rotor_angle_rad",
 )
+# The rated peak of each phase's stator voltage, stator current, rotor current and rotor voltage, in V and A.
 RATED_PEAKS = np.repeat([563.4, 2366.0, 789.0, 1690.0], 3)
 SYNCHRONOUS_WIND_MS = 9.17
 
 _CONSTANTS = np.array([0.012, 0.01, 3.0, 0.1, 0.1])
-"""The stator's and the rotor's resistance, the mutual inductance, and the two leakage inductances."""
+"""Per unit: the stator and rotor resistances, the mutual inductance, and the stator and rotor leakage inductances."""
+# The inertia constant H, in seconds.
 _INERTIA_S = 2.0
+# The time that is simulated before the first sample, so that the start-up transient is not recorded.
 _SETTLING_MS = 1500
 _AXES = np.exp(2j * np.pi / 3 * np.arange(3))
 _POWER_LIMIT, _VOLTS, _UNBALANCE, _STOPPED = range(4)
@@ -38,8 +44,11 @@ _POWER_LIMIT, _VOLTS, _UNBALANCE, _STOPPED = range(4)
 
 @dataclass(frozen=True)
 class SensorFault:
-    """An offset, as a share of the rated peak. A drift reaches `size` at `until_s`. From `missing_s` on, the
-    reading is lost to the record, though not to the controller."""
+    """An offset on one sensor from `at_s` to `until_s`, with `size` as a fraction of the rated peak.
+
+    With `drift`, the offset grows linearly and reaches `size` at `until_s`. From `missing_s` on, the reading is
+    missing from the recording, although the controller still receives it.
+    """
 
     channel: str
     at_s: float
@@ -51,7 +60,10 @@ class SensorFault:
 
 @dataclass(frozen=True)
 class Disturbance:
-    """No fault of a sensor. `size` is the power that is allowed, or the share of the voltage that is lost."""
+    """A grid or load event that is not a sensor fault.
+
+    `size` is the per-unit power limit for a load step, and the fraction of the voltage that is lost for a dip.
+    """
 
     kind: Literal["load-step", "dip", "one-phase-dip", "stop"]
     at_s: float
@@ -77,14 +89,15 @@ def simulate_generator(
     wind_ms: float = SYNCHRONOUS_WIND_MS,
     constants_off: float = 0.1,
 ) -> tuple[Block, NDArray[np.int64]]:
-    """The readings, and for each its class: 0, or the number from 1 of the faulty channel.
+    """Return the readings, and each row's class: 0 if healthy, else the faulty channel's index plus 1.
 
-    Each of the machine's constants is `constants_off` above or below what its controller believes.
+    `constants_off` is the model mismatch: each machine constant lies that fraction above or below the value that
+    the controller assumes.
     """
     rng, count = np.random.default_rng(seed), round(seconds * rate_hz)
     millis = (np.arange(math.ceil(seconds * 1000) + _SETTLING_MS + 1) - _SETTLING_MS) / 1000
-    wind = wind_ms * (1 + 0.067 * wandering(rng, len(millis), 0.001, 5.0))
-    hertz = grid_hz + 0.08 * wandering(rng, len(millis), 0.001, 20.0)
+    wind = wind_ms * (1 + 0.067 * ar1_noise(rng, len(millis), 0.001, 5.0))
+    hertz = grid_hz + 0.08 * ar1_noise(rng, len(millis), 0.001, 20.0)
     grid = np.tile([1.0, 1.0, 0.0, 0.0], (len(millis), 1))
     for event in disturbances:
         during = (millis >= event.at_s) & (millis < event.until_s)
@@ -115,8 +128,11 @@ def simulate_generator(
 def simulate_generators(
     *, turbines: int, seconds: int, rate_hz: int, seed: int, healthy: bool = False
 ) -> SimulatedFarm:
-    """Each has its own wind, a load step and a dip. Unless `healthy`, it then has one fault in each group of
-    sensors, so that three generators show all nine."""
+    """Simulate several generators, each with its own wind, a load step and a voltage dip.
+
+    Unless `healthy` is set, each then has one fault in each group of three sensors, so that three generators cover
+    all nine sensors.
+    """
     farm = SimulatedFarm()
     for index in range(turbines):
         name, rng = f"T{index + 1:02}", np.random.default_rng([seed, index])
@@ -165,23 +181,27 @@ def _run(
     rate_hz: int,
     out: _Floats,
 ) -> None:
-    """The fluxes are in the stator's frame. The controller orients itself on the measured voltage, and trims its
-    references by the measured powers, so that it feels all nine sensors."""
+    """Integrate the machine and its controller, and write the per-unit readings to `out`.
+
+    The fluxes are in the stator frame. The controller locks its frame to the measured voltage with a phase-locked
+    loop and trims its references by the measured powers, so a fault in any of the nine sensors feeds back into the
+    machine.
+    """
     rs, rr, lm = constants[0], constants[1], constants[2]
     ls, lr = lm + constants[3], lm + constants[4]
     determinant, base = ls * lr - lm * lm, 2 * math.pi * round(hertz[0] / 10) * 10
-    believed_lm, believed_ls, leakage = (
+    nominal_lm, nominal_ls, leakage = (
         _CONSTANTS[2],
         _CONSTANTS[2] + _CONSTANTS[3],
         _CONSTANTS[3] + _CONSTANTS[4],
     )
-    parts = -(-10_000 // rate_hz)
-    step, first = 1 / (rate_hz * parts), -round(_SETTLING_MS / 1000 * rate_hz) * parts
+    substeps = -(-10_000 // rate_hz)
+    step, first = 1 / (rate_hz * substeps), -round(_SETTLING_MS / 1000 * rate_hz) * substeps
     speed = min(max(wind[0] / SYNCHRONOUS_WIND_MS, 0.7), 1.2)
-    phase, angle, locked, locked_speed = 0.0, rng.uniform(0, 6.28), 0.0, base
+    phase, angle, pll_angle, pll_speed = 0.0, rng.uniform(0, 6.28), 0.0, base
     stator_flux, rotor_flux, trim, integral, demand = -1j, -1j * lr / lm, 0j, 0j, 0.0
     readings, true = np.zeros(9), np.zeros(3, np.complex128)
-    for tick in range(first, len(out) * parts):
+    for tick in range(first, len(out) * substeps):
         now = min(int(tick * step * 1000 + _SETTLING_MS + 1e-6), len(wind) - 1)
         turn, rotor_turn = cmath.rect(1.0, phase), cmath.rect(1.0, angle)
         lost = grid[now, _UNBALANCE] * turn.real / 3
@@ -199,43 +219,44 @@ def _run(
         for sensor in range(9):
             value = (true[sensor // 3] * _AXES[sensor % 3].conjugate()).real + (common if sensor < 3 else 0.0)
             readings[sensor] = value * gains[sensor] + offsets[now, sensor] + 0.003 * rng.standard_normal()
-        frame = cmath.rect(1.0, -locked)
-        seen_volts, seen_amps = _vector(readings[:3]) * frame, _vector(readings[3:6]) * frame
-        seen_rotor = _vector(readings[6:]) * rotor_turn * frame
-        locked_speed += step * 400 * seen_volts.imag
-        locked += step * (locked_speed + 40 * seen_volts.imag)
+        frame = cmath.rect(1.0, -pll_angle)
+        measured_volts, measured_amps = _vector(readings[:3]) * frame, _vector(readings[3:6]) * frame
+        measured_rotor = _vector(readings[6:]) * rotor_turn * frame
+        pll_speed += step * 400 * measured_volts.imag
+        pll_angle += step * (pll_speed + 40 * measured_volts.imag)
         torque = min(max(0.5 * speed**2 + 8 * max(speed - 1.19, 0) - 8 * max(0.72 - speed, 0), 0), 0.85)
         demand += step / 0.01 * (min(torque, grid[now, _POWER_LIMIT] / speed) - demand)
-        trim += step * 4 * (demand + (seen_volts.conjugate() * seen_amps))
-        error = believed_ls / believed_lm * demand - 1j / believed_lm + trim - seen_rotor
+        trim += step * 4 * (demand + (measured_volts.conjugate() * measured_amps))
+        error = nominal_ls / nominal_lm * demand - 1j / nominal_lm + trim - measured_rotor
         drive = leakage * 600 / base * error + integral
-        drive += (1 - speed) * (1j * leakage * seen_rotor + believed_lm / believed_ls)
+        drive += (1 - speed) * (1j * leakage * measured_rotor + nominal_lm / nominal_ls)
         if abs(drive) > 0.6:
             drive *= 0.6 / abs(drive)
         else:
             integral += step * leakage * 600 / base * 30 * error
         drive *= frame.conjugate()
-        if tick >= 0 and tick % parts == 0:
-            row = out[tick // parts]
+        if tick >= 0 and tick % substeps == 0:
+            row = out[tick // substeps]
             row[:9], row[12] = readings, angle
             for index in range(3):
                 row[9 + index] = (drive * (rotor_turn * _AXES[index]).conjugate()).real * (
                     1 - grid[now, _STOPPED]
                 )
-        # The rotor's flux turns exactly, and the voltages act half a step on, which keeps the steps' error small.
+        # Rotating the rotor flux exactly and applying the voltages at mid-step keeps the integration error small.
         half, spin = cmath.rect(1.0, base * step / 2), cmath.rect(1.0, base * speed * step / 2)
         stator_flux += base * step * (volts - rs * amps) * half
         rotor_flux = (rotor_flux * spin + base * step * (drive - rr * rotor) * half) * spin
         ratio = speed * SYNCHRONOUS_WIND_MS / wind[now]
-        taken = 0.5 * (wind[now] / SYNCHRONOUS_WIND_MS) ** 3 * max(1 - 2 * (ratio - 1) ** 2, 0)
-        pitched = min(taken, 1.05) * min(max(1 - 12 * (speed - 1.22), 0), 1)
+        wind_power = 0.5 * (wind[now] / SYNCHRONOUS_WIND_MS) ** 3 * max(1 - 2 * (ratio - 1) ** 2, 0)
+        pitched = min(wind_power, 1.05) * min(max(1 - 12 * (speed - 1.22), 0), 1)
         speed += step / (2 * _INERTIA_S) * (pitched / speed + (stator_flux.conjugate() * amps).imag)
         phase = (phase + 2 * math.pi * hertz[now] * step) % (2 * math.pi)
         angle = (angle + base * speed * step) % (2 * math.pi)
         if grid[now, _STOPPED]:
-            locked, locked_speed = phase, base
+            pll_angle, pll_speed = phase, base
 
 
 @compiled
 def _vector(phases: _Floats) -> complex:
+    """Return the space vector of three phase values (the Clarke transform)."""
     return complex((2 * phases[0] - phases[1] - phases[2]) / 3, (phases[1] - phases[2]) / math.sqrt(3))

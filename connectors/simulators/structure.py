@@ -1,4 +1,4 @@
-"""Tower and blade moments of the simulated turbine, at 25 Hz or any whole rate."""
+"""Simulate the tower and blade bending moments of a turbine, at 25 Hz or any other whole number of hertz."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from connectors.contract.times import MINUTE, SECOND, rfc3339
 from connectors.simulators.farm import START, Planted, SimulatedFarm, state_changes
 from connectors.simulators.jit import compiled
 from connectors.simulators.turbine import operate
-from connectors.simulators.weather import mean_wind_ms, wandering
+from connectors.simulators.weather import ar1_noise, mean_wind_ms
 
 MOMENTS = tuple(
     f"{name}_moment_knm"
@@ -21,10 +21,12 @@ MOMENTS = tuple(
 )
 CHANNELS = (*MOMENTS, "wind_speed_ms", "power_kw", "rotor_speed_rpm")
 
+# The tower's first natural frequency.
 _TOWER_HZ = 0.36
 _HUB_M = 80.0
 _SWEPT_M2 = math.pi * 41.0**2
 _FULL_SCALE_KNM = np.array([24_000.0, 24_000.0, 5000.0, 5000.0, 2800.0, 1000.0])
+# The standard deviation of each gauge's slow zero drift, as a fraction of full scale.
 _DRIFT = 0.008
 
 _Floats = NDArray[np.float64]
@@ -32,8 +34,11 @@ _Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class StructureFault:
-    """`gain` and `anemometer` multiply a reading by `size`, `offset` adds that share of the channel's full scale,
-    and `stiffness` multiplies the tower's."""
+    """A fault that starts `at_s` seconds into the run.
+
+    `gain` multiplies the reading of `channel` by `size`, and `anemometer` does the same to the wind speed. `offset`
+    adds `size` times the channel's full scale. `stiffness` multiplies the tower's stiffness by `size`.
+    """
 
     at_s: int
     kind: Literal["gain", "offset", "stiffness", "anemometer"]
@@ -42,9 +47,10 @@ class StructureFault:
 
 
 class Structure:
-    """`minute_wind_ms` is the true wind's mean in each minute. `hours` gives the data, an hour at a time.
+    """One turbine's simulated loads. `minute_wind_ms` has the true mean wind speed of each minute.
 
-    The tower's gauges are fixed while the nacelle turns, so low and high wind lie on concentric rings.
+    The tower's strain gauges are fixed while the nacelle yaws, so in a plot of x against y the moments at low and
+    high wind lie on concentric rings.
     """
 
     def __init__(
@@ -63,30 +69,31 @@ class Structure:
         run = operate(rng, seconds, 1, wind_ms=mean_wind, interruptions=interruptions)
         self._channels, self._wind = run.channels, run.true_wind_ms
         self.minute_wind_ms = self._wind.reshape(-1, 60).mean(axis=1)
-        turning = 100 * wandering(rng, hours + 1, 3600, 2 * 86_400)
+        turning = 100 * ar1_noise(rng, hours + 1, 3600, 2 * 86_400)
         by_second = np.interp(np.arange(seconds) / 3600, np.arange(hours + 1), turning)
-        yaw_deg = (by_second if direction_deg is None else direction_deg) + 4 * wandering(
+        yaw_deg = (by_second if direction_deg is None else direction_deg) + 4 * ar1_noise(
             rng, seconds, 1, 600
         )
         self._yaw = np.radians(yaw_deg)
         self._drift = (
-            np.array([wandering(rng, hours, 3600, 5 * 86_400) for _ in MOMENTS]).T * _DRIFT * _FULL_SCALE_KNM
+            np.array([ar1_noise(rng, hours, 3600, 5 * 86_400) for _ in MOMENTS]).T * _DRIFT * _FULL_SCALE_KNM
         )
 
     def hours(self) -> Iterator[Block]:
+        """Yield the samples one hour at a time, so that a long run need not fit in memory."""
         rng, motion, fault = np.random.default_rng([self._seed, 26]), np.zeros(6), self._fault
         for hour, drift in enumerate(self._drift):
             seconds = np.arange(hour * 3600, (hour + 1) * 3600)
-            struck = seconds >= fault.at_s if fault else np.zeros(3600, bool)
-            stiffness = np.where(struck, fault.size if fault and fault.kind == "stiffness" else 1.0, 1.0)
-            beside = np.column_stack([self._channels[name][seconds] for name in CHANNELS[-3:]])
-            drivers = self._wind[seconds], beside[:, 1].clip(0), beside[:, 2].clip(0), self._yaw[seconds]
+            is_faulty = seconds >= fault.at_s if fault else np.zeros(3600, bool)
+            stiffness = np.where(is_faulty, fault.size if fault and fault.kind == "stiffness" else 1.0, 1.0)
+            scada = np.column_stack([self._channels[name][seconds] for name in CHANNELS[-3:]])
+            inputs = self._wind[seconds], scada[:, 1].clip(0), scada[:, 2].clip(0), self._yaw[seconds]
             values = np.empty((3600 * self._rate_hz, len(CHANNELS)))
-            _vibrate(rng, *drivers, _TOWER_HZ * np.sqrt(stiffness), drift, motion, self._rate_hz, values)
-            values[:, len(MOMENTS) :] = beside.repeat(self._rate_hz, axis=0)
+            _vibrate(rng, *inputs, _TOWER_HZ * np.sqrt(stiffness), drift, motion, self._rate_hz, values)
+            values[:, len(MOMENTS) :] = scada.repeat(self._rate_hz, axis=0)
             if fault and fault.kind != "stiffness":
                 column = CHANNELS.index("wind_speed_ms" if fault.kind == "anemometer" else fault.channel)
-                rows = struck.repeat(self._rate_hz)
+                rows = is_faulty.repeat(self._rate_hz)
                 if fault.kind == "offset":
                     values[rows, column] += fault.size * _FULL_SCALE_KNM[column]
                 else:
@@ -98,7 +105,10 @@ class Structure:
 def simulate_structures(
     *, turbines: int, days: int, rate_hz: int, seed: int, healthy: bool = False
 ) -> SimulatedFarm:
-    """Unless it is `healthy`, one tower gauge of every third turbine reads 30 % low for the last quarter."""
+    """Simulate the loads of several turbines, with their true wind regimes.
+
+    Unless `healthy` is set, one tower gauge of every third turbine reads 30 % low for the last quarter.
+    """
     farm = SimulatedFarm()
     for index in range(turbines):
         name, fault = (
@@ -121,7 +131,7 @@ def simulate_structures(
 
 @compiled
 def _thrust_kn(wind_ms: float, power_kw: float) -> float:
-    """By momentum theory, so it peaks at rated wind; plus the drag of a rotor that stands."""
+    """Return the rotor thrust by momentum theory, which peaks at rated wind, plus a parked rotor's drag."""
     pressure_kn = 0.5 * 1.225 * _SWEPT_M2 * wind_ms**2 / 1000
     coefficient, induction = min(power_kw / 0.82 / (pressure_kn * wind_ms), 0.58), 0.0
     for _ in range(6):
@@ -142,27 +152,33 @@ def _vibrate(
     rate_hz: int,
     out: _Floats,
 ) -> None:
-    """`motion` is the tower's sway and its speed, fore-aft and then sideways; the rotor's angle; and the thrust."""
-    parts = -(-10 // rate_hz)  # The sway needs ten steps a second.
-    step = 1 / (rate_hz * parts)
+    """Integrate the tower's motion, and write the six moments to `out`. The inputs have one value a second.
+
+    `motion` carries the state between calls: the fore-aft deflection and its rate, the side-to-side deflection and
+    its rate, the rotor azimuth, and the filtered thrust.
+    """
+    substeps = -(-10 // rate_hz)  # The tower's motion needs at least ten integration steps a second.
+    step = 1 / (rate_hz * substeps)
     for second in range(len(wind)):
         thrust, omega = _thrust_kn(wind[second], power[second]), 2 * math.pi * tower_hz[second]
         torque = power[second] / max(rpm[second] * math.pi / 30, 0.5)
-        cos, sin, eddies = (
+        cos, sin, turbulence = (
             math.cos(yaw[second]),
             math.sin(yaw[second]),
             wind[second] * (0.25 + rpm[second] / 16),
         )
         for sample in range(second * rate_hz, (second + 1) * rate_hz):
-            for _ in range(parts):
+            for _ in range(substeps):
                 motion[4] += step * rpm[second] * math.pi / 30
                 motion[5] += step * (thrust - motion[5]) / 2
-                once = math.sin(motion[4])
-                thrice = once * (3 - 4 * once * once)
-                gusts = eddies / math.sqrt(step)
-                fore = motion[5] * (1 + 0.02 * thrice) + 0.5 * gusts * rng.standard_normal()
+                wave_1p = math.sin(motion[4])
+                wave_3p = wave_1p * (3 - 4 * wave_1p * wave_1p)
+                gusts = turbulence / math.sqrt(step)
+                fore = motion[5] * (1 + 0.02 * wave_3p) + 0.5 * gusts * rng.standard_normal()
                 side = (
-                    torque / _HUB_M + 0.002 * rpm[second] ** 2 * once + 0.08 * gusts * rng.standard_normal()
+                    torque / _HUB_M
+                    + 0.002 * rpm[second] ** 2 * wave_1p
+                    + 0.08 * gusts * rng.standard_normal()
                 )
                 motion[1] += step * (
                     omega**2 * (fore - motion[0]) - 2 * (0.015 + 0.003 * rpm[second]) * omega * motion[1]
@@ -176,7 +192,7 @@ def _vibrate(
                     along * cos - across * sin,
                     along * sin + across * cos,
                 )
-            out[sample, 4] = 9 * motion[5] * (1 + 0.08 * once) + 8 * eddies * once
+            out[sample, 4] = 9 * motion[5] * (1 + 0.08 * wave_1p) + 8 * turbulence * wave_1p
             out[sample, 5] = torque / 3 + 700 * math.cos(motion[4])
             for channel in range(6):
                 out[sample, channel] += drift[channel] + 0.003 * _FULL_SCALE_KNM[channel] * (

@@ -1,4 +1,4 @@
-"""A simulated rig that sends the firmware's frames down a pseudo-terminal."""
+"""Send a simulated rig's samples to a pseudo-terminal, in the firmware's serial frames."""
 
 import contextlib
 import os
@@ -22,7 +22,7 @@ from connectors.contract.times import SECOND
 
 
 def frames_of(block: Block) -> list[bytes]:
-    """What a board that has just been reset would send for a simulated rig's samples."""
+    """Return the frames that a freshly reset board would send for these samples."""
     counts = np.rint(block.values * [FULL_COUNT / FULL_VOLTS, FULL_COUNT / FULL_VOLTS, FULL_DUTY]).astype(int)
     return [
         encode_frame(Frame(JUST_RESET * (number < 256), number % 2**16, *row))
@@ -31,7 +31,10 @@ def frames_of(block: Block) -> list[bytes]:
 
 
 def play(block: Block, announce: Callable[[str], None]) -> None:
-    """In real time. As on a wire, what nobody reads is lost."""
+    """Write the frames in real time to a new pseudo-terminal, whose path is passed to `announce`.
+
+    As on a serial line, frames that nobody reads are lost.
+    """
     frames = frames_of(block)
     master, slave = os.openpty()
     try:

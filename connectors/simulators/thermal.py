@@ -1,16 +1,18 @@
-"""Temperatures and oil pressure of a running turbine."""
+"""Simulate a turbine's component temperatures and gear oil pressure."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.simulators.weather import decaying_sum, wandering
+from connectors.simulators.weather import ar1_noise, decaying_sum
 
 _Floats = NDArray[np.float64]
 
 
 class _Part(NamedTuple):
+    """A signal's steady-state coefficients, time constant and noise level, in the signal's own unit."""
+
     idle: float
     by_ambient: float
     by_load: float
@@ -31,13 +33,17 @@ _PARTS = {
 def thermal_signals(
     rng: np.random.Generator, step_s: float, load: _Floats, speed: _Floats, ambient_c: _Floats
 ) -> dict[str, _Floats]:
-    """`load` and `speed` are shares of rated. Losses are not linear, parts lag, and each wanders for days."""
+    """Return each signal by channel name. `load` and `speed` are fractions of their rated values.
+
+    Each signal is a first-order lag of a steady state that is nonlinear in load, plus white noise and a slow
+    variation with a correlation time of two days.
+    """
     signals = {}
     for channel, part in _PARTS.items():
         steady = part.idle + part.by_ambient * ambient_c + part.by_load * load**1.5 + part.by_speed * speed
-        kept = np.exp(-step_s / part.lag_s)
-        lagged = decaying_sum((1 - kept) * steady, kept, steady[0])
-        unexplained = 0.7 * wandering(rng, len(load), step_s, 2 * 86_400) + 0.5 * rng.standard_normal(
+        decay = np.exp(-step_s / part.lag_s)
+        lagged = decaying_sum((1 - decay) * steady, decay, steady[0])
+        unexplained = 0.7 * ar1_noise(rng, len(load), step_s, 2 * 86_400) + 0.5 * rng.standard_normal(
             len(load)
         )
         signals[channel] = lagged + part.noise * unexplained

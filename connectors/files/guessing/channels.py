@@ -1,4 +1,4 @@
-"""Chooses a column for each channel, and its unit: from the name where it says, and else from the values."""
+"""Choose a column for each channel, and find its unit from its name or else from its values."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -14,13 +14,16 @@ from connectors.files.guessing.units import BY_SYMBOL, Unit
 _Values = NDArray[np.float64]
 
 _MIN_VALUES = 20
-_SLOWEST_S = {"structure": 1.01, "generator": 0.01}
+# The longest sampling interval, in seconds, at which a column is taken for a channel of these topics.
+_MAX_STEP_S = {"structure": 1.01, "generator": 0.01}
+# The range in which a column's median must lie, in °C, m/s, bar and rpm.
 _PLAUSIBLE = {"temp": (-70, 300), "wind": (-0.5, 45), "pressure": (-50, 800), "rotation": (-100, 9000)}
+# These channels are resolved first, because the units of others are inferred from them.
 _UNITS_FIRST = ("wind_speed_ms", "power_kw", "generator_speed_rpm")
 
 
 class Guess(NamedTuple):
-    """`column` is None for one that is not read, and `why` then says why not."""
+    """How a column is read, and the reason that is shown to the user. `column` is None if it is not read."""
 
     column: Column | None
     why: str
@@ -29,8 +32,14 @@ class Guess(NamedTuple):
 def guess_channels(
     units: Mapping[str, str], given: Mapping[str, Column], values_of: Callable[[str], _Values], step_s: float
 ) -> dict[str, Guess]:
-    """`units` has each name with the text of its units row, and `given` those that need no guess.
-    `values_of` gives a column's first values, and raises ValueError where they are not numbers."""
+    """Return a guess for every column.
+
+    Args:
+        units: Every column's name, with its text in the row of units or an empty string.
+        given: The columns whose channel is already known.
+        values_of: Returns a column's first values, or raises ValueError if they are not numbers.
+        step_s: The table's sampling interval in seconds.
+    """
     guesses = {name: Guess(column, "given") for name, column in given.items()}
     taken = {column.channel: name for name, column in given.items() if column.channel != IGNORED}
     ranked: list[tuple[str, Suggestion]] = []
@@ -39,11 +48,11 @@ def guess_channels(
         try:
             if isinstance(found, str):
                 raise ValueError(found)
-            if step_s > _SLOWEST_S.get(source_of(found.channel) or "", np.inf):
+            if step_s > _MAX_STEP_S.get(source_of(found.channel) or "", np.inf):
                 raise ValueError(f"too slow for {found.channel}")
             known = _finite(values_of(name))
             ranked.append(
-                (name, found._replace(doubt=found.doubt + 3 * (not len(known) or not np.ptp(known))))
+                (name, found._replace(penalty=found.penalty + 3 * (not len(known) or not np.ptp(known))))
             )
         except ValueError as reason:
             guesses[name] = Guess(None, str(reason))
@@ -52,30 +61,32 @@ def guess_channels(
         column = guesses[taken[wanted]].column if wanted in taken else None
         return values_of(taken[wanted]) * column.scale + column.offset if column else None
 
-    ranges = _Ranges(channel, step_s, _is_fahrenheit([(s, values_of(name)) for name, s in ranked]))
+    inference = _UnitInference(channel, step_s, _is_fahrenheit([(s, values_of(name)) for name, s in ranked]))
     order = {name: place for place, name in enumerate(_UNITS_FIRST)}
-    for name, found in sorted(ranked, key=lambda pair: (order.get(pair[1].channel, 9), pair[1].doubt)):
+    for name, found in sorted(ranked, key=lambda pair: (order.get(pair[1].channel, 9), pair[1].penalty)):
         target = _free_name(found.channel, taken)
         if target in taken:
             guesses[name] = Guess(None, f"{target} is read from {taken[target]!r}")
             continue
-        guesses[name] = ranges.converted(found._replace(channel=target), values_of(name))
+        guesses[name] = inference.converted(found._replace(channel=target), values_of(name))
         if guesses[name].column:
             taken[target] = name
     return {name: guesses[name] for name in units}
 
 
 def _finite(values: _Values) -> _Values:
+    """Return the finite values, without the usual logger sentinels for a missing reading."""
     return values[np.isfinite(values) & ~np.isin(np.abs(values), (999, 9999, 99999, 32767, 65535))]
 
 
-def _middle(values: _Values, share: float = 0.5) -> float:
+def _quantile(values: _Values, share: float = 0.5) -> float:
+    """Return a quantile of the valid values, by default the median, or NaN if there are too few."""
     known = _finite(values)
     return float(np.quantile(known, share)) if len(known) >= _MIN_VALUES else np.nan
 
 
 def _free_name(channel: str, taken: Mapping[str, str]) -> str:
-    """Two sensors of one name are both watched."""
+    """Number a channel's name if it is taken, so that two sensors with the same name are both monitored."""
     if not is_watched(channel) and source_of(channel) != "structure":
         return channel
     stem, quantity, unit = channel.rsplit("_", 2)
@@ -84,19 +95,25 @@ def _free_name(channel: str, taken: Mapping[str, str]) -> str:
 
 
 def _is_fahrenheit(columns: list[tuple[Suggestion, _Values]]) -> bool:
-    """One hot part proves nothing, so a file's temperatures without a unit are judged together."""
-    middles = {s.channel: _middle(values) for s, values in columns if s.quantity == "temp" and not s.unit}
-    middles = {name: middle for name, middle in middles.items() if middle < 230}
-    oils = [middle for name, middle in middles.items() if "oil" in name or "bearing" in name]
-    return middles.get("ambient_temp_c", 0) > 50 or bool(oils and np.median(oils) > 100)
+    """Return whether the temperatures without a unit are in °F.
+
+    They are assessed together, because one hot component could be in either unit.
+    """
+    medians = {s.channel: _quantile(values) for s, values in columns if s.quantity == "temp" and not s.unit}
+    medians = {name: median for name, median in medians.items() if median < 230}
+    oils = [median for name, median in medians.items() if "oil" in name or "bearing" in name]
+    return medians.get("ambient_temp_c", 0) > 50 or bool(oils and np.median(oils) > 100)
 
 
-class _Ranges(NamedTuple):
+class _UnitInference(NamedTuple):
+    """Infers units from the range of a column's values. `channel` returns the values of a chosen channel."""
+
     channel: Callable[[str], _Values | None]
     step_s: float
     is_fahrenheit: bool
 
     def converted(self, found: Suggestion, values: _Values) -> Guess:
+        """Return the column's conversion to the channel's unit, or reject it if its values are implausible."""
         known = _finite(values)
         if found.quantity == "energy":
             if not self.step_s > 0 or (
@@ -109,39 +126,39 @@ class _Ranges(NamedTuple):
         if unit and found.channel.endswith(("_moment_knm", "_rad")):
             scale /= BY_SYMBOL["kNm" if found.quantity == "moment" else "rad"].scale
         low, high = _PLAUSIBLE.get(found.quantity, (-np.inf, np.inf))
-        if (middle := _middle(values) * scale + offset) < low or middle > high:
+        if (median := _quantile(values) * scale + offset) < low or median > high:
             return Guess(None, f"its values do not fit {found.channel}")
         if found.quantity == "energy":
             scale *= 3600 / self.step_s
-        return Guess(Column(found.channel, float(f"{scale:.12g}"), offset), self._told(found, unit))
+        return Guess(Column(found.channel, float(f"{scale:.12g}"), offset), self._reason(found, unit))
 
-    def _told(self, found: Suggestion, unit: Unit | None) -> str:
+    def _reason(self, found: Suggestion, unit: Unit | None) -> str:
         if not unit:
             return "by its name"
         period = f" in {self.step_s:g} s" if found.quantity == "energy" else ""
         return f"{unit.symbol}{period}, " + ("as it says" if found.unit else "to judge by its values")
 
     def _symbol(self, found: Suggestion, values: _Values) -> str:
-        """Empty where the values give no reason to convert."""
+        """Return the symbol of the unit that the values suggest, or "" if they need no conversion."""
         power, wind = self.channel("power_kw"), self.channel("wind_speed_ms")
         if found.quantity in ("power", "energy"):
-            rating = _middle(values, 0.98)
+            rating = _quantile(values, 0.98)
             if wind is not None and found.channel == "power_kw":
                 shares = np.minimum(np.where(wind > 5, wind, np.nan) / 11.5, 1) ** 3
-                rating = np.fmax(_middle(values / shares, 0.8), rating if rating > 20 else np.nan)
+                rating = np.fmax(_quantile(values / shares, 0.8), rating if rating > 20 else np.nan)
             prefix = "M" if 0 < rating < 20 else "" if rating > 40_000 else "k"
             return f"{prefix}Wh" if found.quantity == "energy" else f"{prefix}W".replace("kW", "")
         if found.quantity == "temp":
-            return "K" if _middle(values, 0.1) > 230 else "°F" if self.is_fahrenheit else ""
+            return "K" if _quantile(values, 0.1) > 230 else "°F" if self.is_fahrenheit else ""
         if found.quantity == "moment" and found.channel != "generator_torque_nm":
-            return "Nm" if _middle(np.abs(values), 0.98) > 1e6 else ""
+            return "Nm" if _quantile(np.abs(values), 0.98) > 1e6 else ""
         running = values if power is None else np.where(power > 200, values, np.nan)
         if found.quantity == "rotation":
             low, high = (0.4, 2.6) if found.channel == "rotor_speed_rpm" else (60, 215)
-            return "rad/s" if low < _middle(running, 0.98) < high and power is not None else ""
+            return "rad/s" if low < _quantile(running, 0.98) < high and power is not None else ""
         if found.channel == "generator_torque_nm":
             if power is not None and (speed := self.channel("generator_speed_rpm")) is not None:
                 with np.errstate(all="ignore"):
-                    return "kNm" if 500 < _middle(power * 30_000 / np.pi / speed / running) < 2000 else ""
-            return "kNm" if 0 < _middle(running, 0.98) < 80 else ""
+                    return "kNm" if 500 < _quantile(power * 30_000 / np.pi / speed / running) < 2000 else ""
+            return "kNm" if 0 < _quantile(running, 0.98) < 80 else ""
         return ""

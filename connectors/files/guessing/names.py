@@ -1,4 +1,4 @@
-"""The channel that a column's name suggests, before its values are looked at."""
+"""Suggest a channel from a column's name alone, without looking at its values."""
 
 import re
 from typing import NamedTuple
@@ -9,17 +9,17 @@ from connectors.files.guessing.words import is_known, words_of
 
 
 class Suggestion(NamedTuple):
-    """Of two columns for one channel, the one with less `doubt` is taken."""
+    """A candidate channel for a column. Of two columns for one channel, the lower `penalty` wins."""
 
     channel: str
     quantity: str
     unit: Unit | None
-    doubt: float
+    penalty: float
 
 
 _FILLERS = {"avg", "active", "rotation"}
 _SINGLE = (
-    # The channel, its quantity, the words that it needs (one of each group), and those that do no harm.
+    # The channel, its quantity, the required words (one of each group), and the optional words.
     ("power_limit_kw", "power", "power limit|reference", "grid"),
     ("power_kw", "energy", "energy|production", "power total grid turbine"),
     ("power_kw", "power", "power", "grid generator production total turbine"),
@@ -38,7 +38,10 @@ _PHASES = dict(zip("abc123uvwrst", "abc" * 4, strict=True))
 
 
 def suggest(name: str, given_unit: str = "") -> Suggestion | str:
-    """Or the reason why the column is no channel."""
+    """Return the channel that a column's name suggests, or a string that says why there is none.
+
+    `given_unit` is the column's text in the row of units. It overrides a unit in the name.
+    """
     bare, unit = split_unit(name)
     unit = unit_of(given_unit) or unit
     words = _completed([*words_of(_PERIOD.sub(" avg period ", bare))], unit)
@@ -55,7 +58,7 @@ def suggest(name: str, given_unit: str = "") -> Suggestion | str:
 
 
 def _completed(words: list[str], unit: Unit | None) -> list[str]:
-    """With what single letters, a height and the unit stand for."""
+    """Add the words that are implied by a single letter, a measurement height or the unit."""
     at_height = re.search(r"\b\d+ m", " ".join(words))
     core = [word for word in words if word not in _FILLERS and word != "spread"]
     if at_height and core[0] in ("speed", "t", "temp", "v"):
@@ -75,24 +78,26 @@ def _completed(words: list[str], unit: Unit | None) -> list[str]:
 
 
 def _single(words: list[str], unit: Unit | None) -> Suggestion | None:
+    """Match a channel that a turbine has only one of, such as power or wind speed."""
     if [word for word in words if word != "avg"] == ["temp"]:
         return Suggestion("ambient_temp_c", "temp", unit, 2)
-    for channel, quantity, needed, harmless in _SINGLE:
-        groups = [{*group.split("|")} for group in needed.split()]
+    for channel, quantity, required, optional in _SINGLE:
+        groups = [{*group.split("|")} for group in required.split()]
         if not all(group & {*words} for group in groups):
             continue
         rest = [w for w in words if w not in _FILLERS and not any(w in group for group in groups)]
-        extra = [word for word in rest if word not in harmless.split()]
+        extra = [word for word in rest if word not in optional.split()]
         # Total production is energy, even where it is called power.
         is_energy = unit.quantity == "energy" if unit else "power" not in words or "total" in words
         if any(map(is_known, extra)) or (quantity == "energy" and not is_energy):
             continue
-        doubt = len(extra) + len(rest) / 10 + 5 * (quantity == "energy") + ("converter" in words) / 2
-        return Suggestion(channel, quantity, unit, doubt)
+        penalty = len(extra) + len(rest) / 10 + 5 * (quantity == "energy") + ("converter" in words) / 2
+        return Suggestion(channel, quantity, unit, penalty)
     return None
 
 
 def _electrical(words: list[str], unit: Unit | None) -> Suggestion | None:
+    """Match a stator or rotor phase's current or voltage, or the rotor angle."""
     side = "rotor" if "rotor" in words else "stator" if "stator" in words else None
     if side == "rotor" and "angle" in words and not {"blade", "pitch"} & {*words}:
         return Suggestion("rotor_angle_rad", "angle", unit, len(words))
@@ -104,6 +109,7 @@ def _electrical(words: list[str], unit: Unit | None) -> Suggestion | None:
 
 
 def _open_ended(words: list[str], unit: Unit | None) -> Suggestion | None:
+    """Match a temperature, pressure, moment or acceleration, and name the channel after its component."""
     endings = {"temp": "_temp_c", "pressure": "_pressure_bar", "moment": "_moment_knm", "accel": "_accel_ms2"}
     for quantity, ending in endings.items():
         if quantity in words and not {"limit", "reference", "time"} & {*words}:

@@ -1,4 +1,4 @@
-"""Tables with a group of columns for each turbine, such as "WTG01 Power" and "WTG02 Power"."""
+"""Recognise wide tables with a group of columns for each turbine, such as "WTG01 Power" and "WTG02 Power"."""
 
 import re
 from collections import Counter
@@ -12,7 +12,10 @@ _EDGES = " _-./\\:|"
 
 
 def split_by_turbine(names: Sequence[str], is_channel: Callable[[str], bool]) -> dict[str, tuple[str, str]]:
-    """For each name that holds a turbine: that turbine, and the rest. Empty unless two turbines share a channel."""
+    """Map each column name that includes a turbine to that turbine and the rest of the name.
+
+    The result is empty unless at least two turbines have the same channel.
+    """
     for split in (_by_tag(names), _by_path(names)):
         owners = Counter(rest for _, rest in {*split.values()})
         if any(count > 1 and is_channel(rest) for rest, count in owners.items()):
@@ -21,6 +24,7 @@ def split_by_turbine(names: Sequence[str], is_channel: Callable[[str], bool]) ->
 
 
 def _by_tag(names: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """Split names at a turbine tag such as "WTG01" or "T07"."""
     found = {name: tag for name in names if (tag := _TAG.search(name))}
     if len(found) < len({tag[0] for tag in found.values()}) or len(_by_path(names)) > len(found):
         return {}
@@ -31,7 +35,7 @@ def _by_tag(names: Sequence[str]) -> dict[str, tuple[str, str]]:
 
 
 def _by_path(names: Sequence[str]) -> dict[str, tuple[str, str]]:
-    """A path that holds the name of a part, as in "Gearbox.Temperature", is no turbine's."""
+    """Split names at a path separator. A component, as in "Gearbox.Temperature", is not taken for a turbine."""
     found = {name: (path[1], path[2]) for name in names if (path := _PATH.fullmatch(name))}
     owners = {owner for owner, _ in found.values()}
     if any(is_known(word) and word != "turbine" for owner in owners for word in words_of(owner)[-2:]):

@@ -1,4 +1,4 @@
-"""Units as people write them, and their conversion to the channels' own."""
+"""Recognise the common spellings of units, and give their conversions."""
 
 import math
 import re
@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 
 class Unit(NamedTuple):
+    """A unit of a quantity. `value * scale + offset` converts to the quantity's base unit, whose scale is 1."""
+
     quantity: str
     symbol: str
     scale: float = 1.0
@@ -60,12 +62,13 @@ _LAST_WORDS = re.compile(r"(?i)[\s_,]+(?:in )?((?:deg[ _]?|m_|rad_)?[^\s_,]+)([\
 
 
 def unit_of(text: str) -> Unit | None:
+    """Return the unit that the text spells, ignoring case, brackets and punctuation, or None."""
     plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().replace("â°", "°")
     return _UNITS.get(re.sub(r"[\s()\[\]·*^_.\ufffd]|(?<=n)-", "", plain))
 
 
 def split_unit(name: str) -> tuple[str, Unit | None]:
-    """A name without the unit that it holds, and that unit."""
+    """Return a column's name without its unit, and that unit or None."""
     for found in reversed([*_BRACKETED.finditer(name)]):
         if unit := unit_of(found[1]):
             return name[: found.start()] + " " + name[found.end() :], unit

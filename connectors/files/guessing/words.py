@@ -1,9 +1,10 @@
-"""A column's name as plain English words, whatever its case, language and abbreviations."""
+"""Translate a column's name into standard English words, whatever its case, language and abbreviations."""
 
 import functools
 import re
 import unicodedata
 
+# Each standard word or phrase, with the spellings that stand for it.
 _SPELLINGS = {
     # Quantities.
     "temp": "temp temperature temperatures tmp tem tempe temperatur temperatura 温度",
@@ -62,7 +63,7 @@ _SPELLINGS = {
     },
     "platform": "platform ptfm",
     "water": "water wtr",
-    # Words that tell nothing apart.
+    # Qualifiers, vendors' prefixes and statistics.
     "active": "active act actual activa attiva real output 有功",
     "production": "production prod produced generation generated export exported",
     "total": "total tot sum",
@@ -70,7 +71,7 @@ _SPELLINGS = {
     "avg": "avg average ave mean mittel mittelwert moyenne media medio 平均",
     "spread": "min minimum max maximum std stdev stddev dev deviation standard sdv sigma var variance peak gust "
     "最大 最小",
-    # Words that make a column another quantity than it seems.
+    # Words that rule a column out, as "reactive" does in "reactive power".
     "other": "reactive react reactiva reattiva blind apparent factor potential possible psble available avail "
     "theoretical expected estimated est forecast predicted curve rated nominal lost loss losses "
     "budget direction dir richtung turbulence shear consumption import counter count counts timeon "
@@ -78,7 +79,7 @@ _SPELLINGS = {
     "density adjusted frequency freq humidity wave 无功 理论 风向 enable enabled ",
     "event": "alarm alarms event events status stat state code message description fault warning duration "
     "状态 故障 描述",
-    # Who and when.
+    # Turbine identifiers and times.
     "turbine": "turbine turbines turb wtg wec wea station asset device machine anlage eolienne turbina "
     "aerogenerador aerogeneratore title 风机 机组",
     "name": "name number num nummer identifier alternative 名称 编号",
@@ -101,15 +102,16 @@ _CODES = {
     **{"vr": "rotor voltage", "ur": "rotor voltage", "nde": "nde"},
     **{f"m{axis}{frame}": f"{axis} moment" for axis in "xyz" for frame in "abcpst"},
 }
-"""Too short to be looked for inside a longer word."""
+"""Abbreviations that are too short to be searched for inside a longer word."""
 
-_HUMPS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^A-Z]+")
+_CAMEL_CASE_PARTS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^A-Z]+")
 _MAX_STRAY_LETTERS = 2
 
 
 @functools.lru_cache(maxsize=8192)
 def words_of(name: str) -> tuple[str, ...]:
-    """
+    """Return the standard words in a column's name. Numbers and unknown words are kept, in lower case.
+
     >>> words_of("GENBEAR2_Tmp"), words_of("Wspd")
     (('generator', 'bearing', '2', 'temp'), ('wind', 'speed'))
     """
@@ -117,18 +119,22 @@ def words_of(name: str) -> tuple[str, ...]:
     meanings = []
     for run in re.findall(r"\d+|[^\W\d_]+", plain.replace("ß", "ss")):
         whole = _meanings(run.lower())
-        for hump in [] if whole else _HUMPS.findall(run):
-            meanings += _meanings(hump.lower()) or [hump.lower()]
+        for part in [] if whole else _CAMEL_CASE_PARTS.findall(run):
+            meanings += _meanings(part.lower()) or [part.lower()]
         meanings += whole or []
     return tuple(" ".join(meanings).split())
 
 
 def is_known(word: str) -> bool:
+    """Return whether a word is one of the standard words that names are translated into."""
     return word in _SPELLINGS
 
 
 def _meanings(run: str) -> list[str] | None:
-    """The run as the fewest known words, with a stray letter or two; None where it does not come apart so."""
+    """Split a run of letters into the fewest known words, allowing up to two stray letters.
+
+    Return None if there is no such split.
+    """
     if run in _CODES:
         return [_CODES[run]]
     best: list[tuple[int, list[str]]] = [(0, [])]

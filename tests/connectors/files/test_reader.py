@@ -1,3 +1,5 @@
+"""The file reader's handling of timestamps, column names and invalid files."""
+
 import gzip
 from zoneinfo import ZoneInfo
 
@@ -29,11 +31,13 @@ def clock(block):
     return [rfc3339(time)[11:16] for time in block.times.tolist()]
 
 
-def column_of(*stamps):
-    return "time,power_kw\n" + "".join(f"{stamp},{number}\n" for number, stamp in enumerate(stamps))
+def column_of(*timestamps):
+    return "time,power_kw\n" + "".join(
+        f"{timestamp},{number}\n" for number, timestamp in enumerate(timestamps)
+    )
 
 
-def test_columns_are_mapped_the_file_names_the_turbine_and_assumptions_are_told(read):
+def test_columns_are_mapped_the_file_names_the_turbine_and_assumptions_are_reported(read):
     farm = Farm(columns={"At": Column(channel="time"), "Wh": Column(channel="power_kw", scale=0.5)})
     turbines = read(gzip.compress(b"At,Wh,Yaw\n2020-01-01 06:00,8,1\n"), farm, "WT 7.csv.gz")
     assert turbines["WT 7"].values.tolist() == [[4.0]]
@@ -77,13 +81,13 @@ def test_the_repeated_hour_of_autumn_is_told_apart_by_order(read, hours, directi
         (CLEAN + "2020-02-03,T1,1,5,7\n", "line 4: 5 values under 4"),
         (column_of("01-02-2019 00:00", "01-02-2019 00:10"), "date_order"),
         ("time;power_kw\n2020-01-01;1,234\n", "decimal"),
-        ("t,position\n" + "".join(f"{n % 100 / 100},1\n" for n in range(200)), "starts the time anew"),
+        ("t,position\n" + "".join(f"{n % 100 / 100},1\n" for n in range(200)), "restarts the elapsed time"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged"),
         (b"PK\x03\x04", "Excel"),
         (b"PAR1 cut", "Parquet"),
         (b"\x89PNG\0\0\1", "not text"),
         pytest.param("x" * 3_000_000, "a line is over", id="long line"),
-        pytest.param("a," * 6000 + "\n", "may have 5000", id="many columns"),
+        pytest.param("a," * 6000 + "\n", "the limit is 5000", id="many columns"),
         pytest.param(gzip.compress(CLEAN.encode() + b"\n" * 10**8), "times its size", id="bomb"),
     ],
 )
@@ -94,8 +98,12 @@ def test_a_wrong_file_is_refused_with_the_place_and_the_cause(read, content, wor
 
 
 def test_one_date_format_holds_for_the_whole_file(read):
-    for stamps in (["01-02-2019", "13-02-2019"], ["02-01-2019", "02-13-2019"], ["01/02/2019", "02/02/2019"]):
-        assert rfc3339(int(read(column_of(*stamps))["WT 7"].times[0])) == "2019-02-01T00:00:00Z"
+    for timestamps in (
+        ["01-02-2019", "13-02-2019"],
+        ["02-01-2019", "02-13-2019"],
+        ["01/02/2019", "02/02/2019"],
+    ):
+        assert rfc3339(int(read(column_of(*timestamps))["WT 7"].times[0])) == "2019-02-01T00:00:00Z"
 
 
 def test_another_file_of_the_export_settles_an_ambiguous_date(tmp_path):
@@ -104,7 +112,7 @@ def test_another_file_of_the_export_settles_an_ambiguous_date(tmp_path):
     assert rfc3339(int(read_exports([tmp_path], Farm(), print)["a"].times[0])) == "2019-02-01T06:00:00Z"
 
 
-def test_a_stamp_at_the_end_of_a_period_belongs_to_the_day_before(read):
+def test_a_timestamp_at_the_end_of_a_period_belongs_to_the_day_before(read):
     block = read(column_of("2024-01-01 23:50", "2024-01-02 00:00"), Farm(files=FileSettings(stamps="end")))
     assert rfc3339(int(block["WT 7"].times[-1])) == "2024-01-01T23:50:00Z"
 

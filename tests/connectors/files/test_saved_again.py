@@ -1,4 +1,4 @@
-"""One sample, saved in each way that people save files, reads as the clean file does."""
+"""The same data, saved in each format and layout that exports use, must read exactly like the clean CSV file."""
 
 import gzip
 import io
@@ -34,9 +34,9 @@ def values_of(seed):
 TRUTH = {"T01": values_of(1), "T02": values_of(2)}
 
 
-def rows(stamp=lambda t: f"{t:%Y-%m-%dT%H:%M:%SZ}", cell="{:g}".format, missing="", scale=1, offset=0):
+def rows(timestamp=lambda t: f"{t:%Y-%m-%dT%H:%M:%SZ}", cell="{:g}".format, missing="", scale=1, offset=0):
     return [
-        [*np.atleast_1d(stamp(time)).tolist(), name]
+        [*np.atleast_1d(timestamp(time)).tolist(), name]
         + [missing if np.isnan(v) else cell(v) for v in (values[row] * scale + offset).tolist()]
         for row, time in enumerate(TIMES)
         for name, values in TRUTH.items()
@@ -48,7 +48,7 @@ def text(body=None, header=HEADER, separator=",", above="", below=""):
     return above + lines[0] + below + "".join(lines[1:])
 
 
-def stamped(pattern):
+def with_time_format(pattern):
     return text(rows(lambda t: t.strftime(pattern)))
 
 
@@ -98,7 +98,7 @@ CHINESE = ["时间", "风机名称", "风速", "有功功率", "发电机转速"
 IEC = ["TimeStamp", "AssetId", "WNAC.WdSpd", "WTUR.W", "WGEN.Spd", "WCNV.Torq", "WTRM.GbxOilTmp"]
 PAIRS = list(zip(rows()[::2], rows()[1::2], strict=True))
 
-WAYS = {
+VARIANTS = {
     "clean": text(),
     "gzip": gzip.compress(text().encode()),
     "zip of turbines": zipped({f"export/{n}.csv": of_turbine(n) for n in TRUTH} | {"about.pdf": "?"}),
@@ -128,7 +128,7 @@ WAYS = {
     "unnamed turbine column": text(header=["time", "who", *CHANNELS]),
     **{f"missing {mark}": text(rows(missing=mark)) for mark in ("NaN", "#N/A", "-", "NULL", "n.d.")},
     **{
-        pattern: stamped(pattern)
+        pattern: with_time_format(pattern)
         for pattern in (
             *(
                 "%Y-%m-%d %H:%M",
@@ -177,10 +177,10 @@ WAYS = {
 
 
 @pytest.mark.parametrize("chunk", [2**23, 7001])
-@pytest.mark.parametrize("way", WAYS)
-def test_it_reads_as_the_clean_file_does(tmp_path, monkeypatch, way, chunk):
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_each_variant_reads_like_the_clean_file(tmp_path, monkeypatch, variant, chunk):
     monkeypatch.setattr(text_encoding, "_CHUNK", chunk)
-    content, farm = WAYS[way] if isinstance(WAYS[way], tuple) else (WAYS[way], Farm())
+    content, farm = VARIANTS[variant] if isinstance(VARIANTS[variant], tuple) else (VARIANTS[variant], Farm())
     (tmp_path / "export").write_bytes(content.encode() if isinstance(content, str) else content)
     turbines = read_exports([tmp_path / "export"], farm, print)
     assert list(turbines) == list(TRUTH)
