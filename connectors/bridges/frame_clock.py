@@ -1,4 +1,4 @@
-"""Gives the rig's frames their times, and gathers them into blocks."""
+"""Timestamps the rig's frames, and collects them into blocks."""
 
 import logging
 
@@ -21,16 +21,20 @@ from connectors.contract.times import EARLIEST, SECOND
 
 _log = logging.getLogger(__name__)
 
-_FRAMES = 50
-_SEQUENCES = 2**16
+_FRAMES_PER_BLOCK = 50
+_SEQUENCE_MODULUS = 2**16
 _MAX_SLEW, _SLEW_OVER = 0.01, 10 * SECOND
-_BRIEF, _FAR_BEHIND = 2 * SECOND, 60 * SECOND
+"""The largest relative correction of the step, and the time over which an offset from the host is removed."""
+_ARRIVAL_TOLERANCE, _MAX_LAG = 2 * SECOND, 60 * SECOND
+"""How far arrival times may differ from what the sequence numbers imply, and how far the timestamps may fall
+behind the host's clock, before timing restarts from the host's clock."""
 
 
 class FrameClock:
-    """Time comes from the sequence number, since a USB adapter delivers in bursts, and never runs back.
+    """Assigns strictly increasing timestamps to frames, and counts lost frames and resets of the board.
 
-    A board's clock can be half a percent off, so each block's step is bent towards the host's clock.
+    Timestamps follow the sequence numbers rather than the arrival times, since a USB adapter delivers in
+    bursts. A board's clock can be half a percent off, so each block's step is slewed towards the host's clock.
     """
 
     def __init__(self, counters: Counters) -> None:
@@ -41,14 +45,17 @@ class FrameClock:
         self._frames: list[Frame] = []
 
     def take(self, frames: list[Frame], now: int) -> list[tuple[Block, float]]:
-        """The blocks that these frames finish, each with its step in seconds. They arrived at `now`."""
+        """Add frames that arrived at `now` (microseconds since 1970).
+
+        Return the blocks that they complete, each with its step in seconds.
+        """
         blocks = []
         for index, frame in enumerate(frames):
             arrived = now - (len(frames) - 1 - index) * PERIOD
             if frame == self._last:
                 continue
             steps = self._steps_to(frame, arrived)
-            if steps != 1 or len(self._frames) == _FRAMES:
+            if steps != 1 or len(self._frames) == _FRAMES_PER_BLOCK:
                 blocks += self.flush()
                 slew = (arrived - self._time - (steps or 0) * PERIOD) / _SLEW_OVER if steps else 0
                 self._step = round(PERIOD * (1 + min(max(slew, -_MAX_SLEW), _MAX_SLEW)))
@@ -61,23 +68,31 @@ class FrameClock:
         return blocks
 
     def _steps_to(self, frame: Frame, arrived: int) -> int | None:
-        """None where the sequence cannot tell, so that the host's clock must."""
+        """Return the number of periods since the last frame, or None if the host's clock must be used instead."""
         if not (last := self._last):
             return None
-        steps, elapsed = (frame.sequence - last.sequence) % _SEQUENCES, arrived - self._arrived
+        steps, elapsed = (frame.sequence - last.sequence) % _SEQUENCE_MODULUS, arrived - self._arrived
         if frame.flags & JUST_RESET and (frame.sequence <= last.sequence or not last.flags & JUST_RESET):
             self._counters["source_restarts"] += 1
             _log.warning("The board was reset%s", " by its watchdog" if frame.flags & BY_WATCHDOG else "")
             return None
-        if steps == 1 and abs(elapsed - _SEQUENCES * PERIOD) > _BRIEF:
-            return 1 if arrived - self._time < _FAR_BEHIND else None
-        if steps and (steps * PERIOD < _BRIEF > elapsed or abs(steps * PERIOD - elapsed) < _BRIEF):
+        if steps == 1 and abs(elapsed - _SEQUENCE_MODULUS * PERIOD) > _ARRIVAL_TOLERANCE:
+            return 1 if arrived - self._time < _MAX_LAG else None
+        if steps and (
+            steps * PERIOD < _ARRIVAL_TOLERANCE > elapsed
+            or abs(steps * PERIOD - elapsed) < _ARRIVAL_TOLERANCE
+        ):
             self._counters["lost_samples"] += steps - 1
             return steps
         self._counters["lost_samples"] += max(elapsed // PERIOD - 1, 0)
         return None
 
     def flush(self) -> list[tuple[Block, float]]:
+        """Return the pending frames, if any, as one block with its step in seconds.
+
+        Counts are converted to volts, and the duty cycle to the range -1 to 1. While the board has cut the
+        drive, the position counts as missing.
+        """
         if not self._frames:
             return []
         table, self._frames = np.array(self._frames), []

@@ -1,4 +1,4 @@
-"""The rig's serial protocol, which firmware/README.md sets out."""
+"""Encodes and decodes the frames of the rig's serial protocol, which firmware/README.md specifies."""
 
 import binascii
 import struct
@@ -7,16 +7,20 @@ from typing import NamedTuple
 CHANNELS = ("reference", "position", "duty")
 BAUD = 38_400
 PERIOD = 5000
+"""The time between frames, in microseconds."""
 FULL_COUNT, FULL_VOLTS, FULL_DUTY = 1023, 5.0, 255
+"""The full scale of the 10-bit analogue-to-digital converter in counts and in volts, and that of the duty cycle."""
 CUT_OFF, JUST_RESET, BY_WATCHDOG = 1, 2, 4
+"""The flag bits: the drive is cut; this is one of the first 256 frames after a reset; the watchdog caused it."""
 SIZE = 12
+"""The length of a frame, in bytes."""
 
 _SYNC, _VERSION = 0xA5, 0x10
 _BODY = struct.Struct("<BBHHHh")
 
 
 class Frame(NamedTuple):
-    """`reference` and `position` are the converter's counts, and `duty` runs from -255 to 255."""
+    """One sample from the rig. `reference` and `position` are converter counts, and `duty` runs from -255 to 255."""
 
     flags: int
     sequence: int
@@ -26,12 +30,16 @@ class Frame(NamedTuple):
 
 
 def encode_frame(frame: Frame) -> bytes:
+    """Return a frame's bytes as the firmware sends them, ending in their CRC-16/CCITT-FALSE."""
     body = _BODY.pack(_SYNC, _VERSION | frame.flags, *frame[1:])
     return body + binascii.crc_hqx(body, 0xFFFF).to_bytes(2, "big")
 
 
 class FrameDecoder:
-    """Finds frames in bytes that come in any pieces. `bad` counts those spoiled after the first good one."""
+    """Finds frames in a byte stream that arrives in arbitrary pieces, and resynchronises after noise.
+
+    `bad` counts the corrupt frames after the first valid one.
+    """
 
     def __init__(self) -> None:
         self.bad = 0
@@ -39,6 +47,7 @@ class FrameDecoder:
         self._skipped: int | None = None
 
     def take(self, data: bytes) -> list[Frame]:
+        """Add received bytes, and return the frames that they complete."""
         data, at, frames = self._pending + data, 0, []
         while at + SIZE <= len(data):
             if frame := _frame_at(data, at):

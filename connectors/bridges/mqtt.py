@@ -1,4 +1,4 @@
-"""Subscribes to an MQTT broker, and acknowledges a message only once Kafka has."""
+"""The MQTT bridge. It acknowledges a message to the broker only once Kafka has acknowledged it."""
 
 import asyncio
 import logging
@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import aiomqtt
 
+from connectors.bridges.aiomqtt_internals import acknowledge, use_manual_acknowledgement
 from connectors.bridges.payloads import TopicPattern, read_payload
 from connectors.bridges.reconnect import SourceLost, address_of, stay_connected
 from connectors.bridges.rows import Rows
@@ -21,14 +22,18 @@ from connectors.farm_file.tls import client_context
 _log = logging.getLogger(__name__)
 
 _KEEPALIVE_S = 15
-_REFUSED = 0x80
+_MIN_FAILURE_CODE = 0x80
+"""In MQTT's SUBACK packet, a code of this value or above means that the subscription was refused."""
 
 
 async def read_mqtt(url: str | None, farm: Farm, sender: Sender) -> None:
+    """Forward the topics under [mqtt] from the broker at `url` to `sender`, reconnecting until cancelled."""
     await stay_connected(_Subscriber(url, farm, sender).session, sender.counters)
 
 
 class _Subscriber:
+    """The checked settings of an MQTT subscription, which outlive each connection."""
+
     def __init__(self, url: str | None, farm: Farm, sender: Sender) -> None:
         self._url, self._farm, self._sender, self._rows = url, farm, sender, Rows(farm, sender)
         scheme, self._host, self._port = address_of(url, {"mqtt": 1883, "mqtts": 8883}, "mqtt")
@@ -40,7 +45,10 @@ class _Subscriber:
             raise UserError('Give topics = ["farm/{turbine}/{channel}"] under [mqtt] in the farm file.')
 
     async def session(self, on_listening: Callable[[], None]) -> None:
-        """The broker keeps the session, and sends again what was not acknowledged."""
+        """Connect and forward messages until the connection is lost, and then raise `SourceLost`.
+
+        The session is persistent, so after a reconnection the broker redelivers what was not acknowledged.
+        """
         client = aiomqtt.Client(
             self._host,
             self._port,
@@ -52,21 +60,21 @@ class _Subscriber:
             tls_context=self._tls,
         )
         logging.getLogger("mqtt").setLevel(logging.CRITICAL)
-        client._client.manual_ack_set(True)  # aiomqtt does not pass this option of paho's on.
-        taken: asyncio.Queue[aiomqtt.Message] = asyncio.Queue()
+        use_manual_acknowledgement(client)
+        unacknowledged: asyncio.Queue[aiomqtt.Message] = asyncio.Queue()
         cause = "it has closed the connection"
         try:
             async with client, asyncio.TaskGroup() as tasks:
                 granted = await client.subscribe([(pattern.filter, 1) for pattern in self._patterns])
-                if any(getattr(code, "value", code) >= _REFUSED for code in granted):
+                if any(getattr(code, "value", code) >= _MIN_FAILURE_CODE for code in granted):
                     raise aiomqtt.MqttError("it refuses a topic")
                 on_listening()
                 _log.info("Listening to %s at %s", [pattern.filter for pattern in self._patterns], self._url)
-                tasks.create_task(self._acknowledge(client, taken))
+                tasks.create_task(self._acknowledge_when_sent(client, unacknowledged))
                 async for message in client.messages:
-                    self._take(message)
+                    self._forward(message)
                     if message.qos:
-                        taken.put_nowait(message)
+                        unacknowledged.put_nowait(message)
                     else:
                         self._rows.warn_once(
                             "Messages come at QoS 0, so those sent while the bridge is down are lost"
@@ -76,17 +84,24 @@ class _Subscriber:
         # Before Python 3.11.4, what is raised inside `except*` comes out wrapped in a group.
         raise SourceLost(f"MQTT at {self._url}: {cause}. Check the address, the login and [mqtt].")
 
-    async def _acknowledge(self, client: aiomqtt.Client, taken: asyncio.Queue[aiomqtt.Message]) -> None:
+    async def _acknowledge_when_sent(
+        self, client: aiomqtt.Client, unacknowledged: asyncio.Queue[aiomqtt.Message]
+    ) -> None:
         dropped = self._sender.counters["dropped_messages"]
         while True:
-            messages = [await taken.get(), *(taken.get_nowait() for _ in range(taken.qsize()))]
+            messages = [
+                await unacknowledged.get(),
+                *(unacknowledged.get_nowait() for _ in range(unacknowledged.qsize())),
+            ]
             await self._sender.flushed()
             if self._sender.counters["dropped_messages"] > dropped:
-                raise aiomqtt.MqttError("the buffer overflowed, so what is unacknowledged is asked for again")
+                raise aiomqtt.MqttError(
+                    "the buffer overflowed, so unacknowledged messages are requested again"
+                )
             for message in messages:
-                client._client.ack(message.mid, message.qos)
+                acknowledge(client, message)
 
-    def _take(self, message: aiomqtt.Message) -> None:
+    def _forward(self, message: aiomqtt.Message) -> None:
         topic, counters = message.topic.value, self._sender.counters
         if not (found := next(filter(None, (pattern.match(topic) for pattern in self._patterns)), None)):
             return

@@ -1,4 +1,4 @@
-"""MQTT topics and payloads as a turbine, a time and values."""
+"""Parses an MQTT message's topic and payload into a turbine, a time and values."""
 
 import math
 import re
@@ -17,6 +17,8 @@ _TIME_KEYS = ("time", "timestamp", "ts")
 
 
 class Reading(NamedTuple):
+    """The content of one MQTT message. If `has_own_time` is false, `time` comes from the time of arrival."""
+
     turbine: str
     time: int
     values: dict[str, float]
@@ -24,7 +26,11 @@ class Reading(NamedTuple):
 
 
 class TopicPattern:
-    """Such as `farm/{turbine}/{channel}`. A last `{channel}` may span levels; `+` and `#` are MQTT's."""
+    """A pattern from `mqtt.topics`, such as `farm/{turbine}/{channel}`.
+
+    `+` and `#` are MQTT's wildcards, and a final `{channel}` may span several levels. `filter` is the topic
+    filter to subscribe to. `match` matches a topic, and captures the turbine and the channel as named groups.
+    """
 
     def __init__(self, text: str, farm: Farm) -> None:
         levels = text.split("/")
@@ -50,7 +56,11 @@ class TopicPattern:
 
 
 def read_payload(named: dict[str, str], payload: bytes, now: int, farm: Farm) -> Reading:
-    """`named` has what the topic says. Raises `Refused`."""
+    """Parse a payload that is a number or a JSON object. Raises `Refused` if it is invalid.
+
+    `named` has the turbine and the channel that the topic gave, if any. `now` is the time of arrival in
+    microseconds since 1970, which is used if the payload has no time.
+    """
     try:
         if len(payload) > MAX_MESSAGE_BYTES:
             raise Refused("limit", f"it is over {MAX_MESSAGE_BYTES} bytes")
@@ -66,11 +76,11 @@ def read_payload(named: dict[str, str], payload: bytes, now: int, farm: Farm) ->
     check_turbine_name(str(turbine))
     time = time_of(body[keys["time"]], farm) if "time" in keys else now
     if time is None:
-        raise Refused("time", 'its time is neither like "2026-03-01T12:00:08Z" nor a count since 1970')
+        raise Refused("time", 'its time is neither like "2026-03-01T12:00:08Z" nor a Unix time')
     if channel := named.get("channel") and "value" in keys and named["channel"]:
         column = farm.column(channel)
         values = {channel: _number(body[keys["value"]]) if column else math.nan}
-        if column and source_of(column.channel) == "scada":  # Channels that come apart must meet in one row.
+        if column and source_of(column.channel) == "scada":  # Round down so that channels share a row.
             time -= time % round(farm.mqtt.step_s * SECOND)
     else:
         fields = body["values"] if isinstance(body.get("values"), dict) else body
@@ -83,6 +93,7 @@ def read_payload(named: dict[str, str], payload: bytes, now: int, farm: Farm) ->
 
 
 def _role(key: str, farm: Farm) -> str:
+    """Return what a JSON key stands for: "time", "turbine", a channel, or else the key in lower case."""
     column = farm.column(key)
     return "time" if key.lower() in _TIME_KEYS else column.channel if column else key.lower()
 

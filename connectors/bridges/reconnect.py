@@ -1,4 +1,4 @@
-"""What the bridges over a network share: a checked address, and trying again for ever."""
+"""Address parsing and the reconnection loop, which the MQTT and OPC UA bridges share."""
 
 import asyncio
 import logging
@@ -14,11 +14,14 @@ _RETRY_S = 1.0
 
 
 class SourceLost(Exception):
-    """Its text names the source, the cause and what to check."""
+    """Raised when a source cannot be reached or has failed. Its text names the source, the cause and what to check."""
 
 
 def address_of(url: str | None, ports: Mapping[str, int], table: str) -> tuple[str, str, int]:
-    """The scheme, host and port. `ports` has each scheme's usual one."""
+    """Return a URL's scheme, host and port. Raises `UserError` if it is invalid or contains a login.
+
+    `ports` has the default port of each scheme, and `table` names the farm file's table in error messages.
+    """
     example = f"{next(iter(ports))}://HOST:PORT"
     if url and "@" in url:
         variables = f"GUSTLINE_{table.upper()}_USERNAME and GUSTLINE_{table.upper()}_PASSWORD"
@@ -37,8 +40,12 @@ def address_of(url: str | None, ports: Mapping[str, int], table: str) -> tuple[s
 async def stay_connected(
     session: Callable[[Callable[[], None]], Awaitable[None]], counters: Counters
 ) -> None:
-    """`session` calls its argument once it is listening. A source that is not there at first is an error."""
-    sessions, told = 0, ""
+    """Run `session` again each time that it raises `SourceLost`, until cancelled.
+
+    `session` must call its argument once it is listening. A failure before the first such call raises
+    `UserError`.
+    """
+    sessions, last_logged = 0, ""
 
     def on_listening() -> None:
         nonlocal sessions
@@ -50,7 +57,7 @@ async def stay_connected(
         except SourceLost as error:
             if not sessions:
                 raise UserError(str(error)) from None
-            if counters["source_up"] or str(error) != told:
+            if counters["source_up"] or str(error) != last_logged:
                 _log.warning("%s Trying again", error)
-            counters["source_up"], told = 0, str(error)
+            counters["source_up"], last_logged = 0, str(error)
         await asyncio.sleep(_RETRY_S)

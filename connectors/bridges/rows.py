@@ -1,4 +1,4 @@
-"""A site's named values as messages on their topics."""
+"""Converts values under a site's own names into row messages on their input topics."""
 
 import logging
 import math
@@ -16,17 +16,19 @@ _MAX_WARNINGS = 100
 
 
 class Rows:
+    """Applies [columns] to a source's values, and passes them to the sender as one message for each topic."""
+
     def __init__(self, farm: Farm, sender: Sender) -> None:
         self._farm, self._sender = farm, sender
         self._warned: set[str] = set()
 
     def put(self, turbine: str, time: int, values: Mapping[str, float]) -> None:
-        """NaN is missing."""
+        """Send one row. `time` is in microseconds since 1970, and a missing value is NaN."""
         channels = {}
         for name, value in values.items():
             if not (column := self._farm.column(name)):
                 self.warn_once(
-                    f"{name[:100]!r} is no channel, so it is not read. Map it under [columns] to use it"
+                    f"{name[:100]!r} is not a channel, so it is not read. Map it under [columns] to use it"
                 )
             elif source_of(column.channel):
                 converted = value * column.scale + column.offset
@@ -37,6 +39,7 @@ class Rows:
             )
 
     def warn_once(self, text: str) -> None:
+        """Log a warning, unless it has been logged before or the limit on distinct warnings has been reached."""
         if text not in self._warned and len(self._warned) < _MAX_WARNINGS:
             self._warned.add(text)
             _log.warning("%s", text)

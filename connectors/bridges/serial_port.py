@@ -1,4 +1,4 @@
-"""Reads the rig from a serial port, for as long as the bridge runs."""
+"""The serial bridge, which reads the test rig's frames from a serial port."""
 
 import asyncio
 import errno
@@ -19,8 +19,11 @@ from connectors.contract.samples import Block
 
 _log = logging.getLogger(__name__)
 
-# An Arduino restarts when its port is opened, and its boot loader is silent for two seconds.
 _SILENCE_S = 5.0
+"""The seconds without a frame after which the port counts as lost.
+
+An Arduino restarts when its port is opened, and its boot loader is silent for two seconds.
+"""
 _FIXES = {
     errno.ENOENT: "there is no such port. Plug the board in, and look for it in /dev/serial/by-id.",
     errno.EACCES: "you may not open it. Join the group that owns it, usually dialout.",
@@ -30,6 +33,8 @@ _FIXES = {
 
 
 class _Line(asyncio.Protocol):
+    """Decodes the bytes from one opening of the port. `noise` counts the bytes received since the last frame."""
+
     def __init__(self, turbine: str, frame_clock: FrameClock, sender: Sender) -> None:
         self._turbine, self._frame_clock, self._sender = turbine, frame_clock, sender
         self._decoder = FrameDecoder()
@@ -56,7 +61,10 @@ class _Line(asyncio.Protocol):
 
 
 async def read_serial(device: str, baud: int, turbine: str, sender: Sender) -> None:
-    """A port that has never given a frame is an error. One that has is tried again for ever."""
+    """Forward the rig's frames from `device` to `sender` under the name `turbine`, until cancelled.
+
+    A failure before the first frame raises `UserError`. After that, the port is reopened whenever it fails.
+    """
     frame_clock, counters = FrameClock(sender.counters), sender.counters
     while True:
         try:
@@ -71,6 +79,7 @@ async def read_serial(device: str, baud: int, turbine: str, sender: Sender) -> N
 
 
 async def _read_until_lost(device: str, baud: int, line: _Line, frame_clock: FrameClock) -> None:
+    """Read until the port disappears or gives no more frames, and then raise `UserError` with the likely cause."""
     loop = asyncio.get_running_loop()
     gone = UserError(f"{device}: the port has gone. Check the cable.")
     try:

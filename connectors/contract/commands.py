@@ -1,5 +1,7 @@
-"""Messages on the input topics that tell a worker to do something. They travel with the samples, in order, so
-that a replay repeats them."""
+"""Operators' commands to a worker.
+
+Commands travel on the input topics, in order with the samples, so that a replay repeats them at the same point.
+"""
 
 from typing import Annotated, Any
 
@@ -19,28 +21,34 @@ _Id = Annotated[str, msgspec.Meta(max_length=64)]
 
 
 class Acceptance(msgspec.Struct, forbid_unknown_fields=True):
-    """An operator takes the finding named in `accept` as the new normal."""
+    """A command that accepts a change as the new normal and settles its finding. `accept` is the finding's id."""
 
     turbine: str
     accept: str
 
 
 class ResetScope(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
-    """What a reset covers. With neither field, that is everything, including the turbine's clock."""
+    """The monitor, the channel, or both, that a reset is limited to.
+
+    With neither field, the reset covers everything, including the turbine's clock.
+    """
 
     monitor: str | None = None
     channel: str | None = None
 
 
 class Reset(msgspec.Struct, forbid_unknown_fields=True):
-    """Settles the findings concerned, and makes their monitors learn anew."""
+    """A command that settles the findings within the scope `reset`, and makes their monitors learn again."""
 
     turbine: str
     reset: ResetScope
 
 
 class Removal(msgspec.Struct, forbid_unknown_fields=True):
-    """Settles a turbine's findings, and deletes its state, status and metrics. `remove` must be true."""
+    """A command that settles a turbine's findings and deletes its state, status and metrics.
+
+    `remove` must be true.
+    """
 
     turbine: str
     remove: bool
@@ -51,9 +59,14 @@ class Removal(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class BackfillStart(msgspec.Struct, forbid_unknown_fields=True):
-    """Opens one run of `feed --backfill`. `digest` identifies its files' content, and `first_us` is their
-    first timestamp, in microseconds since 1970. `closed` lists the findings that the events topic shows as
-    closed, each with whether an operator accepted it, so that the history does not raise them again."""
+    """The marker that opens one run of `gustline feed --backfill` for a turbine.
+
+    - `backfill_start`: the id of the run.
+    - `digest`: a hash that identifies the content of the files.
+    - `first_us`: the first timestamp in the files, in microseconds since 1970 (UTC).
+    - `closed`: the ids of the findings that the events topic shows as closed, each with whether an operator
+      accepted it. The backfill does not raise these again.
+    """
 
     turbine: str
     backfill_start: _Id
@@ -63,7 +76,13 @@ class BackfillStart(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class BackfillRows(msgspec.Struct, forbid_unknown_fields=True):
-    """The rows of a run, in order of time and in parts that count from 0. null is missing."""
+    """One part of the rows of a backfill. Rows and parts are sent in time order.
+
+    - `backfill_rows`: the id of the run.
+    - `part`: the number of this part, counted from 0.
+    - `times_us`: each row's timestamp, in microseconds since 1970 (UTC).
+    - `columns`: for each channel, one value per timestamp. A missing value is null.
+    """
 
     turbine: str
     backfill_rows: _Id
@@ -79,12 +98,18 @@ class BackfillRows(msgspec.Struct, forbid_unknown_fields=True):
             raise ValueError("each of the columns must be as long as times_us")
 
     def block(self) -> Block:
+        """Return the rows as a block, with NaN for missing values."""
         values = np.array([*self.columns.values()], np.float64).T.copy()
         return Block(np.array(self.times_us, np.int64), tuple(self.columns), values)
 
 
 class BackfillEnd(msgspec.Struct, forbid_unknown_fields=True):
-    """Closes a run of so many `parts`. Only now does the history take effect."""
+    """The marker that closes a backfill. The history takes effect only when this arrives.
+
+    - `backfill_end`: the id of the run.
+    - `digest`: the same hash as in the start marker.
+    - `parts`: the number of parts that were sent.
+    """
 
     turbine: str
     backfill_end: _Id
@@ -105,7 +130,7 @@ _BY_FIELD: dict[str, type[Command]] = {
 
 
 def command_in(fields: dict[str, Any], source: channels.Source) -> Command | None:
-    """The command that a decoded JSON object holds, or None if it holds samples. Raises `Refused`."""
+    """Return the command in a decoded JSON object, or None if it is not one. Raises `Refused` if it is invalid."""
     kind = next((kind for field, kind in _BY_FIELD.items() if field in fields), None)
     if kind is None or "values" in fields:
         return None

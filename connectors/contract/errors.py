@@ -1,21 +1,21 @@
-"""Errors that are the user's to mend. Their text names the place, the cause and the mend."""
+"""Errors that the user can fix. Each message names the place, the cause and the fix."""
 
 import difflib
 from collections.abc import Iterable
 
 
 class UserError(Exception):
-    """Ends a command with one message and exit status 2."""
+    """An error that ends a command with its message and exit status 2, without a traceback."""
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that points from a wrong word to the nearest known one, or lists them all."""
+    """Return a sentence that suggests the known word closest to `word`, or lists them all if none is close."""
     choices = sorted(known)
     if near := difflib.get_close_matches(word.lower(), choices, n=1):
         return f"Did you mean {near[0]!r}?"
     return f"Use one of: {', '.join(choices)}." if choices else "Remove it."
 
 
-def quoted(text: str, longest: int = 60) -> str:
-    """A user's text, cut short and with control characters escaped, fit to stand in a message."""
-    return repr(text if len(text) <= longest else text[:longest] + "…")
+def quoted(text: str, max_length: int = 60) -> str:
+    """Quote a user's text for an error message, truncated and with control characters escaped."""
+    return repr(text if len(text) <= max_length else text[:max_length] + "…")

@@ -1,4 +1,4 @@
-"""Cuts a turbine's samples into the blocks that travel on the fast topics."""
+"""Splits a turbine's samples into the evenly spaced blocks that high-rate topics carry."""
 
 from collections.abc import Iterator, Mapping
 
@@ -10,18 +10,25 @@ from connectors.contract.samples import Block, Samples, block_times
 from connectors.contract.times import MINUTE, SECOND
 
 _USUAL_LENGTH = 5 * SECOND
+"""The duration of a block, unless it would then have fewer than `_MIN_SAMPLES` rows. No block exceeds a minute."""
 _MIN_SAMPLES = 60
 _MAX_VALUES = 30_000
+"""The maximum number of values in a block, which keeps its JSON under the size limit of a message."""
 _STEPS_FOR_RATE = 2000
+"""How many sampling intervals are used to estimate the sampling rate."""
 
 
 def count_rows(turbines: Mapping[str, Samples]) -> int:
-    """A row counts once for each topic that it feeds."""
+    """Count the rows that will be sent. A row counts once for each topic that it feeds."""
     return sum(len(block) * len(by_source(block.channels)) for block in turbines.values())
 
 
 def messages_of(source: Source, samples: Samples) -> Iterator[tuple[Block, float | None]]:
-    """What a topic carries of these samples: even blocks with their step, or runs of rows that go one by one."""
+    """Yield the samples as the topic `source` carries them.
+
+    Each item is either an evenly spaced block with its step in seconds, or a run of rows with None, which are
+    to be sent as one message each.
+    """
     channels, in_blocks = by_source(samples.channels)[source], None
     for piece in samples.pieces():
         if in_blocks is None:
@@ -30,22 +37,25 @@ def messages_of(source: Source, samples: Samples) -> Iterator[tuple[Block, float
 
 
 def _travels_in_blocks(source: Source, samples: Block) -> bool:
-    """SCADA travels row by row, unless it comes faster than once a second."""
+    """Return whether to send blocks. SCADA is sent row by row, unless it is sampled faster than once a second."""
     steps = np.diff(samples.times[:_STEPS_FOR_RATE])
     return source != "scada" or bool(steps.any() and np.median(steps[steps > 0]) < 0.9 * SECOND)
 
 
 def even_blocks(samples: Block) -> Iterator[tuple[Block, float]]:
-    """Each block with its step in seconds. Stamps count as even where only their rounding differs, and the
-    block carries the stamps that its message will give."""
+    """Split samples into evenly spaced blocks, and yield each with its step in seconds.
+
+    A block ends where an interval differs from the usual one by more than half, so rounded timestamps still
+    count as evenly spaced. Each block has the timestamps that a receiver will compute from its start and step.
+    """
     samples = samples.without_repeats()
     steps = np.diff(samples.times)
     if not steps.any():
         yield from ((samples[row : row + 1], 1.0) for row in range(len(samples)))
         return
     usual = _usual_step(steps)
-    longest = min(max(_USUAL_LENGTH, _MIN_SAMPLES * usual), MINUTE)
-    size = int(max(min(longest / usual, _MAX_VALUES / len(samples.channels)), 1))
+    duration = min(max(_USUAL_LENGTH, _MIN_SAMPLES * usual), MINUTE)
+    size = int(max(min(duration / usual, _MAX_VALUES / len(samples.channels)), 1))
     breaks = np.flatnonzero(np.abs(steps - usual) > usual / 2) + 1
     for first, last in zip([0, *breaks.tolist()], [*breaks.tolist(), len(samples)], strict=True):
         for start in range(first, last, size):
@@ -60,6 +70,10 @@ def even_blocks(samples: Block) -> Iterator[tuple[Block, float]]:
 
 
 def _usual_step(steps: NDArray[np.int64]) -> float:
-    """The mean of the steps that are no gap, since rounded stamps alternate around the true one."""
+    """Estimate the sampling interval in microseconds, ignoring gaps.
+
+    It is a mean rather than a median, because intervals between rounded timestamps alternate around the true
+    one.
+    """
     middle = float(np.median(steps[steps > 0][:_STEPS_FOR_RATE]))
     return float(steps[(steps > 0) & (steps <= 2 * middle)].mean())

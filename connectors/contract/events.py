@@ -1,4 +1,4 @@
-"""What Gustline publishes: findings as CloudEvents, finished intervals, and each monitor's status."""
+"""The output messages: findings as CloudEvents, finished state intervals, and each monitor's status."""
 
 from collections.abc import Iterable
 from datetime import UTC, datetime
@@ -16,7 +16,19 @@ CONTENT_TYPE_HEADER = ("content-type", b"application/cloudevents+json; charset=U
 
 
 class Finding(msgspec.Struct, frozen=True, kw_only=True):
-    """One revision of a finding: an event's `data`. Times are RFC 3339."""
+    """One revision of a finding, which is a change that a monitor has detected. It is the `data` of an event.
+
+    - `finding`, `revision`: the finding's id, and the number of this revision, counted from 1.
+    - `status`: the finding is open while `raised` or `revised`. It is closed when `cleared` (the earlier
+      behaviour is back), `settled` (it was accepted, reset or replaced, or is `info` and has lasted) or
+      `retracted` (it was mistaken).
+    - `monitor`, `kind`: the monitor that found it, and the kind of change.
+    - `onset`, `end`: when the new behaviour began, and when the earlier behaviour returned, if it has. Both are
+      RFC 3339 times.
+    - `before`, `after`: the value before and after the change, in `unit`.
+    - `summary`: a description for an operator.
+    - `evidence`: the data needed to plot the finding. Its keys depend on the monitor.
+    """
 
     finding: str
     revision: int
@@ -36,7 +48,14 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Event(msgspec.Struct, frozen=True, kw_only=True):
-    """CloudEvents 1.0, structured mode."""
+    """A message of the events topic: one revision of a finding, as a CloudEvent (version 1.0, structured mode).
+
+    - `id`: `FINDING/REVISION`. Delivery is at least once, so use it to drop duplicates.
+    - `source`: `gustline/FARM/MONITOR`.
+    - `type`: `gustline.finding.STATUS`.
+    - `subject`: the turbine, with U+FFFD for each character that CloudEvents forbids.
+    - `time`: the timestamp of the row that decided this revision, in RFC 3339.
+    """
 
     specversion: str = "1.0"
     id: str
@@ -49,7 +68,10 @@ class Event(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Interval(msgspec.Struct, frozen=True):
-    """A message of the states topic."""
+    """A message of the states topic: a finished period that a turbine spent in one control mode or wind regime.
+
+    `start` and `end` are RFC 3339 times.
+    """
 
     monitor: str
     turbine: str
@@ -59,7 +81,12 @@ class Interval(msgspec.Struct, frozen=True):
 
 
 class Skipped(msgspec.Struct):
-    """Samples that no monitor saw."""
+    """Counts of the samples that were skipped before they reached any monitor.
+
+    - `repeated`: duplicates of an earlier sample.
+    - `late`: samples that arrived after the allowed lateness.
+    - `leaps`: samples whose timestamp jumped ahead, and which later samples did not confirm.
+    """
 
     repeated: int = 0
     late: int = 0
@@ -67,7 +94,10 @@ class Skipped(msgspec.Struct):
 
 
 class Discard(msgspec.Struct, frozen=True):
-    """Why a stream's rows are being discarded, and what to do about it."""
+    """A notice that a stream's rows are being discarded.
+
+    `reason` is a fixed code, `cause` explains it in words, and `remedy` says what to do.
+    """
 
     reason: DiscardReason
     cause: str
@@ -75,10 +105,19 @@ class Discard(msgspec.Struct, frozen=True):
 
 
 class MonitorStatus(msgspec.Struct, frozen=True, kw_only=True):
-    """A message of the status topic. `skipped` counts for the turbine's whole stream on `topic`, and
-    that stream counts as silent from `silent_at`, by the clock, unless a newer status comes. `figures` has
-    each control parameter, or each signal's last daily residual, with its unit. Only the quality monitor
-    lists the stream's `channels`."""
+    """A message of the status topic: the current status of one monitor for one turbine.
+
+    - `activity`: `learning` normal behaviour, `watching` for changes, `lacking` data that it needs, or
+      `set-aside` after the monitor failed. `detail` explains it in words.
+    - `state`: the current control mode or wind regime, or null.
+    - `last_sample`: the newest timestamp, in RFC 3339.
+    - `topic`, `partition`: where the turbine's samples arrive.
+    - `skipped`: counts for the turbine's whole stream on `topic`, not for this monitor alone.
+    - `silent_at`: the wall-clock time from which that stream counts as silent, unless a newer status arrives.
+    - `figures`: each control parameter, or each signal's last daily residual, as `[value, unit]`.
+    - `channels`: the stream's channels. Only the quality monitor lists them.
+    - `discards`: why the stream's rows are being discarded, if they are.
+    """
 
     turbine: str
     monitor: str
@@ -101,22 +140,24 @@ class MonitorStatus(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def recency(self) -> datetime:
-        """Of a turbine's statuses from several partitions, the one with the highest value is the current one."""
+        """A sort key: of a turbine's statuses from several partitions, the current one has the highest value."""
         return self.silent_at or datetime.min.replace(tzinfo=UTC)
 
 
 def silent_streams(statuses: Iterable[MonitorStatus]) -> set[tuple[str, str]]:
-    """Each with its turbine and topic."""
+    """Return the turbine and topic of each stream whose statuses are all past their `silent_at`."""
     now = datetime.now(UTC)
     silent: set[tuple[str, str]] = set()
-    heard: set[tuple[str, str]] = set()
+    active: set[tuple[str, str]] = set()
     for status in statuses:
-        (silent if status.silent_at and status.silent_at < now else heard).add((status.turbine, status.topic))
-    return silent - heard
+        (silent if status.silent_at and status.silent_at < now else active).add(
+            (status.turbine, status.topic)
+        )
+    return silent - active
 
 
 def discard_warnings(statuses: Iterable[MonitorStatus]) -> list[tuple[MonitorStatus, Discard]]:
-    """What an operator should hear of, once for each stream.
+    """Return the discards that an operator should be warned of, each with its stream's current status.
 
     Some gateways repeat a row until the next one is due, so repeats count only when the stream has gone silent.
     """

@@ -1,4 +1,4 @@
-"""The input messages, as they are written."""
+"""The input messages that carry samples: their JSON forms, their encoders, and the error that refuses one."""
 
 from datetime import datetime
 from typing import Literal
@@ -12,13 +12,13 @@ from connectors.contract.times import DAY, rfc3339
 
 MAX_MESSAGE_BYTES = 1_000_000
 MAPPED_HEADER = ("gustline-columns", b"mapped")
-"""Marks a message whose names are channels already, so that [columns] is not applied twice."""
+"""The Kafka header of a message that already has channel names, so that [columns] is not applied twice."""
 
 Cause = Literal["undecodable", "type", "time", "clock", "step", "ragged", "channels", "limit", "command"]
 
 
 class Refused(Exception):
-    """A message that goes to the dead letters."""
+    """Raised for a message that must go to the dead-letter topic. `kind` classifies it, and the text says why."""
 
     def __init__(self, kind: Cause, reason: str) -> None:
         super().__init__(reason)
@@ -26,7 +26,11 @@ class Refused(Exception):
 
 
 class RowMessage(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    """One sample of some channels. null is missing."""
+    """One sample of one or more of a turbine's channels.
+
+    - `time`: the time of the sample in RFC 3339, such as `2026-03-01T12:00:08Z`.
+    - `values`: a number for each channel. A missing value is null.
+    """
 
     turbine: str
     time: datetime
@@ -34,7 +38,12 @@ class RowMessage(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 
 
 class BlockMessage(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    """Samples `step_s` apart from `time` on, in lists of one length. null is missing."""
+    """A run of evenly spaced samples of one or more of a turbine's channels.
+
+    - `time`: the time of the first sample in RFC 3339, such as `2026-03-01T12:00:08Z`.
+    - `step_s`: the interval between samples, in seconds.
+    - `values`: a list of numbers for each channel. All lists have the same length, and a missing value is null.
+    """
 
     turbine: str
     time: str
@@ -43,6 +52,7 @@ class BlockMessage(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 
 
 def check_turbine_name(name: str) -> None:
+    """Raise `Refused` if a turbine's name is blank or too long."""
     if not name.strip():
         raise Refused("type", "the turbine's name is empty")
     if len(name) > channels.MAX_NAME_LENGTH:
@@ -52,15 +62,20 @@ def check_turbine_name(name: str) -> None:
 
 
 def is_from_the_future(time: int, sent_ms: int) -> bool:
-    """Whether a sample's time is over a day after its Kafka record's. Such a message is refused."""
+    """Return whether a sample is dated more than a day after its Kafka record. Such a message is refused.
+
+    `time` is in microseconds and `sent_ms` in milliseconds since 1970. A record without a timestamp passes.
+    """
     return 0 < sent_ms * 1000 < time - DAY
 
 
 def encode_row(turbine: str, row: Row) -> bytes:
+    """Encode a row as the JSON of a `RowMessage`."""
     return msgspec.json.encode({"turbine": turbine, "time": rfc3339(row[0]), "values": values_of(row)})
 
 
 def encode_block(turbine: str, block: Block, step_s: float) -> bytes:
+    """Encode a block whose samples are `step_s` seconds apart as the JSON of a `BlockMessage`."""
     values = dict(zip(block.channels, block.values.T.tolist(), strict=True))
     time = rfc3339(int(block.times[0]))
     return msgspec.json.encode({"turbine": turbine, "time": time, "step_s": step_s, "values": values})

@@ -1,4 +1,7 @@
-"""Samples in memory: single rows as they arrive, and blocks as monitors read them."""
+"""Samples in memory: single rows as they arrive, and blocks as monitors read them.
+
+Times are microseconds since 1970, and a missing value is NaN.
+"""
 
 import functools
 import struct
@@ -10,10 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 PIECE_ROWS = 60_000
+"""The maximum number of rows in one piece of a long recording, which bounds the memory in use."""
 
 
 class Layout:
-    """The channels of a row, in order. `layout_of` shares one object among rows, so `is` compares them."""
+    """The channels of a row, in order, and the packer for its values.
+
+    `layout_of` shares one instance among rows with the same channels, so layouts can be compared with `is`.
+    """
 
     __slots__ = ("channels", "members", "packer")
 
@@ -26,27 +33,30 @@ class Layout:
 layout_of = functools.lru_cache(maxsize=4096)(Layout)
 
 Row = tuple[int, Layout, bytes]
-"""A time, and values packed by the layout. NaN is missing."""
+"""A timestamp, a layout, and the values packed by that layout."""
 
 
 def values_of(row: Row) -> dict[str, float]:
+    """Unpack a row into a value for each channel."""
     _, layout, packed = row
     return dict(zip(layout.channels, layout.packer.unpack(packed), strict=True))
 
 
 def row_of(time: int, values: dict[str, float]) -> Row:
+    """Pack a timestamp and a value for each channel into a row."""
     layout = layout_of(tuple(values))
     return time, layout, layout.packer.pack(*values.values())
 
 
 def block_times(start: int, step_s: float, count: int) -> NDArray[np.int64]:
+    """Return `count` timestamps `step_s` seconds apart from `start`, without accumulating rounding errors."""
     if (step := step_s * 1e6) == int(step) > 0:
         return np.arange(start, start + count * int(step), int(step), dtype=np.int64)
     return np.asarray(start + np.rint(np.arange(count) * step).astype(np.int64))
 
 
 class Block(msgspec.Struct, frozen=True, gc=False):
-    """Samples of one turbine in order of time: a row of `values` for each time, a column for each channel."""
+    """One turbine's samples in time order. `values` has a row for each time and a column for each channel."""
 
     times: NDArray[np.int64]
     channels: tuple[str, ...]
@@ -54,6 +64,7 @@ class Block(msgspec.Struct, frozen=True, gc=False):
 
     @classmethod
     def of_rows(cls, rows: Sequence[Row]) -> "Block":
+        """Build a block from one or more rows. Where their channels differ, it has all of them, sorted by name."""
         times, layouts, packed = zip(*rows, strict=True)
         if layouts.count(layouts[0]) == len(rows):
             values = np.frombuffer(bytearray().join(packed), "<f8").reshape(len(rows), -1)
@@ -68,7 +79,7 @@ class Block(msgspec.Struct, frozen=True, gc=False):
 
     @classmethod
     def joined(cls, blocks: Sequence["Block"]) -> "Block":
-        """All their rows, in order of time, under all their channels."""
+        """Merge blocks into one that has all their rows in time order, and all their channels."""
         if len(blocks) == 1:
             return blocks[0]
         channels = blocks[0].channels
@@ -86,9 +97,11 @@ class Block(msgspec.Struct, frozen=True, gc=False):
         return Block(self.times[rows], self.channels, self.values[rows])
 
     def pieces(self) -> Iterator["Block"]:
+        """Yield the block in consecutive pieces of at most `PIECE_ROWS` rows."""
         return (self[first : first + PIECE_ROWS] for first in range(0, len(self), PIECE_ROWS))
 
     def rows(self) -> Iterator[Row]:
+        """Yield each row in packed form."""
         layout = layout_of(self.channels)
         size = layout.packer.size
         for first in range(0, len(self), 4096):
@@ -98,14 +111,14 @@ class Block(msgspec.Struct, frozen=True, gc=False):
                 yield time, layout, packed[index * size : (index + 1) * size]
 
     def column(self, channel: str) -> NDArray[np.float64] | None:
-        """A channel's values, or None where the block has none."""
+        """Return a channel's values, or None if the channel is absent or has no finite value."""
         if channel not in self.channels:
             return None
         values = self.values[:, self.channels.index(channel)]
         return values if np.isfinite(values).any() else None
 
     def only(self, channels: tuple[str, ...]) -> "Block":
-        """These channels, in this order; NaN for one that the block lacks."""
+        """Return a block with exactly these channels, in this order. A channel that is absent is filled with NaN."""
         if channels == self.channels:
             return self
         values = np.full((len(self), len(channels)), np.nan)
@@ -115,14 +128,15 @@ class Block(msgspec.Struct, frozen=True, gc=False):
         return Block(self.times, channels, values)
 
     def outside(self, intervals: Sequence[tuple[int, int]]) -> "Block":
-        """The rows in none of these intervals, which are in order and apart."""
+        """Return the rows that lie in none of these half-open intervals, which must be sorted and disjoint."""
         return self[np.searchsorted(np.ravel(intervals), self.times, "right") % 2 == 0] if intervals else self
 
     def row(self, index: int) -> Row:
+        """Return one row in packed form."""
         return int(self.times[index]), layout_of(self.channels), self.values[index].astype("<f8").tobytes()
 
     def without_repeats(self) -> "Block":
-        """Rows with one stamp as one row, in which each channel's first value counts."""
+        """Merge rows that share a timestamp, keeping each channel's first value that is not missing."""
         if np.diff(self.times).all():
             return self
         times, first = np.unique(self.times, return_index=True)
@@ -134,11 +148,13 @@ class Block(msgspec.Struct, frozen=True, gc=False):
 
 
 class Samples(Protocol):
-    """One turbine's samples, which need not fit in memory."""
+    """One turbine's samples, which are read piece by piece and so need not fit in memory."""
 
     @property
-    def channels(self) -> tuple[str, ...]: ...
+    def channels(self) -> tuple[str, ...]:
+        """The names of the channels."""
 
     def __len__(self) -> int: ...
 
-    def pieces(self) -> Iterator[Block]: ...
+    def pieces(self) -> Iterator[Block]:
+        """Yield the samples as consecutive blocks, in time order."""

@@ -1,4 +1,4 @@
-"""The topics as an AsyncAPI document and JSON Schemas, made from the types that read and write them."""
+"""Generates the AsyncAPI document and the JSON Schemas from the structs that read and write the messages."""
 
 from importlib.metadata import version
 from typing import Any, get_args
@@ -23,18 +23,21 @@ _INPUT_TYPES = {
 _TYPES = _INPUT_TYPES | {"event": Event, "interval": Interval, "status": MonitorStatus}
 _INPUT = "Samples and operators' commands, keyed by turbine.", tuple(_INPUT_TYPES)
 _OUTPUTS = {
-    "events": ("Findings, keyed by turbine. Delivered at least once: drop repeats by id.", ("event",)),
+    "events": ("Findings, keyed by turbine. Delivered at least once: drop duplicates by id.", ("event",)),
     "states": ("Finished intervals of a control mode or wind regime, keyed by turbine.", ("interval",)),
     "status": (
-        "The present of each turbine and monitor. Compacted; a removal writes tombstones.",
+        "The current status of each turbine and monitor. Compacted: removing a turbine writes tombstones.",
         ("status",),
     ),
-    "dead-letters": ("Each refused message, as it came.", ("refused",)),
+    "dead-letters": (
+        "Each refused input message, as it arrived. Its headers give the reason and its origin.",
+        ("refused",),
+    ),
 }
 
 
 def _draft_7(schema: Any) -> Any:
-    """AsyncAPI's schemas are of draft 7, which spells a tuple otherwise than msgspec does."""
+    """Convert a schema to draft 7, which AsyncAPI uses. It describes a tuple with `items`, not `prefixItems`."""
     if isinstance(schema, list):
         return [*map(_draft_7, schema)]
     if not isinstance(schema, dict):
@@ -47,11 +50,13 @@ def _draft_7(schema: Any) -> Any:
 
 
 def json_schemas() -> dict[str, Any]:
+    """Return a JSON Schema (draft 2020-12) for each type of message, by name."""
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return {name: dialect | msgspec.json.schema(kind) for name, kind in _TYPES.items()}
 
 
 def asyncapi() -> dict[str, Any]:
+    """Return the AsyncAPI 3.0 document that describes every input and output topic."""
     payloads, schemas = msgspec.json.schema_components(
         _TYPES.values(), ref_template="#/components/schemas/{name}"
     )
@@ -72,7 +77,7 @@ def asyncapi() -> dict[str, Any]:
         "info": {
             "title": "Gustline",
             "version": version("gustline"),
-            "description": "The topics of a worker.",
+            "description": "The Kafka topics that a Gustline worker reads and writes.",
         },
         "defaultContentType": "application/json",
         "servers": {"local": {"host": "127.0.0.1:9092", "protocol": "kafka"}},

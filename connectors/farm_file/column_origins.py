@@ -1,4 +1,4 @@
-"""Where a channel's values come from, so that a changed farm file can be told from a renamed column."""
+"""Detects changes to [columns] that alter a channel's values, as opposed to merely renaming its column."""
 
 from collections.abc import Iterable
 
@@ -6,17 +6,20 @@ from connectors.farm_file.farm import Farm, Origins
 
 
 def changed_channels(channels: Iterable[str], earlier: Origins, farm: Farm) -> frozenset[str]:
-    """Those with another conversion, or whose column now feeds another."""
-    present, changed = farm.origins, set()
+    """Return the channels whose scale or offset has changed, or whose column has been mapped to another channel.
+
+    `earlier` is `Farm.origins` as it was when the channels' state was learned.
+    """
+    current, changed = farm.origins, set()
     for channel in channels:
         as_named = [(channel, 1.0, 0.0)]
-        old, new = earlier.get(channel, as_named), present.get(channel, as_named)
+        old, new = earlier.get(channel, as_named), current.get(channel, as_named)
         for name, *conversion in old:
             column = farm.columns.get(name)
             if column and (column.channel, column.scale, column.offset) != (channel, *conversion):
                 changed.add(channel)
-        if channel in present and not {origin[1:] for origin in old} & {origin[1:] for origin in new}:
+        if channel in current and not {origin[1:] for origin in old} & {origin[1:] for origin in new}:
             changed.add(channel)
-        if channel not in present and any(name == channel and c != [1.0, 0.0] for name, *c in old):
+        if channel not in current and any(name == channel and c != [1.0, 0.0] for name, *c in old):
             changed.add(channel)
     return frozenset(changed)

@@ -1,4 +1,4 @@
-"""The farm file."""
+"""The structure of the farm file, and the function that loads and checks it."""
 
 import functools
 import re
@@ -20,38 +20,42 @@ from connectors.files.settings import FileSettings
 from connectors.kafka.settings import KafkaSettings, WorkerSettings
 
 Origins = dict[str, list[tuple[str, float, float]]]
-"""For each channel, the entries of [columns] that feed it, with their scale and offset."""
+"""For each channel, the name, scale and offset of each entry of [columns] that feeds it."""
 
 
 class Design(Settings, frozen=True):
-    """What the controller should be set to."""
+    """[turbine.design]: the values that the turbine's controller should be set to."""
 
     minimum_speed_rpm: Positive | None = None
-    """Each design value turns on `off-design` for itself."""
+    """The lowest speed that the controller should hold, in rpm. Each design value that you give enables
+    `off-design` findings for that parameter."""
     mppt_gain: Positive | None = None
-    """In Nm/rpm²."""
+    """The gain of maximum power point tracking (torque divided by speed squared), in Nm/rpm²."""
     rated_speed_rpm: Positive | None = None
-    """Speeds are the generator's, or the rotor's if only that is logged."""
+    """The rated speed, in rpm. Both speeds refer to the generator, or to the rotor if only its speed is logged."""
     rated_power_kw: Positive | None = None
-    """What the controller should hold, which may be under the nameplate."""
+    """The power that the controller should hold at rated operation, in kW. It may be below the nameplate rating."""
 
 
 class Ratings(Settings, frozen=True):
-    """What is known of a turbine. `exclude` holds its intervals in order, apart."""
+    """[turbine] or [turbines.NAME]: what is known about a turbine. `exclude` is sorted and has no overlaps."""
 
     rated_power_kw: Positive | None = None
-    """The nameplate, for telling idle and curtailed rows from others. Learned if left out."""
+    """The nameplate power in kW, used to recognise idle and curtailed rows. If left out, it is learned from the data.
+    """
     design: Design = Design()
     exclude: tuple[tuple[int, int], ...] = ()
-    """Intervals that no monitor sees, such as `[{ from = 2026-03-01T08:00:00, to = 2026-03-04 }]`, in
-    `timezone`. A date as `to` includes its day. A turbine's add to the farm's."""
+    """Time intervals that no monitor sees, such as `[{ from = 2026-03-01T08:00:00, to = 2026-03-04 }]`. Times
+    are in `timezone`, and a date as `to` includes that whole day. A turbine's own intervals are added to the
+    farm's."""
 
     def excluded_within(self, start: int, end: int) -> int:
+        """Return how many microseconds of the time from `start` to `end` are excluded."""
         return sum(max(min(end, stop) - max(start, first), 0) for first, stop in self.exclude)
 
 
 class Column(Settings, frozen=True):
-    """A site's column as a channel: its value times `scale`, plus `offset`."""
+    """An entry of [columns]: the channel that a site's column feeds, as its value times `scale`, plus `offset`."""
 
     channel: str
     scale: float = 1.0
@@ -65,28 +69,36 @@ class Column(Settings, frozen=True):
 
     @property
     def is_converted(self) -> bool:
+        """Whether the scale or the offset changes the values."""
         return (self.scale, self.offset) != (1, 0)
 
 
 class InputSettings(Settings, frozen=True):
+    """[input]: how the streams of samples are ordered and limited."""
+
     late_steps: Annotated[int, Meta(ge=0, le=50)] = 5
-    """The allowance for late rows, in steps of the stream."""
+    """The allowed lateness, in sampling intervals of the stream. A row that is late by no more than this is put
+    back in order, and an older one is skipped."""
     silent_s: Positive = 900.0
-    """When a turbine counts as silent; three of its steps at least."""
+    """The seconds without an accepted row after which a turbine counts as silent. At least three of its
+    sampling intervals must have passed as well."""
     turbines_per_partition: Annotated[int, Meta(ge=1)] = 5000
-    """Further turbines go to the dead letters."""
+    """The maximum number of turbines on one partition. Messages of further turbines go to the dead-letter topic."""
 
 
 class _File(Settings, frozen=True):
+    """The top level of the farm file, as it is written."""
+
     name: Annotated[str, Meta(min_length=1, max_length=channels.MAX_NAME_LENGTH)] = "farm"
-    """Stands in each event's `source`, and is part of a finding's identity."""
+    """The farm's name. It appears in each event's `source`, and is part of each finding's identity."""
     timezone: str | None = None
-    """For stamps without a zone, which are UTC otherwise."""
+    """The time zone of timestamps that have no offset, such as `"Europe/Paris"`. If left out, they are UTC."""
     turbine: dict[str, Any] = msgspec.field(default_factory=dict)
     turbines: dict[str, Any] = msgspec.field(default_factory=dict)
     columns: dict[str, Any] = msgspec.field(default_factory=dict)
-    """A site's name to a channel, or to `{ channel, scale, offset }`: the value times `scale`, plus `offset`.
-    `"ignore"` leaves a column out. Applies to files, messages and bridges."""
+    """Maps each of the site's column names to a channel, or to `{ channel, scale, offset }`, which gives the
+    channel the value times `scale`, plus `offset`. `"ignore"` leaves a column out. The mapping applies to
+    files, messages and bridges."""
     monitors: dict[str, Any] = msgspec.field(default_factory=dict)
     files: FileSettings = FileSettings()
     opcua: OpcuaSettings = OpcuaSettings()
@@ -98,7 +110,10 @@ class _File(Settings, frozen=True):
 
 @dataclass(frozen=True)
 class Farm:
-    """`monitors` holds raw tables, which each monitor checks against its own settings."""
+    """A loaded farm file. `Farm()` has all the defaults.
+
+    `monitors` holds raw tables, which each monitor checks against its own settings.
+    """
 
     name: str = "farm"
     path: Path = Path("the farm file")
@@ -116,16 +131,21 @@ class Farm:
 
     @functools.cached_property
     def origins(self) -> Origins:
+        """The entries of [columns], grouped by the channel that they feed."""
         origins: Origins = {}
         for name, column in self.columns.items():
             origins.setdefault(column.channel, []).append((name, column.scale, column.offset))
         return origins
 
     def ratings(self, turbine: str) -> Ratings:
+        """Return a turbine's own ratings, or the farm-wide ones if it has no table of its own."""
         return self.turbines.get(turbine, self.turbine)
 
     def read_beside(self, name: str, key: str) -> tuple[bytes, str]:
-        """The content and the path of a file that the farm file names under `key`."""
+        """Read a file whose path is relative to the farm file, and return its content and its path.
+
+        `key` is the setting that names the file, for the error message.
+        """
         path = self.path.parent / Path(name).expanduser()
         try:
             return path.read_bytes(), str(path)
@@ -133,7 +153,7 @@ class Farm:
             raise UserError(f"{path}: {error.strerror}. Check {key} in {self.path}.") from None
 
     def column(self, name: str) -> Column | None:
-        """What a site's name stands for: its entry in [columns], else the channel of that name, if any."""
+        """Look up a site's name: its entry in [columns], or else the channel of that name, or else None."""
         if name in self.columns:
             return self.columns[name]
         plain = name.strip().lower()
@@ -142,6 +162,7 @@ class Farm:
 
 
 def load_farm(path: Path | None) -> Farm:
+    """Load and check a farm file, or return the defaults if `path` is None. Raises `UserError` if it is invalid."""
     if path is None:
         return Farm()
     try:
@@ -175,7 +196,7 @@ def load_farm(path: Path | None) -> Farm:
 
 
 def _ratings(own: Any, shared: dict[str, Any], zone: ZoneInfo | None, path: Path, place: str) -> Ratings:
-    """A turbine's excluded intervals add to the farm's."""
+    """Lay a turbine's table over the farm-wide one. Excluded intervals are added together rather than replaced."""
     if isinstance(own, dict):
         given = [table.get("exclude", []) for table in (shared, own)]
         own = _overlaid(shared, own) | {"exclude": intervals_of(given, zone, f"{path}: {place}.exclude")}
@@ -195,8 +216,8 @@ def _zone(name: str | None, path: Path) -> ZoneInfo | None:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         near = suggestion(name, available_timezones())
-        mend = near if near.endswith("?") else 'Use a name such as "Europe/Paris" or "UTC".'
-        raise UserError(f"{path}: unknown timezone {quoted(name)}. {mend}") from None
+        fix = near if near.endswith("?") else 'Use a name such as "Europe/Paris" or "UTC".'
+        raise UserError(f"{path}: unknown timezone {quoted(name)}. {fix}") from None
 
 
 def _column(name: str, entry: Any, path: Path) -> Column:

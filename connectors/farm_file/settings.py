@@ -1,4 +1,4 @@
-"""Turns tables of a TOML file into typed settings, with errors that name the key."""
+"""Converts TOML tables into typed settings, with errors that name the key and the fix."""
 
 import math
 import re
@@ -23,11 +23,17 @@ _TYPE_WORDS = {
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """The base of every table in the farm file. The string under a field is its line in the manual."""
+    """The base class of every table in the farm file.
+
+    The docstring under a field becomes its description in docs/reference.md, so it is written for users.
+    """
 
 
 def convert(table: Any, kind: type[_Settings], file: str, place: str = "") -> _Settings:
-    """Check `table`, found at the dotted `place` of `file`, against `kind`."""
+    """Check a table and convert it to `kind`. Raises `UserError` for an unknown key or an invalid value.
+
+    `file` and `place`, which is the table's dotted name, locate the table in error messages.
+    """
     if not isinstance(table, dict):
         raise UserError(f"{file}: {place} must be a table. Write it as [{place}].")
     fields = {field.name: field.type for field in msgspec.structs.fields(kind)}
@@ -56,8 +62,8 @@ def _convert_value(value: Any, kind: Any, place: str) -> Any:
         info = msgspec.inspect.type_info(kind)
         info = info.types[0] if isinstance(info, msgspec.inspect.UnionType) else info
         if isinstance(info, msgspec.inspect.LiteralType):
-            mend = suggestion(str(value), map(str, info.values))
+            fix = suggestion(str(value), map(str, info.values))
         else:
             expected = re.sub(r", got .*| \| null| matching regex.*", "", str(error))
-            mend = re.sub(r"`(\w+)`", lambda word: _TYPE_WORDS.get(word[1], word[1]), expected) + "."
-        raise UserError(f"{place} cannot be {value!r}. {mend}") from None
+            fix = re.sub(r"`(\w+)`", lambda word: _TYPE_WORDS.get(word[1], word[1]), expected) + "."
+        raise UserError(f"{place} cannot be {value!r}. {fix}") from None

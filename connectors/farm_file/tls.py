@@ -1,4 +1,4 @@
-"""TLS from the PEM files that a table of the farm file names."""
+"""Builds a TLS client context from the PEM files that the farm file names."""
 
 import os
 import ssl
@@ -10,6 +10,11 @@ from connectors.kafka.settings import KafkaSettings
 
 
 def client_context(farm_file: Path, table: str, settings: KafkaSettings | MqttSettings) -> ssl.SSLContext:
+    """Return the TLS context for the settings of `table`, which is "kafka" or "mqtt".
+
+    Paths are relative to the farm file. The password of an encrypted key comes from the environment variable
+    `GUSTLINE_<TABLE>_KEY_PASSWORD`.
+    """
     authority, certificate, key = (
         farm_file.parent / Path(name).expanduser() if name else None
         for name in (settings.ca_file, settings.cert_file, settings.key_file)

@@ -28,15 +28,18 @@ from connectors.kafka.producer import Message, in_order, send_messages
 from connectors.kafka.sent_rows import SentRows, positions, read_sent_rows
 from connectors.kafka.topics import ensure_topics, partition_of
 
-_VALUES_A_PART = 20_000
+_VALUES_PER_PART = 20_000
 """At up to 25 characters for a number, a part stays well under Kafka's usual limit of 1 MB."""
 
 Progress = Callable[[int], contextlib.AbstractContextManager[Callable[[int], None]]]
-"""Takes the number of rows to send, and gives a function that is told of those that were sent."""
+"""A progress display: given the total number of rows, it provides a function to call with each count sent."""
 
 
 class SentBackfill(NamedTuple):
-    """The id of a run, and the offsets of its first and last messages in each partition."""
+    """A backfill that has been sent: the run's id, and the offsets of its start and its end in each partition.
+
+    Each offset is that of the partition's last marker of its kind.
+    """
 
     run: str
     starts: dict[TopicPartition, int]
@@ -45,7 +48,7 @@ class SentBackfill(NamedTuple):
 
 @dataclass
 class _History:
-    """One turbine's rows for one topic. `digest` identifies those that came from the files."""
+    """One turbine's rows for one topic. `digest` is a hash of the rows that came from the files."""
 
     turbine: str
     source: Source
@@ -64,9 +67,10 @@ async def send_backfill(
     closed: Mapping[str, dict[str, bool]],
     progress: Progress,
 ) -> SentBackfill:
-    """Returns once Kafka has acknowledged everything. The workers may take longer.
+    """Send the turbines' history as one backfill run.
 
-    `closed` has each turbine's closed findings, as `BackfillStart` takes them.
+    This returns once Kafka has acknowledged everything; the workers may take longer. `closed` has each
+    turbine's closed findings, in the form of `BackfillStart.closed`.
     """
     sources, run = by_source({name for rows in turbines.values() for name in rows.channels}), uuid.uuid4().hex
     async with cluster.admin() as admin:
@@ -93,7 +97,7 @@ async def send_backfill(
 
 
 def _copy_rows(source: Source, samples: Samples, spool: IO[bytes]) -> tuple[Recording, str]:
-    """The rows as this topic would carry them, and their digest."""
+    """Copy the rows to `spool` as this topic would carry them, and return the copy and its digest."""
     rows, digest = Recording(spool), hashlib.sha256(encode(by_source(samples.channels)[source]))
     for block, _ in messages_of(source, samples):
         rows.add(block)
@@ -104,7 +108,7 @@ def _copy_rows(source: Source, samples: Samples, spool: IO[bytes]) -> tuple[Reco
 async def _add_sent_rows(
     cluster: Cluster, farm: Farm, histories: list[_History], starts: Mapping[TopicPartition, int]
 ) -> None:
-    """Where the files and Kafka have a value for the same timestamp, the files' value counts."""
+    """Merge the rows that Kafka already holds into each history. For the same timestamp, the files' value wins."""
     by_place: dict[tuple[Source, int], list[_History]] = defaultdict(list)
     for history in histories:
         by_place[history.source, history.partition].append(history)
@@ -114,7 +118,7 @@ async def _add_sent_rows(
             sent = {history.turbine: SentRows(spool) for history in own}
             await read_sent_rows(cluster, farm, source, place, sent, starts[place])
             for history in own:
-                for block in filter(len, sent[history.turbine].beside(*history.rows.span)):
+                for block in filter(len, sent[history.turbine].rows_to_merge(*history.rows.span)):
                     history.rows.add(block)
 
 
@@ -129,6 +133,6 @@ def _parts_and_end(history: _History, run: str) -> Iterator[Message]:
 
 
 def _parts(rows: Recording) -> Iterator[Block]:
-    length = max(_VALUES_A_PART // (len(rows.channels) + 1), 1)
+    length = max(_VALUES_PER_PART // (len(rows.channels) + 1), 1)
     for piece in rows.pieces():
         yield from (piece[first : first + length] for first in range(0, len(piece), length))

@@ -1,11 +1,10 @@
-"""Where a Kafka cluster is, how to be let in, and what Gustline's topics are called on it."""
+"""The connection to a Kafka cluster: its address, its security settings, and the names of Gustline's topics."""
 
 import asyncio
 import contextlib
-import logging
 import os
 import re
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -15,20 +14,27 @@ from aiokafka.errors import KafkaError
 from connectors.contract.errors import UserError, quoted
 from connectors.farm_file.farm import Farm
 from connectors.farm_file.tls import client_context
+from connectors.kafka.aiokafka_internals import captured_warnings, close_connections
 from connectors.kafka.oauth import TokenProvider
 
-PATIENCE_S = 6.0
-"""How long to wait for a broker that is still starting."""
+_RETRY_FOR_S = 6.0
+"""How long to keep retrying, in seconds, since a broker may still be starting."""
 
-_Answer = TypeVar("_Answer")
+_Response = TypeVar("_Response")
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:]+\]|[\w.-]+):(\d{1,5})")
 
 
 class Cluster:
+    """Opens clients for the Kafka cluster at `address`, configured by [kafka] in the farm file.
+
+    `address` is `HOST:PORT`, or several with commas between. Each client is an async context manager, which
+    raises `UserError` with a diagnosis if it cannot connect, or if Kafka fails while it is in use.
+    """
+
     def __init__(self, address: str, farm: Farm) -> None:
         self.servers = [server.strip() for server in address.split(",")]
         if not all((found := _ADDRESS.fullmatch(s)) and 0 < int(found[2]) < 65536 for s in self.servers):
-            # What stands before an @ may be a password.
+            # The text before an @ may be a password, so it is not shown.
             shown = quoted(address.rpartition("@")[2])
             raise UserError(f"--broker cannot be {shown}. Give HOST:PORT, or several with commas between.")
         self.address = address
@@ -38,21 +44,23 @@ class Cluster:
         self._security = self._security_arguments(farm)
 
     def topic(self, name: str) -> str:
-        """Each group keeps checkpoints of its own; all other topics are shared by their prefix."""
+        """Return a topic's full name. Groups with the same prefix share all topics except the checkpoints."""
         own = name == "checkpoints" and self.group != self.settings.prefix
         return f"{self.settings.prefix}.{name}" + (f".{self.group}" if own else "")
 
     def client_arguments(self) -> dict[str, Any]:
+        """Return the keyword arguments that every aiokafka client needs."""
         return {
             "bootstrap_servers": self.servers,
             "client_id": "gustline",
             "connections_max_idle_ms": int(self.settings.idle_s * 1000),
-            # Asking for metadata keeps one connection in use, which then must not be idle for longer either.
+            # The connection that refreshes metadata stays open, so it must be used within the idle limit too.
             "metadata_max_age_ms": int(min(self.settings.idle_s, 300) * 1000),
             **self._security,
         }
 
     def producer_arguments(self) -> dict[str, Any]:
+        """Return the keyword arguments of an idempotent producer that waits for all in-sync replicas."""
         compression = self.settings.compression
         return self.client_arguments() | {
             "enable_idempotence": True,
@@ -63,15 +71,17 @@ class Cluster:
         }
 
     def admin(self) -> contextlib.AbstractAsyncContextManager[AIOKafkaAdminClient]:
+        """Open an admin client."""
         return self._connected(
             lambda: AIOKafkaAdminClient(**self.client_arguments(), request_timeout_ms=15_000)
         )
 
     def producer(self) -> contextlib.AbstractAsyncContextManager[AIOKafkaProducer]:
+        """Open an idempotent producer."""
         return self._connected(lambda: AIOKafkaProducer(**self.producer_arguments()))
 
     def consumer(self) -> contextlib.AbstractAsyncContextManager[AIOKafkaConsumer]:
-        """A consumer outside any group."""
+        """Open a consumer that belongs to no group and commits no offsets."""
         return self._connected(
             lambda: AIOKafkaConsumer(
                 **self.client_arguments(),
@@ -84,19 +94,19 @@ class Cluster:
 
     @contextlib.asynccontextmanager
     async def _connected(self, create: Callable[[], Any]) -> AsyncIterator[Any]:
-        deadline = asyncio.get_running_loop().time() + PATIENCE_S
+        deadline = asyncio.get_running_loop().time() + _RETRY_FOR_S
         while True:
             client = create()
-            with _last_complaint() as complaint:
+            with captured_warnings() as logged:
                 try:
-                    await asyncio.wait_for(client.start(), 2 * PATIENCE_S)
+                    await asyncio.wait_for(client.start(), 2 * _RETRY_FOR_S)
                     if self.settings.sasl == "OAUTHBEARER" and isinstance(client, AIOKafkaAdminClient):
                         # aiokafka does not read a broker's refusal of a token, and fails only on its next request.
                         await client.describe_cluster()
                     break
                 except (KafkaError, OSError, ValueError) as error:
                     await _close(client)
-                    cause = f"{complaint.text} {error!r}"
+                    cause = f"{logged.text} {error!r}"
             if "Authentication" in cause or asyncio.get_running_loop().time() > deadline:
                 raise UserError(f"Cannot reach Kafka at {self.address}: {self._diagnosis(cause)}")
             await asyncio.sleep(0.25)
@@ -110,6 +120,7 @@ class Cluster:
             await _close(client)
 
     def _diagnosis(self, cause: str) -> str:
+        """Turn aiokafka's log and exception text into a sentence that gives the likely cause and its fix."""
         if (tokens := self._security.get("sasl_oauth_token_provider")) and tokens.failure:
             return str(tokens.failure)
         if tokens and "StaleMetadata" in cause:
@@ -150,9 +161,12 @@ class Cluster:
         return os.environ["GUSTLINE_KAFKA_USERNAME"], os.environ["GUSTLINE_KAFKA_PASSWORD"]
 
 
-async def with_retries(request: Callable[[], Awaitable[_Answer]]) -> _Answer:
-    """aiokafka's admin client asks a node at random, and gives up if that one is down."""
-    deadline = asyncio.get_running_loop().time() + PATIENCE_S
+async def with_retries(request: Callable[[], Awaitable[_Response]]) -> _Response:
+    """Run an admin request, and retry it for a few seconds if it fails with a retriable error.
+
+    aiokafka's admin client picks a broker at random, and gives up if that one is down.
+    """
+    deadline = asyncio.get_running_loop().time() + _RETRY_FOR_S
     while True:
         try:
             return await request()
@@ -163,34 +177,13 @@ async def with_retries(request: Callable[[], Awaitable[_Answer]]) -> _Answer:
 
 
 async def _close(client: Any) -> None:
-    # Closing waits for what is unsent, which a lost broker never takes.
+    # Closing waits for unsent messages, which would take for ever if the broker is unreachable.
     closing = asyncio.ensure_future(
         client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop()
     )
     await asyncio.wait([closing], timeout=3)
     closing.cancel()
     (failure,) = await asyncio.gather(closing, return_exceptions=True)
-    # A consumer whose broker is lost lets a CancelledError out of `stop`, and leaves its connections open.
+    # If its broker is unreachable, a consumer's `stop` raises CancelledError and leaves its connections open.
     if failure and isinstance(client, AIOKafkaConsumer):
-        await client._client.close()
-
-
-class _Complaint(logging.Handler):
-    text = ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.text += f" {record.args!r}"
-
-
-@contextlib.contextmanager
-def _last_complaint() -> Iterator[_Complaint]:
-    """aiokafka logs why a connection failed and raises only that it did."""
-    log, complaint = logging.getLogger("aiokafka"), _Complaint(logging.WARNING)
-    log.propagate = False
-    log.addHandler(complaint)
-    try:
-        yield complaint
-    finally:
-        log.removeHandler(complaint)
-        # Several clients may be connecting at once.
-        log.propagate = not any(isinstance(handler, _Complaint) for handler in log.handlers)
+        await close_connections(client)

@@ -1,4 +1,4 @@
-"""Sends operators' commands to the workers, and learns what became of them."""
+"""Sends operators' commands to the workers, and finds out whether they were carried out."""
 
 import asyncio
 import contextlib
@@ -16,29 +16,33 @@ from connectors.kafka.reader import partitions_of, read_topic
 from connectors.kafka.topics import partition_of
 
 _RECENT_DEAD_LETTERS = 10_000
+"""How many of each partition's latest dead letters are searched for a refusal."""
 _MAX_WAIT_S = 60.0
 
 
 class Outcome(NamedTuple):
-    """Whether a worker has read a command yet, and why it refused it for any turbine."""
+    """The result of a command: whether the workers have read it, and the reason for each turbine that was refused."""
 
     was_read: bool
     refusals: dict[str, str]
 
 
 def places_of(statuses: Iterable[MonitorStatus]) -> set[TopicPartition]:
-    """Where these monitors run. A producer's partitioner may have chosen otherwise than ours."""
+    """Return the partitions that these monitors run on.
+
+    They come from the statuses rather than the key, because a producer may use a different partitioner.
+    """
     return {TopicPartition(status.topic, status.partition) for status in statuses}
 
 
 async def home_of(cluster: Cluster, turbine: str, source: str) -> set[TopicPartition]:
-    """The partition that the turbine's key gives, or none if the topic does not exist."""
+    """Return the partition that the turbine's key hashes to, as a set that is empty if the topic does not exist."""
     partitions = await partitions_of(cluster, source)
     return {partitions[partition_of(turbine.encode(), len(partitions))]} if partitions else set()
 
 
 async def carry_out(cluster: Cluster, command: Command, places: Iterable[TopicPartition]) -> Outcome:
-    """Send the command to each place, and wait up to a minute for the workers."""
+    """Send the command to each of these partitions, and wait up to a minute for the workers to read it."""
     offsets, message = {}, encode(command)
     async with cluster.producer() as producer:
         for place in places:
@@ -53,20 +57,23 @@ async def carry_out(cluster: Cluster, command: Command, places: Iterable[TopicPa
 
 
 async def refusals(cluster: Cluster, since: Mapping[TopicPartition, int], marker: bytes) -> dict[str, str]:
-    """For each turbine, why the first message that holds `marker`, at or after these offsets, was refused."""
+    """Return the reason of each turbine's first dead letter that contains `marker`.
+
+    Only messages that stood at or after the input offsets `since` are considered.
+    """
     found: dict[str, str] = {}
     async for records in read_topic(cluster, "dead-letters", last=_RECENT_DEAD_LETTERS):
         for record in records:
-            about = {name: (value or b"").decode(errors="replace") for name, value in record.headers}
+            headers = {name: (value or b"").decode(errors="replace") for name, value in record.headers}
             with contextlib.suppress(KeyError, ValueError):
-                place = TopicPartition(about["topic"], int(about["partition"]))
-                if int(about["offset"]) >= since[place] and marker in (record.value or b""):
-                    found.setdefault((record.key or b"").decode(errors="replace"), about["reason"])
+                place = TopicPartition(headers["topic"], int(headers["partition"]))
+                if int(headers["offset"]) >= since[place] and marker in (record.value or b""):
+                    found.setdefault((record.key or b"").decode(errors="replace"), headers["reason"])
     return found
 
 
 async def publish_events(cluster: Cluster, events: Iterable[Event]) -> None:
-    """For findings that no worker holds, and that no worker can therefore close."""
+    """Publish events directly, to close findings that no worker holds and so no worker can close."""
     async with cluster.producer() as producer:
         topic = cluster.topic("events")
         sent = [
@@ -79,7 +86,11 @@ async def publish_events(cluster: Cluster, events: Iterable[Event]) -> None:
 
 
 async def delete_stranded_statuses(cluster: Cluster, turbine: str) -> None:
-    """A worker deletes a status where its key leads now, and so misses a copy from before partitions were added."""
+    """Delete a turbine's statuses from partitions that their keys no longer hash to.
+
+    A worker writes its tombstone to the key's current partition, and so misses a copy that was written before
+    the topic was given more partitions.
+    """
     count = len(await partitions_of(cluster, "status"))
     stranded = [
         (partition, key)

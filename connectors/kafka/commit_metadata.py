@@ -1,9 +1,9 @@
-"""The note that a worker commits beside each offset."""
+"""The metadata that a worker commits with each consumer offset."""
 
 import msgspec
 
 MAX_REMOVALS_BYTES = 3500
-"""Kafka takes a note of 4096 bytes by default (`offset.metadata.max.bytes`)."""
+"""The room for `removed`. By default Kafka accepts 4096 bytes of metadata (`offset.metadata.max.bytes`)."""
 
 
 class RemovedTurbine(msgspec.Struct, array_like=True):
@@ -14,10 +14,13 @@ class RemovedTurbine(msgspec.Struct, array_like=True):
 
 
 class CommitMetadata(msgspec.Struct):
-    """`turbines` had a checkpoint at this commit; `lost` messages were deleted before they were read.
+    """What a worker records about a partition when it commits an offset.
 
-    `removed` holds the latest removals. A checkpoint from before its turbine's removal is void, even if a crash has
-    kept it from being deleted, or an evicted worker has written it again.
+    `turbines` counts the turbines that had a checkpoint at this commit, and `lost` the messages that Kafka
+    deleted before they were read.
+
+    `removed` holds the latest removals. A checkpoint from before its turbine's removal is invalid, even if a
+    crash has kept it from being deleted, or an evicted worker has written it again.
     """
 
     turbines: int = 0
@@ -25,11 +28,12 @@ class CommitMetadata(msgspec.Struct):
     removed: dict[str, RemovedTurbine] = {}
 
     def encode(self) -> str:
+        """Return the JSON text to commit."""
         return msgspec.json.encode(self).decode()
 
     @classmethod
     def decode(cls, metadata: str | None) -> "CommitMetadata":
-        """An offset that was set with Kafka's own tools has no note."""
+        """Parse committed metadata. An offset that was set with Kafka's own tools has none, and gives the defaults."""
         try:
             return msgspec.json.decode(metadata or "", type=cls)
         except msgspec.DecodeError:

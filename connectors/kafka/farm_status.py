@@ -1,4 +1,4 @@
-"""The present state of a farm and its pipeline, gathered from the topics alone."""
+"""Gathers the current status of a farm and its pipeline from Kafka alone, without contacting a worker."""
 
 import asyncio
 import contextlib
@@ -18,11 +18,16 @@ from connectors.kafka.groups import client_ids
 from connectors.kafka.reader import latest_events, partitions_of, read_partitions
 from connectors.kafka.split_turbines import split_turbines
 
-_PATIENCE_S = 30.0
+_GROUP_TIMEOUT_S = 30.0
 
 
 class FarmStatus(msgspec.Struct):
-    """`lag` counts input messages not yet committed, and `lost` those that expired unread."""
+    """The status of a whole farm, as `gustline status` reports it.
+
+    `lag` counts the input messages that are not committed yet, and `lost` those that expired unread.
+    `last_dead_letter` is the reason of the newest dead letter. `latest_events` has each finding's last
+    revision.
+    """
 
     lag: int
     lost: int
@@ -37,7 +42,10 @@ class FarmStatus(msgspec.Struct):
 
 
 async def farm_status(cluster: Cluster, sources: list[str], notify: Callable[[str], None]) -> FarmStatus:
-    """The lag is read first: once it is zero, all that follows is complete."""
+    """Read the farm's status for the input topics `sources`. `notify` receives warnings about invalid records.
+
+    The lag is read first, so that if it is zero, everything that is read afterwards is complete.
+    """
     lag, lost, workers = await read_progress(cluster, await partitions_of(cluster, *sources))
     dead_letters, reason = await _dead_letters(cluster)
     monitors = await read_statuses(cluster)
@@ -61,11 +69,11 @@ async def farm_status(cluster: Cluster, sources: list[str], notify: Callable[[st
 
 
 async def read_progress(cluster: Cluster, inputs: list[TopicPartition]) -> tuple[int, int, int]:
-    """The lag, the messages lost, and the number of workers."""
+    """Return the consumer group's lag on these partitions, the number of lost messages, and the number of workers."""
     if not inputs:
         return 0, 0, 0
     async with cluster.admin() as admin, cluster.consumer() as consumer:
-        deadline = time.monotonic() + _PATIENCE_S
+        deadline = time.monotonic() + _GROUP_TIMEOUT_S
         while time.monotonic() < deadline:
             try:
                 commits = await admin.list_consumer_group_offsets(cluster.group, partitions=inputs)
@@ -77,7 +85,7 @@ async def read_progress(cluster: Cluster, inputs: list[TopicPartition]) -> tuple
                 failure = error
                 await asyncio.sleep(0.2)
         else:
-            raise UserError(f"Kafka at {cluster.address} does not tell of group {cluster.group}: {failure}")
+            raise UserError(f"Kafka at {cluster.address} cannot describe group {cluster.group}: {failure}")
     lag = lost = 0
     for partition in inputs:
         commit = commits.get(partition)
@@ -90,7 +98,7 @@ async def read_progress(cluster: Cluster, inputs: list[TopicPartition]) -> tuple
 
 
 async def _dead_letters(cluster: Cluster) -> tuple[int, str | None]:
-    """How many the topic holds, and the reason of the newest."""
+    """Return the number of dead letters, and the reason of the newest."""
     if not (partitions := await partitions_of(cluster, "dead-letters")):
         return 0, None
     async with cluster.consumer() as consumer:
@@ -108,7 +116,10 @@ async def _dead_letters(cluster: Cluster) -> tuple[int, str | None]:
 
 
 async def read_status_records(cluster: Cluster) -> dict[tuple[int, bytes], MonitorStatus]:
-    """By partition and key. Once the status topic has been given more partitions, a key can stand in two."""
+    """Return the latest statuses by partition and key, leaving out tombstones and invalid records.
+
+    Once the status topic has been given more partitions, one key can appear in two of them.
+    """
     latest: dict[tuple[int, bytes], bytes | None] = {}
     async for fetched in read_partitions(cluster, await partitions_of(cluster, "status")):
         for place, records in fetched.items():
@@ -121,6 +132,7 @@ async def read_status_records(cluster: Cluster) -> dict[tuple[int, bytes], Monit
 
 
 async def read_statuses(cluster: Cluster) -> list[MonitorStatus]:
+    """Return the current status for each key, sorted by turbine, monitor and partition."""
     oldest_first = sorted((await read_status_records(cluster)).items(), key=lambda item: item[1].recency)
     statuses = {key: status for (_, key), status in oldest_first}.values()
     return sorted(statuses, key=lambda status: (status.turbine, status.monitor, status.partition))

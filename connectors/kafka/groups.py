@@ -13,18 +13,18 @@ from connectors.kafka.topics import partition_counts
 
 _POLL_S = 0.2
 _NO_WORKER_S = 10.0
-"""Long enough for a supervisor to restart a worker."""
+"""How long a group may be empty before waiting ends: enough seconds for a supervisor to restart a worker."""
 
 
 async def groups_on_prefix(cluster: Cluster, admin: AIOKafkaAdminClient) -> set[str]:
-    """Each group has a checkpoint topic, whose name tells the group's."""
+    """Return this group and all others that use the same prefix, as shown by their checkpoint topics' names."""
     usual, topics = f"{cluster.settings.prefix}.checkpoints", await partition_counts(admin)
     others = {topic.removeprefix(f"{usual}.") for topic in topics if topic.startswith(f"{usual}.")}
     return {cluster.group, *others, *[cluster.settings.prefix] * (usual in topics)}
 
 
 async def client_ids(admin: AIOKafkaAdminClient, group: str) -> list[str]:
-    """One for each member. Empty for a group that this user may not see."""
+    """Return the client id of each member of a group, or nothing if this user may not describe the group."""
     try:
         (described,) = await with_retries(lambda: admin.describe_consumer_groups([group]))
     except GroupAuthorizationFailedError:
@@ -34,9 +34,9 @@ async def client_ids(admin: AIOKafkaAdminClient, group: str) -> list[str]:
 
 
 async def wait_until_read(cluster: Cluster, offsets: Mapping[TopicPartition, int]) -> bool:
-    """Wait until the workers have committed past these messages, and so have published all their output.
+    """Wait until the workers have committed past these offsets, and so have published all resulting output.
 
-    False if no worker is running.
+    Return True once they have, or False if no worker is running.
     """
     async with cluster.admin() as admin:
         last_seen = time.monotonic()

@@ -1,4 +1,4 @@
-"""Tokens for Kafka's OAUTHBEARER login."""
+"""Obtains OAuth 2 access tokens for Kafka's SASL/OAUTHBEARER login."""
 
 import base64
 import time
@@ -12,13 +12,13 @@ from aiokafka.errors import KafkaConnectionError
 from connectors.contract.errors import UserError, quoted
 from connectors.farm_file.farm import Farm
 
-_REQUEST_S = 10.0
-_SHARE_OF_LIFETIME = 0.5
-"""A token is renewed early, so that none expires between its fetch and the broker's check."""
+_REQUEST_TIMEOUT_S = 10.0
+_RENEW_AT_SHARE = 0.5
+"""The share of its lifetime after which a token is renewed, so that none expires on its way to the broker."""
 
 
 class NoToken(KafkaConnectionError):  # type: ignore[misc]
-    """aiokafka treats this as a failed connection, and so a running client tries again."""
+    """Raised when no token can be obtained. aiokafka treats it as a failed connection, so a running client retries."""
 
 
 class _TokenResponse(msgspec.Struct):
@@ -27,9 +27,10 @@ class _TokenResponse(msgspec.Struct):
 
 
 class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
-    """Asks the token endpoint with `login`, the client's id and secret. Without one, it reads the token file.
+    """Provides aiokafka with tokens from the token endpoint or the token file.
 
-    `failure` says why the last attempt gave no token. Clients in several event loops share one provider.
+    `login` is the client's id and secret for the endpoint. If it is None, the file is read instead. `failure`
+    says why the last attempt gave no token. Clients in several event loops share one provider.
     """
 
     def __init__(self, farm: Farm, login: tuple[str, str] | None) -> None:
@@ -38,9 +39,11 @@ class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
         self.failure: str | None = None
 
     def extensions(self) -> dict[str, str]:
+        """Return the SASL extensions to send with the token."""
         return self._settings.oauth_extensions
 
     async def token(self) -> str:
+        """Return a current token. Raises `NoToken` if there is none."""
         try:
             token = await self._from_endpoint(self._login) if self._login else self._from_file()
         except UserError as error:
@@ -61,11 +64,11 @@ class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
         if time.monotonic() >= self._renew_at:
             response = await self._request(login)
             self._token = response.access_token
-            self._renew_at = time.monotonic() + _SHARE_OF_LIFETIME * response.expires_in
+            self._renew_at = time.monotonic() + _RENEW_AT_SHARE * response.expires_in
         return self._token
 
     async def _request(self, login: tuple[str, str]) -> _TokenResponse:
-        """The client credentials grant of RFC 6749, section 4.4."""
+        """Request a token with the client credentials grant (RFC 6749, section 4.4)."""
         url, scope = self._settings.oauth_token_url or "", self._settings.oauth_scope
         form = {"grant_type": "client_credentials"} | ({"scope": scope} if scope else {})
         headers = {
@@ -73,7 +76,7 @@ class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
         }
         try:
             async with (
-                aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(_REQUEST_S)) as session,
+                aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(_REQUEST_TIMEOUT_S)) as session,
                 session.post(url, data=form, headers=headers, allow_redirects=False) as response,
             ):
                 body = await response.read()

@@ -1,4 +1,4 @@
-"""Sends samples to their topics."""
+"""Sends recorded samples to their input topics, for `gustline feed`."""
 
 import asyncio
 import heapq
@@ -18,12 +18,15 @@ from connectors.farm_file.farm import Farm
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.topics import ensure_topics
 
-_IN_FLIGHT, _ROWS_IN_FLIGHT = 5000, 250_000
-_ACKNOWLEDGE_S = 90.0
+_MAX_MESSAGES_IN_FLIGHT, _MAX_ROWS_IN_FLIGHT = 5000, 250_000
+_ACK_TIMEOUT_S = 90.0
 
 
 class Message(NamedTuple):
-    """`time` is that of its last row. Without a `partition`, the turbine's name decides it."""
+    """An encoded message that is ready to send, and the number of `rows` in it.
+
+    `time` is the timestamp of its last row. If `partition` is None, the turbine's name decides the partition.
+    """
 
     time: int
     turbine: str
@@ -40,9 +43,11 @@ async def feed(
     speed: float | None = None,
     advance: Callable[[int], None] = lambda count: None,
 ) -> None:
-    """Send every row in order of time, at `speed` times real time, and wait until all is acknowledged.
+    """Send every row in time order, and wait until Kafka has acknowledged them all.
 
-    Records carry the time of sending, so that Kafka does not expire old history as it arrives.
+    `speed` is a multiple of real time, or None to send as fast as possible. `advance` is called with each count
+    of acknowledged rows. Records carry the time of sending, so that Kafka does not expire old history as it
+    arrives.
     """
     names = {name for block in turbines.values() for name in block.channels}
     headers = [MAPPED_HEADER] if names & farm.columns.keys() else []
@@ -57,6 +62,7 @@ async def feed(
 
 
 def in_order(streams: Iterable[Iterable[Message]]) -> Iterator[Message]:
+    """Merge streams of messages, each in time order, into one."""
     return heapq.merge(*streams, key=lambda message: message.time)
 
 
@@ -67,7 +73,10 @@ async def send_messages(
     speed: float | None = None,
     advance: Callable[[int], None] = lambda count: None,
 ) -> dict[TopicPartition, int]:
-    """Gives the offset of the last message in each partition. `advance` is told of acknowledged rows."""
+    """Send messages, and return the offset of the last one in each partition.
+
+    `speed` and `advance` have the same meaning as in `feed`.
+    """
     loop, headers = asyncio.get_running_loop(), list(headers)
     sent: list[asyncio.Future[Any]] = []
     offsets: dict[TopicPartition, int] = {}
@@ -75,7 +84,7 @@ async def send_messages(
 
     async def acknowledged() -> None:
         nonlocal unconfirmed
-        for receipt in await asyncio.wait_for(asyncio.gather(*sent), _ACKNOWLEDGE_S):
+        for receipt in await asyncio.wait_for(asyncio.gather(*sent), _ACK_TIMEOUT_S):
             offsets[receipt.topic_partition] = receipt.offset
         advance(unconfirmed)
         unconfirmed = 0
@@ -87,7 +96,11 @@ async def send_messages(
             for time, turbine, source, rows, value, partition in messages:
                 first = time if first is None else first
                 due = started + (time - first) / SECOND / speed if speed else started
-                if len(sent) >= _IN_FLIGHT or unconfirmed >= _ROWS_IN_FLIGHT or due > loop.time():
+                if (
+                    len(sent) >= _MAX_MESSAGES_IN_FLIGHT
+                    or unconfirmed >= _MAX_ROWS_IN_FLIGHT
+                    or due > loop.time()
+                ):
                     await acknowledged()
                     await asyncio.sleep(max(due - loop.time(), 0))
                 unconfirmed += rows

@@ -1,4 +1,4 @@
-"""Reads a topic from outside any consumer group."""
+"""Reads topics without joining a consumer group."""
 
 import asyncio
 import contextlib
@@ -14,13 +14,13 @@ from connectors.contract.events import Event, decode_event
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.topics import partition_counts
 
-_ANSWER_S = 30.0
+_RESPONSE_TIMEOUT_S = 30.0
 
 _Fetched = dict[TopicPartition, list[ConsumerRecord]]
 
 
 async def partitions_of(cluster: Cluster, *names: str) -> list[TopicPartition]:
-    """A topic that does not exist has none: reading never creates one."""
+    """Return the partitions of these topics. A topic that does not exist has none, and is not created."""
     async with cluster.admin() as admin:
         counts = await partition_counts(admin)
     return [
@@ -29,7 +29,7 @@ async def partitions_of(cluster: Cluster, *names: str) -> list[TopicPartition]:
 
 
 async def missing_topics(cluster: Cluster) -> str | None:
-    """A sentence that says so, if the farm has no topic at all."""
+    """Return an error message if none of the farm's input, events or status topics exists, or else None."""
     if await partitions_of(cluster, "events", "status", *get_args(Source)):
         return None
     return (
@@ -39,6 +39,7 @@ async def missing_topics(cluster: Cluster) -> str | None:
 
 
 async def require_topics(cluster: Cluster) -> None:
+    """Raise `UserError` if none of the farm's input, events or status topics exists."""
     if sentence := await missing_topics(cluster):
         raise UserError(sentence)
 
@@ -46,10 +47,12 @@ async def require_topics(cluster: Cluster) -> None:
 async def read_topic(
     cluster: Cluster, name: str, *, last: int | None = None, follow: bool = False
 ) -> AsyncGenerator[list[ConsumerRecord]]:
-    """Batches of records, up to the topic's present end or for ever, from its start or the `last` few of each
-    partition. The first batch is empty and says that all is ready. So is the one at the present end.
+    """Yield a topic's records in batches, up to its current end or, with `follow`, for ever.
 
-    A topic that does not exist is empty, and is followed from its start once it appears.
+    Reading begins at the start, or with the `last` few records of each partition. Two empty batches serve as
+    signals: the first says that the consumer is positioned, and the second that it has reached the current end.
+
+    A topic that does not exist counts as empty, and is followed from its start once it appears.
     """
     if not (partitions := await partitions_of(cluster, name)):
         yield []
@@ -74,7 +77,7 @@ async def read_topic(
 
 
 async def read_partitions(cluster: Cluster, partitions: list[TopicPartition]) -> AsyncGenerator[_Fetched]:
-    """Batches of these partitions' records, from their starts to their present ends."""
+    """Yield these partitions' records in batches, from their starts to their current ends."""
     if partitions:
         async with cluster.consumer() as consumer:
             consumer.assign(partitions)
@@ -89,13 +92,16 @@ async def _fetch_until(
         if fetched := await _fetch(consumer):
             yield fetched
         else:
-            await check_answers(cluster, consumer, [*ends], _ANSWER_S)
+            await check_answers(cluster, consumer, [*ends], _RESPONSE_TIMEOUT_S)
 
 
 async def check_answers(
     cluster: Cluster, consumer: AIOKafkaConsumer, partitions: list[TopicPartition], within_s: float
 ) -> None:
-    """A consumer waits for a lost broker for ever, and in silence."""
+    """Raise `UserError` unless the brokers of these partitions respond within `within_s` seconds.
+
+    Without this check, a consumer would wait silently and for ever for an unreachable broker.
+    """
     try:
         await asyncio.wait_for(consumer.end_offsets(partitions), within_s)
     except TimeoutError:
@@ -123,7 +129,11 @@ async def read_events(
     follow: bool = False,
     ready: Callable[[], None] | None = None,
 ) -> AsyncGenerator[tuple[Event, bytes]]:
-    """Each event once, with its bytes."""
+    """Yield each event with its raw bytes, dropping duplicates.
+
+    `notify` receives a warning for each record that is not an event. `ready` is called once the consumer is
+    positioned, after which no new event can be missed.
+    """
     seen: set[str] = set()
     async with contextlib.aclosing(
         read_topic(cluster, "events", last=None if from_start else 0, follow=follow)
@@ -146,7 +156,7 @@ async def read_events(
 
 
 async def latest_events(cluster: Cluster, notify: Callable[[str], None]) -> dict[str, Event]:
-    """The highest revision of each finding."""
+    """Return the event with the highest revision of each finding, by the finding's id."""
     latest: dict[str, Event] = {}
     async for event, _ in read_events(cluster, notify):
         known = latest.get(event.data.finding)

@@ -1,4 +1,4 @@
-"""Reads back what the input topics hold of some turbines."""
+"""Reads back the samples that the input topics still hold, so that a backfill can merge them with its files."""
 
 import contextlib
 import time
@@ -21,8 +21,11 @@ from connectors.kafka.farm_status import read_statuses
 from connectors.kafka.reader import read_partitions, read_topic
 
 _RECENT_ROWS, _RECENT_BLOCKS = 500, 10
+"""How many of a partition's last messages `positions` reads: on the SCADA topic, and on the other topics."""
 _VALUES_IN_MEMORY = 100_000
+"""How many values of one turbine's rows are buffered before they are written to the spool file."""
 _CLOCK_TOLERANCE = 10 * MINUTE
+"""How far a timestamp may lie outside the plausible range before its clock counts as wrong."""
 
 
 class Position(NamedTuple):
@@ -54,14 +57,18 @@ def _last_time(samples: Row | Block) -> int:
     return samples[0] if isinstance(samples, tuple) else int(samples.times[-1])
 
 
-def _forgets_everything(command: Command) -> bool:
+def _clears_all_state(command: Command) -> bool:
+    """Return whether the command is a removal or a full reset."""
     return isinstance(command, Removal) or (isinstance(command, Reset) and command.reset == ResetScope())
 
 
 async def positions(
     cluster: Cluster, farm: Farm, sources: Collection[Source]
 ) -> dict[tuple[str, Source], Position]:
-    """By turbine and topic. The last messages count too, since no worker may have read them yet."""
+    """Return each stream's position, by turbine and topic.
+
+    Positions come from the statuses and from the topics' last messages, which no worker may have read yet.
+    """
     statuses = sorted(await read_statuses(cluster), key=lambda status: status.recency)
     found = {
         (status.turbine, source): Position(status.partition, from_rfc3339(status.last_sample))
@@ -77,19 +84,23 @@ async def positions(
             if isinstance(content, tuple | Block):
                 if _last_time(content) > known.newest:
                     found[turbine, source] = Position(record.partition, _last_time(content))
-            elif _forgets_everything(content) and record.partition == known.partition:
+            elif _clears_all_state(content) and record.partition == known.partition:
                 found.pop((turbine, source), None)
     return found
 
 
 class SentRows:
-    """What one turbine was sent since its last full reset or removal: live messages, and finished backfills."""
+    """Collects one turbine's live rows and finished backfills since its last full reset or removal.
+
+    The rows are kept in the temporary file `spool`. Live rows that are dated after their own sending are kept
+    apart.
+    """
 
     def __init__(self, spool: IO[bytes]) -> None:
         self._spool = spool
-        self._forget()
+        self._clear()
 
-    def _forget(self) -> None:
+    def _clear(self) -> None:
         self._live, self._ahead = Recording(self._spool), Recording(self._spool)
         self._is_ahead = False
         self._backfills: defaultdict[str, Recording] = defaultdict(lambda: Recording(self._spool))
@@ -98,6 +109,7 @@ class SentRows:
         self._first, self._last = LATEST, NEVER
 
     def add(self, content: Row | Block | Command, sent_ms: int) -> None:
+        """Add the content of the next message. `sent_ms` is its Kafka timestamp, in milliseconds since 1970."""
         if isinstance(content, tuple | Block):
             if self._last == NEVER:
                 self._first = content[0] if isinstance(content, tuple) else int(content.times[0])
@@ -115,20 +127,23 @@ class SentRows:
             self._backfills[content.backfill_rows].add(content.block())
         elif isinstance(content, BackfillEnd):
             self._finished.append(content.backfill_end)
-        elif _forgets_everything(content):
-            self._forget()
+        elif _clears_all_state(content):
+            self._clear()
 
     def _spool_waiting(self) -> None:
         if self._waiting:
             (self._ahead if self._is_ahead else self._live).add(Block.of_rows(self._waiting))
             self._waiting = []
 
-    def beside(self, first: int, last: int) -> Iterator[Block]:
-        """The rows that belong with a history from `first` to `last`, the more trusted ones first.
+    def rows_to_merge(self, first: int, last: int) -> Iterator[Block]:
+        """Yield the rows to merge with a history that runs from `first` to `last`, the more trusted ones first.
 
-        Live rows from a wrong clock are left out: those from before both the history and the first live message,
-        those from after both the present and the last one, and those from after their own sending, unless the
-        turbine still sends so. Within its own span, the history replaces any that was loaded earlier.
+        Live rows from a wrong clock are left out. These are the rows dated:
+        - before both the history and the first live message;
+        - after both the present and the last live message;
+        - after their own sending, unless the turbine's latest rows are dated so too.
+
+        Within its own span, the history replaces any earlier backfill.
         """
         self._spool_waiting()
         earliest = min(first, self._first - _CLOCK_TOLERANCE)
@@ -149,7 +164,7 @@ async def read_sent_rows(
     turbines: dict[str, SentRows],
     end: int,
 ) -> None:
-    """Give each of the turbines its messages in this partition, up to the offset `end`."""
+    """Read the partition `place` up to and including the offset `end`, adding each message to its turbine's rows."""
     reader = _Reader(farm, source)
     async for fetched in read_partitions(cluster, [place]):
         for record, turbine, content in reader.decode(r for r in fetched[place] if r.offset <= end):

@@ -1,4 +1,4 @@
-"""[kafka] and [worker] of the farm file."""
+"""The [kafka] and [worker] tables of the farm file."""
 
 import re
 from typing import Annotated, Literal
@@ -7,42 +7,49 @@ from msgspec import Meta, field
 
 from connectors.farm_file.settings import Settings
 
-_PRIVATE_URL = re.compile(r"https://|http://(127\.0\.0\.1|localhost|\[::1\])(:\d+)?(/|$)")
+_HTTPS_OR_LOOPBACK = re.compile(r"https://|http://(127\.0\.0\.1|localhost|\[::1\])(:\d+)?(/|$)")
 
 
 class KafkaSettings(Settings, frozen=True):
+    """[kafka]: the topics' names and layout, and how to connect to the cluster."""
+
     prefix: str = "gustline"
-    """Topics are `PREFIX.scada`, `PREFIX.events` and so on."""
+    """The prefix of every topic's name: `PREFIX.scada`, `PREFIX.events` and so on."""
     group: str | None = None
-    """The consumer group; the prefix if left out. Another group keeps its own `PREFIX.checkpoints.GROUP`."""
+    """The workers' consumer group. If left out, it is the prefix. Any other group keeps its checkpoints in its
+    own topic, `PREFIX.checkpoints.GROUP`."""
     partitions: Annotated[int, Meta(ge=1, le=10_000)] | None = None
-    """For new topics, unless the input or the checkpoints exist with another count. 8 if left out."""
+    """The number of partitions of new topics, or 8 if left out. If an input topic or the checkpoint topic
+    already exists, its number is used instead."""
     replication: Annotated[int, Meta(ge=1, le=100)] | None = None
-    """For new topics. 3 if left out, or all brokers if fewer."""
+    """The replication factor of new topics. If left out, it is 3, or the number of brokers if there are fewer."""
     create_topics: bool = True
-    """If `false`, missing topics are an error."""
+    """Whether to create missing topics. If `false`, a missing topic is an error."""
     compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "lz4"
-    """Of what Gustline sends. All are read."""
+    """The compression of the messages that Gustline sends. It reads all of these formats."""
     tls: bool = False
-    """Encrypt the connection."""
+    """Whether to encrypt the connection with TLS."""
     ca_file: str | None = None
-    """PEM, relative to the farm file. The system's authorities if left out."""
+    """A PEM file of the certificate authorities to trust, relative to the farm file. If left out, the system's
+    are used."""
     cert_file: str | None = None
-    """The client's certificate."""
+    """A PEM file with the client's certificate, for mutual TLS."""
     key_file: str | None = None
-    """Its key."""
+    """A PEM file with the private key of `cert_file`. If it is encrypted, set `GUSTLINE_KAFKA_KEY_PASSWORD`."""
     sasl: Literal["none", "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "none"
-    """The login comes from the environment. For OAUTHBEARER it is the client's id and secret."""
+    """The SASL mechanism. The login comes from `GUSTLINE_KAFKA_USERNAME` and `GUSTLINE_KAFKA_PASSWORD`, which
+    for OAUTHBEARER hold the client's id and secret."""
     oauth_token_url: str | None = None
-    """The OAuth 2 token endpoint, which is asked with the client credentials grant."""
+    """The OAuth 2 token endpoint. Tokens are requested with the client credentials grant."""
     oauth_scope: str | None = None
-    """The scope to ask for there."""
+    """The scope to request from the token endpoint."""
     oauth_token_file: str | None = None
-    """In place of an endpoint: a file with the token, relative to the farm file. Each connection reads it anew."""
+    """A file that holds the token, as an alternative to `oauth_token_url`. Its path is relative to the farm
+    file, and it is read again for each connection."""
     oauth_extensions: dict[str, str] = field(default_factory=dict)
-    """SASL extensions, such as Confluent Cloud's `logicalCluster` and `identityPoolId`."""
+    """SASL extensions to send with the token, such as Confluent Cloud's `logicalCluster` and `identityPoolId`."""
     idle_s: Annotated[float, Meta(ge=1, le=86_400)] = 180.0
-    """A connection that is idle for this long is closed. Keep it under the service's own limit."""
+    """The seconds after which an idle connection is closed. Keep this below the Kafka service's own limit."""
 
     def __post_init__(self) -> None:
         for key, name in (("prefix", self.prefix), ("group", self.group)):
@@ -60,16 +67,18 @@ class KafkaSettings(Settings, frozen=True):
                 raise ValueError('the oauth settings have no effect without sasl = "OAUTHBEARER"')
         elif bool(self.oauth_token_url) == bool(self.oauth_token_file):
             raise ValueError("OAUTHBEARER needs either oauth_token_url or oauth_token_file")
-        elif self.oauth_token_url and not _PRIVATE_URL.match(self.oauth_token_url):
+        elif self.oauth_token_url and not _HTTPS_OR_LOOPBACK.match(self.oauth_token_url):
             raise ValueError(
                 "oauth_token_url must begin with https://, since the client's secret is sent there"
             )
 
 
 class WorkerSettings(Settings, frozen=True):
+    """[worker]: the timing of checkpoints and of failure detection."""
+
     checkpoint_s: Annotated[float, Meta(ge=0.1, le=3600)] = 30.0
-    """The interval under load. When input falls idle a checkpoint comes sooner."""
+    """The seconds between checkpoints under load. When the input goes idle, a checkpoint is written sooner."""
     session_timeout_s: Annotated[float, Meta(ge=1, le=300)] = 10.0
-    """How long a dead worker keeps its partitions. Most brokers require 6 or more."""
+    """The seconds after which Kafka reassigns a dead worker's partitions. Most brokers require 6 or more."""
     stall_s: Annotated[float, Meta(ge=1)] = 60.0
-    """When a monitor or the worker counts as hung."""
+    """The seconds without progress after which a monitor or the worker counts as hung."""

@@ -1,4 +1,4 @@
-"""Gustline's topics: how each is configured, and creating those that are missing."""
+"""The configuration of Gustline's topics, and the creation of those that are missing."""
 
 import asyncio
 import functools
@@ -17,13 +17,16 @@ from connectors.kafka.cluster import Cluster, with_retries
 DEFAULT_PARTITIONS = 8
 MAX_DEAD_LETTER_BYTES = 16 * 2**20
 
-_MANAGED_MAX_MESSAGE = 8 * 2**20
-_MANAGED_MIN_SEGMENT = 50 * 2**20
+_MANAGED_MAX_MESSAGE_BYTES = 8 * 2**20
+"""Confluent Cloud's upper limit for `max.message.bytes`."""
+_MANAGED_MIN_SEGMENT_BYTES = 50 * 2**20
+"""Confluent Cloud's lower limit for `segment.bytes`."""
 _ESSENTIAL = ("cleanup.policy", "retention.ms", "retention.bytes")
 
 _COMPACTED = {
     "cleanup.policy": "compact",
-    # A takeover reads all that is not compacted yet, and the newest segment never is.
+    # A worker that takes over a partition reads every record that is not compacted yet. Kafka never compacts the
+    # active segment, so segments are kept small.
     "segment.bytes": str(16 * 2**20),
     "segment.ms": "600000",
     "min.cleanable.dirty.ratio": "0.2",
@@ -39,7 +42,7 @@ _CONFIGS = {
 
 @functools.lru_cache(maxsize=2**17)
 def partition_of(key: bytes, partitions: int) -> int:
-    """Where Java clients and aiokafka send a key."""
+    """Return the partition that a key hashes to with murmur2, the default of the Java client and of aiokafka."""
     return int(murmur2(key) & 0x7FFFFFFF) % partitions
 
 
@@ -51,12 +54,12 @@ async def ensure_topics(cluster: Cluster, admin: AIOKafkaAdminClient, names: Ite
         missing = [topic for topic in wanted if topic not in counts]
         if not missing:
             return {name: counts[topic] for topic, name in wanted.items()}
-        # Input and checkpoints must be partitioned alike, whichever of them came first.
-        like = next(
+        # The input and checkpoint topics must be co-partitioned, whichever of them was created first.
+        existing_count = next(
             filter(None, (counts.get(cluster.topic(name)) for name in ("checkpoints", *get_args(Source)))),
             None,
         )
-        partitions = like or cluster.settings.partitions or DEFAULT_PARTITIONS
+        partitions = existing_count or cluster.settings.partitions or DEFAULT_PARTITIONS
         if not cluster.settings.create_topics:
             raise _cannot_create(cluster, missing, partitions, "create_topics is false")
         replication = cluster.settings.replication or min(
@@ -74,7 +77,7 @@ async def ensure_topics(cluster: Cluster, admin: AIOKafkaAdminClient, names: Ite
 async def _create(
     admin: AIOKafkaAdminClient, topic: str, partitions: int, replication: int, config: dict[str, str]
 ) -> str | None:
-    """Gives the broker's reason if it refuses the topic for good."""
+    """Try to create a topic. Return the broker's reason if it refuses permanently, or else None."""
     for attempt in _fallbacks(config):
         new = NewTopic(topic, partitions, replication, topic_configs=attempt)
         ((_, code, *text),) = (await with_retries(functools.partial(admin.create_topics, [new]))).topic_errors
@@ -87,13 +90,13 @@ async def _create(
 
 
 def _fallbacks(config: dict[str, str]) -> list[dict[str, str]]:
-    """Managed services limit a topic's settings, so each of these asks for less than the one before.
+    """Return the topic configurations to try in turn, each asking for less, since managed services restrict them.
 
-    Confluent Cloud bounds segments and messages, and Amazon MSK Serverless takes no segment settings at all.
-    Only the essential ones decide whether data is kept; the others make a takeover quicker, or keep more of an
-    oversized message.
+    Confluent Cloud limits the sizes of segments and messages, and Amazon MSK Serverless accepts no segment
+    settings at all. Only the essential settings decide whether data is kept. The others speed up a partition's
+    takeover, or keep more of an oversized message.
     """
-    limits = {"segment.bytes": _MANAGED_MIN_SEGMENT, "max.message.bytes": _MANAGED_MAX_MESSAGE}
+    limits = {"segment.bytes": _MANAGED_MIN_SEGMENT_BYTES, "max.message.bytes": _MANAGED_MAX_MESSAGE_BYTES}
     bounded = {key: str(limits.get(key, value)) for key, value in config.items()}
     without_segments = {key: value for key, value in bounded.items() if not key.startswith("segment.")}
     essential = {key: value for key, value in config.items() if key in _ESSENTIAL}
@@ -108,13 +111,14 @@ def _cannot_create(cluster: Cluster, topics: list[str], partitions: int, cause: 
 
 
 async def partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
+    """Return the number of partitions of every topic that this user may see."""
     # Asking for a topic by name would let the broker create it with its own defaults.
     topics = await with_retries(admin.describe_topics)
     return {topic["topic"]: len(topic["partitions"]) for topic in topics if not topic["error_code"]}
 
 
 async def topic_config(admin: AIOKafkaAdminClient, topic: str) -> dict[str, str]:
-    """Empty where this user may not read it."""
+    """Return a topic's configuration, which is empty if this user may not read it."""
     responses = await with_retries(
         lambda: admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
     )

@@ -1,4 +1,4 @@
-"""Lists a server's nodes."""
+"""Lists an OPC UA server's variables, for `gustline bridge opcua --browse`."""
 
 from asyncua import Node, ua
 
@@ -7,17 +7,17 @@ from connectors.bridges.reconnect import SourceLost
 from connectors.contract.errors import UserError
 from connectors.farm_file.farm import Farm
 
-_DEEPEST = 12
+_MAX_DEPTH = 12
 
 
 async def browse(url: str | None, farm: Farm) -> list[tuple[str, str, str]]:
-    """Each variable's id, path and value, without the server's own."""
+    """Return the node id, path and current value of each variable, except those that describe the server itself."""
     found: list[tuple[str, str, str]] = []
     seen = {ua.NodeId(ua.Int32(ua.ObjectIds.Server)), ua.NodeId(ua.Int32(ua.ObjectIds.Aliases))}
 
     async def visit(node: Node, path: tuple[str, ...]) -> None:
         for child in await node.get_children_descriptions():
-            if child.NodeId in seen or len(path) >= _DEEPEST:
+            if child.NodeId in seen or len(path) >= _MAX_DEPTH:
                 continue
             seen.add(child.NodeId)
             below, place = client.get_node(child.NodeId), (*path, str(child.BrowseName.Name))

@@ -1,4 +1,4 @@
-"""A session with a server, with its login and certificates."""
+"""Opens a session with an OPC UA server, using the configured login and certificates."""
 
 import asyncio
 import contextlib
@@ -10,14 +10,15 @@ from asyncua import Client, ua
 from asyncua.crypto import security_policies, uacrypto
 from cryptography import x509
 
+from connectors.bridges.opcua.asyncua_internals import request_keepalive_each_second
 from connectors.bridges.reconnect import SourceLost, address_of
 from connectors.contract.errors import UserError
 from connectors.farm_file.farm import Farm
 
-_ANSWER_S = 15
+_RESPONSE_TIMEOUT_S = 15
 
 
-async def _secure(client: Client, farm: Farm) -> None:
+async def _configure_security(client: Client, farm: Farm) -> None:
     settings = farm.opcua
     if user := os.environ.get("GUSTLINE_OPCUA_USERNAME"):
         client.set_user(user)
@@ -31,7 +32,7 @@ async def _secure(client: Client, farm: Farm) -> None:
 
     own, key = file("cert_file"), file("key_file", os.environ.get("GUSTLINE_OPCUA_KEY_PASSWORD"))
     try:
-        # A server refuses a client whose URI is not its certificate's.
+        # A server refuses a client whose application URI differs from the one in its certificate.
         certificate = await uacrypto.load_certificate(own.path_or_content, own.extension)
         names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
         client.application_uri = names.get_values_for_type(x509.UniformResourceIdentifier)[0]
@@ -39,20 +40,20 @@ async def _secure(client: Client, farm: Farm) -> None:
         await client.set_security(policy, own, key, server_certificate=file("server_cert_file"))
     except (ValueError, TypeError, IndexError, x509.ExtensionNotFound) as error:
         raise UserError(
-            f"{farm.path}: a certificate or key under [opcua] is unfit ({error}). "
-            "The client's needs an RSA key and a URI."
+            f"{farm.path}: a certificate or key under [opcua] cannot be used ({error}). "
+            "The client's certificate needs an RSA key and a URI."
         ) from None
 
 
 @contextlib.asynccontextmanager
 async def connected(url: str | None, farm: Farm) -> AsyncIterator[Client]:
+    """Provide a client that is connected to `url`. A failure, at the start or later, raises `SourceLost`."""
     address_of(url, {"opc.tcp": 4840}, "opcua")
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
     # asyncua's watchdog drops a session whose answer takes longer than its interval.
-    client = Client(str(url), timeout=_ANSWER_S, watchdog_intervall=_ANSWER_S)
-    # Its own keep-alive is so rare that a dead subscription would pass for steady values for up to an hour.
-    client.get_keepalive_count = lambda period_ms: max(int(1000 / (period_ms or 1000)), 1)
-    await _secure(client, farm)
+    client = Client(str(url), timeout=_RESPONSE_TIMEOUT_S, watchdog_intervall=_RESPONSE_TIMEOUT_S)
+    request_keepalive_each_second(client)
+    await _configure_security(client, farm)
     try:
         await client.connect()
         yield client

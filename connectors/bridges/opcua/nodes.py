@@ -1,4 +1,4 @@
-"""The nodes that the farm file names."""
+"""Checks and resolves the node ids under [opcua.nodes] in the farm file."""
 
 import struct
 
@@ -10,12 +10,13 @@ from connectors.contract.errors import UserError, quoted, suggestion
 from connectors.contract.messages import Refused, check_turbine_name
 from connectors.farm_file.farm import Farm
 
-Places = dict[str, list[tuple[str, str]]]
-"""For each node's id as it is written, the turbines and names that it feeds."""
+NodeTargets = dict[str, list[tuple[str, str]]]
+"""For each node id as it is written, the turbine and the name of each value that it feeds."""
 
 
-def places_of(farm: Farm) -> Places:
-    places: Places = {}
+def node_targets(farm: Farm) -> NodeTargets:
+    """Return what each configured node feeds. Raises `UserError` for an invalid entry, or if there is none."""
+    targets: NodeTargets = {}
     for turbine, nodes in farm.opcua.nodes.items():
         place = f"{farm.path}: opcua.nodes.{turbine}"
         for name, node in nodes.items():
@@ -26,20 +27,23 @@ def places_of(farm: Farm) -> Places:
             try:
                 check_turbine_name(turbine)
                 nodeid_to_binary(ua.NodeId.from_string(node))
-                places.setdefault(node, []).append((turbine, name))
+                targets.setdefault(node, []).append((turbine, name))
             except Refused as refusal:
                 raise UserError(f"{place}: {refusal}.") from None
             except (ua.UaError, struct.error):
                 raise UserError(
                     f'{place}: {quoted(node)} is not a node\'s id, like "ns=2;s=T01.Power".'
                 ) from None
-    if not places:
+    if not targets:
         raise UserError("Name the nodes under [opcua.nodes.TURBINE] in the farm file. --browse lists them.")
-    return places
+    return targets
 
 
 def resolved(text: str, namespaces: list[str]) -> ua.NodeId | None:
-    """An id may name its namespace by URI, since a server may number them anew at each start."""
+    """Parse a node id, given the server's `namespaces`. Return None if its namespace URI is not among them.
+
+    An id may name its namespace by URI, since a server may renumber its namespaces each time that it starts.
+    """
     node = ua.NodeId.from_string(text)
     if not (uri := getattr(node, "NamespaceUri", None)):
         return node

@@ -1,3 +1,5 @@
+"""Input over a network: the OPC UA and MQTT bridges, Telegraf's format, and kcat."""
+
 import asyncio
 import json
 import math
@@ -36,12 +38,14 @@ def login(name, password="secret"):
     return {f"GUSTLINE_{name}_USERNAME": "reader", f"GUSTLINE_{name}_PASSWORD": password}
 
 
-def story(site):
+def findings_of(site):
+    """Start a worker, and return the kind, channel and status of each finding other than gaps."""
     site.start_worker()
     return [(f["kind"], f["channel"], f["status"]) for f in site.findings() if f["kind"] != "gap"]
 
 
 def arrived(site):
+    """Return the values on the SCADA topic, by time and channel."""
     messages = [json.loads(record.value) for record in site.records("scada")]
     return {
         (message["time"], name): value for message in messages for name, value in message["values"].items()
@@ -88,24 +92,24 @@ def test_a_fault_travels_from_opc_ua_through_restarts_of_the_server_and_of_kafka
             for row in BLOCK[10:].rows()
             for n in BLOCK.channels
         )
-        assert story(site) == FOUND
+        assert findings_of(site) == FOUND
         assert (bridge.stop(), "Traceback" in bridge.text) == (0, False)
 
 
 @pytest.mark.parametrize(
-    ("source", "server", "taken"),
+    ("source", "server", "expected"),
     [(-9, 0, -9), (7200, 0, 0), (None, -3, -3), (-13_416_840_000, -3, -3), (None, None, 1), (-9, None, -9)],
 )
-def test_a_null_stamp_or_one_ahead_of_the_server_gives_way(source, server, taken):
+def test_a_source_timestamp_that_is_null_or_ahead_of_the_server_is_replaced(source, server, expected):
     source, server = (None if s is None else to_datetime(NOON + int(s) * SECOND) for s in (source, server))
     assert (
         subscription.timestamp_of(ua.DataValue(SourceTimestamp=source, ServerTimestamp=server), NOON + SECOND)
-        == NOON + taken * SECOND
+        == NOON + expected * SECOND
     )
 
 
 def test_many_nodes_named_by_uri_are_read_and_a_dead_subscription_is_not_held(tmp_path, monkeypatch):
-    monkeypatch.setattr(subscription, "_DEAD_S", 6)
+    monkeypatch.setattr(subscription, "_MAX_SILENCE_S", 6)
     sent, changed, url = [], [], f"opc.tcp://127.0.0.1:{free_port()}"
 
     def put(source, turbine, message):
@@ -142,7 +146,7 @@ def test_many_nodes_named_by_uri_are_read_and_a_dead_subscription_is_not_held(tm
             await asyncio.wait([reading])
 
     asyncio.run(run())
-    assert max(stamp for *row, stamp in sent if row == ["T0", 1.0]) < changed[0]
+    assert max(timestamp for *row, timestamp in sent if row == ["T0", 1.0]) < changed[0]
 
 
 def test_a_value_that_does_not_change_is_held_while_time_passes():
@@ -156,12 +160,12 @@ def test_a_value_that_does_not_change_is_held_while_time_passes():
 
 
 def rows_from(clock_errors):
-    """A value changes each second, stamped by a clock with these errors. Gives each row's second and value."""
+    """Return each row's second and value, for a value that changes each second under a clock with these errors."""
     holder, rows = SampleAndHold(SECOND), []
     for second, error in enumerate(clock_errors):
         host_time = NOON + second * SECOND
-        stamp = holder.checked_timestamp("power_kw", host_time + error, second, host_time)
-        holder.change("power_kw", stamp, second, second)
+        timestamp = holder.checked_timestamp("power_kw", host_time + error, second, host_time)
+        holder.change("power_kw", timestamp, second, second)
         rows += [((time - NOON) // SECOND, values["power_kw"]) for time, values in holder.rows(second)]
     return rows
 
@@ -171,7 +175,7 @@ def test_a_server_clock_that_is_ahead_for_a_minute_changes_no_row():
 
 
 @pytest.mark.parametrize("error", [3 * HOUR, -2 * HOUR])
-def test_a_server_clock_that_is_put_right_is_followed_and_no_row_is_invented(error):
+def test_a_corrected_server_clock_is_followed_and_no_row_is_invented(error):
     rows = rows_from([error] * 30 + [0] * 30)
     assert rows[0] == (error // SECOND, 0)
     assert rows[-28:] == [(second, second) for second in range(30, 58)]
@@ -210,7 +214,7 @@ def test_a_fault_travels_from_mqtt_through_restarts_and_nothing_is_acknowledged_
             assert (bridge.stop(), "Traceback" in bridge.text) == (0, False)
         finally:
             mosquitto.stop()
-        assert story(site) == FOUND
+        assert findings_of(site) == FOUND
 
 
 @pytest.mark.parametrize(
@@ -221,7 +225,7 @@ def test_a_fault_travels_from_mqtt_through_restarts_and_nothing_is_acknowledged_
         ("rows", "rows", '{"turbine": "T1", "timestamp": 1772366400, "values": {"power_kw": "1.5"}}'),
     ],
 )
-def test_topics_and_payloads_of_each_kind(pattern, topic, payload):
+def test_each_kind_of_topic_and_payload_gives_the_same_reading(pattern, topic, payload):
     named = TopicPattern(pattern, Farm()).match(topic).groupdict()
     assert read_payload(named, payload.encode(), NOON + 3 * SECOND, Farm())[:3] == (
         "T1",
@@ -236,17 +240,19 @@ def telegraf(timestamp, **fields):
     ).encode()
 
 
-@pytest.mark.parametrize("stamp", [NOON // SECOND, NOON // 1000, NOON * 1000, rfc3339(NOON)])
-def test_the_worker_reads_telegraf(stamp):
-    turbine, row = MessageDecoder("scada", Farm()).decode(telegraf(stamp, power_kw=1.5, Quality="OK (0x0)"))
+@pytest.mark.parametrize("timestamp", [NOON // SECOND, NOON // 1000, NOON * 1000, rfc3339(NOON)])
+def test_the_worker_reads_telegraf(timestamp):
+    turbine, row = MessageDecoder("scada", Farm()).decode(
+        telegraf(timestamp, power_kw=1.5, Quality="OK (0x0)")
+    )
     assert (turbine, row[0], values_of(row)) == ("T1", NOON, {"power_kw": 1.5})
     _, row = MessageDecoder("scada", Farm()).decode(
-        telegraf(stamp, power_kw=1.5, Quality="StatusBad (0x80000000)")
+        telegraf(timestamp, power_kw=1.5, Quality="StatusBad (0x80000000)")
     )
     assert math.isnan(values_of(row)["power_kw"])
 
 
-def test_telegrafs_whole_seconds_on_fast_data_are_named():
+def test_high_rate_telegraf_data_in_whole_seconds_is_refused_with_the_setting_to_change():
     decoder = MessageDecoder("structure", Farm())
     for _ in range(2):
         decoder.decode(telegraf(NOON // SECOND, tower_moment_knm=1.0))

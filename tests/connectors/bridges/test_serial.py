@@ -1,3 +1,5 @@
+"""The serial bridge, run against pseudo-terminals and the emulated firmware."""
+
 import asyncio
 import json
 import os
@@ -53,7 +55,7 @@ def start_bridge(site, port, *options):
 
 
 def samples_in(site):
-    """By the stamp of their block, since a block may be sent twice."""
+    """Count the samples on the rig topic. A block may be sent twice, so each timestamp counts once."""
     blocks = [json.loads(record.value) for record in site.records("rig")]
     return sum({block["time"]: len(block["values"]["duty"]) for block in blocks}.values())
 
@@ -74,7 +76,7 @@ def test_each_firmware_through_the_bridge_gives_one_finding_under_load_and_none_
     assert {status.activity for status in site.farm_status().monitors} == {"watching"}
 
 
-def test_it_survives_noise_a_reset_a_pulled_cable_and_a_lost_kafka(cable, tmp_path):
+def test_the_bridge_survives_noise_a_reset_a_pulled_cable_and_a_kafka_outage(cable, tmp_path):
     with Brokers(tmp_path, 1) as brokers, Site(brokers.address, tmp_path) as site:
         bridge = start_bridge(site, cable.name)
         cable.write([b"boot", *FRAMES[:300], FRAMES[300][:-1], *FRAMES[301:400], *FRAMES[:100]])
@@ -105,7 +107,7 @@ def test_a_full_buffer_drops_the_oldest_and_counts_them(site):
     assert (counters["dropped_messages"], counters["buffered_bytes"]) == (15, 0)
 
 
-def test_a_port_that_is_missing_busy_or_no_port_is_named(site, cable):
+def test_a_missing_busy_or_invalid_port_is_reported(site, cable):
     with serial.Serial(str(cable.name), exclusive=True):
         for port, words in (
             (cable.name, "busy"),
@@ -121,14 +123,14 @@ def test_a_port_that_is_missing_busy_or_no_port_is_named(site, cable):
 
 
 @pytest.mark.parametrize(("noise", "words"), [(b"", "silent"), (b"\x00\xf8\x80" * 200, "baud rate")], ids=len)
-def test_a_silent_port_and_a_wrong_baud_rate_are_named(site, cable, noise, words):
+def test_a_silent_port_and_a_wrong_baud_rate_are_reported(site, cable, noise, words):
     bridge = start_bridge(site, cable.name)
     cable.write([noise])
     assert bridge.process.wait(30) == 2
     assert words in bridge.text
 
 
-def test_the_simulated_rig_stands_behind_a_pseudo_terminal(site):
+def test_the_bridge_reads_the_simulated_rig_through_a_pseudo_terminal(site):
     with subprocess.Popen([GUSTLINE, "simulate", "--pty"], stdout=subprocess.PIPE, text=True) as rig:
         try:
             bridge = start_bridge(site, rig.stdout.readline().strip())

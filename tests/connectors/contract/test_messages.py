@@ -1,3 +1,5 @@
+"""Encoding and decoding input messages."""
+
 import contextlib
 import json
 import math
@@ -30,7 +32,7 @@ def test_a_row_is_read_with_null_as_missing():
     assert math.isnan(values["oil_temp_c"])
 
 
-def test_a_block_with_a_fractional_step_gathers_no_rounding():
+def test_a_block_with_a_fractional_step_accumulates_no_rounding_error():
     _, rows = decode(message(step_s=1 / 3, values={"power_kw": list(range(3001))}))
     assert rows[1] == ("1980-01-01T00:00:00.333333Z", {"power_kw": 1.0})
     assert rows[-1] == ("1980-01-01T00:16:40Z", {"power_kw": 3000.0})
@@ -48,7 +50,7 @@ def test_columns_and_the_zone_apply_to_messages():
 @given(
     st.text(min_size=1), st.integers(EARLIEST, LATEST - 1), st.floats(allow_nan=False, allow_infinity=False)
 )
-def test_a_row_survives_the_wire_exactly(turbine, time, value):
+def test_a_row_is_unchanged_by_encoding_and_decoding(turbine, time, value):
     row = row_of(time, {"power_kw": value})
     assert MessageDecoder("scada", Farm()).decode(encode_row(turbine, row)) == (turbine, row)
 
@@ -71,7 +73,7 @@ anything = st.recursive(
     st.binary(max_size=2),
     st.integers(0, 90),
 )
-def test_whatever_comes_is_read_in_order_or_refused(fields, noise, place):
+def test_any_input_is_either_decoded_in_time_order_or_refused(fields, noise, place):
     raw = message(**fields)
     for candidate in (raw, raw[:place] + noise + raw[place:]):
         with contextlib.suppress(Refused):
@@ -80,14 +82,14 @@ def test_whatever_comes_is_read_in_order_or_refused(fields, noise, place):
 
 
 @pytest.mark.parametrize("other", ["b_temp_c", 'quo"te_temp_c', "unknown"])
-def test_a_long_run_of_alike_messages_changes_how_none_is_read(other):
+def test_the_specialised_decoder_gives_the_same_results_as_a_fresh_one(other):
     def outcome(decoder, raw):
         try:
             return repr([(row[0], sorted(values_of(row).items())) for row in rows_of(decoder.decode(raw))])
         except Refused as refusal:
             return str(refusal)
 
-    usual, seasoned = message(values={"power_kw": 1, other: 2}), MessageDecoder("scada", Farm())
+    usual, specialised = message(values={"power_kw": 1, other: 2}), MessageDecoder("scada", Farm())
     variants = [
         {"power_kw": None, other: 2},
         {other: 2, "power_kw": 1},
@@ -96,5 +98,5 @@ def test_a_long_run_of_alike_messages_changes_how_none_is_read(other):
     ]
     for raw in [*(message(values=values) for values in variants), *(raw for raw, _ in BAD_MESSAGES.values())]:
         for _ in range(60):
-            seasoned.decode(usual)
-        assert outcome(seasoned, raw) == outcome(MessageDecoder("scada", Farm()), raw)
+            specialised.decode(usual)
+        assert outcome(specialised, raw) == outcome(MessageDecoder("scada", Farm()), raw)

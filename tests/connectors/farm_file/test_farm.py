@@ -1,3 +1,5 @@
+"""Loading the farm file, and the errors that an invalid one gives."""
+
 import pytest
 
 from connectors.contract.errors import UserError
@@ -62,7 +64,7 @@ def test_a_farm_file_gives_ratings_columns_and_a_zone(load):
         ("name = north", "line 1"),
     ],
 )
-def test_a_wrong_farm_file_names_the_file_the_place_and_the_mend(load, text, words):
+def test_an_error_in_the_farm_file_names_the_file_the_key_and_the_fix(load, text, words):
     with pytest.raises(UserError, match=r"farm\.toml") as error:
         load(text + "\n")
     assert words in str(error.value)

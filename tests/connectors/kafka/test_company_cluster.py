@@ -1,3 +1,5 @@
+"""A cluster as a company runs it: with TLS, SASL, and its own rules for topics."""
+
 import pytest
 from aiokafka.admin import NewPartitions, NewTopic
 
@@ -27,7 +29,7 @@ TOPICS = [
 
 @pytest.fixture(scope="module")
 def secured(tmp_path_factory):
-    """A broker with a listener for each way of being let in. Gives its folder and their addresses."""
+    """Start a broker with a listener for each security protocol. Yield its folder and the listeners' addresses."""
     folder = tmp_path_factory.mktemp("secured")
     write_certificate(folder)
     node = Node(ensure_jars(), free_port(), folder)
@@ -139,7 +141,7 @@ def test_topics_that_may_not_be_created_are_named_and_then_used(site):
     assert "can lose findings. Set retention.ms=-1" in worker.text
 
 
-def test_mismatched_partition_counts_stop_the_worker_with_the_mend(site):
+def test_mismatched_partition_counts_stop_the_worker_with_the_fix(site):
     site.start_worker().ready().stop()
     site.admin(lambda admin: admin.create_partitions({site.cluster.topic("scada"): NewPartitions(6)}))
     result = site.run("worker", "--port", 0, check=False)
@@ -148,6 +150,6 @@ def test_mismatched_partition_counts_stop_the_worker_with_the_mend(site):
     assert "checkpoints has 4. Raise all to 6" in result.stderr
 
 
-def test_more_replicas_than_brokers_is_told(site):
+def test_more_replicas_than_brokers_is_reported(site):
     site.configure(kafka="replication = 3")
     assert "replication factor" in site.run("worker", "--port", 0, check=False).stderr.lower()

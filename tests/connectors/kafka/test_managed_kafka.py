@@ -28,7 +28,7 @@ TOKEN_LIFETIME_S = 6
 
 @pytest.fixture(scope="module")
 def managed(tmp_path_factory):
-    """The addresses of its plain listener and of its OAUTHBEARER one."""
+    """Start the broker. Yield the addresses of its plaintext listener and its OAUTHBEARER listener."""
     folder, jars = tmp_path_factory.mktemp("managed"), ensure_jars()
     policy = Path(__file__).with_name("ManagedTopicPolicy.java")
     subprocess.run(
@@ -117,14 +117,14 @@ def test_findings_come_after_tokens_have_expired_and_connections_were_idle(manag
         worker = site.start_worker()
         site.feed(days_of(FARM, 0, 40))
         site.catch_up()
-        time.sleep(TOKEN_LIFETIME_S + BROKER_IDLE_S)  # The idleness itself, not a wait for anything.
+        time.sleep(TOKEN_LIFETIME_S + BROKER_IDLE_S)  # Let tokens expire and connections go idle.
         site.feed(days_of(FARM, 40))
         assert site.tally(FARM).is_right
         assert SECRET not in worker.text
         assert len(worker.assignments) == 1
 
 
-def test_a_token_file_is_read_anew(managed, tmp_path):
+def test_a_token_file_is_read_again_once_it_exists(managed, tmp_path):
     site = Site(managed[1], tmp_path, kafka='sasl = "OAUTHBEARER"\noauth_token_file = "token"')
     assert "Check kafka.oauth_token_file" in site.run("status", check=False).stderr
     (tmp_path / "token").write_text(token("kafka", 600) + "\n")
