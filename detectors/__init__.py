@@ -1,9 +1,13 @@
-"""The mathematics: arrays in, frozen results out. The names in `__all__` of these are public:
+"""The detection algorithms: functions that take arrays and return frozen results, with no I/O.
 
-kernel     change points in a signal (Letzgus)
-multimode  modes and parameter changes of a process (Xu et al.)
-hmm        regularised hidden Markov models (Haensch et al.)
-ensemble   a generator's observers, NIPALS and Learn++.NC (Razavi-Far et al.)
-load       a change of an actuator's load (Gibergans-Báguena et al.)
-scoring    precision, recall and delay against labels
+The names in `__all__` of these modules are the public API. Each is imported as, for example, `gustline.kernel`.
+
+kernel     Kernel change-point detection in a signal (Letzgus 2020)
+multimode  Mode transitions and parameter changes of a process (Xu et al. 2023)
+hmm        Regularised hidden Markov models (Haensch et al. 2024)
+ensemble   Generator sensor faults, by observers, NIPALS and Learn++.NC (Razavi-Far et al. 2014)
+load       Changes in an actuator's load (Gibergans-Báguena et al. 2022)
+scoring    Precision, recall and detection delay against labels
+
+Inner loops are numba kernels, which are compiled on first use and cached on disk.
 """

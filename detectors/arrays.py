@@ -1,6 +1,5 @@
-"""Array types, and the compiler settings that every numba kernel shares."""
+"""Array types, argument conversion, and the decorators that compile numba kernels."""
 
-import contextlib
 import functools
 import hashlib
 from collections.abc import Callable
@@ -11,6 +10,8 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from detectors.numba_internals import set_cache_fingerprint
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -19,7 +20,7 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def series_of(**named: ArrayLike) -> list[Floats]:
-    """The caller's arguments as series of floats, all of one length."""
+    """Convert the arguments to float64 series of equal length, or raise a ValueError that names them."""
     arrays = [np.asarray(values) for values in named.values()]
     for name, array in zip(named, arrays, strict=True):
         if array.dtype.kind in "mM":
@@ -31,6 +32,7 @@ def series_of(**named: ArrayLike) -> list[Floats]:
 
 
 def whole_microseconds(times: ArrayLike) -> Ints:
+    """Copy timestamps to an int64 array, or raise ValueError if they are not integers."""
     array = np.asarray(times)
     if array.size and array.dtype.kind not in "iu":
         raise ValueError(f"times must be whole microseconds, not {array.dtype}")
@@ -38,26 +40,35 @@ def whole_microseconds(times: ArrayLike) -> Ints:
 
 
 def compiled(function: _Function) -> _Function:
-    """Compile on first use. The GIL is released so that Kafka's heartbeat thread runs meanwhile."""
+    """Compile a function with numba on first use, and cache it on disk.
+
+    The kernel releases the GIL, so that Kafka's heartbeat thread can run during a long computation.
+    """
     return _cached(function, nogil=True)
 
 
 def _cached(function: _Function, **options: Any) -> _Function:
     kernel: Any = numba.njit(error_model="numpy", **options)(function)
-    # Beside the source, or else in the user's cache folder. Where neither can be written, each run compiles.
-    with contextlib.suppress(RuntimeError, AttributeError):
+    try:
         kernel.enable_caching()
-    # numba looks at a kernel's own file alone, and would keep stale copies of what it calls from its neighbours.
-    with contextlib.suppress(AttributeError):
-        kernel._cache._cache_file._source_stamp = _stamp_of(Path(function.__code__.co_filename).parent)
+    except (RuntimeError, AttributeError):
+        # numba caches beside the source, or else in the user's cache folder. If it can write to neither
+        # (RuntimeError), every run compiles. With NUMBA_DISABLE_JIT, `kernel` is a plain function (AttributeError).
+        return cast(_Function, kernel)
+    # numba checks only the kernel's own file for changes, so it would keep stale copies of the kernels that this
+    # one calls in other files of the folder.
+    set_cache_fingerprint(kernel, _folder_digest(Path(function.__code__.co_filename).parent))
     return cast(_Function, kernel)
 
 
 @functools.cache
-def _stamp_of(folder: Path) -> bytes:
+def _folder_digest(folder: Path) -> bytes:
     return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(folder.glob("*.py"))))).digest()
 
 
 def inlined(function: _Function) -> _Function:
-    """For a part of a kernel's inner loop, where a call that passes arrays would cost more than its work."""
+    """Compile a function that numba inlines into the kernels that call it.
+
+    Use it in inner loops, where passing arrays to a call would cost more than the function's own work.
+    """
     return _cached(function, inline="always")

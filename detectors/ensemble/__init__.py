@@ -1,8 +1,17 @@
-"""Sensor faults of a doubly fed generator: observers, NIPALS, and an ensemble that learns new classes.
+"""Sensor fault diagnosis for a doubly fed induction generator, imported as `gustline.ensemble`.
 
+`Observers` turns the readings of the nine `SENSORS` into residuals, in which each faulty sensor leaves its own
+pattern. `nipals` finds the principal components of a table of residuals even if values are missing, `wold` chooses
+their number by cross-validation, and `project` computes the scores. `learn` trains an `Ensemble` of small neural
+networks on those scores by Learn++.NC, one batch at a time, so that a later batch can add fault classes without
+the earlier data. `classify` returns the ensemble's weighted vote.
+
+Section, equation and algorithm numbers in this package refer to the paper below.
+
+References
+----------
 R. Razavi-Far, E. Zio and V. Palade, "Efficient residuals pre-processing for diagnosing multi-class faults in a
-doubly fed induction generator, under missing data scenarios", Expert Systems with Applications, 2014. Equation
-and algorithm numbers in this package are that paper's.
+doubly fed induction generator, under missing data scenarios", Expert Systems with Applications, 2014.
 """
 
 from detectors.ensemble.learn_nc import Ensemble, classify, learn

@@ -1,4 +1,4 @@
-"""Learn++.NC (Muhlbaier, Topalis and Polikar 2009), in which each batch keeps its own PCA model: section 2.3."""
+"""Learn++.NC (Muhlbaier, Topalis and Polikar 2009), with a separate PCA model for each batch (section 2.3)."""
 
 from __future__ import annotations
 
@@ -11,14 +11,21 @@ from detectors.ensemble.network import Network, train_network
 from detectors.ensemble.nipals import Pca, project, standardised
 from detectors.ensemble.wold import wold
 
-_DRAWN = 2 / 3
-_TRIES = 3
-_MAX_CONFIDENT = 1 - 1e-6
+# The size of each network's training sample, as a fraction of the batch. It is drawn with replacement.
+_SAMPLE_FRACTION = 2 / 3
+# The maximum number of training attempts, per network requested.
+_ATTEMPTS_PER_NETWORK = 3
+# The upper limit on the confidence in a class, in `consult_and_vote`.
+_MAX_CONFIDENCE = 1 - 1e-6
 
 
 @dataclass(frozen=True)
 class Member:
-    """What one batch taught. A network's output neurons stand for `classes`, in order."""
+    """The classifiers trained on one batch.
+
+    `pca` projects their inputs. Each network's output neurons correspond to `classes`, in order, and `weights` holds
+    each network's voting weight.
+    """
 
     pca: Pca
     classes: Ints
@@ -28,10 +35,21 @@ class Member:
 
 @dataclass(frozen=True)
 class Ensemble:
+    """An immutable Learn++.NC classifier (Razavi-Far et al. 2014, section 2.2.2).
+
+    `Ensemble()` is an empty one, from which `learn` starts.
+
+    Attributes
+    ----------
+    members : tuple of Member, default ()
+        One member per training batch, with that batch's `pca`, `classes`, `networks` and voting `weights`.
+    """
+
     members: tuple[Member, ...] = ()
 
     @property
     def classes(self) -> list[int]:
+        """The labels of all the classes on which any member was trained, in increasing order."""
         return sorted({label for member in self.members for label in member.classes.tolist()})
 
 
@@ -44,8 +62,40 @@ def learn(
     networks: int = 10,
     seed: int = 0,
 ) -> Ensemble:
-    """`ensemble` with one more member, trained on this batch alone. Labels are whole numbers from 0.
+    """Train on one more batch, which may contain new classes (Razavi-Far et al. 2014, sections 2.2.2 and 2.3).
 
+    As in boosting, each network is trained on a sample that favours the rows which the ensemble so far misclassifies.
+
+    Parameters
+    ----------
+    ensemble : Ensemble
+        The ensemble to extend, or `Ensemble()` for the first batch. It is not modified.
+    table : ndarray of float, shape (n, features)
+        One row per example, such as `Patterns.residuals`, with the same columns in every batch. NaN is a missing
+        value, and a row with no values is ignored. The columns are standardised, so any units will do.
+    labels : ndarray of int, shape (n,)
+        The class of each row, numbered from 0.
+    projected : bool, default True
+        Whether the networks' inputs are the principal components chosen by `wold`, or the standardised columns.
+    networks : int, default 10
+        The number of networks to add. A network with a weighted error of a half or more is discarded, so there may be
+        fewer.
+    seed : int, default 0
+        The seed for the sampling and for the networks' initial weights.
+
+    Returns
+    -------
+    Ensemble
+        The members of `ensemble`, and a new one that was trained on this batch only.
+
+    Raises
+    ------
+    ValueError
+        If a shape is wrong, a label is negative or not an integer, the batch has fewer than two classes, or no
+        network classifies half of the rows correctly.
+
+    Examples
+    --------
     >>> corners, labels = np.array([[0.0, 0, 0], [1, 1, 1], [-1, -1, -1]]), np.arange(60) % 3
     >>> table = corners[labels] + np.random.default_rng(0).normal(0, 0.05, (60, 3))
     >>> first = learn(Ensemble(), table[labels < 2], labels[labels < 2])
@@ -54,34 +104,38 @@ def learn(
     """
     table, labels = np.asarray(table, np.float64), np.asarray(labels)
     if table.ndim != 2 or labels.shape != table.shape[:1] or labels.dtype.kind not in "iu":
-        raise ValueError("give a table, and one whole number for each of its rows")
+        raise ValueError(
+            "table must have two dimensions, and labels must hold one whole number for each of its rows"
+        )
     usable = np.isfinite(table).any(axis=1)
     table, labels = table[usable], labels[usable].astype(np.int64)
-    classes, own = np.unique(labels, return_inverse=True)
+    classes, class_indices = np.unique(labels, return_inverse=True)
     if len(classes) < 2 or classes[0] < 0:
         raise ValueError("a batch needs rows of two classes or more, numbered from 0")
     pca = wold(table).pca if projected else Pca(*standardised(table)[:2], np.eye(table.shape[1]))
     latent, rng = project(pca, table), np.random.default_rng([seed, len(ensemble.members)])
     count = max([int(classes[-1]), *ensemble.classes]) + 1
-    votes, weights, taught = _ballots(ensemble, table, count)
-    shares, trained = np.full(len(table), 1 / len(table)), []
-    for _ in range(networks * _TRIES):
+    votes, weights, trained_on = _network_votes(ensemble, table, count)
+    row_weights, trained = np.full(len(table), 1 / len(table)), []
+    for _ in range(networks * _ATTEMPTS_PER_NETWORK):
         if votes:
-            right = (
-                consult_and_vote(np.array(votes), np.array(weights), np.array(taught)).argmax(axis=1)
+            correct = (
+                consult_and_vote(np.array(votes), np.array(weights), np.array(trained_on)).argmax(axis=1)
                 == labels
             )
-            shares[right] *= min(_odds(shares, right), 1)
-            shares /= shares.sum()
-        # Half of the draw is even, or a few hard rows would soon be all that a network sees.
-        drawn = rng.choice(len(table), int(_DRAWN * len(table)) + 1, p=(shares + 1 / len(table)) / 2)
-        network = train_network(latent[drawn], own[drawn], len(classes), rng)
+            row_weights[correct] *= min(_error_odds(row_weights, correct), 1)
+            row_weights /= row_weights.sum()
+        # Half of the sampling weight is uniform. Otherwise a few hard rows would soon fill the whole sample.
+        drawn = rng.choice(
+            len(table), int(_SAMPLE_FRACTION * len(table)) + 1, p=(row_weights + 1 / len(table)) / 2
+        )
+        network = train_network(latent[drawn], class_indices[drawn], len(classes), rng)
         vote = classes[network.predict(latent)]
-        if (odds := _odds((shares + 1 / len(table)) / 2, vote == labels)) < 1:
+        if (odds := _error_odds((row_weights + 1 / len(table)) / 2, vote == labels)) < 1:
             trained.append(network)
             votes.append(vote)
             weights.append(-np.log(odds))
-            taught.append(np.isin(np.arange(count), classes))
+            trained_on.append(np.isin(np.arange(count), classes))
         if len(trained) == networks:
             break
     if not trained:
@@ -91,40 +145,65 @@ def learn(
 
 
 def classify(ensemble: Ensemble, table: Floats) -> Ints:
-    """Each row's class, from the values that it has; -1 for a row that has none."""
+    """Classify rows by the ensemble's weighted vote (DW-CAV; Razavi-Far et al. 2014, section 2.2.2).
+
+    Parameters
+    ----------
+    ensemble : Ensemble
+        A trained ensemble, from `learn`.
+    table : ndarray of float, shape (n, features)
+        The rows, with the columns and units used in training. A row with NaN is classified from its other values.
+
+    Returns
+    -------
+    ndarray of int, shape (n,)
+        The class of each row, or -1 for a row with no values.
+
+    Raises
+    ------
+    ValueError
+        If the ensemble is empty, or `table` does not have the columns used in training.
+    """
     best = support(ensemble, table).argmax(axis=1)
     return np.where(np.isfinite(np.asarray(table, np.float64)).any(axis=1), best, -1)
 
 
 def support(ensemble: Ensemble, table: Floats, count: int = 0) -> Floats:
-    """For each row, the weight of the votes for each class, of which there are `count` at least."""
+    """Return the total weight of the votes for each class, with shape (rows, classes) and at least `count` classes."""
     if not ensemble.members:
         raise ValueError("the ensemble has learned nothing")
-    ballots = _ballots(ensemble, table, max(count, ensemble.classes[-1] + 1))
+    ballots = _network_votes(ensemble, table, max(count, ensemble.classes[-1] + 1))
     return consult_and_vote(np.array(ballots[0]), np.array(ballots[1]), np.array(ballots[2]))
 
 
-def consult_and_vote(votes: Ints, weights: Floats, taught: Bools) -> Floats:
-    """DW-CAV. A network loses its say on a row as far as those who were taught a class that it was not agree on
-    that class. `votes` has a row, and `taught` a row of classes, for each network."""
-    chosen = votes[:, :, None] == np.arange(taught.shape[1])
-    confidence = np.einsum("t,tic->ic", weights, chosen) / np.maximum(weights @ taught, 1e-300)
-    # Short of 1, so that two batches which each know what the other does not still leave a vote.
-    kept = np.exp(~taught @ np.log1p(-np.minimum(confidence, _MAX_CONFIDENT)).T)
+def consult_and_vote(votes: Ints, weights: Floats, trained_on: Bools) -> Floats:
+    """Combine the networks' votes by dynamically weighted consult and vote (DW-CAV).
+
+    If the networks that were trained on a class agree that a row belongs to it, the networks that never saw that class
+    lose weight on that row, in proportion to the agreement. `votes` has shape (networks, rows), and `trained_on` has
+    shape (networks, classes). The result has shape (rows, classes).
+    """
+    chosen = votes[:, :, None] == np.arange(trained_on.shape[1])
+    confidence = np.einsum("t,tic->ic", weights, chosen) / np.maximum(weights @ trained_on, 1e-300)
+    # The confidence stays below 1, so that two batches which each have a class of their own cannot cancel all votes.
+    kept = np.exp(~trained_on @ np.log1p(-np.minimum(confidence, _MAX_CONFIDENCE)).T)
     return np.asarray(np.einsum("ti,tic->ic", weights[:, None] * kept, chosen))
 
 
-def _ballots(ensemble: Ensemble, table: Floats, count: int) -> tuple[list[Ints], list[float], list[Bools]]:
-    votes, weights, taught = [], [], []
+def _network_votes(
+    ensemble: Ensemble, table: Floats, count: int
+) -> tuple[list[Ints], list[float], list[Bools]]:
+    """Return, for every network, its votes, its voting weight, and a mask of the classes that it was trained on."""
+    votes, weights, trained_on = [], [], []
     for member in ensemble.members:
         latent = np.nan_to_num(project(member.pca, table))
         votes += [member.classes[network.predict(latent)] for network in member.networks]
         weights += member.weights.tolist()
-        taught += [np.isin(np.arange(count), member.classes)] * len(member.networks)
-    return votes, weights, taught
+        trained_on += [np.isin(np.arange(count), member.classes)] * len(member.networks)
+    return votes, weights, trained_on
 
 
-def _odds(shares: Floats, right: Bools) -> float:
-    """The weighted error over its complement, counting half a row as wrong at least."""
-    error = min(max(float(shares[~right].sum()), 0.5 / len(shares)), 1 - 1e-9)
+def _error_odds(row_weights: Floats, correct: Bools) -> float:
+    """Return ε / (1 − ε) for the weighted error ε, which is taken to be at least half of an average row's weight."""
+    error = min(max(float(row_weights[~correct].sum()), 0.5 / len(row_weights)), 1 - 1e-9)
     return error / (1 - error)

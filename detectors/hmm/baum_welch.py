@@ -1,4 +1,4 @@
-"""Training by expectation and maximisation, with the Tikhonov nugget of eq. 40."""
+"""Baum-Welch training (expectation maximisation), with the Tikhonov nugget of eq. 40."""
 
 from __future__ import annotations
 
@@ -10,12 +10,21 @@ from detectors.arrays import Floats
 from detectors.hmm.inference import Expectation, expect
 from detectors.hmm.model import Model, Observations, Pattern
 
-_EMPTY = 1e-8
+# A state or component whose expected number of rows is no more than this is treated as empty.
+_MIN_COUNT = 1e-8
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`objectives` has the objective before each iteration, and never falls."""
+    """The result of `baum_welch` and `fit_by_folds`.
+
+    Attributes
+    ----------
+    model : Model
+        The trained model.
+    objectives : tuple of float
+        The regularised log-likelihood at the start of each iteration, in nats. It never decreases.
+    """
 
     model: Model
     objectives: tuple[float, ...]
@@ -24,12 +33,43 @@ class Fit:
 def baum_welch(
     model: Model, data: Observations, *, nugget: float = 1e-3, iterations: int = 100, tolerance: float = 1e-4
 ) -> Fit:
-    """Train from `model`, until the objective gains less than `tolerance` a row (Haensch et al. 2024).
+    """Train a model by the Baum-Welch algorithm (Haensch et al. 2024, sections 2.2 and 2.3).
 
-    Adding r to each covariance's diagonal does not raise the plain likelihood for certain. It is the exact
-    maximum once each Gaussian is weighed by exp(−r·tr(Σ⁻¹)/2), so both steps use that weight, and that
-    likelihood is the objective. The default nugget is the paper's, for channels of unit variance.
+    Parameters
+    ----------
+    model : Model
+        The initial model, for example from `random_model`.
+    data : Observations
+        The training data, with the model's channels.
+    nugget : float, default 1e-3
+        The value r added to the diagonal of each covariance (eq. 40), in the channels' squared unit. The default is
+        the paper's, and suits channels of unit variance. Zero turns the regularisation off.
+    iterations : int, default 100
+        The maximum number of iterations.
+    tolerance : float, default 1e-4
+        Training stops when an iteration raises the objective by less than this, in nats per row.
 
+    Returns
+    -------
+    Fit
+        The trained model, and the objective at each iteration.
+
+    Raises
+    ------
+    TypeError
+        If `model` is not a `Model`, or `data` is not an `Observations`.
+    ValueError
+        If the channels or symbols of `data` do not match the model's, or a covariance is singular.
+        Also if `nugget` is negative or not finite, or `iterations` is below 1.
+
+    Notes
+    -----
+    An update that adds r to each covariance's diagonal is not guaranteed to raise the ordinary likelihood. It is the
+    exact maximum when each Gaussian is weighted by exp(−r·tr(Σ⁻¹)/2). Both steps therefore use that weight, and the
+    weighted log-likelihood is the objective.
+
+    Examples
+    --------
     >>> from detectors.hmm import random_model, viterbi
     >>> data = Observations(np.repeat([0.0, 1.0], 30)[:, None])
     >>> states = viterbi(baum_welch(random_model(data, 2), data).model, data)
@@ -51,17 +91,18 @@ def baum_welch(
 
 
 def _maximise(model: Model, data: Observations, expectation: Expectation, nugget: float) -> Model:
-    """Section 2.3. A state or component that no row belongs to keeps what it had."""
+    """Run the maximisation step (section 2.3). An empty state or component keeps its previous parameters."""
     gamma, (states, components, size) = expectation.posteriors, model.means.shape
-    belongs = (expectation.shares * gamma[:, None]).reshape(states * components, -1)
+    responsibilities = (expectation.shares * gamma[:, None]).reshape(states * components, -1)
     means, covariances = (
         model.means.reshape(-1, size).copy(),
         model.covariances.reshape(-1, size, size).copy(),
     )
-    counts = belongs.sum(axis=1)
-    for index in np.flatnonzero(counts > _EMPTY):
+    counts = responsibilities.sum(axis=1)
+    for index in np.flatnonzero(counts > _MIN_COUNT):
         moments = [
-            _moments(p, belongs[index, p.rows], means[index], covariances[index]) for p in data.patterns
+            _moments(p, responsibilities[index, p.rows], means[index], covariances[index])
+            for p in data.patterns
         ]
         shift, scatter = (sum(part) / counts[index] for part in zip(*moments, strict=True))
         means[index] += shift
@@ -81,7 +122,10 @@ def _maximise(model: Model, data: Observations, expectation: Expectation, nugget
 
 
 def _moments(pattern: Pattern, weights: Floats, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-    """Weighted sums of the deviations from `mean` and of their products; for missing channels, those expected."""
+    """Return the weighted sums of the deviations from `mean` and of their outer products.
+
+    Missing channels contribute their conditional expectations, given the observed ones.
+    """
     seen = pattern.seen
     deviations = pattern.values - mean[seen, None]
     first, second = deviations @ weights, (deviations * weights) @ deviations.T
@@ -92,5 +136,6 @@ def _moments(pattern: Pattern, weights: Floats, mean: Floats, covariance: Floats
 
 
 def _normalised(counts: Floats, before: Floats) -> Floats:
+    """Scale each row of counts to sum to 1. An empty row keeps its probabilities from `before`."""
     totals = counts.sum(axis=-1, keepdims=True)
-    return np.where(totals > _EMPTY, counts / np.maximum(totals, _EMPTY), before)
+    return np.where(totals > _MIN_COUNT, counts / np.maximum(totals, _MIN_COUNT), before)

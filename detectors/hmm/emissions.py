@@ -1,16 +1,21 @@
-"""How likely each row is under each component (eq. 7). A missing channel is marginalised."""
+"""The emission probabilities of each row (eq. 7). Missing channels are marginalised out."""
 
 import numpy as np
 
 from detectors.arrays import Floats, compiled
 from detectors.hmm.model import Model, Observations, check_kind
 
-_PIECE = 512
-_IMPOSSIBLE = -1e4
+# The number of rows processed at a time, so that they fit in the processor's cache.
+_CHUNK_ROWS = 512
+# Added to the log-probability of a state that contradicts a known state. It is finite to avoid NaN.
+_LOG_IMPOSSIBLE = -1e4
 
 
 def log_components(model: Model, data: Observations, nugget: float = 0.0) -> Floats:
-    """By state, component and time. With a nugget r, each component is also weighed by exp(−r·tr(Σ⁻¹)/2)."""
+    """Return the log of each component's weight times its density, with shape (states, components, rows).
+
+    With a nugget r, each component is also weighted by exp(−r·tr(Σ⁻¹)/2), as `baum_welch` explains.
+    """
     check_kind("model", model, Model)
     check_kind("data", data, Observations)
     states, components, size = model.means.shape
@@ -45,28 +50,34 @@ def log_components(model: Model, data: Observations, nugget: float = 0.0) -> Flo
 
 @compiled
 def _log_gaussians(values: Floats, means: Floats, whitening: Floats, constants: Floats) -> Floats:
-    """Time is the innermost loop, in pieces that fit the cache, so that the compiler can use vector units."""
+    """Return each component's constant minus half the squared Mahalanobis distance of each row.
+
+    Time is the innermost loop, in chunks that fit the cache, so that the compiler can vectorise it.
+    """
     size, length = values.shape
-    result, white = np.empty((len(means), length)), np.empty(_PIECE)
-    for start in range(0, length, _PIECE):
-        count = min(_PIECE, length - start)
+    result, whitened = np.empty((len(means), length)), np.empty(_CHUNK_ROWS)
+    for start in range(0, length, _CHUNK_ROWS):
+        count = min(_CHUNK_ROWS, length - start)
         for component in range(len(means)):
             total = result[component, start : start + count]
             total[:] = constants[component]
             for row in range(size):
-                white[:] = 0.0
+                whitened[:] = 0.0
                 for column in range(row + 1):
                     factor, mean = whitening[component, row, column], means[component, column]
                     channel = values[column, start : start + count]
                     for time in range(count):
-                        white[time] += factor * (channel[time] - mean)
+                        whitened[time] += factor * (channel[time] - mean)
                 for time in range(count):
-                    total[time] -= 0.5 * white[time] * white[time]
+                    total[time] -= 0.5 * whitened[time] * whitened[time]
     return result
 
 
 def log_emissions(model: Model, data: Observations, nugget: float = 0.0) -> tuple[Floats, Floats]:
-    """By state and time; and each component's share of its state (eq. 38)."""
+    """Return the log emission probabilities, and each component's responsibility within its state (eq. 38).
+
+    Their shapes are (states, rows) and (states, components, rows).
+    """
     shares = log_components(model, data, nugget)
     logs = shares.max(axis=1)
     shares -= logs[:, None]
@@ -80,5 +91,5 @@ def log_emissions(model: Model, data: Observations, nugget: float = 0.0) -> tupl
         logs += np.where(symbols < 0, 0.0, np.log(np.maximum(table, 1e-300))[:, symbols])
     if data.states is not None:
         others = (data.states >= 0) & (data.states != np.arange(len(logs))[:, None])
-        logs = np.where(others, logs.min(axis=0) + _IMPOSSIBLE, logs)
+        logs = np.where(others, logs.min(axis=0) + _LOG_IMPOSSIBLE, logs)
     return logs, shares

@@ -1,4 +1,4 @@
-"""What a model says of data."""
+"""Inference with a given model: the likelihood, the state posteriors and the most likely state sequence."""
 
 from __future__ import annotations
 
@@ -14,7 +14,11 @@ from detectors.hmm.recursions import best_path, forward_backward
 
 @dataclass(frozen=True)
 class Expectation:
-    """The expectation step (section 2.2). `shares` are each component's within its state."""
+    """The result of the expectation step (section 2.2).
+
+    `posteriors` has shape (states, rows), `transitions` holds the expected count of each transition, and `shares`
+    holds each component's responsibility within its state.
+    """
 
     posteriors: Floats
     transitions: Floats
@@ -23,6 +27,7 @@ class Expectation:
 
 
 def expect(model: Model, data: Observations, nugget: float = 0.0) -> Expectation:
+    """Run the expectation step by the forward-backward algorithm."""
     logs, shares = log_emissions(model, data, nugget)
     top = logs.max(axis=0)
     chain = (
@@ -34,17 +39,77 @@ def expect(model: Model, data: Observations, nugget: float = 0.0) -> Expectation
 
 
 def log_likelihood(model: Model, data: Observations) -> float:
-    """Eq. 9."""
+    """Compute the log-likelihood of the data under a model (Haensch et al. 2024, eq. 9).
+
+    Parameters
+    ----------
+    model : Model
+        The model, for example `Fit.model`.
+    data : Observations
+        The n rows to evaluate, with the model's channels. Any known states in it constrain the result.
+
+    Returns
+    -------
+    float
+        The natural logarithm of the likelihood of all the rows, without regularisation.
+
+    Raises
+    ------
+    TypeError
+        If `model` is not a `Model`, or `data` is not an `Observations`.
+    ValueError
+        If the channels or symbols of `data` do not match the model's, or a covariance is singular.
+    """
     return expect(model, data).log_likelihood
 
 
 def posteriors(model: Model, data: Observations) -> Floats:
-    """Eq. 31: for each time, the probability of each state."""
+    """Compute the state probabilities by the forward-backward algorithm (Haensch et al. 2024, eq. 31).
+
+    Parameters
+    ----------
+    model : Model
+        The model, for example `Fit.model`.
+    data : Observations
+        The n rows to evaluate, with the model's channels. Any known states in it constrain the result.
+
+    Returns
+    -------
+    ndarray of float, shape (n, states)
+        The probability of each state at each row, given the whole sequence. Each row sums to 1.
+
+    Raises
+    ------
+    TypeError
+        If `model` is not a `Model`, or `data` is not an `Observations`.
+    ValueError
+        If the channels or symbols of `data` do not match the model's, or a covariance is singular.
+    """
     return expect(model, data).posteriors.T
 
 
 def viterbi(model: Model, data: Observations) -> Ints:
-    """The likeliest sequence of states."""
+    """Find the most likely state sequence by the Viterbi algorithm, for the model of Haensch et al. (2024), eq. 5.
+
+    Parameters
+    ----------
+    model : Model
+        The model, for example `Fit.model`.
+    data : Observations
+        The n rows to evaluate, with the model's channels. Any known states in it constrain the result.
+
+    Returns
+    -------
+    ndarray of int, shape (n,)
+        The state at each row, numbered from 0.
+
+    Raises
+    ------
+    TypeError
+        If `model` is not a `Model`, or `data` is not an `Observations`.
+    ValueError
+        If the channels or symbols of `data` do not match the model's, or a covariance is singular.
+    """
     logs, _ = log_emissions(model, data)
     with np.errstate(divide="ignore"):
         chain = np.log(model.initial), np.ascontiguousarray(np.log(model.transitions))

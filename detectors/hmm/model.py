@@ -1,4 +1,4 @@
-"""A model's parameters (eq. 5), and the data that it is fitted to."""
+"""The parameters of a hidden Markov model (eq. 5), and the data to which it is fitted."""
 
 from __future__ import annotations
 
@@ -12,8 +12,28 @@ from detectors.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Model:
-    """`weights`, `means` and `covariances` are indexed by state and then by component (eq. 7). `symbols` has,
-    for each discrete channel, the probability of each symbol in each state."""
+    """A hidden Markov model with Gaussian-mixture emissions (Haensch et al. 2024, section 2.1, eqs. 5 and 7).
+
+    Attributes
+    ----------
+    initial : ndarray, shape (states,)
+        The probability of each state at the start of a sequence.
+    transitions : ndarray, shape (states, states)
+        `transitions[i, j]` is the probability that state i is followed by state j.
+    weights : ndarray, shape (states, components)
+        The mixture weights of each state.
+    means : ndarray, shape (states, components, channels)
+        The mean of each Gaussian component, in the channels' units.
+    covariances : ndarray, shape (states, components, channels, channels)
+        The covariance matrix of each component.
+    symbols : tuple of ndarray, default ()
+        For each discrete channel, the probability of each symbol in each state, with shape (states, symbols).
+
+    Raises
+    ------
+    ValueError
+        If the shapes disagree, probabilities are negative or do not sum to 1, or a mean or covariance is not finite.
+    """
 
     initial: Floats
     transitions: Floats
@@ -37,8 +57,32 @@ class Model:
 
 
 class Observations:
-    """`values` has a row for each time, with NaN for missing. `symbols` has a column for each discrete channel,
-    and `states` the state where it is known; in both, -1 is missing. `starts` flags rows that begin a sequence."""
+    """One or more sequences of observations, joined end to end (Haensch et al. 2024, section 2.1).
+
+    `len(data)` is the number of rows, and `data[start:stop]` selects rows.
+
+    Parameters
+    ----------
+    values : array_like of float, shape (n, channels)
+        The continuous channels, with one row per time step and NaN for a missing value. Scale them to about unit
+        variance to suit the default nugget.
+    symbols : array_like of int, shape (n, discrete channels), optional
+        The discrete channels, as symbols numbered from 0, with -1 for a missing one. The default is no such channels.
+    states : array_like of int, shape (n,), optional
+        The hidden state where it is known, numbered from 0, and -1 elsewhere. By default, none is known.
+    starts : array_like of bool, shape (n,), optional
+        True for each row that begins a new sequence. The first row always does, and by default no other.
+
+    Attributes
+    ----------
+    values, symbols, states, starts : ndarray
+        The arguments as arrays. `states` is None if it was not given.
+
+    Raises
+    ------
+    ValueError
+        If `values` is not two-dimensional or has no rows, or another argument's shape does not match it.
+    """
 
     def __init__(
         self,
@@ -76,14 +120,20 @@ class Observations:
 
 
 def check_kind(name: str, given: object, kind: type) -> None:
-    """A plain array for `Observations`, or a `Fit` for its model, is an easy slip."""
+    """Raise TypeError unless `given` is an instance of `kind`.
+
+    It is an easy mistake to pass a plain array instead of `Observations`, or a `Fit` instead of its model.
+    """
     if not isinstance(given, kind):
         raise TypeError(f"{name} must be of the class {kind.__name__}, not {type(given).__name__}")
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """The rows that have the same channels, with those channels' values as one row each."""
+    """The rows that share one pattern of missing values.
+
+    `seen` lists the observed channels, and `values` holds them with shape (observed channels, rows).
+    """
 
     rows: Ints | slice
     seen: Ints

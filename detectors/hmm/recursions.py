@@ -1,27 +1,31 @@
-"""Forward-backward (eqs. 24 to 32) and Viterbi. Arrays are by state and then by time."""
+"""The forward-backward (eqs. 24 to 32) and Viterbi recursions. Emissions have shape (states, rows)."""
 
 import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints, compiled
 
 _FLOOR = 1e-150
-"""Added to each prediction, so that a row which the model holds impossible still divides."""
+"""Added to each predicted probability, so that a row that is impossible under the model causes no division by 0."""
 
 
 @compiled
 def forward_backward(
     initial: Floats, transitions: Floats, emissions: Floats, starts: Bools
 ) -> tuple[Floats, Floats, Floats]:
-    """The posteriors, the expected count of each transition, and the scales whose product is the likelihood."""
+    """Run the scaled forward-backward algorithm.
+
+    Returns the state posteriors, the expected count of each transition, and the scale factors, whose product is the
+    likelihood.
+    """
     states, length = emissions.shape
     alpha, scales = np.empty((states, length)), np.empty(length)
     for time in range(length):
         total = 0.0
         for state in range(states):
-            reach = initial[state] if starts[time] else 0.0
+            predicted = initial[state] if starts[time] else 0.0
             for before in range(0 if starts[time] else states):
-                reach += alpha[before, time - 1] * transitions[before, state]
-            alpha[state, time] = (reach + _FLOOR) * emissions[state, time]
+                predicted += alpha[before, time - 1] * transitions[before, state]
+            alpha[state, time] = (predicted + _FLOOR) * emissions[state, time]
             total += alpha[state, time]
         scales[time] = total
         for state in range(states):
@@ -43,6 +47,7 @@ def forward_backward(
 
 @compiled
 def best_path(log_initial: Floats, log_transitions: Floats, log_emissions: Floats, starts: Bools) -> Ints:
+    """Return the most likely state sequence, by the Viterbi algorithm on log-probabilities."""
     states, length = log_emissions.shape
     came_from, scores, step = np.empty((length, states), np.int32), np.zeros(states), np.empty(states)
     for time in range(length):

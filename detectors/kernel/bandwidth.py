@@ -1,4 +1,4 @@
-"""The three bandwidth rules of eq. 9, as lengths in the signal's own unit."""
+"""The three rules for the kernel's bandwidth (eq. 9). Each gives a value in the signal's own unit."""
 
 from typing import Literal
 
@@ -8,13 +8,18 @@ from detectors.arrays import Floats, compiled
 
 BandwidthRule = Literal["median", "sd", "batch-sd"]
 
+# The number of batches in the batch-SD rule (k in section 4.2).
 _BATCHES = 20
-_WILD_RANGES = 10.0
+# A value is a gross outlier if it lies this many times the trimmed range outside that range.
+_OUTLIER_RANGES = 10.0
 
 
 def choose_bandwidth(x: Floats, rule: BandwidthRule) -> float:
-    """The rule's bandwidth. Where the rule gives zero, the SD serves, and 1 for a constant."""
-    x = _without_wild_values(x)
+    """Return the bandwidth that `rule` gives for `x`, ignoring gross outliers.
+
+    If the rule gives zero, the standard deviation is used instead, or 1 if the signal is constant.
+    """
+    x = _without_outliers(x)
     if rule == "median":
         width = median_distance(x)
     elif rule == "sd":
@@ -28,19 +33,23 @@ def choose_bandwidth(x: Floats, rule: BandwidthRule) -> float:
     return width or float(x.std()) or 1.0
 
 
-def _without_wild_values(x: Floats) -> Floats:
-    """Not in the paper: one marker such as 9999 would otherwise set the SD and hide every change."""
+def _without_outliers(x: Floats) -> Floats:
+    """Drop values far outside the range that is left after trimming 2 % from each end.
+
+    This is not in the paper. One sentinel value such as 9999 would otherwise dominate the standard deviation and
+    hide every change.
+    """
     ordered = np.sort(x)
     trim = max(len(x) // 50, 1)
     if len(x) < 10 or ordered[trim] == ordered[-1 - trim]:
         return x
     low, high = ordered[trim], ordered[-1 - trim]
-    reach = _WILD_RANGES * (high - low)
-    return np.asarray(x[(x >= low - reach) & (x <= high + reach)])
+    margin = _OUTLIER_RANGES * (high - low)
+    return np.asarray(x[(x >= low - margin) & (x <= high + margin)])
 
 
 def median_distance(x: Floats) -> float:
-    """The exact median distance between two points, without listing the pairs."""
+    """Return the exact median of all pairwise distances (the median heuristic), in linear memory."""
     pairs = len(x) * (len(x) - 1) // 2
     if not pairs:
         return 0.0
@@ -50,7 +59,10 @@ def median_distance(x: Floats) -> float:
 
 @compiled
 def _ranked_distance(ordered: Floats, rank: int) -> float:
-    """Bisect, moving both bounds onto distances that occur, so that they meet exactly."""
+    """Return the `rank`-th smallest pairwise distance of a sorted array, counting from 1.
+
+    Each bisection step moves a bound onto a distance that occurs in the data, so the bounds meet exactly.
+    """
     low, high = 0.0, ordered[-1] - ordered[0]
     while low < high:
         middle = low + (high - low) / 2

@@ -1,4 +1,4 @@
-"""Kernel, bandwidth, penalty and search put together."""
+"""`find_changes`, which combines a kernel, a bandwidth rule, a penalty and a search."""
 
 from __future__ import annotations
 
@@ -18,12 +18,21 @@ from detectors.kernel.penalty import (
 )
 from detectors.kernel.search import best_by_count, pelt
 
-_ROUNDING = 1e-9
+# The minimum penalty, so that rounding errors alone cannot create a change point.
+_MIN_PENALTY = 1e-9
 
 
 @dataclass(frozen=True)
 class Segmentation:
-    """`changes` holds the first index of each new segment."""
+    """The result of `find_changes`.
+
+    Attributes
+    ----------
+    changes : tuple of int
+        The index in the signal of the first sample of each new segment, in increasing order.
+    bandwidth : float
+        The bandwidth that was used, in the signal's unit.
+    """
 
     changes: tuple[int, ...]
     bandwidth: float
@@ -38,12 +47,43 @@ def find_changes(
     alpha: float | None = None,
     shortest: int = 2,
 ) -> Segmentation:
-    """Find where a signal's distribution changes (Letzgus 2020). The defaults are the paper's best.
+    """Find where a signal's distribution changes, by kernel change-point detection.
 
-    Every kernel sees the signal divided by the bandwidth, so no rule depends on the signal's unit. A number
-    as `penalty` is the price of one change; `alpha` scales a penalty rule. `shortest` is the least length
-    of a segment. Values that are not finite are passed over.
+    This is the method of Letzgus (2020), sections 3.2 and 4.2, and the defaults are that paper's best configuration.
+    Every kernel is applied to the signal divided by the bandwidth, so no rule depends on the signal's unit.
 
+    Parameters
+    ----------
+    signal : array_like, shape (n,)
+        The series, in any unit; typically the residuals from `daily_residuals`. Non-finite values are skipped.
+    kernel : {"laplace", "gaussian", "linear"}, default "laplace"
+        The kernel (eq. 5). The linear kernel detects changes in the mean only.
+    bandwidth : {"batch-sd", "sd", "median"} or float, default "batch-sd"
+        A positive bandwidth in the signal's unit, or a rule from eq. 9: the largest standard deviation among 20
+        consecutive batches, the standard deviation of the signal, or the median distance between two samples.
+    penalty : {"cost", "slope"} or float, default "cost"
+        How the number of changes is chosen. "cost" derives the penalty from the cost of the unsegmented signal
+        (eq. 11). "slope" is the slope heuristic (eq. 10), which finds at most five changes. A number, zero or more,
+        is the penalty for each change, on the scale of eq. 4 multiplied by the number of finite samples.
+    alpha : float, optional
+        A positive factor on the penalty rule; a larger one gives fewer changes. The default is interpolated between
+        30, 365 and 730 finite samples: 12, 80 and 150 for "cost", and 2, 4 and 12 for "slope".
+    shortest : int, default 2
+        The minimum number of finite samples in a segment.
+
+    Returns
+    -------
+    Segmentation
+        The change points and the bandwidth. A signal that is constant, or too short for two segments, has no changes.
+
+    Raises
+    ------
+    ValueError
+        If `signal` is not one-dimensional, a kernel or rule is unknown, a number is out of range, or `alpha` is
+        given with a numeric `penalty`.
+
+    Examples
+    --------
     >>> find_changes([0.0] * 50 + [5.0] * 50).changes
     (50,)
     """
@@ -66,7 +106,7 @@ def find_changes(
     else:
         if isinstance(penalty, str):
             penalty = cost_penalty(whole_cost(x, code), len(x), alpha or default_alpha("cost", len(x)))
-        changes = pelt(x, code, max(float(penalty), _ROUNDING), shortest)
+        changes = pelt(x, code, max(float(penalty), _MIN_PENALTY), shortest)
     return Segmentation(tuple(kept[changes].tolist()), bandwidth)
 
 

@@ -1,23 +1,32 @@
-"""Statistics of day-to-day differences, which a step or a drift barely touches. Not in the paper.
+"""Robust statistics of day-to-day differences, which a step or a drift barely affects.
 
-The paper fits its regression and bandwidth to the whole series, fault included. Live, that would learn the
-fault as it grows.
+These are not in the paper, which fits its regression and bandwidth to the whole series, fault included. A live
+monitor that did so would absorb a growing fault into its model of normal behaviour.
 """
 
 import numpy as np
 
 from detectors.arrays import Floats, compiled
 
+# Converts a median absolute deviation to a standard deviation, for normally distributed data.
 _MAD_TO_SD = 1.4826
+# The lags, in samples, at which differences are taken.
 _LAGS = (1, 3)
+# The number of iterations of reweighted least squares.
 _REWEIGHTINGS = 5
+# The tuning constant of the Cauchy weight function, in robust standard deviations.
 _CAUCHY_WIDTH = 2.4
+# The ridge penalty per row, for regressors scaled to unit spread.
 _RIDGE = 1e-3
 
 
 @compiled
 def fit_differences(signal: Floats, regressors: Floats) -> Floats:
-    """The slopes of eq. 8, from a regression of differences on differences with Cauchy weights."""
+    """Estimate the slopes of eq. 8 by a robust regression of differences on differences.
+
+    `signal` has shape (days,) and `regressors` has shape (days, k). The k slopes come from iteratively reweighted
+    least squares with Cauchy weights.
+    """
     count = regressors.shape[1]
     if count == 0:
         return np.zeros(0)
@@ -25,20 +34,20 @@ def fit_differences(signal: Floats, regressors: Floats) -> Floats:
     x = np.concatenate(
         (regressors[_LAGS[0] :] - regressors[: -_LAGS[0]], regressors[_LAGS[1] :] - regressors[: -_LAGS[1]])
     )
-    # One wild day of a regressor would decide its slope while leaving no large error to give it away.
-    trust, scale = np.ones(len(y)), np.ones(count)
+    # Down-weight rows of high leverage: an outlier in a regressor would set its slope and leave no large residual.
+    leverage_weights, scale = np.ones(len(y)), np.ones(count)
     for column in range(count):
         size = np.abs(x[:, column])
         scale[column] = _MAD_TO_SD * np.median(size) or size.mean() or 1.0
         x[:, column] /= scale[column]
-        trust /= np.maximum(size / scale[column] / 4, 1.0) ** 4
+        leverage_weights /= np.maximum(size / scale[column] / 4, 1.0) ** 4
     slopes: Floats = np.zeros(count)
     errors = y.copy()
     for _ in range(_REWEIGHTINGS):
         width = _CAUCHY_WIDTH * _MAD_TO_SD * np.median(np.abs(errors)) + 1e-12
         normal, target = _RIDGE * len(y) * np.eye(count), np.zeros(count)
         for row in range(len(y)):
-            weight = trust[row] / (1.0 + (errors[row] / width) ** 2)
+            weight = leverage_weights[row] / (1.0 + (errors[row] / width) ** 2)
             for i in range(count):
                 target[i] += weight * x[row, i] * y[row]
                 for j in range(count):
@@ -50,19 +59,22 @@ def fit_differences(signal: Floats, regressors: Floats) -> Floats:
 
 @compiled
 def median(x: Floats) -> float:
-    """numpy's own spends twenty times as long on a few weeks."""
+    """Return the median. On a few weeks of daily values, numpy's takes twenty times as long."""
     return float(np.median(x))
 
 
 @compiled
 def spread_of_differences(x: Floats) -> float:
-    """The standard deviation of one point, were the points independent."""
+    """Estimate the standard deviation of one point from first differences, assuming independent points."""
     return float(_MAD_TO_SD * np.median(np.abs(x[1:] - x[:-1])) / np.sqrt(2.0))
 
 
 @compiled
 def spread_of_levels(x: Floats, width: int) -> float:
-    """The standard deviation of the difference between the medians of two adjacent runs of `width` points."""
+    """Estimate the standard deviation of the difference between the medians of adjacent windows.
+
+    Each window has `width` points. The result is 0 if `x` is shorter than two windows.
+    """
     if len(x) < 2 * width:
         return 0.0
     levels = np.array([np.median(x[start : start + width]) for start in range(len(x) - width + 1)])

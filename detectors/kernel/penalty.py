@@ -1,4 +1,4 @@
-"""The two ways to choose how many changes there are: eqs. 10 and 11."""
+"""The two rules for the number of changes: the slope heuristic (eq. 10) and the cost-based penalty (eq. 11)."""
 
 import math
 from typing import Literal
@@ -9,26 +9,32 @@ from detectors.arrays import Floats
 
 PenaltyRule = Literal["cost", "slope"]
 
+# The maximum number of segments that the slope heuristic considers (N_max in section 4.2).
 SLOPE_MAX_SEGMENTS = 6
+# The slopes are fitted to the models with at least this fraction of the maximum number of segments (section 4.2).
 _FITTED_FROM = 0.6
 
 
 def default_alpha(rule: PenaltyRule, days: int) -> float:
-    """The paper's best factors for one year and for two, joined by a line that goes on down to a month."""
+    """Return the default penalty factor for a series of `days` daily values.
+
+    It is interpolated linearly between the paper's best factors for one year and for two, and extended down to a month.
+    """
     factors = {"cost": (12.0, 80.0, 150.0), "slope": (2.0, 4.0, 12.0)}[rule]
     return float(np.interp(days, (30, 365, 730), factors))
 
 
 def cost_penalty(cost_without_change: float, length: int, alpha: float) -> float:
-    """Eq. 11, as the price of one change on the cost that is not divided by the length."""
+    """Return the penalty for one change by eq. 11, scaled for a cost that is not divided by the length."""
     return alpha * (cost_without_change / length) ** 2
 
 
 def slope_heuristic(costs: Floats, length: int, alpha: float) -> int:
-    """Eq. 10: the number of changes, given the least cost for 1, 2, ... segments.
+    """Choose the number of changes by the slope heuristic (eq. 10).
 
-    Past the true number of segments the cost falls only by fitting noise. That fall is regressed on the two
-    terms of the penalty, and `alpha` times the fitted fall is charged for every model.
+    `costs` holds the minimum cost for 1, 2, ... segments. Beyond the true number of segments, the cost decreases only
+    by fitting noise. That decrease is regressed on the two terms of the penalty, and each model is penalised by
+    `alpha` times the fitted decrease.
     """
     segments = np.arange(1, len(costs) + 1)
     terms = np.column_stack([[math.log(math.comb(length - 1, n - 1)) for n in segments], segments])
@@ -36,8 +42,8 @@ def slope_heuristic(costs: Floats, length: int, alpha: float) -> int:
     design = np.column_stack([terms[fitted], np.ones(fitted.sum())])
     slopes = np.linalg.lstsq(design, costs[fitted])[0][:2]
     # Three points fix the two slopes exactly, and their terms are nearly parallel, so noise can turn the
-    # penalty negative. A change is never charged less than the average fall among the fitted models.
-    fall = (costs[fitted][0] - costs[fitted][-1]) / max(fitted.sum() - 1, 1)
-    prices = np.maximum(-np.diff(terms @ slopes), fall)
-    objective = costs + alpha * np.concatenate([[0.0], np.cumsum(prices)])
+    # penalty negative. The mean decrease among the fitted models is therefore a lower bound for each change.
+    mean_decrease = (costs[fitted][0] - costs[fitted][-1]) / max(fitted.sum() - 1, 1)
+    increments = np.maximum(-np.diff(terms @ slopes), mean_decrease)
+    objective = costs + alpha * np.concatenate([[0.0], np.cumsum(increments)])
     return int(np.argmax(objective <= objective.min() + 1e-9 * costs[0]))

@@ -1,4 +1,4 @@
-"""Exact searches for the best segmentation, in memory linear in the length."""
+"""Exact searches for the optimal segmentation, in memory that is linear in the length of the series."""
 
 import numpy as np
 
@@ -8,14 +8,20 @@ from detectors.kernel.cost import extend_segments, workspace
 
 @compiled
 def pelt(x: Floats, kernel: int, penalty: float, shortest: int) -> Ints:
-    """The changes that minimise cost plus `penalty` for each, by pruned dynamic programming."""
+    """Return the change points that minimise the cost plus `penalty` for each, by PELT.
+
+    PELT (pruned exact linear time) is dynamic programming that discards segment starts which can no longer be
+    optimal. `x` is in units of the bandwidth, `kernel` is a value of `KERNEL_CODES`, and `shortest` is the minimum
+    segment length.
+    """
     length = len(x)
     factors = workspace(x, kernel)
     pairs, costs = np.zeros(length), np.empty(length)
     best = np.full(length + 1, np.inf)
     best[0] = 0.0
     previous = np.zeros(length + 1, np.int64)
-    # A start beaten at `end` loses to a change at `end`, which is only allowed `shortest` points later.
+    # A start that is pruned at `end` is dominated by a change at `end`. That change is only feasible `shortest`
+    # points later, so the start remains a candidate until then.
     usable_until = np.full(length + 1, length + 1)
     first = 0
     for end in range(1, length + 1):
@@ -23,7 +29,7 @@ def pelt(x: Floats, kernel: int, penalty: float, shortest: int) -> Ints:
             first += 1
         extend_segments(x, kernel, factors, pairs, first, end - 1)
         stop = max(end - shortest + 1, first)
-        lowest, choice = _cheapest(best[first:stop], pairs[first:stop], end - first, costs)
+        lowest, choice = _best_start(best[first:stop], pairs[first:stop], end - first, costs)
         best[end], previous[end] = lowest + penalty, first + choice
         for start in range(first, end - shortest + 1):
             if usable_until[start] > length:
@@ -39,8 +45,8 @@ def pelt(x: Floats, kernel: int, penalty: float, shortest: int) -> Ints:
 
 
 @compiled
-def _cheapest(best: Floats, pairs: Floats, longest: int, costs: Floats) -> tuple[float, int]:
-    """The divisions have a loop of their own, so that they are vectorised."""
+def _best_start(best: Floats, pairs: Floats, longest: int, costs: Floats) -> tuple[float, int]:
+    """Return the minimum cost and the index of its start. The divisions have their own loop so that they vectorise."""
     for start in range(len(best)):
         costs[start] = best[start] + pairs[start] / (longest - start)
     lowest, choice = np.inf, 0
@@ -51,23 +57,26 @@ def _cheapest(best: Floats, pairs: Floats, longest: int, costs: Floats) -> tuple
 
 
 @compiled
-def best_by_count(x: Floats, kernel: int, most_segments: int, shortest: int) -> tuple[Floats, Ints]:
-    """The least cost for 1 to `most_segments` segments; row n of the second result starts with n changes."""
+def best_by_count(x: Floats, kernel: int, max_segments: int, shortest: int) -> tuple[Floats, Ints]:
+    """Find the optimal segmentation for each number of segments up to `max_segments`, by dynamic programming.
+
+    Returns the minimum costs, and a matrix whose row n begins with the n change points of the best n + 1 segments.
+    """
     length = len(x)
     factors = workspace(x, kernel)
     pairs = np.zeros(length)
-    best = np.full((most_segments + 1, length + 1), np.inf)
+    best = np.full((max_segments + 1, length + 1), np.inf)
     best[0, 0] = 0.0
-    previous = np.zeros((most_segments + 1, length + 1), np.int64)
+    previous = np.zeros((max_segments + 1, length + 1), np.int64)
     for end in range(1, length + 1):
         extend_segments(x, kernel, factors, pairs, 0, end - 1)
-        for segments in range(1, most_segments + 1):
+        for segments in range(1, max_segments + 1):
             for start in range(end - shortest + 1):
                 cost = best[segments - 1, start] + pairs[start] / (end - start)
                 if cost < best[segments, end]:
                     best[segments, end], previous[segments, end] = cost, start
-    changes = np.zeros((most_segments, most_segments), np.int64)
-    for count in range(1, most_segments):
+    changes = np.zeros((max_segments, max_segments), np.int64)
+    for count in range(1, max_segments):
         end = length
         for index in range(count - 1, -1, -1):
             end = previous[index + 2, end]

@@ -1,4 +1,4 @@
-"""The paper's method: the relative error, and its best single split."""
+"""The paper's method (section 3.3): the relative tracking error, and its best single change point."""
 
 from __future__ import annotations
 
@@ -14,7 +14,18 @@ from detectors.arrays import Floats, compiled, inlined, series_of
 
 @dataclass(frozen=True)
 class Split:
-    """`index` is the first sample of the second part, and `gain` how far eq. 15 falls for each sample."""
+    """The result of `best_split`.
+
+    Attributes
+    ----------
+    index : int
+        The index in the series of the first sample of the second part.
+    gain : float
+        How much the split reduces the cost (eq. 15), per finite sample. It is in the series' squared unit for a split
+        by mean, and dimensionless for a split by spread.
+    before, after : float
+        The mean of each part or, for a split by spread, its standard deviation, in the series' unit.
+    """
 
     index: int
     gain: float
@@ -23,7 +34,26 @@ class Split:
 
 
 def relative_error(reference: ArrayLike, position: ArrayLike) -> Floats:
-    """Eq. 14. It is NaN where the reference is under a hundredth of its usual largest size."""
+    """Compute |position − reference| / |reference| (Gibergans-Báguena et al. 2022, section 3.3, eq. 14).
+
+    Parameters
+    ----------
+    reference : array_like, shape (n,)
+        The commanded position, in any unit.
+    position : array_like, shape (n,)
+        The measured position, in the same unit.
+
+    Returns
+    -------
+    ndarray of float, shape (n,)
+        The dimensionless relative error. It is NaN where an input is NaN, and where |reference| is no more than a
+        hundredth of its 99th percentile.
+
+    Raises
+    ------
+    ValueError
+        If the series are not one-dimensional and equally long, or one has a datetime or timedelta type.
+    """
     reference, position = series_of(reference=reference, position=position)
     size = np.abs(reference)
     floor = 0.01 * np.quantile(size[np.isfinite(size)], 0.99) if np.isfinite(size).any() else 0.0
@@ -32,25 +62,51 @@ def relative_error(reference: ArrayLike, position: ArrayLike) -> Floats:
 
 
 def best_split(series: ArrayLike, by: Literal["mean", "spread"] = "mean", shortest: int = 2) -> Split:
-    """The minimum of eq. 15, which exists whether or not anything changed. NaN is left out.
+    """Find the best single change point of a series (Gibergans-Báguena et al. 2022, section 3.3, eq. 15).
 
+    This is the maximum-likelihood change point for independent Gaussian samples. It is not a significance test: a
+    split is returned whether or not anything changed.
+
+    Parameters
+    ----------
+    series : array_like, shape (n,)
+        The series, in any unit; typically from `relative_error`. Non-finite values are skipped.
+    by : {"mean", "spread"}, default "mean"
+        The statistic that changes. A part costs its sum of squared deviations for "mean", and its length times the
+        logarithm of its variance for "spread".
+    shortest : int, default 2
+        The minimum number of finite samples in each part.
+
+    Returns
+    -------
+    Split
+        The split with the lowest total cost.
+
+    Raises
+    ------
+    ValueError
+        If `by` is unknown, `series` is not a one-dimensional series of numbers, `shortest` is below 1, or there are
+        fewer than `2 * shortest` finite values.
+
+    Examples
+    --------
     >>> best_split(np.array([1.0, 1.1, np.nan, 0.9, 2.0, 2.1, 1.9])).index
     4
     """
     if by not in ("mean", "spread"):
         raise ValueError(f"by must be 'mean' or 'spread', not {by!r}")
     (series,) = series_of(series=series)
-    places = np.flatnonzero(np.isfinite(series))
-    values, count = series[places], len(places)
+    indices = np.flatnonzero(np.isfinite(series))
+    values, count = series[indices], len(indices)
     if count < 2 * shortest or shortest < 1:
         raise ValueError(f"a split needs two parts of {shortest} values or more, and there are {count}")
-    cut, *figures = _search(values, by == "spread", shortest)
-    return Split(int(places[cut]), *figures)
+    cut, *statistics = _search(values, by == "spread", shortest)
+    return Split(int(indices[cut]), *statistics)
 
 
 @compiled
 def _search(values: Floats, by_spread: bool, shortest: int) -> tuple[int, float, float, float]:
-    """The cut, its gain, and the measure of each part."""
+    """Return the best cut, its gain, and the mean or standard deviation of each part."""
     count, centred = len(values), values - values.mean()
     total, squares, floor = centred.sum(), (centred * centred).sum(), 1e-12 * centred.var() + 1e-300
     best, lowest, left, left_squares = shortest, np.inf, 0.0, 0.0

@@ -1,18 +1,23 @@
-"""From samples at any rate to ticks of 50 ms, each with its error and its movement."""
+"""Resample data at any rate to ticks: means over 50 ms, each with its tracking error and its movement."""
 
 import numpy as np
 
 from detectors.arrays import Floats, Ints, compiled
 
+# The length of a tick, in microseconds.
 TICK = 50_000
 TIME, REFERENCE, ERROR, SPEED, ACCELERATION, MOVED, UNREST = range(7)
-"""The columns of a table of ticks. `MOVED` is the position's change in a tick, and `UNREST` the error's."""
+"""The columns of a table of ticks. `TIME` is in seconds, `MOVED` is the change in position per tick, and `UNREST` is
+the largest change in the error: to either neighbouring tick, or half its range within the tick."""
 
 
 @compiled
 def means_of(times: Ints, samples: Floats) -> Floats:
-    """`samples` has the reference and the position. Gives a row for each 50 ms that has some: the mean time in
-    seconds, reference and position, and half the range of the error."""
+    """Average the samples over each 50 ms that has any.
+
+    `times` are in microseconds, and the columns of `samples` are the reference and the position. The result's columns
+    are the mean time in seconds, the mean reference, the mean position, and half the range of the error.
+    """
     means, found, row = np.empty((len(times), 4)), 0, 0
     while row < len(times):
         start, count, lowest, highest = times[row] // TICK * TICK, 0, np.inf, -np.inf
@@ -33,21 +38,26 @@ def means_of(times: Ints, samples: Floats) -> Floats:
 
 @compiled
 def ticks_of(means: Floats) -> Floats:
-    """The table of ticks, for all but the first and last of `means` and those beside a gap."""
+    """Build the table of ticks from the result of `means_of`, using central differences.
+
+    The first and last rows are dropped, as are the rows next to a gap.
+    """
     ticks, found = np.empty((len(means), 7)), 0
     for row in range(1, len(means) - 1):
         before, now, after, tick = means[row - 1], means[row], means[row + 1], ticks[found]
-        since, until, came, goes = (
+        step_before, step_after, moved_before, moved_after = (
             now[0] - before[0],
             after[0] - now[0],
             now[2] - before[2],
             after[2] - now[2],
         )
-        span = since + until
-        if abs(until - since) < 0.6 * span:
+        span = step_before + step_after
+        if abs(step_after - step_before) < 0.6 * span:
             tick[TIME], tick[REFERENCE], tick[ERROR] = now[0], now[1], now[1] - now[2]
-            tick[SPEED], tick[MOVED] = (came + goes) / span, (came + goes) / 2
-            tick[ACCELERATION] = 2 * (goes / until - came / since) / span
-            tick[UNREST] = max(abs(now[1] - before[1] - came), abs(after[1] - now[1] - goes), now[3])
+            tick[SPEED], tick[MOVED] = (moved_before + moved_after) / span, (moved_before + moved_after) / 2
+            tick[ACCELERATION] = 2 * (moved_after / step_after - moved_before / step_before) / span
+            tick[UNREST] = max(
+                abs(now[1] - before[1] - moved_before), abs(after[1] - now[1] - moved_after), now[3]
+            )
             found += 1
     return ticks[:found]

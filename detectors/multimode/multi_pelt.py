@@ -1,4 +1,4 @@
-"""Algorithm 3: the best subsegments when each may have a parameter of its own (model P0)."""
+"""Multi-PELT (Algorithm 3): the optimal subsegments when each may have its own parameter value (model P0)."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,14 +12,17 @@ _Piece = tuple[float, float, float, float, float]
 def multi_pelt(
     sums: Floats, ranges: Floats, transitions: Bools, after_gap: Bools, penalty: float
 ) -> tuple[Ints, Ints, float]:
-    """The subsegments' starts, their modes, and the objective, by the recursion of eq. 8.
+    """Return the subsegments' starts, their modes and the objective, by the recursion of eq. 8.
 
-    Eq. 11 drops a candidate start once it loses for its best θ. Here that test is made for every θ: each
-    candidate keeps only the piece of the range on which it still wins, and goes when none is left. That drops
-    all that eq. 11 does, and also keeps the time linear where a mode lasts long.
+    The arrays are the fields of `Costs`, and `penalty` is β.
+
+    Eq. 11 prunes a candidate start once it is dominated at its best θ. Here the test is made for every θ, which is
+    known as functional pruning: a candidate keeps only the interval of θ on which it is still optimal, and is dropped
+    when that is empty. This prunes everything that eq. 11 does, and keeps the time linear when a mode lasts long.
     """
     modes, _, length = sums.shape
-    # Two buffers of pieces in order of θ: each has its upper end, its cost's three terms, and its start.
+    # Each mode's cost is piecewise quadratic in θ, and is double-buffered. The pieces are ordered by θ, and each
+    # holds its upper bound, its three coefficients and its candidate start.
     pieces = np.zeros((2, modes, 64, 5))
     counts = np.zeros(modes, np.int64)
     best = np.zeros(modes)
@@ -42,14 +45,17 @@ def multi_pelt(
 
 @compiled
 def sources_of(transitions: Bools) -> Ints:
-    """`[after a gap, mode]` is a count, then the other modes that may come before, up to that count."""
+    """List the other modes that may precede each mode.
+
+    Row `[after_gap, mode]` holds an end index at position 0, and the preceding modes from position 1 up to that index.
+    """
     sources = np.ones((2, len(transitions), len(transitions)), np.int64)
-    for free in range(2):
+    for gap in range(2):
         for mode in range(len(transitions)):
             for other in range(len(transitions)):
-                if other != mode and (free or transitions[other, mode]):
-                    sources[free, mode, sources[free, mode, 0]] = other
-                    sources[free, mode, 0] += 1
+                if other != mode and (gap or transitions[other, mode]):
+                    sources[gap, mode, sources[gap, mode, 0]] = other
+                    sources[gap, mode, 0] += 1
     return sources
 
 
@@ -67,54 +73,63 @@ def _sweep(
     came_from: NDArray[np.int8],
     first: int,
 ) -> int:
-    """Run the recursion from sample `first` until the end, or until `pieces` may overflow. Returns how far."""
+    """Run the recursion from sample `first`, and return the index of the first sample not processed.
+
+    It stops early if `pieces` could overflow, so that the caller can enlarge it.
+    """
     modes, _, length = sums.shape
-    entry, most = np.zeros(modes), counts.max()
+    entry, max_pieces = np.zeros(modes), counts.max()
     for sample in range(first, length):
-        if 2 * most + 2 > pieces.shape[2]:
+        if 2 * max_pieces + 2 > pieces.shape[2]:
             return sample
-        free, most, old, new = int(after_gap[sample]), 0, sample & 1, 1 - (sample & 1)
+        gap, max_pieces, old, new = int(after_gap[sample]), 0, sample & 1, 1 - (sample & 1)
         for mode in range(modes):
             source = mode
-            for index in range(1, sources[free, mode, 0]):
-                if best[sources[free, mode, index]] < best[source]:
-                    source = sources[free, mode, index]
+            for index in range(1, sources[gap, mode, 0]):
+                if best[sources[gap, mode, index]] < best[source]:
+                    source = sources[gap, mode, index]
             entry[mode], came_from[sample, mode] = best[source] + (penalty if sample else 0.0), source
         for mode in range(modes):
             low, high, level = ranges[mode, 0], ranges[mode, 1], entry[mode]
             xx, xy, yy = sums[mode, 0, sample], sums[mode, 1, sample], sums[mode, 2, sample]
             kept, lower, covered, lowest, start = 0, low, low, np.inf, float(sample)
-            # A mode that is not running loses to a new start for every θ, and none of its pieces is looked at.
+            # If a new start beats the mode's best cost, it does so for every θ, and all the pieces are dropped.
             for piece in range(counts[mode] if best[mode] <= level else 0):
-                upper, a, b, c, begun = _get(pieces, old, mode, piece)
+                upper, a, b, c, piece_start = _get(pieces, old, mode, piece)
                 left, right = _where_under(a, b, c - level, lower, upper)
                 lower = upper
                 if left > right:
                     continue
                 if left > covered:
                     kept = _put(pieces, new, mode, kept, (left, xx, xy, yy + level, float(sample)))
-                kept = _put(pieces, new, mode, kept, (right, a + xx, b + xy, c + yy, begun))
-                covered, cost = right, _least(a + xx, b + xy, c + yy, left, right)
+                kept = _put(pieces, new, mode, kept, (right, a + xx, b + xy, c + yy, piece_start))
+                covered, cost = right, _quadratic_min(a + xx, b + xy, c + yy, left, right)
                 if cost < lowest:
-                    lowest, start = cost, begun
+                    lowest, start = cost, piece_start
             if covered < high or kept == 0:
                 kept = _put(pieces, new, mode, kept, (high, xx, xy, yy + level, float(sample)))
-            cost = _least(xx, xy, yy + level, low, high)
+            cost = _quadratic_min(xx, xy, yy + level, low, high)
             if cost < lowest:
                 lowest, start = cost, float(sample)
-            counts[mode], best[mode], start_of[sample, mode], most = kept, lowest, int(start), max(most, kept)
+            counts[mode], best[mode], start_of[sample, mode], max_pieces = (
+                kept,
+                lowest,
+                int(start),
+                max(max_pieces, kept),
+            )
     return int(length)
 
 
 @inlined
 def _get(pieces: Floats, side: int, mode: int, index: int) -> _Piece:
-    """Unsigned indices spare numba its check for negative ones."""
+    """Read one piece. Unsigned indices avoid numba's check for negative ones."""
     s, m, i = np.uint64(side), np.uint64(mode), np.uint64(index)
     return pieces[s, m, i, 0], pieces[s, m, i, 1], pieces[s, m, i, 2], pieces[s, m, i, 3], pieces[s, m, i, 4]
 
 
 @inlined
 def _put(pieces: Floats, side: int, mode: int, index: int, piece: _Piece) -> int:
+    """Write one piece, and return the next index."""
     s, m, i = np.uint64(side), np.uint64(mode), np.uint64(index)
     pieces[s, m, i, 0], pieces[s, m, i, 1], pieces[s, m, i, 2], pieces[s, m, i, 3], pieces[s, m, i, 4] = piece
     return index + 1
@@ -122,7 +137,7 @@ def _put(pieces: Floats, side: int, mode: int, index: int, piece: _Piece) -> int
 
 @inlined
 def _where_under(a: float, b: float, c: float, low: float, high: float) -> tuple[float, float]:
-    """The part of a range where a·θ² − 2b·θ + c is not above zero. If there is none, its ends are crossed."""
+    """Return the part of [low, high] where a·θ² − 2b·θ + c <= 0, or a reversed interval if there is none."""
     if (a * low - 2 * b) * low + c <= 0 and (a * high - 2 * b) * high + c <= 0:
         return low, high
     if b * b <= a * c or a <= 0:
@@ -132,6 +147,7 @@ def _where_under(a: float, b: float, c: float, low: float, high: float) -> tuple
 
 
 @inlined
-def _least(a: float, b: float, c: float, low: float, high: float) -> float:
+def _quadratic_min(a: float, b: float, c: float, low: float, high: float) -> float:
+    """Return the minimum of a·θ² − 2b·θ + c on [low, high]."""
     theta = min(max(b / (a + 1e-300), low), high)
     return (a * theta - 2 * b) * theta + c

@@ -1,4 +1,4 @@
-"""Algorithm 4 and eq. 14: each mode's parameters, given the subsegments (model P1)."""
+"""Estimate each mode's parameter values, given the subsegments (model P1; Algorithm 4 and eq. 14)."""
 
 from dataclasses import dataclass
 
@@ -11,8 +11,11 @@ from detectors.multimode.process import Costs
 
 @dataclass(frozen=True)
 class Parameters:
-    """Change c gives mode `changed[c]` a new value at sample `starts[c]`. `values[c]` holds before it, and
-    `values[c + 1]` after it, for all modes. `cost` leaves out the penalties."""
+    """The parameter values of all modes, and where they change.
+
+    Change c gives mode `changed[c]` a new value at sample `starts[c]`. The row `values[c]` holds all modes' values
+    before that change, and `values[c + 1]` those after it. `cost` excludes the penalties.
+    """
 
     starts: Ints
     changed: Ints
@@ -21,9 +24,10 @@ class Parameters:
 
 
 def parameter_pelt(sums: Floats, low: float, high: float, penalty: float) -> tuple[Ints, Floats, float]:
-    """Algorithm 4, which is Algorithm 3 with one mode, over a column of (xx, xy, yy) for each subsegment.
+    """Find the changes of one mode's parameter by Algorithm 4, which is Algorithm 3 with a single mode.
 
-    Returns where each value of the parameter starts, the values, and their cost without the penalty.
+    `sums` has a column (xx, xy, yy) for each subsegment. Returns the column at which each parameter value starts, the
+    values, and their cost without the penalty.
     """
     one_mode = np.ascontiguousarray(sums)[None], np.array([[low, high]]), np.ones((1, 1), bool)
     starts, _, _ = multi_pelt(*one_mode, np.zeros(sums.shape[1], bool), penalty)
@@ -32,14 +36,14 @@ def parameter_pelt(sums: Floats, low: float, high: float, penalty: float) -> tup
 
 
 def _fit(sums: Floats, low: float, high: float) -> tuple[Floats, Floats]:
-    """Eq. 1, and the cost there."""
+    """Return the bounded least-squares estimate of θ (eq. 1) and its cost, for each column."""
     xx, xy, yy = sums
     theta = np.clip(xy / np.maximum(xx, 1e-300), low, high)
     return theta, (xx * theta - 2 * xy) * theta + yy
 
 
 def best_window(sums: Floats, low: float, high: float, width: int) -> float:
-    """Eq. 14: the parameter of a mode that never appears, from the stretch of data that it fits best."""
+    """Estimate the parameter of a mode that never occurs, from the `width` samples that it fits best (eq. 14)."""
     width = min(width, sums.shape[1])
     totals = np.cumsum(np.pad(sums, ((0, 0), (1, 0))), axis=1)
     values, costs = _fit(totals[:, width:] - totals[:, :-width], low, high)
@@ -49,6 +53,7 @@ def best_window(sums: Floats, low: float, high: float, width: int) -> float:
 def update_parameters(
     costs: Costs, starts: Ints, modes: Ints, penalty: float, unseen: "UnseenModes"
 ) -> Parameters:
+    """Solve model P1 for each mode, given the subsegments' starts and modes. `penalty` is λ."""
     sums = _subsegment_sums(costs.sums, starts, modes)
     first, total = np.empty(len(costs.ranges)), 0.0
     changes: list[tuple[int, int, float]] = []
@@ -72,13 +77,14 @@ def update_parameters(
 
 
 class UnseenModes:
-    """Remembers eq. 14, which is the same in every iteration."""
+    """A cache of the estimates of eq. 14, which are the same in every iteration."""
 
     def __init__(self, costs: Costs, width: int) -> None:
         self._costs, self._width = costs, width
         self._values: dict[int, float] = {}
 
     def value(self, mode: int) -> float:
+        """Return the parameter value to assume for a mode that has no subsegment."""
         if mode not in self._values:
             low, high = self._costs.ranges[mode].tolist()
             self._values[mode] = (

@@ -1,4 +1,4 @@
-"""What is known of a process beforehand (section 2.1), and the costs that follow from it."""
+"""The prior knowledge of a process (section 2.1), and the cost of each sample in each mode."""
 
 from __future__ import annotations
 
@@ -11,16 +11,38 @@ from numpy.typing import ArrayLike
 from detectors.arrays import Bools, Floats, Ints
 
 Feature = Callable[[Floats], Floats | float]
-"""From rows of the data to a value for each, which depends on that row alone."""
+"""A function from rows of data to one value per row, or to a constant. Each value depends only on its own row."""
 
-_PIECE = 8192
+# The number of rows whose features are computed at a time.
+_CHUNK_ROWS = 8192
 
 
 @dataclass(frozen=True)
 class Mode:
-    """A sample costs (response − θ·regressor)² + overhang², with θ between `low` and `high`.
+    """One operating mode: a regression with a single bounded parameter θ (Xu et al. 2023, section 2.1).
 
-    `overhang` is not in the paper. It is how far a sample lies beyond the stretch where the mode can be.
+    A sample in this mode costs (response − θ·regressor)² + overhang². Each of the three functions takes an array of
+    shape (rows, variables) and returns one value per row, or a constant. It is called on chunks of the data, so each
+    value must depend only on its own row.
+
+    Attributes
+    ----------
+    name : str
+        The mode's name.
+    response : callable
+        The dependent variable.
+    regressor : callable
+        The variable that θ multiplies.
+    low, high : float
+        The bounds of θ, in the unit of the response per unit of the regressor. Equal bounds fix θ.
+    overhang : callable, optional
+        How far a sample lies outside the region in which the mode can occur, in the unit of the response. The
+        default is zero, as this term is not in the paper.
+
+    Raises
+    ------
+    ValueError
+        If a bound is not finite, or `low` exceeds `high`.
     """
 
     name: str
@@ -37,8 +59,23 @@ class Mode:
 
 @dataclass(frozen=True)
 class Process:
-    """`transitions[i][j]` says whether mode i can be followed by mode j. `check` raises ValueError for data
-    that the modes are not made for."""
+    """The modes of a process and the transitions allowed between them (Xu et al. 2023, section 2.1).
+
+    Attributes
+    ----------
+    modes : sequence of Mode
+        From 1 to 100 modes. Results refer to a mode by its index in this sequence.
+    transitions : sequence of sequence of int, shape (modes, modes)
+        `transitions[i][j]` is 1 if mode i can be followed by mode j, and 0 otherwise. The diagonal must be 1.
+    check : callable, optional
+        Called with the complete rows of the data, to raise ValueError if the modes do not apply to them. The default
+        accepts any data.
+
+    Raises
+    ------
+    ValueError
+        If the number of modes is out of range, or `transitions` has the wrong shape or a zero on its diagonal.
+    """
 
     modes: Sequence[Mode]
     transitions: Sequence[Sequence[int]]
@@ -54,9 +91,11 @@ class Process:
 
 @dataclass(frozen=True)
 class Costs:
-    """Sample t costs xx·θ² − 2·xy·θ + yy in mode j, where `sums[j, :, t]` is (xx, xy, yy).
+    """The cost of every complete sample in every mode, as a quadratic in θ.
 
-    `rows` are the samples' places in the data. Any mode may follow any other where `after_gap` is set.
+    Sample t costs xx·θ² − 2·xy·θ + yy in mode j, where `sums[j, :, t]` is (xx, xy, yy) and `ranges[j]` bounds θ.
+    Where `after_gap` is set, any mode may follow any other. `rows` holds the samples' indices in the original data,
+    which has `length` rows.
     """
 
     sums: Floats
@@ -68,7 +107,7 @@ class Costs:
 
 
 def costs_of(data: ArrayLike, process: Process, gaps: ArrayLike | None = None) -> Costs:
-    """Rows with a missing value are left out, and leave a gap."""
+    """Validate the data and compute its costs. A row with a missing value is dropped and counts as a gap."""
     table = np.asarray(data, dtype=np.float64)
     if table.ndim != 2:
         raise ValueError(
@@ -77,23 +116,23 @@ def costs_of(data: ArrayLike, process: Process, gaps: ArrayLike | None = None) -
     after_gap = np.zeros(len(table), bool) if gaps is None else np.asarray(gaps, bool)
     if after_gap.shape != (len(table),):
         raise ValueError("gaps must hold one flag for each sample")
-    whole = np.ones(len(table), bool)
+    complete = np.ones(len(table), bool)
     for column in table.T:
-        whole &= np.isfinite(column)
-    rows = np.flatnonzero(whole)
+        complete &= np.isfinite(column)
+    rows = np.flatnonzero(complete)
     if len(rows) < len(table):
         after_gap = after_gap[rows] | (np.diff(rows, prepend=-1) > 1)
     kept = np.asfortranarray(table[rows] if len(rows) < len(table) else table)
     process.check(kept)
     sums = np.empty((len(process.modes), 3, len(rows)))
-    # In pieces, so that the features' temporaries stay in the processor's cache.
-    for start in range(0, len(rows), _PIECE):
-        piece = kept[start : start + _PIECE]
-        for (xx, xy, yy), mode in zip(sums[:, :, start : start + _PIECE], process.modes, strict=True):
-            y, x = mode.response(piece), mode.regressor(piece)
+    # Work in chunks, so that the features' temporary arrays stay in the processor's cache.
+    for start in range(0, len(rows), _CHUNK_ROWS):
+        chunk = kept[start : start + _CHUNK_ROWS]
+        for (xx, xy, yy), mode in zip(sums[:, :, start : start + _CHUNK_ROWS], process.modes, strict=True):
+            y, x = mode.response(chunk), mode.regressor(chunk)
             np.multiply(x, x, out=xx)
             np.multiply(x, y, out=xy)
-            np.add(y * y, np.square(mode.overhang(piece)), out=yy)
+            np.add(y * y, np.square(mode.overhang(chunk)), out=yy)
             if not np.isfinite(xx.sum() + yy.sum()):
                 raise ValueError(f"mode {mode.name!r} has a cost that is not finite on this data")
     ranges = np.array([(mode.low, mode.high) for mode in process.modes], np.float64)

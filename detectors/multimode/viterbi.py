@@ -1,4 +1,4 @@
-"""The subsegments, given the parameters (model P2): a shortest path, in place of Algorithm 5."""
+"""Find the subsegments, given the parameters (model P2). A Viterbi search replaces the paper's Algorithm 5."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,10 +6,11 @@ from numpy.typing import NDArray
 from detectors.arrays import Bools, Floats, Ints, compiled
 from detectors.multimode.multi_pelt import sources_of
 
-# How far a parameter change may move in one pass: past so many others, and by so many samples. That keeps
-# the time linear, and the solution that the pass starts from is always within reach.
-_REACH = 2
-_REACH_SAMPLES = 1000
+# In one pass, a parameter change can move past at most this many other changes, and by at most this many samples.
+# The limits keep the time linear, and the solution that the pass starts from always satisfies them.
+_MAX_SHIFT_CHANGES = 2
+_MAX_SHIFT_SAMPLES = 1000
+# The number of segments in the ring buffer of back-pointers. It must cover all that are active at one sample.
 _SLOTS = 8
 
 
@@ -23,36 +24,44 @@ def update_modes(
     values: Floats,
     penalty: float,
 ) -> tuple[Ints, Ints]:
-    """The subsegments' starts and modes. The path runs over pairs of a segment and a mode, and enters each
-    segment in the mode whose parameter changes there."""
+    """Return the starts and modes of the optimal subsegments for fixed parameter values.
+
+    The states of the search are pairs of a segment and a mode. The path enters each segment in the mode whose
+    parameter changes there. `change_starts`, `changed` and `values` are the fields of `Parameters`.
+    """
     modes, _, length = sums.shape
     best = np.full((len(values), modes), np.inf)
     best[0] = 0.0
     step, sources = np.empty(modes), sources_of(transitions)
-    # The mode before; with `modes` added where the segment before was another.
+    # A back-pointer is the previous mode, plus `modes` if the previous sample was in the previous segment.
     came_from = np.empty((min(_SLOTS, len(values)), length, modes), np.uint8)
     first = middle = last = 0
     for sample in range(length):
         while middle < len(changed) and change_starts[middle] <= sample:
             middle += 1
-        while last < min(len(changed), middle + _REACH) and change_starts[last] <= sample + _REACH_SAMPLES:
+        while (
+            last < min(len(changed), middle + _MAX_SHIFT_CHANGES)
+            and change_starts[last] <= sample + _MAX_SHIFT_SAMPLES
+        ):
             last += 1
-        while first < middle and (first < middle - _REACH or change_starts[first] < sample - _REACH_SAMPLES):
+        while first < middle and (
+            first < middle - _MAX_SHIFT_CHANGES or change_starts[first] < sample - _MAX_SHIFT_SAMPLES
+        ):
             first += 1
-        # Unsigned indices spare numba its check for negative ones.
-        free, row, segment = np.uint64(after_gap[sample]), np.uint64(sample), last
+        # Unsigned indices avoid numba's check for negative ones.
+        gap, row, segment = np.uint64(after_gap[sample]), np.uint64(sample), last
         while segment >= first:
             entered_by = changed[segment - 1] if segment and sample else -1
             own, slot = np.uint64(segment), np.uint64(segment % _SLOTS)
             for mode in range(np.uint64(modes)):
                 lowest, source = best[own, mode] - penalty, np.int64(mode)
-                for index in range(np.uint64(1), np.uint64(sources[free, mode, 0])):
-                    other = sources[free, mode, index]
+                for index in range(np.uint64(1), np.uint64(sources[gap, mode, 0])):
+                    other = sources[gap, mode, index]
                     if best[own, np.uint64(other)] < lowest:
                         lowest, source = best[own, np.uint64(other)], other
                 if np.int64(mode) == entered_by:
                     for other in range(modes):
-                        if best[segment - 1, other] < lowest and (free or transitions[other, mode]):
+                        if best[segment - 1, other] < lowest and (gap or transitions[other, mode]):
                             lowest, source = best[segment - 1, other], modes + other
                 theta = values[own, mode]
                 cost = (sums[mode, 0, row] * theta - 2 * sums[mode, 1, row]) * theta + sums[mode, 2, row]
@@ -68,6 +77,7 @@ def update_modes(
 
 @compiled
 def _path_back(came_from: NDArray[np.uint8], segment: int, mode: int) -> tuple[Ints, Ints]:
+    """Follow the back-pointers from the last sample, and return the subsegments' starts and modes."""
     (_, length, modes), found = came_from.shape, 0
     starts, chosen = np.empty(length, np.int64), np.empty(length, np.int64)
     for sample in range(length - 1, -1, -1):

@@ -1,4 +1,4 @@
-"""Slips that a caller of the public functions makes are named, and never give an answer."""
+"""The public functions reject common mistakes in their arguments with a message that explains them."""
 
 import numpy as np
 import polars as pl
@@ -31,12 +31,12 @@ def solve(data):
         (lambda: hmm.viterbi(hmm.Fit(MODEL, ()), hmm.Observations(X[:, None])), "Model, not Fit"),
     ],
 )
-def test_a_slip_is_named(call, words):
+def test_a_wrong_argument_raises_an_error_that_explains_it(call, words):
     with pytest.raises((ValueError, TypeError), match=words):
         call()
 
 
-def test_lists_series_and_plain_tuples_serve():
+def test_lists_polars_series_and_plain_tuples_are_accepted():
     assert load.best_split(pl.Series(X)).index == load.best_split(X.tolist()).index == 20
     assert load.relative_error([1, 2], [1, 3]).tolist() == [0, 0.5]
     assert len(solve(np.c_[X, X**2 / 2].tolist()).modes) == 40

@@ -1,3 +1,5 @@
+"""NIPALS, Wold's cross-validation, Learn++.NC and the observers, against reference results and simulated faults."""
+
 import numpy as np
 import pytest
 
@@ -14,6 +16,7 @@ def low_rank(rank, noise=0.01, rows=300, columns=10, seed=0):
 
 
 def algorithm_2(table, components):
+    """Return the loadings by a direct transcription of the paper's Algorithm 2."""
     known = np.isfinite(table)
     rest, loadings = np.nan_to_num((table - np.nanmean(table, axis=0)) / np.nanstd(table, axis=0)), []
     for _ in range(components):
@@ -27,7 +30,7 @@ def algorithm_2(table, components):
     return np.array(loadings)
 
 
-def test_nipals_on_a_whole_table_gives_the_singular_vectors():
+def test_nipals_on_a_complete_table_gives_the_singular_vectors():
     table = low_rank(4)
     left, values, right = np.linalg.svd((table - table.mean(axis=0)) / table.std(axis=0), full_matrices=False)
     pca = nipals(table, 4, tolerance=1e-14)
@@ -45,8 +48,8 @@ def test_nipals_with_missing_values_is_the_papers_algorithm():
 
 def test_a_row_of_nan_has_nan_scores_and_changes_nothing():
     table = low_rank(2)
-    holed = np.insert(table, 7, np.nan, axis=0)
-    scores = project(nipals(holed, 2), holed)
+    with_empty_row = np.insert(table, 7, np.nan, axis=0)
+    scores = project(nipals(with_empty_row, 2), with_empty_row)
     assert np.isnan(scores[7]).all()
     assert np.delete(scores, 7, axis=0) == pytest.approx(project(nipals(table, 2), table))
 
@@ -63,13 +66,13 @@ def test_wold_finds_the_rank_and_predicts_less_than_it_fits(rank):
     assert (np.diff(found.r2) > 0).all() and (found.q2 < found.r2).all() and found.r2[-1] < 0.99
 
 
-def test_the_gradient_is_the_slope_of_the_loss():
+def test_the_gradient_matches_finite_differences():
     rng = np.random.default_rng(0)
     loss = Loss(rng.normal(size=(20, 3)), rng.integers(0, 4, 20), 5, 4)
-    weights, gradient, spare = rng.normal(size=loss.size), np.zeros(loss.size), np.zeros(loss.size)
+    weights, gradient, scratch = rng.normal(size=loss.size), np.zeros(loss.size), np.zeros(loss.size)
     loss(weights, gradient)
     slopes = [
-        (loss(weights + step, spare) - loss(weights - step, spare)) / 2e-6
+        (loss(weights + step, scratch) - loss(weights - step, scratch)) / 2e-6
         for step in 1e-6 * np.eye(loss.size)
     ]
     assert gradient == pytest.approx(slopes, abs=1e-7)
@@ -83,12 +86,15 @@ def test_training_stops_at_its_goal():
     assert np.mean(weak.predict(inputs) == labels) < 0.95 < np.mean(strong.predict(inputs) == labels)
 
 
-def test_the_vote_on_a_worked_example():
-    """Three networks know classes 0 and 1, and two know 2 as well. On the first row, networks with 3 of the 4
-    weight that knows class 2 choose it, so the first three keep a quarter of theirs."""
-    taught, weights = np.array([[1, 1, 0]] * 3 + [[1, 1, 1]] * 2, bool), np.array([2.0, 2, 2, 3, 1])
+def test_consult_and_vote_matches_a_worked_example():
+    """Three networks were trained on classes 0 and 1, and two others on class 2 as well.
+
+    On the first row, class 2 gets 3 of those two networks' total weight of 4, so the first three networks keep a
+    quarter of their weight.
+    """
+    trained_on, weights = np.array([[1, 1, 0]] * 3 + [[1, 1, 1]] * 2, bool), np.array([2.0, 2, 2, 3, 1])
     votes = np.array([[0, 1], [0, 1], [1, 1], [2, 1], [0, 0]])
-    assert consult_and_vote(votes, weights, taught) == pytest.approx(np.array([[2, 0.5, 3], [1, 9, 0]]))
+    assert consult_and_vote(votes, weights, trained_on) == pytest.approx(np.array([[2, 0.5, 3], [1, 9, 0]]))
 
 
 @pytest.mark.parametrize("projected", [True, False])
@@ -113,9 +119,9 @@ def test_a_fault_moves_four_residuals_and_a_lost_reading_blanks_the_same_four(se
     fault = SensorFault(SENSORS[sensor], 2, 3, 0.2, missing_s=2.5)
     block = simulate_generator(sensor, 2.7, [fault], wind_ms=wind_ms)[0].only((*SENSORS, "rotor_angle_rad"))
     residuals = Observers().take(block.times, block.values).residuals
-    four = [column for column in range(18) if column // 6 == sensor // 3 and column // 2 != sensor]
+    affected = [column for column in range(18) if column // 6 == sensor // 3 and column // 2 != sensor]
     before, after = np.abs(residuals[800:990].mean(axis=0)), np.abs(residuals[1050:1240].mean(axis=0))
-    # A rotor observer's answer in its sound phase passes through zero at some slips.
-    assert (after[four] > 2 * before[four]).sum() >= (4 if sensor < 6 or wind_ms == 9.17 else 3)
-    assert np.delete(after, four).max() < 0.25 * after[four].max()
-    assert np.flatnonzero(np.isnan(residuals[-1])).tolist() == four
+    # At some slips, a rotor observer's residual in its healthy phase passes through zero.
+    assert (after[affected] > 2 * before[affected]).sum() >= (4 if sensor < 6 or wind_ms == 9.17 else 3)
+    assert np.delete(after, affected).max() < 0.25 * after[affected].max()
+    assert np.flatnonzero(np.isnan(residuals[-1])).tolist() == affected

@@ -1,3 +1,5 @@
+"""Hidden Markov models, against exhaustive enumeration, hmmlearn, and simulated and measured data."""
+
 import itertools
 
 import numpy as np
@@ -36,7 +38,7 @@ def some_model(rng, states, components, size, symbols=0):
     )
 
 
-def untidy_data(rng, length, size):
+def data_with_gaps(rng, length, size):
     values = np.where(rng.random((length, size)) < 0.25, np.nan, rng.normal(0, 2, (length, size)))
     return Observations(values, symbols=rng.integers(-1, 3, (length, 1)), starts=rng.random(length) < 0.2)
 
@@ -56,15 +58,17 @@ def density(model, data, time, state):
 @given(seeds, st.integers(1, 3))
 def test_likelihood_posteriors_and_best_path_equal_enumeration(seed, states):
     rng = np.random.default_rng(seed)
-    model, data = some_model(rng, states, 2, 2, symbols=1), untidy_data(rng, 5, 2)
+    model, data = some_model(rng, states, 2, 2, symbols=1), data_with_gaps(rng, 5, 2)
     emitted = np.array([[density(model, data, time, state) for state in range(states)] for time in range(5)])
     paths = np.array(list(itertools.product(range(states), repeat=5)))
     moves = np.where(data.starts, model.initial[paths], model.transitions[np.roll(paths, 1, axis=1), paths])
-    chances = (moves * emitted[range(5), paths]).prod(axis=1)
-    assert log_likelihood(model, data) == pytest.approx(np.log(chances.sum()))
-    assert viterbi(model, data).tolist() == paths[chances.argmax()].tolist()
-    expected = [[chances[paths[:, time] == state].sum() for state in range(states)] for time in range(5)]
-    assert posteriors(model, data) == pytest.approx(np.array(expected) / chances.sum())
+    probabilities = (moves * emitted[range(5), paths]).prod(axis=1)
+    assert log_likelihood(model, data) == pytest.approx(np.log(probabilities.sum()))
+    assert viterbi(model, data).tolist() == paths[probabilities.argmax()].tolist()
+    expected = [
+        [probabilities[paths[:, time] == state].sum() for state in range(states)] for time in range(5)
+    ]
+    assert posteriors(model, data) == pytest.approx(np.array(expected) / probabilities.sum())
 
 
 def test_inference_and_an_iteration_equal_those_of_hmmlearn():
@@ -98,7 +102,7 @@ def test_the_nugget_is_added_to_the_diagonal():
 @settings(max_examples=40)
 @given(seeds, st.sampled_from([1e-3, 0.1, 2.0]))
 def test_the_objective_never_falls_whatever_is_missing(seed, nugget):
-    data = untidy_data(np.random.default_rng(seed), 40, 3)
+    data = data_with_gaps(np.random.default_rng(seed), 40, 3)
     objectives = baum_welch(
         random_model(data, 2, 2, seed=seed), data, nugget=nugget, iterations=12, tolerance=-np.inf
     ).objectives
@@ -124,13 +128,13 @@ def test_data_with_a_singular_covariance_is_fitted(values, changes):
     assert (np.flatnonzero(np.diff(viterbi(fit.model, data))) + 1).tolist() == changes
 
 
-def test_a_discrete_channel_alone_can_tell_the_states():
+def test_a_discrete_channel_alone_identifies_the_states():
     rng, states = np.random.default_rng(0), np.tile(np.repeat([0, 1], 40), 5)
     data = Observations(rng.normal(size=(400, 1)), symbols=(states ^ (rng.random(400) < 0.1))[:, None])
     assert abs((viterbi(fit_by_folds(data, 2).model, data) == states).mean() - 0.5) > 0.45
 
 
-def test_known_states_guide_training_and_rings_are_told_apart():
+def test_known_states_let_training_separate_concentric_rings():
     rng, states = np.random.default_rng(0), np.tile(np.repeat([0, 1], 50), 8)
     ring = (1 + 2 * states + rng.normal(0, 0.2, 800)) * np.exp(2j * np.pi * rng.random(800))
     values = np.c_[ring.real, ring.imag]
@@ -147,7 +151,7 @@ def test_the_number_of_components_comes_from_the_data(count):
     assert choose_components(Observations(values)) == count
 
 
-def test_a_wrong_argument_is_named():
+def test_a_wrong_argument_raises_an_error_that_explains_it():
     data = Observations(np.ones((5, 2)))
     with pytest.raises(ValueError, match="nugget above zero"):
         baum_welch(random_model(data, 1), data, nugget=0)
@@ -158,7 +162,7 @@ def test_a_wrong_argument_is_named():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_regimes_of_measured_loads_are_told(seed):
+def test_wind_regimes_are_classified_from_measured_loads(seed):
     scores = mhkit(shared_data("mhkit-loads"), seed)
     assert scores["with wind"] >= 0.95
     assert scores["without"] >= 0.9

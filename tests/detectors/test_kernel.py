@@ -1,3 +1,5 @@
+"""Kernel change-point detection, against the Gram matrix, unpruned searches and ruptures."""
+
 import itertools
 import subprocess
 import sys
@@ -21,7 +23,7 @@ series = st.lists(st.integers(-4, 4).map(float) | st.floats(-9, 9), min_size=2, 
 
 
 def gram_cost(x, kernel):
-    """Eq. 4 for one segment, straight from the Gram matrix."""
+    """Return the cost of one segment (eq. 4), computed directly from the Gram matrix."""
     distance = np.abs(x[:, None] - x)
     gram = {"linear": np.outer(x, x), "laplace": np.exp(-distance), "gaussian": np.exp(-(distance**2))}[
         kernel
@@ -105,7 +107,7 @@ def test_the_sd_rules_follow_equation_9():
 @pytest.mark.parametrize("penalty", ["cost", "slope"])
 @pytest.mark.parametrize("bandwidth", ["median", "sd", "batch-sd"])
 @pytest.mark.parametrize("kernel", KERNELS)
-def test_every_configuration_tells_a_step_from_noise(kernel, bandwidth, penalty):
+def test_every_configuration_distinguishes_a_step_from_noise(kernel, bandwidth, penalty):
     noise = np.random.default_rng(2).normal(size=730)
     settings = {"kernel": kernel, "bandwidth": bandwidth, "penalty": penalty}
     assert find_changes(noise, **settings).changes == ()
@@ -135,7 +137,7 @@ def test_every_configuration_tells_a_step_from_noise(kernel, bandwidth, penalty)
         pytest.param(STEP, {"penalty": "slope"}, (50,), id="no noise for the slope"),
     ],
 )
-def test_awkward_signals_give_the_right_changes(signal, settings, changes):
+def test_edge_cases_give_the_expected_changes(signal, settings, changes):
     assert find_changes(signal, **settings).changes == changes
 
 
@@ -172,7 +174,7 @@ def test_five_thousand_points_need_no_gram_matrix():
         {"shortest": 0},
     ],
 )
-def test_a_wrong_setting_is_named(settings):
+def test_the_error_for_a_wrong_setting_names_it(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
         find_changes(STEP, **settings)
 

@@ -1,3 +1,5 @@
+"""Load change detection, against exhaustive search, an analytic step response and the simulated rig."""
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from detectors.load import best_split, load_change, relative_error, settling_obs
 
 @pytest.mark.parametrize("by", ["mean", "spread"])
 @pytest.mark.parametrize("seed", range(5))
-def test_the_best_split_is_that_of_trying_them_all(by, seed):
+def test_the_best_split_equals_exhaustive_search(by, seed):
     series = 1e6 + np.random.default_rng(seed).normal(size=60) * np.repeat([1, 2], 30)
     cost = {
         "mean": lambda part: len(part) * part.var(),
@@ -30,18 +32,18 @@ def test_the_observer_finds_the_rate_of_a_first_order_response(rate):
     assert rates.max() == pytest.approx(rate, rel=0.1)
 
 
-def test_added_load_is_found_and_dated_and_none_is_not():
-    right = 0
+def test_added_load_is_located_and_constant_load_gives_no_change():
+    correct = 0
     for seed in range(100):
         block = simulate_rig(seed, np.repeat([0, 0.5 * (seed % 2)], 1000))
         change = load_change(block.times, block.values[:, 0], block.values[:, 1])
-        right += (
+        correct += (
             bool(change and change.size > 0 and abs(change.index - 1000) < 400) if seed % 2 else not change
         )
-    assert right >= 93
+    assert correct >= 93
 
 
-def test_series_that_do_not_fit_are_refused():
+def test_unequal_or_too_short_series_are_rejected():
     with pytest.raises(ValueError, match="equally long"):
         load_change(np.arange(3), np.zeros(3), np.zeros(4))
     with pytest.raises(ValueError, match="there are 1"):

@@ -1,3 +1,5 @@
+"""The multimode solver, against unpruned recursions, exhaustive enumeration and simulated torque control."""
+
 import itertools
 
 import numpy as np
@@ -41,7 +43,7 @@ def random_problem(seed, length, count=3):
     return costs_of(data, Process(modes, transitions), gaps=rng.random(length) < 0.1), rng
 
 
-def least_cost(sums, low, high):
+def min_cost(sums, low, high):
     xx, xy, yy = sums.sum(axis=1)
     theta = np.clip(xy / xx, low, high) if xx else low
     return xx * theta**2 - 2 * xy * theta + yy
@@ -57,7 +59,7 @@ def test_multi_pelt_equals_equation_8_without_pruning(seed, length, penalty):
     best = np.full((length + 1, 3), -penalty)
     for end, mode in itertools.product(range(1, length + 1), range(3)):
         best[end, mode] = min(
-            best[start, before] + least_cost(costs.sums[mode, :, start:end], *costs.ranges[mode]) + penalty
+            best[start, before] + min_cost(costs.sums[mode, :, start:end], *costs.ranges[mode]) + penalty
             for start, before in itertools.product(range(end), range(3))
             if may_follow(costs, before, mode, start)
         )
@@ -66,7 +68,7 @@ def test_multi_pelt_equals_equation_8_without_pruning(seed, length, penalty):
     )
     pieces = zip(modes, starts, [*starts[1:], length], strict=True)
     achieved = (
-        sum(least_cost(costs.sums[m, :, a:b], *costs.ranges[m]) + penalty for m, a, b in pieces) - penalty
+        sum(min_cost(costs.sums[m, :, a:b], *costs.ranges[m]) + penalty for m, a, b in pieces) - penalty
     )
     assert [objective, achieved] == pytest.approx([best[-1].min()] * 2, abs=1e-7)
     assert all(may_follow(costs, *step) for step in zip(modes, modes[1:], starts[1:], strict=False))
@@ -77,7 +79,7 @@ def test_algorithm_4_equals_enumeration(seed, penalty):
     costs, _ = random_problem(seed, 8)
     sums, (low, high) = costs.sums[1], costs.ranges[1]
     best = min(
-        sum(least_cost(part, low, high) for part in np.split(sums, cuts, axis=1)) + penalty * len(cuts)
+        sum(min_cost(part, low, high) for part in np.split(sums, cuts, axis=1)) + penalty * len(cuts)
         for count in range(8)
         for cuts in map(list, itertools.combinations(range(1, 8), count))
     )
@@ -154,7 +156,7 @@ def test_missing_rows_have_no_mode_and_modes_may_be_skipped_across_them():
     assert solve(data * np.nan, torque_control(), Penalties(1e-4, 0.1)).modes.tolist() == [-1] * 41
 
 
-def test_a_wrong_argument_is_named():
+def test_a_wrong_argument_raises_an_error_that_explains_it():
     with pytest.raises(ValueError, match="penalties"):
         solve(np.ones((5, 2)), torque_control(), Penalties(0, 1))
     with pytest.raises(ValueError, match="a column for each variable"):

@@ -1,3 +1,5 @@
+"""Matching detections to labels, and the scores that follow."""
+
 import math
 
 import pytest
@@ -14,11 +16,11 @@ def test_a_label_is_matched_once_and_by_the_nearest_detection():
     assert score_changes([60, 101], [100], known_at=[70, 109]) == Score(1, 1, 0, 0, (9,))
 
 
-def test_the_nearest_pair_gives_way_where_that_matches_more():
+def test_matching_prefers_more_pairs_to_the_nearest_pair():
     assert score_changes([50, 110], [0, 55]).true_positives == 2
 
 
-def test_a_quiet_signal_without_labels_is_a_true_negative():
+def test_a_signal_without_detections_or_labels_is_a_true_negative():
     score = score_changes([], [])
     assert score == Score(true_negatives=1)
     assert math.isnan(score.precision)
