@@ -1,5 +1,6 @@
-# GRAFANA_PASSWORD=... docker compose --file deploy/compose.yaml up --build
-# One host and one Kafka node, with every port on loopback.
+# Runs Gustline, one Kafka node, Prometheus, Alertmanager and Grafana on one host.
+# Every port is published on 127.0.0.1 only. Start it with:
+#   GRAFANA_PASSWORD=... docker compose --file deploy/compose.yaml up --build
 
 x-gustline: &gustline
   build:

@@ -1,4 +1,5 @@
-# Passwords go in a Secret named gustline, under the names of their environment variables.
+# The broker's address and the farm file, shared by the workers and the live page.
+# Put passwords in a Secret named gustline, with the names of their environment variables as keys.
 apiVersion: v1
 kind: ConfigMap
 metadata:

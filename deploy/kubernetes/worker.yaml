@@ -4,7 +4,7 @@ metadata:
   name: gustline-worker
 spec:
   replicas: 2
-  # All workers must run one release and one farm file, so the old ones stop before the new ones start.
+  # All workers must use the same release and farm file, so the old ones stop before the new ones start.
   strategy: {type: Recreate}
   selector:
     matchLabels: {app: gustline-worker}
@@ -17,7 +17,7 @@ spec:
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}
-      # numba reads its cache only from a folder that it can write, so the image's compiled kernels are copied to one.
+      # numba only uses a cache folder that is writable, so copy the image's compiled kernels to a writable volume.
       initContainers:
         - name: kernels
           image: gustline:0.1.0

@@ -5,7 +5,7 @@ route:
 
 receivers:
   - name: operators
-    # Nothing is sent until this receiver has an address:
+    # No notification is sent until you give this receiver an address, for example:
     # webhook_configs:
     #   - url: http://HOST:PORT/alerts
 

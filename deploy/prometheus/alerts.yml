@@ -1,8 +1,8 @@
 groups:
   - name: gustline-farm
     rules:
-      # The second half keeps the alert while no worker reports the turbine: a bearing that is still hot
-      # must not read as resolved because of a restart.
+      # The `or` clause keeps the alert firing while no worker reports the turbine. Otherwise a worker's restart
+      # would resolve the alert for a bearing that is still hot.
       - alert: GustlineFinding
         expr: |
           max by (turbine, monitor, severity) (gustline_open_findings{severity!="info"})
@@ -12,7 +12,7 @@ groups:
           )
         annotations:
           summary: "{{ $labels.turbine }} has an open {{ $labels.monitor }} finding."
-          description: The live page has its picture, and `gustline status` its sentence.
+          description: See the live page for the finding's charts, or run `gustline status` for its summary.
 
       - alert: GustlineTurbineSilent
         expr: max by (turbine, topic) (gustline_turbine_silent)
@@ -49,15 +49,15 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "The workers are over two minutes behind on {{ $labels.topic }}."
+          summary: "The workers are more than two minutes behind on {{ $labels.topic }}."
 
       - alert: GustlineDeadLetters
         expr: sum by (reason) (increase(gustline_dead_letters_total[15m])) > 0
         labels: {severity: warning}
         annotations:
-          summary: "Messages are refused ({{ $labels.reason }}). `gustline status` gives the newest cause."
+          summary: "Input messages are being refused ({{ $labels.reason }}). `gustline status` shows the latest cause."
 
-      # Not an increase: a worker that returns from a long outage has its count before the first scrape.
+      # increase() would miss this: after a long outage, a worker counts the expired messages before its first scrape.
       - alert: GustlineMessagesLost
         expr: |
           sum by (topic) (
@@ -65,11 +65,11 @@ groups:
           )
         labels: {severity: critical}
         annotations:
-          summary: "Messages on {{ $labels.topic }} expired unread. Raise the topic's retention."
+          summary: "Messages on {{ $labels.topic }} expired before a worker read them. Raise the topic's retention."
 
       - alert: GustlineBridgeCutOff
         expr: min by (instance) ({__name__=~"up|gustline_bridge_(source|kafka)_up", job="gustline-bridge"}) == 0
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "The bridge at {{ $labels.instance }} is down, or has lost its source or Kafka."
+          summary: "The bridge at {{ $labels.instance }} is down, or cannot reach its data source or Kafka."

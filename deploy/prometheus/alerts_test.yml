@@ -1,8 +1,8 @@
-# promtool test rules alerts_test.yml
+# Unit tests for alerts.yml. Run them with: promtool test rules alerts_test.yml
 rule_files: [alerts.yml]
 
 tests:
-  - name: A finding outlasts its worker's absence, and ends when it is closed
+  - name: A finding's alert keeps firing while its worker is away, and resolves when the finding is closed
     interval: 1m
     input_series:
       - series: gustline_open_findings{turbine="T1", monitor="condition", severity="warning"}

@@ -17,4 +17,4 @@ scrape_configs:
       - targets: ["worker:9464"]
   - job_name: gustline-bridge
     static_configs:
-      - targets: []  # Each bridge's --metrics-port, which is "127.0.0.1:9465" for the systemd unit.
+      - targets: []  # List each bridge's metrics address. The systemd unit uses "127.0.0.1:9465".

@@ -1,4 +1,10 @@
-"""The `gustline` command. Each command imports what it needs when it runs, so that --help is quick."""
+"""The `gustline` command line, built with Typer.
+
+Each command has a module of its own, and the docstring of its function is its `--help` text. Keep the first line
+within 66 characters, or `gustline --help` cuts it. Commands import their heavy dependencies when they run, so that
+`--help` is quick. Results go to standard output and everything else to standard error. A `UserError` is printed as
+one line and gives exit status 2.
+"""
 
 import atexit
 import errno
@@ -31,10 +37,12 @@ from streams.cli import (
 )
 from streams.cli.terminal import note, say
 
-_CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+_WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 app = typer.Typer(
-    help="A streaming condition monitor for wind farms.",
+    help="A streaming condition monitor for wind farms.\n\n"
+    "Gustline runs monitors on each turbine's data, from Kafka or from files. A change that a monitor detects is "
+    "called a finding. Start with `gustline demo`, or run `gustline COMMAND --help` to read about a command.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -62,8 +70,8 @@ app.add_typer(bridge.bridge, name="bridge")
 app.add_typer(train.train, name="train")
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
+def _print_version(requested: bool) -> None:
+    if requested:
         from importlib.metadata import version
 
         say(f"gustline {version('gustline')}")
@@ -73,14 +81,17 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit."),
     ] = False,
 ) -> None:
     pass
 
 
 def main() -> None:
-    # Imports make objects that last and rows come and go in their thousands, so walking them is wasted time.
+    """Run the command line, and turn user errors and failed writes into a one-line message and exit status 2."""
+    # Collect garbage rarely. Imports create long-lived objects and rows are short-lived and numerous, so
+    # scanning either wastes time.
     gc.set_threshold(100_000, 20, 20)
     atexit.register(gc.freeze)
     try:
@@ -94,7 +105,7 @@ def main() -> None:
     except BrokenPipeError:
         os._exit(0)
     except OSError as error:
-        if error.errno not in _CANNOT_WRITE:
+        if error.errno not in _WRITE_ERRORS:
             raise
         note(f"Cannot write {error.filename or 'the output'}: {error.strerror}.")
-        os._exit(2)  # An ordinary exit would try to write the rest again.
+        os._exit(2)  # A normal exit would try to flush the unwritten output again.

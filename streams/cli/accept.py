@@ -1,3 +1,5 @@
+"""`gustline accept`: accept a finding as the new normal behaviour."""
+
 import asyncio
 from typing import Annotated
 
@@ -8,13 +10,16 @@ from streams.cli.options import DEFAULT_BROKER, Broker, Config
 
 
 def accept(
-    finding: Annotated[str, typer.Argument(metavar="FINDING", help="As `gustline status` lists it.")],
+    finding: Annotated[
+        str, typer.Argument(metavar="FINDING", help="The finding's ID, as listed by `gustline status`.")
+    ],
     config: Config = None,
     broker: Broker = DEFAULT_BROKER,
 ) -> None:
-    """Take a change as the new normal.
+    """Accept a finding as the new normal behaviour.
 
-    Its finding is settled, and its monitor learns from here on.
+    The finding is closed with the status `settled`, and its monitor treats the changed behaviour as normal from
+    then on. A channel with a data quality finding stays unused until its data is valid again.
     """
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster

@@ -1,3 +1,5 @@
+"""`gustline analyze`: replay files through the live monitors."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -15,11 +17,20 @@ def analyze(
     config: Config = None,
     as_json: Json = False,
     states: Annotated[
-        Path | None, typer.Option(metavar="OUT", help="Write states here, as JSON lines.")
+        Path | None,
+        typer.Option(
+            metavar="OUT",
+            help="Write the turbines' operating states (control mode, wind regime) to this file, as JSON lines.",
+        ),
     ] = None,
     report: Report = None,
 ) -> None:
-    """Run the live monitors over files, with no broker."""
+    """Run the live monitors on data files, without Kafka.
+
+    Replays the rows in time order, and prints the events that a worker would have published. An event says that a
+    finding (a detected change) was raised, revised or closed. To search each file as a whole, use `gustline
+    history`.
+    """
     from connectors.contract.even_blocks import count_rows
     from connectors.farm_file.farm import load_farm
     from streams.cli.input_files import open_files

@@ -1,3 +1,5 @@
+"""`gustline bridge`: forward live data from a serial port, an OPC UA server or an MQTT broker to Kafka."""
+
 import asyncio
 import contextlib
 import functools
@@ -20,24 +22,40 @@ if TYPE_CHECKING:
     from connectors.bridges.sender import Sender
     from connectors.kafka.cluster import Cluster
 
-bridge = typer.Typer(help="Carry a live source to Kafka.", no_args_is_help=True, rich_markup_mode=None)
+bridge = typer.Typer(
+    help="Forward live data from OPC UA, MQTT or a serial port to Kafka.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
 
 _MetricsPort = Annotated[
-    int | None, typer.Option(min=0, max=65535, metavar="N", help="Serve /metrics here; 0 takes a free one.")
+    int | None,
+    typer.Option(
+        min=0,
+        max=65535,
+        metavar="N",
+        help="Serve Prometheus metrics at /metrics on this port. Give 0 to pick a free port.",
+    ),
 ]
 
 
 @bridge.command()
 def serial(
-    device: Annotated[str, typer.Argument(metavar="PORT", help="Such as /dev/ttyUSB0.")],
-    turbine: Annotated[str, typer.Option(metavar="NAME", help="Whose samples these are.")] = "rig",
-    baud: Annotated[int, typer.Option(min=1, metavar="N", help="The line's speed.")] = BAUD,
+    device: Annotated[str, typer.Argument(metavar="PORT", help="The serial port, such as /dev/ttyUSB0.")],
+    turbine: Annotated[
+        str, typer.Option(metavar="NAME", help="The turbine name to send the samples under.")
+    ] = "rig",
+    baud: Annotated[int, typer.Option(min=1, metavar="N", help="The serial port's speed, in baud.")] = BAUD,
     config: Config = None,
     broker: Broker = DEFAULT_BROKER,
     metrics_port: _MetricsPort = None,
     host: Host = "127.0.0.1",
 ) -> None:
-    """Read an actuator rig that runs Gustline's firmware."""
+    """Forward an actuator rig's samples from a serial port.
+
+    The rig is a bench model of a pitch drive, and must run Gustline's firmware. The bridge sends its samples to
+    Kafka until you press Ctrl-C.
+    """
     from connectors.bridges.serial_port import read_serial
     from connectors.contract.messages import Refused, check_turbine_name
     from connectors.farm_file.farm import load_farm
@@ -54,16 +72,24 @@ def serial(
 @bridge.command()
 def opcua(
     url: Annotated[
-        str | None, typer.Argument(metavar="[URL]", help="opc.tcp://HOST:PORT. Default: opcua.url.")
+        str | None,
+        typer.Argument(
+            metavar="[URL]", help="The server, as opc.tcp://HOST:PORT. Default: opcua.url in the farm file."
+        ),
     ] = None,
-    browse: Annotated[bool, typer.Option("--browse", help="List the server's nodes, and exit.")] = False,
+    browse: Annotated[
+        bool, typer.Option("--browse", help="List the server's nodes and exit, without sending anything.")
+    ] = False,
     config: Config = None,
     broker: Broker = DEFAULT_BROKER,
     metrics_port: _MetricsPort = None,
     host: Host = "127.0.0.1",
 ) -> None:
-    """Subscribe to the OPC UA nodes that the farm file names."""
-    with _needing("opcua"):
+    """Forward values from an OPC UA server to Kafka.
+
+    Subscribes to the nodes that the farm file names, and runs until you press Ctrl-C.
+    """
+    with _requires_extra("opcua"):
         from connectors.bridges.opcua import browser, subscription
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
@@ -79,15 +105,22 @@ def opcua(
 @bridge.command()
 def mqtt(
     url: Annotated[
-        str | None, typer.Argument(metavar="[URL]", help="mqtt:// or mqtts://HOST:PORT. Default: mqtt.url.")
+        str | None,
+        typer.Argument(
+            metavar="[URL]",
+            help="The MQTT broker, as mqtt://HOST:PORT or mqtts://HOST:PORT. Default: mqtt.url in the farm file.",
+        ),
     ] = None,
     config: Config = None,
     broker: Broker = DEFAULT_BROKER,
     metrics_port: _MetricsPort = None,
     host: Host = "127.0.0.1",
 ) -> None:
-    """Subscribe to the MQTT topics that the farm file names."""
-    with _needing("mqtt"):
+    """Forward messages from an MQTT broker to Kafka.
+
+    Subscribes to the MQTT topics that the farm file names, and runs until you press Ctrl-C.
+    """
+    with _requires_extra("mqtt"):
         from connectors.bridges.mqtt import read_mqtt
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
@@ -97,36 +130,38 @@ def mqtt(
 
 
 @contextlib.contextmanager
-def _needing(extra: str) -> Iterator[None]:
+def _requires_extra(extra: str) -> Iterator[None]:
+    """Turn a failed import into an error that says how to install the optional dependencies of `extra`."""
     try:
         yield
     except ModuleNotFoundError as error:
         from importlib.metadata import requires
 
-        wanted = (
+        requirements = (
             line.partition(";")[0] for line in requires("gustline") or () if line.endswith(f'"{extra}"')
         )
-        command = shlex.join([sys.executable, "-m", "pip", "install", *wanted])
+        command = shlex.join([sys.executable, "-m", "pip", "install", *requirements])
         raise UserError(f"This bridge needs {error.name}. Run `{command}`.") from None
 
 
 def _run(
     cluster: "Cluster", source: Callable[["Sender"], Coroutine[Any, Any, None]], host: str, port: int | None
 ) -> None:
+    """Forward `source` to Kafka until SIGTERM or SIGINT, then exit. Serve metrics if a `port` is given."""
     from prometheus_client import CollectorRegistry, start_http_server
 
     from connectors.bridges.counters import Counters
     from connectors.bridges.sender import Sender
 
-    async def carry() -> None:
-        carrying = asyncio.create_task(Sender(cluster, counters).carry(source))
+    async def forward() -> None:
+        forwarding = asyncio.create_task(Sender(cluster, counters).carry(source))
         for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, carrying.cancel)
+            asyncio.get_running_loop().add_signal_handler(number, forwarding.cancel)
         with contextlib.suppress(asyncio.CancelledError):
-            await carrying
+            await forwarding
 
     def run() -> int:
-        asyncio.new_event_loop().run_until_complete(carry())
+        asyncio.new_event_loop().run_until_complete(forward())
         note(f"Stopped after {counters}.")
         return 0
 

@@ -1,3 +1,5 @@
+"""`gustline broker`: run a local Kafka broker."""
+
 import contextlib
 import signal
 from pathlib import Path
@@ -9,13 +11,21 @@ from streams.cli.terminal import note, progress
 
 
 def broker(
-    port: Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="The port on 127.0.0.1.")] = 9092,
+    port: Annotated[
+        int, typer.Option(min=1, max=65535, metavar="N", help="The port to listen on, at 127.0.0.1.")
+    ] = 9092,
     data_dir: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Where topics are kept. Default: your user data folder."),
+        typer.Option(
+            metavar="DIR", help="The folder in which Kafka stores its topics. Default: your user data folder."
+        ),
     ] = None,
 ) -> None:
-    """Run a single-node Apache Kafka on 127.0.0.1, until Ctrl-C."""
+    """Run a single-node Apache Kafka broker on this machine.
+
+    The broker listens on 127.0.0.1 only, and runs until you press Ctrl-C. Its topics are kept between runs. The
+    first run downloads Kafka.
+    """
     import platformdirs
 
     from streams.engine.broker.node import Node
@@ -30,11 +40,13 @@ def broker(
 
 
 def interrupt_on_signals() -> None:
+    """Make SIGINT, SIGTERM and SIGHUP all raise `KeyboardInterrupt`, so that each gives a clean shutdown."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
 
 
 def kafka_jars() -> list[Path]:
+    """Return the paths of Kafka's jar files, downloading any that are missing with a progress bar."""
     from streams.engine.broker.jars import ensure_jars
 
     with contextlib.ExitStack() as stack:

@@ -1,3 +1,5 @@
+"""`gustline demo`: run the whole system on a simulated farm."""
+
 import asyncio
 import contextlib
 import tempfile
@@ -11,10 +13,15 @@ from streams.cli.logs import start_logging
 from streams.cli.terminal import note
 
 
-def demo(once: Annotated[bool, typer.Option("--once", help="Exit when the data ends.")] = False) -> None:
-    """Watch a simulated farm with planted faults.
+def demo(
+    once: Annotated[
+        bool, typer.Option("--once", help="Exit when the simulated data ends, without waiting for Ctrl-C.")
+    ] = False,
+) -> None:
+    """Run the whole system on a simulated farm with known faults.
 
-    Runs Kafka, a worker and the live page, and prints what is found.
+    Starts a temporary Kafka broker, a worker and the live web page, and sends them simulated data. Prints each
+    finding as it is published, and then a table that compares the findings with the simulated faults.
     """
     from streams.cli.compile_notice import announce_compiling
     from streams.cli.demo_farm import DemoFarm

@@ -1,3 +1,5 @@
+"""`gustline events`: follow the events topic."""
+
 import asyncio
 import contextlib
 import sys
@@ -15,9 +17,15 @@ def events(
     config: Config = None,
     broker: Broker = DEFAULT_BROKER,
     as_json: Json = False,
-    from_start: Annotated[bool, typer.Option("--from-start", help="Print earlier events first.")] = False,
+    from_start: Annotated[
+        bool, typer.Option("--from-start", help="Print the events that are already on the topic first.")
+    ] = False,
 ) -> None:
-    """Follow the events topic until Ctrl-C, dropping repeats."""
+    """Print events from Kafka as they are published.
+
+    An event says that a finding was raised, revised or closed. An event that Kafka delivers more than once is
+    printed once. Runs until you press Ctrl-C.
+    """
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
     from connectors.kafka.reader import missing_topics, read_events
@@ -29,8 +37,8 @@ def events(
         def ready() -> None:
             note(f"Following {cluster.topic('events')} at {cluster.address}. Ctrl-C stops.")
 
-        if sentence := await missing_topics(cluster):
-            note(sentence)
+        if warning := await missing_topics(cluster):
+            note(warning)
         async for event, raw in read_events(cluster, note, from_start=from_start, follow=True, ready=ready):
             if as_json:
                 sys.stdout.buffer.write(raw + b"\n")

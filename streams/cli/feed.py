@@ -1,3 +1,5 @@
+"""`gustline feed`: send data files to Kafka."""
+
 import asyncio
 from typing import Annotated
 
@@ -14,13 +16,21 @@ def feed(
     config: Config = None,
     broker: Broker = DEFAULT_BROKER,
     speed: Annotated[
-        float | None, typer.Option(metavar="X", help="Times real time. Default: as fast as possible.")
+        float | None,
+        typer.Option(metavar="X", help="Send at this multiple of real time. Default: as fast as possible."),
     ] = None,
     backfill: Annotated[
-        bool, typer.Option("--backfill", help="Load history for turbines whose live data has begun.")
+        bool,
+        typer.Option(
+            "--backfill", help="Load the files as history, for turbines that have already sent newer data."
+        ),
     ] = False,
 ) -> None:
-    """Send files to Kafka, and exit once all is acknowledged."""
+    """Send data files to Kafka's input topics.
+
+    Exits once Kafka has acknowledged every row. Workers skip rows that are not newer than a turbine's latest row,
+    so use --backfill to load older data.
+    """
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
     from streams.cli.feed_runner import feed_history, feed_rows
@@ -34,7 +44,7 @@ def feed(
     start_logging()
     farm = load_farm(config)
     cluster = Cluster(broker, farm)
-    Monitors(farm)  # A mistake in the farm file is better told now than by the worker.
+    Monitors(farm)  # Report a mistake in the monitors' settings here, before a worker meets it.
     try:
         with open_files(files, farm) as turbines:
             asyncio.run(
@@ -43,5 +53,5 @@ def feed(
                 else feed_rows(cluster, farm, turbines, speed)
             )
     except KeyboardInterrupt:
-        note("Stopped part way. Feed the same files again: what arrived already is skipped.")
+        note("Stopped part way. Feed the same files again; rows that have already arrived will be skipped.")
         raise

@@ -1,4 +1,4 @@
-"""What `feed` does and says, with and without --backfill."""
+"""The implementation of `gustline feed`, with and without --backfill."""
 
 import functools
 import logging
@@ -25,15 +25,20 @@ from streams.monitors.findings import ACCEPTED, is_open
 
 _log = logging.getLogger(__name__)
 
-_MAX_NAMED = 10
+_MAX_WARNINGS = 10
 _CLOCK_TOLERANCE = 15 * MINUTE
+"""How far history may reach beyond this machine's clock, in microseconds."""
 
 
 async def feed_rows(
     cluster: Cluster, farm: Farm, turbines: Mapping[str, Recording], speed: float | None
 ) -> None:
-    """Rows that will be skipped are sent all the same: another consumer group may not have them yet."""
-    # Kafka's absence is an error here, whereas a topic that may not be read only gives a warning below.
+    """Send the rows as live data, after warning about any that the workers will skip as too old.
+
+    Those rows are still sent, because another consumer group may not have them yet. `speed` is a multiple of real
+    time, or None for as fast as possible.
+    """
+    # Connect first, so that an unreachable Kafka is an error. A topic that may not be read only gives a warning.
     async with cluster.admin():
         warnings = await _skip_warnings(cluster, farm, turbines)
     for warning in warnings:
@@ -45,6 +50,7 @@ async def feed_rows(
 
 
 async def _skip_warnings(cluster: Cluster, farm: Farm, turbines: Mapping[str, Recording]) -> list[str]:
+    """Return a warning for each turbine and topic that already has rows as new as some of those to be sent."""
     sources = by_source({name for rows in turbines.values() for name in rows.channels})
     try:
         known = await positions(cluster, farm, sources)
@@ -59,13 +65,14 @@ async def _skip_warnings(cluster: Cluster, farm: Farm, turbines: Mapping[str, Re
             warnings.append(
                 f"Turbine {turbine!r} has reached {rfc3339(newest)} on {source}, so {count} rows will be skipped."
             )
-    if len(warnings) > _MAX_NAMED:
-        warnings[_MAX_NAMED:] = [f"The same goes for {len(warnings) - _MAX_NAMED} more."]
+    if len(warnings) > _MAX_WARNINGS:
+        warnings[_MAX_WARNINGS:] = [f"There are {len(warnings) - _MAX_WARNINGS} more warnings like these."]
     remedy = "Unless they were sent before, load them with `gustline feed --backfill`."
     return [*warnings, remedy] if warnings else []
 
 
 async def feed_history(cluster: Cluster, farm: Farm, turbines: Mapping[str, Recording]) -> None:
+    """Send the rows as a backfill, and wait for any running workers to load it. Raise if they refuse it."""
     for turbine, rows in turbines.items():
         if rows.span[1] > time.time() * SECOND + _CLOCK_TOLERANCE:
             raise UserError(
@@ -76,7 +83,10 @@ async def feed_history(cluster: Cluster, farm: Farm, turbines: Mapping[str, Reco
     sent = await send_backfill(
         cluster, farm, turbines, closed, functools.partial(progress, "Sending history")
     )
-    note(f"Kafka at {cluster.address} has the history. Waiting for the workers; Ctrl-C leaves them to it.")
+    note(
+        f"Kafka at {cluster.address} has the history. Waiting for the workers to load it. "
+        "They carry on if you press Ctrl-C."
+    )
     if not await wait_until_read(cluster, sent.ends):
         note(
             "No worker is running. The history is loaded once one starts, and `gustline status` shows the result."
@@ -95,7 +105,10 @@ async def feed_history(cluster: Cluster, farm: Farm, turbines: Mapping[str, Reco
 
 
 async def _closed_findings(cluster: Cluster) -> dict[str, dict[str, bool]]:
-    """Each turbine's latest, with whether an operator accepted it. Checkpoint format 1 kept no record of these."""
+    """Return the IDs of each turbine's latest closed findings, each with whether an operator accepted it.
+
+    They are read from the events topic, because checkpoint format 1 kept no record of them.
+    """
     closed: dict[str, dict[str, bool]] = defaultdict(dict)
     for name, event in (await latest_events(cluster, note)).items():
         finding, own = event.data, closed[event.data.turbine]

@@ -1,10 +1,17 @@
+"""`gustline history`: search whole files for changes with the offline methods."""
+
 from streams.cli.options import Config, Files, Json, Report
 from streams.cli.output_files import check_outputs, save
 from streams.cli.terminal import print_json, print_table, progress, say
 
 
 def history(files: Files, config: Config = None, as_json: Json = False, report: Report = None) -> None:
-    """Search whole files for changes, in hindsight."""
+    """Search whole data files for past changes, offline.
+
+    Each monitor's offline method looks at all of a turbine's data at once, so it can use the rows after a change as
+    well as those before it. Kafka is not needed. To see what a worker would have reported as the data arrived, use
+    `gustline analyze`.
+    """
     from connectors.farm_file.farm import load_farm
     from streams.cli.input_files import open_files
     from streams.monitors.registry import Monitors
@@ -27,6 +34,6 @@ def history(files: Files, config: Config = None, as_json: Json = False, report: 
     elif results:
         results.sort(key=lambda result: "onset" not in result.found.fields)
         rows = [(turbine, monitor, found.summary) for turbine, monitor, found in results]
-        print_table(("Turbine", "Monitor", "In hindsight"), rows)
+        print_table(("Turbine", "Monitor", "Offline result"), rows)
     else:
-        say("No method can run on these channels. `gustline inspect` says what each lacks.")
+        say("No method can run on these channels. `gustline inspect` shows what each monitor needs.")

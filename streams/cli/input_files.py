@@ -15,6 +15,7 @@ from streams.cli.terminal import note
 
 @contextlib.contextmanager
 def open_files(files: list[Path], farm: Farm) -> Iterator[dict[str, Recording]]:
+    """Open the files and yield each turbine's recording. Warn about rows that are over a day in the future."""
     announce_compiling()
     with open_exports(files, farm, note) as exports:
         for name, recording in exports.turbines.items():

@@ -1,3 +1,5 @@
+"""`gustline inspect`: show how data files are read."""
+
 from typing import TYPE_CHECKING, Any
 
 from streams.cli.options import Config, Files, Json
@@ -12,7 +14,11 @@ _TRIAL_TURBINES = 20
 
 
 def inspect(files: Files, config: Config = None, as_json: Json = False) -> None:
-    """Show what is read from files, and which monitors can run."""
+    """Show how data files are read, and which monitors can run.
+
+    Prints the turbines and the time span, the channel (a signal with a standard name and unit) that each column is
+    read as and why, and what each monitor still needs.
+    """
     from connectors.contract.times import rfc3339
     from connectors.farm_file.farm import load_farm
     from connectors.files.column_plan import no_channel
@@ -37,7 +43,7 @@ def inspect(files: Files, config: Config = None, as_json: Json = False) -> None:
                 name: {"scale": c.scale, "offset": c.offset} for name, c in read.items() if c.is_converted
             },
             "reasons": {name: guess.why for name, guess in guesses.items()},
-            "monitors": _what_monitors_lack(exports, monitors),
+            "monitors": _unmet_needs(exports, monitors),
         }
     for plan in exports.plans:
         if not plan.channels:
@@ -45,22 +51,25 @@ def inspect(files: Files, config: Config = None, as_json: Json = False) -> None:
     (print_json if as_json else _print)(found)
 
 
-def _what_monitors_lack(exports: "Exports", monitors: "Monitors") -> dict[str, str | None]:
-    """The monitors themselves tell, from the first rows. One that can run on some turbine lacks nothing."""
+def _unmet_needs(exports: "Exports", monitors: "Monitors") -> dict[str, str | None]:
+    """Return what each monitor needs but does not get, or None for one that can run on at least one turbine.
+
+    The answer is the monitor's own status after a trial on the first rows of the first turbines.
+    """
     from connectors.contract.channels import by_source
     from streams.monitors.registry import MONITORS
     from streams.pipeline.turbine_stream import TurbineStream
 
-    lacks: dict[str, str | None] = {kind.name: f"needs {kind.source} channels" for kind in reversed(MONITORS)}
+    needs: dict[str, str | None] = {kind.name: f"needs {kind.source} channels" for kind in reversed(MONITORS)}
     for turbine, recording in [*exports.turbines.items()][:_TRIAL_TURBINES]:
         rows = next(recording.pieces())[:_TRIAL_ROWS]
         for source, channels in by_source(rows.channels).items():
             for breaker in TurbineStream(monitors, source, turbine).monitor_set.breakers:
-                if lacks[breaker.monitor.name]:
+                if needs[breaker.monitor.name]:
                     breaker.take(rows.only(channels))
-                    present = breaker.monitor.status()
-                    lacks[breaker.monitor.name] = present.detail if present.activity == "lacking" else None
-    return dict(sorted(lacks.items()))
+                    status = breaker.monitor.status()
+                    needs[breaker.monitor.name] = status.detail if status.activity == "lacking" else None
+    return dict(sorted(needs.items()))
 
 
 def _print(found: dict[str, Any]) -> None:
@@ -81,5 +90,5 @@ def _print(found: dict[str, Any]) -> None:
     say()
     print_table(
         ("Monitor", "Can run"),
-        [(name, f"no: {lack}" if lack else "yes") for name, lack in found["monitors"].items()],
+        [(name, f"no: {need}" if need else "yes") for name, need in found["monitors"].items()],
     )

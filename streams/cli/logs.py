@@ -1,36 +1,41 @@
-"""Logging for the commands: our own lines, and the libraries' complaints at a bearable rate."""
+"""Logging for the commands: Gustline's own messages in full, and the libraries' errors at a limited rate."""
 
 import logging
 import time
 
-_COMPLAINTS_APART_S = 30.0
-_WHILE_TOPICS_ARE_NEW = ("CoordinatorNotAvailable", "NotLeaderForPartition")
+_LIBRARY_LOG_INTERVAL_S = 30.0
+_NEW_TOPIC_ERRORS = ("CoordinatorNotAvailable", "NotLeaderForPartition")
+"""Transient errors that are normal just after a topic is created. They are never logged."""
 _LIBRARIES = ("aiokafka", "faust", "mode", "asyncio")
 
 
-class _FewComplaints(logging.Filter):
-    """While a broker is down, aiokafka logs each of its retries: thousands of lines a minute."""
+class _LibraryRateLimit(logging.Filter):
+    """Lets one shortened library message through in each `_LIBRARY_LOG_INTERVAL_S`.
+
+    While a broker is down, aiokafka logs every retry, which comes to thousands of lines a minute.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self._next = 0.0
+        self._next_allowed = 0.0
 
     def filter(self, record: logging.LogRecord) -> bool:
         if record.name.partition(".")[0] not in _LIBRARIES:
             return True
-        if time.monotonic() < self._next or any(
-            name in record.getMessage() for name in _WHILE_TOPICS_ARE_NEW
+        if time.monotonic() < self._next_allowed or any(
+            name in record.getMessage() for name in _NEW_TOPIC_ERRORS
         ):
             return False
-        self._next = time.monotonic() + _COMPLAINTS_APART_S
+        self._next_allowed = time.monotonic() + _LIBRARY_LOG_INTERVAL_S
         record.msg, record.args = f"Kafka client: {record.getMessage().strip()[:300]}", ()
         record.exc_info = None
         return True
 
 
 def start_logging() -> None:
+    """Log to standard error: Gustline's messages from level INFO, and those of libraries from level ERROR."""
     handler = logging.StreamHandler()
-    handler.addFilter(_FewComplaints())
+    handler.addFilter(_LibraryRateLimit())
     logging.basicConfig(
         level=logging.ERROR, format="%(asctime)s %(levelname)s %(message)s", handlers=[handler], force=True
     )

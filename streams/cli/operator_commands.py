@@ -1,4 +1,7 @@
-"""What `accept`, `reset` and `remove` do and say."""
+"""The implementation of `gustline accept`, `gustline reset` and `gustline remove`.
+
+Each sends a command to the input partitions that hold the turbine, and prints the outcome.
+"""
 
 from collections.abc import Callable, Iterable
 
@@ -26,6 +29,7 @@ _MAX_SUGGESTED = 20
 
 
 async def accept_finding(cluster: Cluster, name: str) -> None:
+    """Ask the worker that holds the finding with the ID `name` to settle it as the new normal."""
     await require_topics(cluster)
     if not (last := (await latest_events(cluster, note)).get(name)):
         raise UserError(f"There is no finding {quoted(name)}. `gustline status` lists the open ones.")
@@ -38,70 +42,78 @@ async def accept_finding(cluster: Cluster, name: str) -> None:
         for s in await read_statuses(cluster)
         if (s.turbine, s.monitor) == (finding.turbine, finding.monitor)
     ]
-    places = places_of(statuses) or await _homes_of(cluster, [last])
-    if not await _close(cluster, Acceptance(finding.turbine, name), places, [last], lambda _: ACCEPTED):
-        note("Kafka has the request. The finding is settled once a worker has read up to it.")
+    partitions = places_of(statuses) or await _expected_partitions(cluster, [last])
+    if not await _send_and_close(
+        cluster, Acceptance(finding.turbine, name), partitions, [last], lambda _: ACCEPTED
+    ):
+        note("Kafka has the request. The finding is settled once a worker has read it.")
 
 
-async def _homes_of(cluster: Cluster, findings: list[Event]) -> set[TopicPartition]:
-    """Where a worker would hold these findings, if it has not yet published their turbine's status."""
+async def _expected_partitions(cluster: Cluster, findings: list[Event]) -> set[TopicPartition]:
+    """Return the partitions in which a worker would hold these findings, for a turbine with no status yet."""
     streams = {
         (e.data.turbine, kind.source) for e in findings for kind in MONITORS if kind.name == e.data.monitor
     }
-    return {place for turbine, source in streams for place in await home_of(cluster, turbine, source)}
+    return {partition for turbine, source in streams for partition in await home_of(cluster, turbine, source)}
 
 
 async def reset_turbine(cluster: Cluster, turbine: str, scope: ResetScope) -> None:
+    """Make the monitors in `scope` discard what they have learned about a turbine, and settle their findings."""
     statuses, findings = await _look_up(cluster, turbine)
     statuses = _in_scope(turbine, statuses, scope)
 
-    def sentence(event: Event) -> str | None:
+    def summary(event: Event) -> str | None:
         concerned = scope.monitor in (None, event.data.monitor) and scope.channel in (
             None,
             event.data.channel,
         )
         return CLOSED_BECAUSE + "an operator has reset the turbine." if concerned else None
 
-    places = places_of(statuses) or await _homes_of(cluster, findings)
-    is_done = await _close(
-        cluster, Reset(turbine, scope), places, findings, sentence, may_be_refused=not statuses
+    partitions = places_of(statuses) or await _expected_partitions(cluster, findings)
+    is_done = await _send_and_close(
+        cluster, Reset(turbine, scope), partitions, findings, summary, may_be_refused=not statuses
     )
     dropped = f"{'has dropped' if is_done else 'will drop'} what it had learned"
     if scope.channel:
         say(f"{scope.monitor or 'Each monitor'} {dropped} of {scope.channel}, and keeps its other channels.")
     else:
         for status in statuses:
-            say(f"{status.monitor} on {status.source} {dropped}. {_was(status)}")
+            say(f"{status.monitor} on {status.source} {dropped}. {_previous_activity(status)}")
     if not is_done:
-        note(f"Kafka has the request. {turbine!r} is reset once a worker has read up to it.")
+        note(f"Kafka has the request. {turbine!r} is reset once a worker has read it.")
     elif scope == ResetScope():
         note(f"{turbine!r} is reset, and takes rows from any time again.")
 
 
 async def remove_turbine(cluster: Cluster, turbine: str) -> None:
+    """Settle a turbine's findings, and delete its state, status and metrics."""
     statuses, findings = await _look_up(cluster, turbine)
-    places = places_of(statuses) | await _homes_of(cluster, findings)
+    partitions = places_of(statuses) | await _expected_partitions(cluster, findings)
     for source in {status.source for status in statuses}:
-        # Only the partition that the turbine's key gives may delete the status under its plain key.
-        places |= await home_of(cluster, turbine, source)
-    sentence = CLOSED_BECAUSE + "an operator has removed the turbine."
-    is_done = await _close(cluster, Removal(turbine, True), places, findings, lambda _: sentence)
+        # Only the partition that the turbine's key maps to may delete the status stored under that plain key.
+        partitions |= await home_of(cluster, turbine, source)
+    summary = CLOSED_BECAUSE + "an operator has removed the turbine."
+    is_done = await _send_and_close(cluster, Removal(turbine, True), partitions, findings, lambda _: summary)
     await delete_stranded_statuses(cluster, turbine)
     for status in statuses:
-        say(f"{status.monitor} on {status.source} {'is' if is_done else 'will be'} deleted. {_was(status)}")
+        say(
+            f"{status.monitor} on {status.source} {'is' if is_done else 'will be'} deleted. "
+            f"{_previous_activity(status)}"
+        )
     if is_done:
         note(f"{turbine!r} is removed, with its status and metrics. Any new row of it starts it afresh.")
     else:
-        note(f"Kafka has the request. {turbine!r} is removed once a worker has read up to it.")
+        note(f"Kafka has the request. {turbine!r} is removed once a worker has read it.")
 
 
-def _was(status: MonitorStatus) -> str:
+def _previous_activity(status: MonitorStatus) -> str:
+    """Return a sentence on what a monitor was doing, without the warnings about discarded rows."""
     causes = "".join(f"; {discard.cause}" for discard in status.discards)
     return f"It was {status.activity} ({status.detail.replace(causes, '')})."
 
 
 async def _look_up(cluster: Cluster, turbine: str) -> tuple[list[MonitorStatus], list[Event]]:
-    """The turbine's statuses, and the last event of each of its open findings."""
+    """Return a turbine's statuses and the last event of each of its open findings. Raise if it has neither."""
     await require_topics(cluster)
     statuses, latest = await read_statuses(cluster), await latest_events(cluster, note)
     own = [status for status in statuses if status.turbine == turbine]
@@ -118,6 +130,7 @@ async def _look_up(cluster: Cluster, turbine: str) -> tuple[list[MonitorStatus],
 
 
 def _in_scope(turbine: str, statuses: list[MonitorStatus], scope: ResetScope) -> list[MonitorStatus]:
+    """Return the statuses that a reset covers. Raise if its monitor or channel is unknown on this turbine."""
     chosen = statuses
     if scope.monitor is not None:
         chosen = [status for status in statuses if status.monitor == scope.monitor]
@@ -126,42 +139,45 @@ def _in_scope(turbine: str, statuses: list[MonitorStatus], scope: ResetScope) ->
             raise UserError(f"No monitor {quoted(scope.monitor)} runs on {turbine!r}. {hint}")
     if scope.channel is not None:
         listing = [status for status in statuses if places_of([status]) <= places_of(chosen)]
-        places = places_of(status for status in listing if scope.channel in status.channels)
-        if not places:
+        partitions = places_of(status for status in listing if scope.channel in status.channels)
+        if not partitions:
             hint = suggestion(scope.channel, {name for status in listing for name in status.channels})
             raise UserError(f"{turbine!r} has no channel {quoted(scope.channel)} to reset. {hint}")
-        chosen = [status for status in chosen if places_of([status]) <= places]
+        chosen = [status for status in chosen if places_of([status]) <= partitions]
     return chosen
 
 
-async def _close(
+async def _send_and_close(
     cluster: Cluster,
     command: Command,
-    places: Iterable[TopicPartition],
+    partitions: Iterable[TopicPartition],
     findings: list[Event],
-    sentence_for: Callable[[Event], str | None],
+    summary_for: Callable[[Event], str | None],
     may_be_refused: bool = False,
 ) -> bool:
-    """Carry out a command, and print the events that close any of the open `findings`. False if it is yet to be read.
+    """Send a command to the workers, and print the events that close any of the open `findings`.
 
-    A finding that the command should close, and so has a sentence, may be held by no worker, as after a change of
-    group or of partitions. It is then closed from here.
+    Returns False if no worker has read the command yet.
+
+    `summary_for` gives the closing summary of a finding that the command should close, and None for any other. Such
+    a finding may be held by no worker, for example after a change of consumer group or partition count. Its closing
+    event is then published from here.
     """
-    outcome = await carry_out(cluster, command, places)
+    outcome = await carry_out(cluster, command, partitions)
     if not outcome.was_read:
         return False
     if outcome.refusals and not may_be_refused:
         raise UserError(f"A worker refused the request: {next(iter(outcome.refusals.values()))}.")
     latest = await latest_events(cluster, note) if findings else {}
-    present = [latest.get(event.data.finding, event) for event in findings]
+    current = [latest.get(event.data.finding, event) for event in findings]
     orphans = [
-        closing_event(event, "settled", from_rfc3339(event.time), sentence)
-        for event in present
-        if is_open(event.data.status) and (sentence := sentence_for(event))
+        closing_event(event, "settled", from_rfc3339(event.time), summary)
+        for event in current
+        if is_open(event.data.status) and (summary := summary_for(event))
     ]
     if orphans:
         await publish_events(cluster, orphans)
-    for event in present + orphans:
+    for event in current + orphans:
         if not is_open(event.data.status):
             print_event(event)
     return True

@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""The arguments and options that several commands share."""
 
 from pathlib import Path
 from typing import Annotated
@@ -10,21 +10,43 @@ DEFAULT_BROKER = "127.0.0.1:9092"
 Files = Annotated[
     list[Path],
     typer.Argument(
-        metavar="FILE...", help="CSV, Excel or Parquet files, archives, folders, or - for standard input."
+        metavar="FILE...",
+        help="The data to read: CSV, Excel or Parquet files, archives or folders. Give - for standard input.",
     ),
 ]
 Config = Annotated[
-    Path | None, typer.Option("--config", envvar="GUSTLINE_CONFIG", metavar="FILE", help="The farm file.")
+    Path | None,
+    typer.Option(
+        "--config",
+        envvar="GUSTLINE_CONFIG",
+        metavar="FILE",
+        help="The farm file, which is Gustline's TOML configuration. `gustline init` drafts one.",
+    ),
 ]
 Broker = Annotated[
     str,
     typer.Option(
-        "--broker", envvar="GUSTLINE_BROKER", metavar="HOST:PORT", help="Kafka; several with commas."
+        "--broker",
+        envvar="GUSTLINE_BROKER",
+        metavar="HOST:PORT",
+        help="The Kafka bootstrap server. Separate several with commas.",
     ),
 ]
-TurbineName = Annotated[str, typer.Argument(metavar="TURBINE", help="As `gustline status` lists it.")]
-Host = Annotated[str, typer.Option("--host", metavar="ADDRESS", help="The address to listen on.")]
-Report = Annotated[
-    Path | None, typer.Option("--report", metavar="OUT.html", help="Write a self-contained report here.")
+TurbineName = Annotated[
+    str, typer.Argument(metavar="TURBINE", help="The turbine's name, as listed by `gustline status`.")
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
+Host = Annotated[
+    str,
+    typer.Option(
+        "--host",
+        metavar="ADDRESS",
+        help="The address on which to serve HTTP. Give 0.0.0.0 for all interfaces.",
+    ),
+]
+Report = Annotated[
+    Path | None,
+    typer.Option(
+        "--report", metavar="OUT.html", help="Write a self-contained HTML report with charts to this file."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text, one object per line.")]

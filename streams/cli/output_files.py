@@ -1,4 +1,4 @@
-"""Writes the files that a command was asked for."""
+"""Checks and writes a command's output files."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,7 +7,10 @@ from connectors.contract.errors import UserError
 
 
 def check_outputs(outputs: Mapping[str, Path | None], inputs: Sequence[Path | None]) -> None:
-    """Before the work, which may be long."""
+    """Raise `UserError` if an output path is unusable, or would overwrite an input or another output.
+
+    `outputs` maps each option's name to its path. Call this before the work starts, since the work may be long.
+    """
     taken = {path.resolve() for path in inputs if path}
     for option, path in outputs.items():
         if path:
@@ -19,6 +22,7 @@ def check_outputs(outputs: Mapping[str, Path | None], inputs: Sequence[Path | No
 
 
 def save(path: Path, content: bytes) -> None:
+    """Write a file, and raise `UserError` if that fails."""
     try:
         path.write_bytes(content)
     except OSError as error:

@@ -1,3 +1,5 @@
+"""`gustline remove`: delete a turbine."""
+
 import asyncio
 
 from streams.cli.logs import start_logging
@@ -5,9 +7,10 @@ from streams.cli.options import DEFAULT_BROKER, Broker, Config, TurbineName
 
 
 def remove(turbine: TurbineName, config: Config = None, broker: Broker = DEFAULT_BROKER) -> None:
-    """Remove a turbine that is retired or renamed.
+    """Remove a turbine that has been retired or renamed.
 
-    Its findings are settled, and its state, status and metrics are deleted.
+    Its open findings are closed with the status `settled`, and its learned state, status and metrics are deleted.
+    Stop its data first, because any new row adds the turbine again.
     """
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster

@@ -1,3 +1,5 @@
+"""`gustline reset`: make a turbine's monitors learn again."""
+
 import asyncio
 from typing import Annotated
 
@@ -9,14 +11,20 @@ from streams.cli.options import DEFAULT_BROKER, Broker, Config, TurbineName
 
 def reset(
     turbine: TurbineName,
-    monitor: Annotated[str | None, typer.Option(metavar="NAME", help="Only this monitor.")] = None,
-    channel: Annotated[str | None, typer.Option(metavar="NAME", help="Only this channel.")] = None,
+    monitor: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Reset only this monitor, such as control.")
+    ] = None,
+    channel: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Reset only this channel, such as gear_oil_temp_c.")
+    ] = None,
     config: Config = None,
     broker: Broker = DEFAULT_BROKER,
 ) -> None:
-    """Make a turbine learn anew, as after a part is replaced.
+    """Make a turbine's monitors learn its normal behaviour again.
 
-    The findings concerned are settled. With neither --monitor nor --channel, the turbine's clock is forgotten too.
+    Use this after a part is replaced, for example. The monitors discard what they have learned, and the findings
+    concerned are closed with the status `settled`. With neither --monitor nor --channel, the turbine's latest
+    timestamp is forgotten too, so that rows from any time are accepted again.
     """
     from connectors.contract.commands import ResetScope
     from connectors.farm_file.farm import load_farm

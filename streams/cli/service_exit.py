@@ -1,4 +1,4 @@
-"""Ends a service once its own work is safe."""
+"""Exits a long-running command without waiting for its libraries to shut down."""
 
 import os
 import sys
@@ -10,7 +10,12 @@ from streams.cli.terminal import note
 
 
 def run_and_exit(service: Callable[[], int]) -> NoReturn:
-    """Without waiting for libraries: Faust's threads never end, and a client's task can swallow its cancellation."""
+    """Run `service`, then end the process at once with the status that it returns.
+
+    The status is 2 after a `UserError` and 1 after any other exception. A normal exit could hang, because Faust's
+    threads never end and a client's task can swallow its cancellation. So `service` must finish its own work before
+    it returns.
+    """
     try:
         status = service()
     except UserError as error:

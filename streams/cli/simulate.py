@@ -1,3 +1,5 @@
+"""`gustline simulate`: write simulated data with known faults."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -11,34 +13,68 @@ _MAX_ROWS = 50_000_000
 
 
 def simulate(
-    out: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")] = Path("simulated"),
-    turbines: Annotated[int, typer.Option(min=1, metavar="N", help="How many turbines.")] = 3,
-    days: Annotated[int, typer.Option(min=1, max=3650, metavar="N", help="How many days.")] = 90,
-    step_s: Annotated[int, typer.Option(min=1, max=86400, metavar="S", help="Seconds between rows.")] = 600,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same data.")] = 0,
-    healthy: Annotated[bool, typer.Option("--healthy", help="Plant no fault.")] = False,
+    out: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder to write to. It must be new or empty.")
+    ] = Path("simulated"),
+    turbines: Annotated[int, typer.Option(min=1, metavar="N", help="The number of turbines.")] = 3,
+    days: Annotated[
+        int, typer.Option(min=1, max=3650, metavar="N", help="The number of days of SCADA or load data.")
+    ] = 90,
+    step_s: Annotated[
+        int, typer.Option(min=1, max=86400, metavar="S", help="The time between SCADA rows, in seconds.")
+    ] = 600,
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="N", help="The random seed. The same seed gives the same data.")
+    ] = 0,
+    healthy: Annotated[bool, typer.Option("--healthy", help="Simulate no faults.")] = False,
     structure_hz: Annotated[
         int | None,
-        typer.Option(min=1, max=100, metavar="HZ", help="Write loads at this rate, in place of SCADA."),
+        typer.Option(
+            min=1,
+            max=100,
+            metavar="HZ",
+            help="Write tower and blade loads at this sample rate, instead of SCADA data.",
+        ),
     ] = None,
     generator_hz: Annotated[
         int | None,
         typer.Option(
-            min=1000, max=20_000, metavar="HZ", help="Write labelled generator signals at this rate."
+            min=1000,
+            max=20_000,
+            metavar="HZ",
+            help="Write generator voltages and currents at this sample rate, instead of SCADA data. "
+            "A column named fault labels the faulty sensor.",
         ),
     ] = None,
-    rig: Annotated[bool, typer.Option("--rig", help="Write an actuator rig's samples.")] = False,
+    rig: Annotated[
+        bool,
+        typer.Option(
+            "--rig",
+            help="Write the samples of an actuator rig (a bench model of a pitch drive), instead of SCADA data.",
+        ),
+    ] = False,
     pty: Annotated[
-        bool, typer.Option("--pty", help="Play one rig down a pseudo-terminal, and print its name.")
+        bool,
+        typer.Option(
+            "--pty",
+            help="Write no files, but play one rig on a pseudo-terminal. "
+            "Its name is printed, for use with `gustline bridge serial`.",
+        ),
     ] = False,
     seconds: Annotated[
         int | None,
-        typer.Option(min=5, max=86_400, metavar="S", help="How long a generator (20) or a rig (80) runs."),
+        typer.Option(
+            min=5,
+            max=86_400,
+            metavar="S",
+            help="The length of generator or rig data, in seconds. Default: 20 for a generator, 80 for a rig.",
+        ),
     ] = None,
 ) -> None:
-    """Write a simulated farm.
+    """Write simulated turbine data with known faults.
 
-    Gives a CSV file for each turbine, and truth.json with faults and states.
+    Writes one CSV file for each turbine, with SCADA data unless an option asks for another kind. The file
+    truth.json lists the simulated faults and the true operating states.
     """
     import msgspec
 
@@ -60,7 +96,9 @@ def simulate(
     rows = turbines * days * (86400 * structure_hz if structure_hz else 86400 // step_s)
     rows, length = (turbines * seconds * fast_hz, "--seconds") if fast_hz else (rows, "--days")
     if rows > _MAX_ROWS:
-        raise UserError(f"That is {rows} rows, and the limit is {_MAX_ROWS}. Lower {length} or --turbines.")
+        raise UserError(
+            f"That would be {rows} rows, and the limit is {_MAX_ROWS}. Lower {length} or --turbines."
+        )
     try:
         out.mkdir(parents=True, exist_ok=True)
         if any(out.iterdir()):
@@ -82,14 +120,15 @@ def simulate(
         truth = {"planted": farm.planted, "states": farm.states}
         (out / "truth.json").write_bytes(msgspec.json.encode(truth) + b"\n")
     except OSError as error:
-        raise UserError(f"{out}: {error.strerror}. Name a folder that you may write.") from None
+        raise UserError(f"{out}: {error.strerror}. Name a folder that you can write to.") from None
     note(f"Wrote {rows} rows to {out}, in one file for each turbine.")
     if farm.planted:
         planted = [(p.turbine, short_time(p.onset), p.channel, f"{p.size:+g} {p.unit}") for p in farm.planted]
-        print_table(("Turbine", "From (UTC)", "Channel", "Planted"), planted)
+        print_table(("Turbine", "Onset (UTC)", "Channel", "Planted"), planted)
 
 
 def _play_rig(seconds: int, seed: int, healthy: bool) -> None:
+    """Play one simulated rig on a pseudo-terminal, and print the terminal's name."""
     from connectors.simulators.rig import simulate_rigs
     from connectors.simulators.terminal_rig import play
 

@@ -1,3 +1,8 @@
+"""`gustline status`: show the state of the farm and of the pipeline.
+
+Scripts may parse the text output, so keep the prefixes of its lines, such as `Workers:` and `Lag:`.
+"""
+
 import asyncio
 from collections import Counter
 from typing import TYPE_CHECKING
@@ -14,10 +19,16 @@ if TYPE_CHECKING:
     from connectors.kafka.farm_status import FarmStatus
 
 _MAX_LISTED = 30
+"""With more monitor statuses than this, they are counted, and only the failed ones are listed."""
 
 
 def status(config: Config = None, broker: Broker = DEFAULT_BROKER, as_json: Json = False) -> None:
-    """Show open findings, the monitors, lag and dead letters."""
+    """Show open findings, monitor activity and pipeline health.
+
+    Lists the open findings, most severe first, and what each turbine's monitors are doing. Then shows the number of
+    workers, the lag (input messages that they have yet to process), the dead letters (messages refused as invalid),
+    the skipped samples, and any turbines that have stopped sending data.
+    """
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
     from connectors.kafka.farm_status import farm_status
@@ -61,7 +72,7 @@ def _print_monitors(found: "FarmStatus") -> None:
         rows = [
             (s.turbine, s.monitor, short_time(s.last_sample), f"{s.activity}: {s.detail}") for s in listed
         ]
-        print_table(("Turbine", "Monitor", "Last sample (UTC)", "Doing"), rows)
+        print_table(("Turbine", "Monitor", "Last sample (UTC)", "Activity"), rows)
     if found.monitors:
         say()
 

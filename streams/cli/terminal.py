@@ -1,4 +1,7 @@
-"""Results to standard output, all else to standard error. Users' text is never read as markup or escapes."""
+"""Terminal output. Results go to standard output, and everything else to standard error.
+
+Text from users' data is never interpreted as markup or as terminal escape sequences.
+"""
 
 import contextlib
 import sys
@@ -16,33 +19,37 @@ from connectors.contract.events import Event
 from connectors.contract.times import short_time
 
 _COLOURS = {"warning": "yellow", "critical": "bold red"}
-_QUIET_S = 5.0
+_PROGRESS_INTERVAL_S = 5.0
 
 
-def plain(text: str) -> str:
+def _escaped(text: str) -> str:
+    """Replace each unprintable character with its backslash escape."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def note(text: str) -> None:
-    print(plain(text), file=sys.stderr, flush=True)
+    """Print a line for the user, such as progress or a warning, to standard error."""
+    print(_escaped(text), file=sys.stderr, flush=True)
 
 
 def say(text: str = "") -> None:
-    sys.stdout.buffer.write(plain(text).encode(sys.stdout.encoding, "backslashreplace") + b"\n")
+    """Print a line of results to standard output."""
+    sys.stdout.buffer.write(_escaped(text).encode(sys.stdout.encoding, "backslashreplace") + b"\n")
     sys.stdout.flush()
 
 
 def print_json(value: Any) -> None:
+    """Print a value to standard output as one line of JSON."""
     sys.stdout.buffer.write(msgspec.json.encode(value) + b"\n")
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """The last column is the sentence. It wraps on a terminal, and stays on one line in a pipe."""
+    """Print a table to standard output. Long cells wrap on a terminal, and stay on one line in a pipe."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in headings:
         table.add_column(heading, overflow="fold")
     for row in rows:
-        table.add_row(*(Text(plain(cell), _COLOURS.get(cell, "")) for cell in row))
+        table.add_row(*(Text(_escaped(cell), _COLOURS.get(cell, "")) for cell in row))
     console = Console(width=None if sys.stdout.isatty() else 1000)
     with console.capture() as capture:
         console.print(table)
@@ -57,28 +64,32 @@ def _event_row(event: Event) -> tuple[str, ...]:
 
 
 def print_events(events: Iterable[Event]) -> None:
-    print_table(("Known (UTC)", "Turbine", "Status", "Severity", "Finding"), map(_event_row, events))
+    """Print events as a table."""
+    print_table(("Reported (UTC)", "Turbine", "Status", "Severity", "Finding"), map(_event_row, events))
 
 
 def print_event(event: Event) -> None:
-    """One line of a table whose further rows are not known yet."""
+    """Print one event in columns of fixed width, for use when later events are not known yet."""
     say("{}  {:<7}  {:<9}  {:<8}  {}".format(*_event_row(event)))
 
 
 @contextlib.contextmanager
-def progress(doing: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields a function that advances a bar. Where no terminal is watching, long work prints a line at times."""
+def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Show a progress bar on standard error, and yield a function that advances it by a count.
+
+    If standard error is not a terminal, a line is printed every `_PROGRESS_INTERVAL_S` seconds instead.
+    """
     console = Console(stderr=True)
-    columns = TextColumn(doing), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    columns = TextColumn(description), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-    task, lines = bar.add_task(doing, total=total), 1
+    task, lines = bar.add_task(description, total=total), 1
 
     def advance(count: int) -> None:
         nonlocal lines
         bar.advance(task, count)
-        if not console.is_terminal and (bar.tasks[0].elapsed or 0) > lines * _QUIET_S:
-            lines = int((bar.tasks[0].elapsed or 0) / _QUIET_S) + 1
-            note(f"{doing}: {bar.tasks[0].completed:.0f} of {total}")
+        if not console.is_terminal and (bar.tasks[0].elapsed or 0) > lines * _PROGRESS_INTERVAL_S:
+            lines = int((bar.tasks[0].elapsed or 0) / _PROGRESS_INTERVAL_S) + 1
+            note(f"{description}: {bar.tasks[0].completed:.0f} of {total}")
 
     with bar if console.is_terminal else contextlib.nullcontext():
         yield advance

@@ -1,3 +1,5 @@
+"""`gustline train`: train the model files of the structure and generator monitors."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -8,18 +10,23 @@ from streams.cli.options import Config, Files
 from streams.cli.output_files import save
 from streams.cli.terminal import note
 
-train = typer.Typer(help="Fit a model file from files.", no_args_is_help=True)
+train = typer.Typer(help="Train a model for the structure or generator monitor.", no_args_is_help=True)
 
 
 @train.command()
 def structure(
     files: Files,
-    out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The new file.")] = Path(
-        "structure.model"
-    ),
+    out: Annotated[
+        Path,
+        typer.Option("--out", "-o", metavar="FILE", help="The model file to write. It must not exist yet."),
+    ] = Path("structure.model"),
     config: Config = None,
 ) -> None:
-    """Fit the structure monitor's model to the loads of one healthy turbine."""
+    """Train the structure monitor on one healthy turbine's loads.
+
+    The files need *_moment_knm or *_accel_ms2 channels at 1 Hz or faster, ideally for three days. To use the
+    result, name it as `model` under [monitors.structure] in the farm file.
+    """
     from connectors.farm_file.farm import load_farm
     from connectors.farm_file.settings import convert
     from connectors.files.reader import read_exports
@@ -39,37 +46,48 @@ def structure(
     turbines = read_exports(files, farm, note)
     if len(turbines) != 1:
         raise UserError(
-            f"The files hold {len(turbines)} turbines. Give those of one, with one name in a turbine column."
+            f"The files hold {len(turbines)} turbines. "
+            "Give the files of one turbine, with the same name in a turbine column."
         )
     minutes = minutes_of(next(iter(turbines.values())))
     model = training.train(minutes, settings.cut_ms)
     if not model:
         raise UserError(
             f"The files hold {len(minutes)} minutes of *_moment_knm or *_accel_ms2 channels at 1 Hz or faster. "
-            f"Give {training.LEAST_MINUTES} at least, and three days if you can."
+            f"Give at least {training.LEAST_MINUTES} minutes, and three days if you can."
         )
     if not model.regimes:
         raise UserError(
-            f"The wind is nearly always on one side of {settings.cut_ms:g} m/s. Give an hour or more of each."
+            f"The wind is nearly always on one side of {settings.cut_ms:g} m/s. "
+            "Give at least an hour of data below that speed and an hour above it."
         )
     save(out, MODEL_FILE.content(model))
     note(f"Wrote {out}, from {len(minutes)} minutes of {', '.join(model.scaling.channels)}.")
     if not model.response:
-        note("With under ten hours of running, it gives regimes but no findings.")
+        note("The files hold under ten hours of operation, so the model gives wind regimes but no findings.")
 
 
 @train.command()
 def generator(
     files: Files,
-    out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The new file.")] = Path(
-        "generator.model"
-    ),
+    out: Annotated[
+        Path,
+        typer.Option("--out", "-o", metavar="FILE", help="The model file to write. It must not exist yet."),
+    ] = Path("generator.model"),
     add: Annotated[
-        Path | None, typer.Option(metavar="MODEL", help="Learn on top of this model, without its data.")
+        Path | None,
+        typer.Option(
+            metavar="MODEL",
+            help="Extend this existing model. The files that it was trained on are not needed.",
+        ),
     ] = None,
     config: Config = None,
 ) -> None:
-    """Fit the generator monitor's classifier to files whose column `fault` names the faulty channel."""
+    """Train the generator monitor's sensor fault classifier.
+
+    Each file needs a column named `fault`, which holds the name of the faulty channel, or is empty while all
+    sensors are healthy. To use the result, name it as `model` under [monitors.generator] in the farm file.
+    """
     import numpy as np
 
     from connectors.contract.channels import LABEL
@@ -85,10 +103,12 @@ def generator(
     try:
         before = MODEL_FILE.read(add.read_bytes(), str(add)) if add else Ensemble()
     except OSError as error:
-        raise UserError(f"{add}: {error.strerror}. Give --add a file from `train generator`.") from None
+        raise UserError(
+            f"{add}: {error.strerror}. Give --add a file from `gustline train generator`."
+        ) from None
     announce_compiling()
     farm = load_farm(config)
-    # Each file is a run of its own, even where two have the same turbine and stamps.
+    # Each file is a separate run, even if two have the same turbine name and timestamps.
     runs = (run for file in files for run in read_exports([file], farm, note, CLASSES).values())
     table, labels = training.batch_of(
         training.labelled_patterns(run, run.only((LABEL,)).values[:, 0].astype(np.int64)) for run in runs
@@ -101,7 +121,7 @@ def generator(
     try:
         model = learn(before, table, labels)
     except ValueError as error:
-        raise UserError(f"These files cannot be learned: {error}. Check the column fault.") from None
+        raise UserError(f"Cannot train on these files: {error}. Check their column named fault.") from None
     save(out, MODEL_FILE.content(model))
     new = [CLASSES[label] for label in model.classes if label not in before.classes]
     note(f"Wrote {out}, with {len(model.classes)} classes. New: {', '.join(new) or 'none'}.")

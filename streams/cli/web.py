@@ -1,3 +1,5 @@
+"""`gustline web`: serve the live page."""
+
 import asyncio
 import contextlib
 from typing import Annotated
@@ -13,11 +15,21 @@ def web(
     config: Config = None,
     broker: Broker = DEFAULT_BROKER,
     port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="N", help="For the page; 0 takes a free one.")
+        int,
+        typer.Option(
+            min=0,
+            max=65535,
+            metavar="N",
+            help="The port on which to serve the page. Give 0 to pick a free port.",
+        ),
     ] = 8080,
     host: Host = "127.0.0.1",
 ) -> None:
-    """Serve the live page. It only reads."""
+    """Serve a live web page of the fleet's health and findings.
+
+    The page shows what the workers publish to Kafka, and updates itself. It is read-only. Runs until you press
+    Ctrl-C.
+    """
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
     from streams.web.server import serve

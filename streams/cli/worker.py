@@ -1,3 +1,5 @@
+"""`gustline worker`: run the monitors on live data."""
+
 import os
 import signal
 from typing import Annotated
@@ -14,12 +16,23 @@ def worker(
     broker: Broker = DEFAULT_BROKER,
     port: Annotated[
         int,
-        typer.Option(min=0, max=65535, metavar="N", help="For /metrics and /healthz; 0 takes a free one."),
+        typer.Option(
+            min=0,
+            max=65535,
+            metavar="N",
+            help="The port for Prometheus metrics (/metrics) and the health check (/healthz). "
+            "Give 0 to pick a free port.",
+        ),
     ] = 9464,
     host: Host = "127.0.0.1",
 ) -> None:
-    """Run the monitors on Kafka's topics. More workers in one group share the fleet."""
-    signal.signal(signal.SIGTERM, lambda number, frame: os._exit(0))  # Nothing is held yet.
+    """Run the monitors on live data from Kafka.
+
+    A worker reads the input topics, and publishes findings, operating states and monitor statuses to the output
+    topics. It checkpoints what it has learned in Kafka. To share the turbines between several workers, start them
+    in the same consumer group.
+    """
+    signal.signal(signal.SIGTERM, lambda number, frame: os._exit(0))  # There is no state to save yet.
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
     from streams.cli.compile_notice import announce_compiling

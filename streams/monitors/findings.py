@@ -1,4 +1,4 @@
-"""The life of a finding, and the events that tell it."""
+"""The life cycle of a finding, and the events that report each step of it."""
 
 import hashlib
 import re
@@ -13,9 +13,9 @@ from connectors.contract.events import Event, Finding, Severity, Status
 from connectors.contract.times import rfc3339
 from streams.monitors.interface import Output, TurbineContext
 
-# A finding is raised once, may be revised any number of times, and is closed once, for good:
+# A finding is raised once, may be revised any number of times, and is closed once and permanently, as one of:
 #   cleared    the earlier behaviour is back
-#   settled    it is the new normal; time alone settles nothing worse than `info`
+#   settled    the change is the new normal; only an `info` finding is ever settled just because time has passed
 #   retracted  there never was a change
 _WHILE_OPEN: frozenset[Status] = frozenset({"revised", "cleared", "settled", "retracted"})
 TRANSITIONS: dict[Status | None, frozenset[Status]] = {
@@ -26,7 +26,9 @@ TRANSITIONS: dict[Status | None, frozenset[Status]] = {
     "settled": frozenset(),
     "retracted": frozenset(),
 }
+"""The statuses that may follow each status. None stands for a finding that has not been raised yet."""
 
+# Parts of the summaries of closing events. `feed --backfill` recognises accepted findings by the text of ACCEPTED.
 ACCEPTED = "An operator has accepted the {kind} finding on {channel} as the new normal."
 CLOSED_BECAUSE = "The {kind} finding on {channel} is closed, because "
 COLUMN_CHANGED = "a column in the farm file has changed"
@@ -36,14 +38,21 @@ _NOT_IN_CLOUDEVENTS = re.compile(
     + "".join(chr(plane << 16 | end) for plane in range(17) for end in (0xFFFE, 0xFFFF))
     + "]"
 )
+"""The characters that a CloudEvents string may not hold: control characters and Unicode noncharacters."""
 
 
 def is_open(status: Status) -> bool:
+    """Return whether a finding with this status is still open."""
     return bool(TRANSITIONS[status])
 
 
 class FindingState(msgspec.Struct, array_like=True):
-    """A finding as its monitor remembers it. The monitor updates the figures before each event."""
+    """A finding as its monitor stores it. Checkpoints hold the fields by position.
+
+    `onset` is the estimated start of the change, in microseconds since 1970. `before` and `after` are the values on
+    either side of it, in `unit`. The monitor updates these and `severity` before each event. `Reporter` sets
+    `finding` (the ID), `revision` and `status`.
+    """
 
     kind: str
     channel: str
@@ -59,7 +68,11 @@ class FindingState(msgspec.Struct, array_like=True):
 
 @dataclass(frozen=True)
 class EventPayload:
-    """What one event says beyond its case's figures."""
+    """The parts of one event that are not stored in its `FindingState`.
+
+    `summary` is a sentence for people, and `evidence` is the JSON data behind the finding's charts. `end` is the
+    time at which the change ended, if it has.
+    """
 
     summary: str
     evidence: dict[str, Any] = field(default_factory=dict)
@@ -68,75 +81,85 @@ class EventPayload:
 
 @dataclass(frozen=True)
 class Reporter:
+    """Creates the events of one monitor on one turbine, and enforces the life cycle of their findings."""
+
     turbine: TurbineContext
     monitor: str
 
-    def report(self, case: FindingState, status: Status, now: int, telling: EventPayload) -> Event:
-        """Move `case` to `status`, and return the event that says so."""
-        if status not in TRANSITIONS[case.status]:
-            raise ValueError(f"a finding that is {case.status or 'not raised'} cannot become {status}")
+    def report(self, state: FindingState, status: Status, now: int, payload: EventPayload) -> Event:
+        """Move a finding to `status` at the sample time `now`, and return the event that reports it.
+
+        `state` is updated in place. Raising a finding gives it an ID that is a hash of what was found and when, so
+        a replay of the same samples gives the same ID. Raises `ValueError` if `TRANSITIONS` forbids the step.
+        """
+        if status not in TRANSITIONS[state.status]:
+            raise ValueError(f"a finding that is {state.status or 'not raised'} cannot become {status}")
         if status == "raised":
             salt = self.turbine.salt
             identity = (
                 self.turbine.farm,
                 self.turbine.name,
                 self.monitor,
-                case.kind,
-                case.channel,
-                case.onset,
+                state.kind,
+                state.channel,
+                state.onset,
                 now,
                 *([salt.value] if now <= salt.until else []),
             )
-            case.finding = hashlib.sha256(msgspec.json.encode(identity)).hexdigest()[:12]
-        case.status, case.revision = status, case.revision + 1
+            state.finding = hashlib.sha256(msgspec.json.encode(identity)).hexdigest()[:12]
+        state.status, state.revision = status, state.revision + 1
         return Event(
-            id=f"{case.finding}/{case.revision}",
+            id=f"{state.finding}/{state.revision}",
             source=f"gustline/{quote(self.turbine.farm, safe='')}/{self.monitor}",
             type=f"gustline.finding.{status}",
             subject=_NOT_IN_CLOUDEVENTS.sub("\ufffd", self.turbine.name),
             time=rfc3339(now),
             data=Finding(
-                finding=case.finding,
-                revision=case.revision,
+                finding=state.finding,
+                revision=state.revision,
                 status=status,
                 monitor=self.monitor,
-                kind=case.kind,
+                kind=state.kind,
                 turbine=self.turbine.name,
-                channel=case.channel,
-                onset=rfc3339(case.onset),
-                end=None if telling.end is None else rfc3339(telling.end),
-                before=rounded(case.before),
-                after=rounded(case.after),
-                unit=case.unit,
-                severity=case.severity,
-                summary=telling.summary,
-                evidence=telling.evidence,
+                channel=state.channel,
+                onset=rfc3339(state.onset),
+                end=None if payload.end is None else rfc3339(payload.end),
+                before=rounded(state.before),
+                after=rounded(state.after),
+                unit=state.unit,
+                severity=state.severity,
+                summary=payload.summary,
+                evidence=payload.evidence,
             ),
         )
 
-    def accepted(self, case: FindingState, now: int) -> Event:
-        summary = ACCEPTED.format(kind=case.kind, channel=case.channel)
-        return self.report(case, "settled", now, EventPayload(summary))
+    def accepted(self, state: FindingState, now: int) -> Event:
+        """Settle a finding that an operator has accepted as the new normal, and return the event."""
+        summary = ACCEPTED.format(kind=state.kind, channel=state.channel)
+        return self.report(state, "settled", now, EventPayload(summary))
 
-    def forgotten(self, cases: Iterable[FindingState | None], now: int) -> list[Output]:
-        """Settle those that are open, since their channels have changed their meaning."""
+    def forgotten(self, states: Iterable[FindingState | None], now: int) -> list[Output]:
+        """Settle the open findings among `states` because their channels changed meaning, and return the events."""
         summary = CLOSED_BECAUSE + COLUMN_CHANGED + "."
         return [
             self.report(
-                case, "settled", now, EventPayload(summary.format(kind=case.kind, channel=case.channel))
+                state, "settled", now, EventPayload(summary.format(kind=state.kind, channel=state.channel))
             )
-            for case in cases
-            if case and TRANSITIONS[case.status]
+            for state in states
+            if state and TRANSITIONS[state.status]
         ]
 
 
-def closing_event(last: Event, status: Status, now: int, sentence: str) -> Event:
-    """The event that closes a finding whose `last` event is given. `sentence` may name its {kind} and {channel}."""
+def closing_event(last: Event, status: Status, now: int, summary: str) -> Event:
+    """Return an event that closes a finding without its monitor, given the finding's `last` event.
+
+    `summary` may hold the placeholders {kind} and {channel}.
+    """
     data = msgspec.structs.replace(
         last.data,
         revision=last.data.revision + 1,
         status=status,
-        summary=sentence.format(kind=last.data.kind, channel=last.data.channel),
+        summary=summary.format(kind=last.data.kind, channel=last.data.channel),
         evidence={},
     )
     return msgspec.structs.replace(
@@ -149,5 +172,5 @@ def closing_event(last: Event, status: Status, now: int, sentence: str) -> Event
 
 
 def rounded(value: float, digits: int = 5) -> float:
-    """Published numbers are cut short, so that the last bits of a machine's arithmetic do not show."""
+    """Round to `digits` significant digits, to hide floating-point differences between machines."""
     return float(f"{value:.{digits}g}") + 0.0

@@ -1,4 +1,7 @@
-"""A model as a file: a line with its kind, its format version and the SHA-256 of the rest, which is MessagePack."""
+"""The format of model files.
+
+The first line holds the monitor's name, the format version and the SHA-256 of the rest. The rest is MessagePack.
+"""
 
 import hashlib
 from typing import Generic, TypeVar
@@ -12,21 +15,25 @@ _Model = TypeVar("_Model")
 
 
 class ModelFile(Generic[_Model]):
+    """Encodes and decodes one monitor's model files. `version` is the format to write, and the newest to read."""
+
     def __init__(self, monitor: str, version: int, kind: type[_Model]) -> None:
         self._monitor, self._version, self._unpack = monitor, version, Unpacker(kind)
         self._magic = f"gustline {monitor} model ".encode()
 
     def content(self, model: _Model) -> bytes:
+        """Return the bytes of a file that holds `model`."""
         body = pack(model)
         return self._magic + f"{self._version} {hashlib.sha256(body).hexdigest()}\n".encode() + body
 
     def read(self, content: bytes, name: str) -> _Model:
-        head, _, body = content.partition(b"\n")
-        if not head.startswith(self._magic):
+        """Decode a file's bytes. Raise `UserError`, citing `name`, if it is of another kind, too new or damaged."""
+        header, _, body = content.partition(b"\n")
+        if not header.startswith(self._magic):
             raise UserError(
                 f"{name}: this is not a {self._monitor} model. Make one with `gustline train {self._monitor}`."
             )
-        version, _, digest = head.removeprefix(self._magic).partition(b" ")
+        version, _, digest = header.removeprefix(self._magic).partition(b" ")
         if version.isdigit() and int(version) > self._version:
             raise UserError(
                 f"{name}: format {int(version)} is from a newer release. Upgrade Gustline, or train again."

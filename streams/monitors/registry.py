@@ -1,4 +1,4 @@
-"""The monitors that exist, and building them for a farm."""
+"""The list of all monitors, and the factory that builds them from a farm file."""
 
 import functools
 
@@ -32,13 +32,13 @@ _MODEL_READERS = {
 
 @functools.cache
 def label_of(name: str, source: Source) -> str:
-    """A monitor that runs on several topics names the topic too, on all but its first."""
+    """Return a unique label for a monitor on a topic: its name on its first topic, and NAME.TOPIC on others."""
     first = next(kind.source for kind in MONITORS if kind.name == name)
     return name if source == first else f"{name}.{source}"
 
 
 class Monitors:
-    """Checks the farm file's [monitors] tables once, and builds each turbine's monitors from them."""
+    """Builds each turbine's monitors. The farm file's [monitors] tables and model files are read once, here."""
 
     def __init__(self, farm: Farm) -> None:
         names = {kind.name for kind in MONITORS}
@@ -64,7 +64,7 @@ class Monitors:
     def build(
         self, source: Source, name: str, salt: IdSalt = NO_SALT
     ) -> tuple[QualityMonitor, list[Monitor]]:
-        """The topic's quality monitor, and those that see what it lets pass."""
+        """Return new monitors for the turbine `name` on one topic: the quality monitor, and those that follow it."""
         turbine = TurbineContext(self.farm.name, name, self.farm.ratings(name), self._models, salt)
         built = [
             kind(turbine, settings) for kind, settings in self._settings.items() if kind.source == source

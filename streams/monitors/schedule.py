@@ -1,4 +1,4 @@
-"""Schedules, which count in sample time."""
+"""Helpers for scheduling a monitor's work by sample time, never by the wall clock."""
 
 import zlib
 from collections.abc import Iterator
@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from connectors.contract.samples import Block
 
 
-def by_period(block: Block, period: int, turn: int = 0) -> Iterator[tuple[int, int, Block]]:
-    """The block in parts that each lie in one period, with the part's first time and its period's end.
+def by_period(block: Block, period: int, offset: int = 0) -> Iterator[tuple[int, int, Block]]:
+    """Split a block at period boundaries. Yield each part's first time, the end of its period, and the part.
 
-    Periods end `turn` after the multiples of `period`.
+    Boundaries lie `offset` after each multiple of `period`. All are in microseconds.
     """
     while len(times := block.times):
         now = int(times[0])
-        end = now + period - (now - turn) % period
+        end = now + period - (now - offset) % period
         if times[-1] < end:
             yield now, end, block
             return
@@ -22,6 +22,6 @@ def by_period(block: Block, period: int, turn: int = 0) -> Iterator[tuple[int, i
         block = block[stop:]
 
 
-def turn_of(turbine: str, turns: int) -> int:
-    """Turbines take turns, or a fleet's work would all fall due at once."""
-    return zlib.crc32(turbine.encode()) % turns
+def turn_of(turbine: str, slots: int) -> int:
+    """Return a turbine's fixed slot, from 0 to `slots` - 1, so that a fleet's work does not all fall due at once."""
+    return zlib.crc32(turbine.encode()) % slots

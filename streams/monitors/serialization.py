@@ -1,4 +1,7 @@
-"""State as MessagePack, with numpy arrays as an extension type."""
+"""Serializes monitor state as MessagePack, with numpy arrays as an extension type.
+
+An array's extension code gives its dtype. Its data is the number of dimensions, the shape and then the values.
+"""
 
 import functools
 import struct
@@ -10,6 +13,7 @@ import numpy as np
 _State = TypeVar("_State")
 
 _TYPES = ("<f8", "<f4", "<i8")
+"""The supported dtypes. Checkpoints and model files store the index, so only append to this."""
 _CODES = {np.dtype(name): code for code, name in enumerate(_TYPES)}
 
 
@@ -30,9 +34,12 @@ def _unpack_array(code: int, data: memoryview) -> Any:
 
 
 pack = msgspec.msgpack.Encoder(enc_hook=_pack_array).encode
+"""Serialize a value, such as a msgspec struct that holds arrays, to bytes."""
 
 
 class Unpacker(Generic[_State]):
+    """A callable that decodes the output of `pack` as the type `kind`. Its arrays are writable copies."""
+
     def __init__(self, kind: type[_State]) -> None:
         self._decoder = msgspec.msgpack.Decoder(kind, ext_hook=_unpack_array, dec_hook=lambda _, array: array)
 

@@ -1,4 +1,4 @@
-"""Keeps a fleet up to date from Kafka, and knows when it cannot."""
+"""Keeps a `Fleet` up to date from Kafka, and detects when the connection is lost."""
 
 import asyncio
 import contextlib
@@ -23,10 +23,11 @@ from streams.web.fleet import Fleet
 
 _log = logging.getLogger(__name__)
 
-_INTERVALS_A_TIMELINE = 2000
-_INTERVALS_A_PARTITION = 100_000
-_PROBE_S = 1.0
-_ANSWER_S = 8.0
+_MAX_INTERVALS_PER_TIMELINE = 2000
+_MAX_INTERVALS_PER_PARTITION = 100_000
+"""How many of the newest records are read from each partition of the states topic at the start."""
+_PROBE_INTERVAL_S = 1.0
+_PROBE_TIMEOUT_S = 8.0
 
 _DECODERS: dict[str, Callable[[bytes], Event | Interval | MonitorStatus]] = {
     "status": decode_status,
@@ -36,8 +37,15 @@ _DECODERS: dict[str, Callable[[bytes], Event | Interval | MonitorStatus]] = {
 
 
 class Follower:
-    """`fleet` is None until the events and statuses so far are read, so that no open finding can pass for health.
-    After a loss all is read anew, since the topics may be new ones, and the old fleet shows meanwhile."""
+    """Reads the status, events and states topics into `fleet`.
+
+    `fleet` is None until all existing events and statuses are read, so that a turbine with an open finding is never
+    shown as healthy. After a lost connection everything is read again, since the topics may have been recreated,
+    and the previous fleet is shown in the meantime.
+
+    `lost_since` is the time at which the connection was lost, and `missing_topics` is a warning that the topics do
+    not exist. Each is None when it does not apply.
+    """
 
     def __init__(self, cluster: Cluster) -> None:
         self.fleet: Fleet | None = None
@@ -46,6 +54,7 @@ class Follower:
         self._cluster = cluster
 
     async def run(self) -> None:
+        """Follow the topics until cancelled, reconnecting after each failure."""
         while True:
             try:
                 await self._follow()
@@ -54,10 +63,10 @@ class Follower:
                     self.lost_since = datetime.now(UTC).isoformat()
                     cause = str(errors.exceptions[0]) or f"Kafka at {self._cluster.address} does not answer."
                     _log.warning("%s Trying again", cause)
-            await asyncio.sleep(_PROBE_S)
+            await asyncio.sleep(_PROBE_INTERVAL_S)
 
     async def _follow(self) -> None:
-        fleet, caught_up = Fleet(_INTERVALS_A_TIMELINE), {name: asyncio.Event() for name in _DECODERS}
+        fleet, caught_up = Fleet(_MAX_INTERVALS_PER_TIMELINE), {name: asyncio.Event() for name in _DECODERS}
         await self._check_topics()
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._probe())
@@ -70,7 +79,8 @@ class Follower:
             self.fleet, self.lost_since = fleet, None
 
     async def _read(self, name: str, fleet: Fleet, caught_up: asyncio.Event) -> None:
-        last, decode = _INTERVALS_A_PARTITION if name == "states" else None, _DECODERS[name]
+        """Add one topic's records to `fleet`, skipping invalid ones. Set `caught_up` on reaching the topic's end."""
+        last, decode = _MAX_INTERVALS_PER_PARTITION if name == "states" else None, _DECODERS[name]
         async with contextlib.aclosing(read_topic(self._cluster, name, last=last, follow=True)) as batches:
             await anext(batches)
             async for records in batches:
@@ -90,11 +100,12 @@ class Follower:
             _log.warning("%s", self.missing_topics)
 
     async def _probe(self) -> None:
+        """Wait for the topics to exist, then keep checking that Kafka answers, and raise when it does not."""
         while not (partitions := await partitions_of(self._cluster, "events")):
             await self._check_topics()
-            await asyncio.sleep(_PROBE_S)
+            await asyncio.sleep(_PROBE_INTERVAL_S)
         self.missing_topics = None
         async with self._cluster.consumer() as consumer:
             while True:
-                await check_answers(self._cluster, consumer, partitions, _ANSWER_S)
-                await asyncio.sleep(_PROBE_S)
+                await check_answers(self._cluster, consumer, partitions, _PROBE_TIMEOUT_S)
+                await asyncio.sleep(_PROBE_INTERVAL_S)

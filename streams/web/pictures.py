@@ -1,4 +1,4 @@
-"""For each monitor, the pictures that its evidence makes."""
+"""Turns the evidence of a finding into charts and timelines, with one function for each monitor."""
 
 import logging
 from bisect import bisect_left
@@ -11,20 +11,22 @@ import numpy as np
 from connectors.contract.events import Finding
 from connectors.contract.times import DAY, MINUTE, from_rfc3339
 from streams.monitors.control.rows import KW_PER_NM_RPM
-from streams.web.charts import Chart, ChartSeries, Point, Style, against, over_time
+from streams.web.charts import Chart, ChartSeries, Point, Style, over_time, xy_chart
 from streams.web.timeline import Lanes, Timeline
 
 _log = logging.getLogger(__name__)
 
 Picture = Chart | Lanes
 
-_LEAD, _MIN_DAYS = 150 * DAY, 10
-_VERDICT = 10 * MINUTE
+_LEAD_TIME, _MIN_DAYS = 150 * DAY, 10
+"""A condition chart starts this long before the onset (in microseconds), or earlier to show this many days of data."""
+_STRUCTURE_PERIOD = 10 * MINUTE
+"""The time that one evaluation by the structure monitor covers, in microseconds."""
 
 
 @dataclass(frozen=True)
 class PicturedChange:
-    """What a picture needs, from a finding or from hindsight."""
+    """A change to plot, taken from a live finding or from an offline result. The fields are those of `Finding`."""
 
     monitor: str
     evidence: Mapping[str, Any]
@@ -39,51 +41,59 @@ class PicturedChange:
 
     @classmethod
     def of(cls, finding: Finding, timelines: Mapping[str, Timeline]) -> "PicturedChange":
+        """Build one from a finding and its turbine's timelines."""
         names = cls.__dataclass_fields__.keys() - {"timelines"}
         return cls(**{name: getattr(finding, name) for name in names}, timelines=timelines)
 
     @property
     def start(self) -> int:
+        """The onset, in microseconds since 1970."""
         return from_rfc3339(self.onset)
 
     @property
     def times(self) -> list[int]:
+        """The times of the evidence, in microseconds since 1970."""
         return [*map(from_rfc3339, self.evidence["time"])]
 
     def series(self, key: str, label: str, style: Style) -> ChartSeries:
+        """Return the evidence under `key` as a series over time. It is empty if there is no such key."""
         return ChartSeries(label, style, [*zip(self.times, self.evidence.get(key, ()), strict=False)])
 
     def over_time(self, title: str, unit: str, *series: ChartSeries) -> Chart:
+        """Return a chart of the series, with the change's onset and end marked."""
         rules = {"onset": self.start} | ({"end": from_rfc3339(self.end)} if self.end else {})
         return over_time(title, unit, series, rules)
 
     def levels(self, first: int, last: int) -> ChartSeries:
-        """The change as it is told: a step, or a ramp for a drift, and its end."""
+        """Return the reported change as a line from `first` to `last`: a step or a drift's ramp, and any return."""
         start, end = max(self.start, first), from_rfc3339(self.end) if self.end else last
         points: list[Point] = [(first, self.before), (start, self.before)] if first < start else []
         points += [(start, self.before if self.kind == "drift" else self.after), (end, self.after)]
         points += [(end, self.before), (max(last, end), self.before)] if self.end else []
-        return ChartSeries("As found", "strong", points)
+        return ChartSeries("Estimated change", "strong", points)
 
 
 def pictures_of(change: PicturedChange) -> list[Picture]:
-    """None where the evidence is of a shape that this release does not know."""
+    """Return the pictures of a change, or an empty list if this release does not understand its evidence."""
     try:
-        return [picture for picture in _PAINTERS.get(change.monitor, _plain)(change) if picture]
+        return [picture for picture in _PLOTTERS.get(change.monitor, _generic)(change) if picture]
     except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError) as error:
         _log.debug("No picture for a %s finding: %r", change.monitor, error)
         return []
 
 
 def _condition(change: PicturedChange) -> Iterator[Picture]:
+    """Plot the daily residuals and the estimated change."""
     is_input = change.kind == "input-fault"
     title = (
-        "Its error, to judge by the other signals" if is_input else "Departure from normal for the conditions"
+        "Sensor error, estimated from the signals that depend on it"
+        if is_input
+        else "Deviation from the value expected in these operating conditions"
     )
-    days, times = change.series("residual", "One day", "dots"), change.times
-    # A record with gaps of years would squeeze the change into a corner.
+    days, times = change.series("residual", "Daily mean", "dots"), change.times
+    # Leave out old days, since data with gaps of years would squeeze the change into a corner.
     first = min(
-        bisect_left(times, change.start - _LEAD), max(bisect_left(times, change.start) - _MIN_DAYS, 0)
+        bisect_left(times, change.start - _LEAD_TIME), max(bisect_left(times, change.start) - _MIN_DAYS, 0)
     )
     days, times = days._replace(points=days.points[first:]), times[first:]
     yield change.over_time(
@@ -92,41 +102,47 @@ def _condition(change: PicturedChange) -> Iterator[Picture]:
 
 
 def _control(change: PicturedChange) -> Iterator[Picture]:
+    """Plot the torque-speed curve before and after the change, and the changed parameter over time."""
     samples = {
         mode: [*zip(map(from_rfc3339, own["time"]), own["speed_rpm"], own["torque_nm"], strict=True)]
         for mode, own in change.evidence["points"].items()
     }
-    every = [sample for own in samples.values() for sample in own]
+    all_samples = [sample for own in samples.values() for sample in own]
     parameters = change.evidence.get("parameters", {})
     earlier = "Design" if change.kind == "off-design" else "Before"
     series = [
         ChartSeries(
-            "Samples before", "dots", [(speed, torque) for t, speed, torque in every if t < change.start]
+            "Samples before",
+            "dots",
+            [(speed, torque) for t, speed, torque in all_samples if t < change.start],
         ),
         ChartSeries(
-            "Samples since", "squares", [(speed, torque) for t, speed, torque in every if t >= change.start]
+            "Samples after",
+            "squares",
+            [(speed, torque) for t, speed, torque in all_samples if t >= change.start],
         ),
-        ChartSeries(earlier, "dashed", _curve(parameters | {change.channel: change.before}, every)),
-        ChartSeries("After", "strong", _curve(parameters | {change.channel: change.after}, every)),
+        ChartSeries(earlier, "dashed", _curve(parameters | {change.channel: change.before}, all_samples)),
+        ChartSeries("After", "strong", _curve(parameters | {change.channel: change.after}, all_samples)),
     ]
-    yield against("Torque against speed", "Speed, rpm", "Nm", series)
+    yield xy_chart("Torque against speed", "Speed, rpm", "Nm", series)
     estimates = [
         (t, _estimate(change.channel, speed, torque)) for t, speed, torque in samples[change.channel]
     ]
     if estimates:
         levels = change.levels(estimates[0][0], estimates[-1][0])
-        title = f"{change.channel}, as each sample in that mode gives it"
+        title = f"{change.channel}, estimated from each sample in its control mode"
         yield change.over_time(title, change.unit, ChartSeries("One sample", "dots", estimates), levels)
 
 
 def _estimate(parameter: str, speed: float, torque: float) -> float:
+    """Return the value of a controller parameter that one sample implies."""
     if parameter == "mppt_gain":
         return torque / speed**2
     return torque * speed * KW_PER_NM_RPM if parameter == "rated_power" else speed
 
 
 def _curve(parameters: Mapping[str, float | None], samples: list[tuple[int, float, float]]) -> list[Point]:
-    """As much of it as is known."""
+    """Return the part of the torque-speed curve that the known parameters define."""
     low, gain, high, power = map(parameters.get, ("minimum_speed", "mppt_gain", "rated_speed", "rated_power"))
     _, speeds, torques = zip(*samples, strict=True)
     points: list[Point] = [(low, min(torques)), (low, gain * low**2 if gain else max(torques))] if low else []
@@ -144,54 +160,60 @@ def _curve(parameters: Mapping[str, float | None], samples: list[tuple[int, floa
 
 
 def _structure(change: PicturedChange) -> Iterator[Picture | None]:
+    """Plot the measured and the expected loads, which periods fit the model, and the wind regime."""
     times = change.times
     if "seen" in change.evidence:
         expected, seen = (
-            change.series("expected", "Expected, where it does not fit", "squares"),
-            change.series("seen", "Seen", "dots"),
+            change.series("expected", "Expected, where the model does not fit", "squares"),
+            change.series("seen", "Measured", "dots"),
         )
-        # Where the loads fit, nothing else is expected than what is seen.
-        misfits = zip(expected.points, change.evidence["fits"], strict=True)
+        # Where the model fits, the expected value equals the measured one, so it is not drawn.
+        with_fits = zip(expected.points, change.evidence["fits"], strict=True)
         expected = expected._replace(
-            points=[(time, None if fits else value) for (time, value), fits in misfits]
+            points=[(time, None if fits else value) for (time, value), fits in with_fits]
         )
-        title = f"{change.channel}: the {change.evidence.get('quantity', 'mean')}, ten minutes at a time"
+        title = f"{change.channel}: the {change.evidence.get('quantity', 'mean')} of each ten-minute period"
         yield change.over_time(title, change.unit, seen, expected)
-    verdicts = Timeline()
+    evaluations = Timeline()
     for time, fits in zip(times, change.evidence["fits"], strict=True):
-        verdicts.add("fits" if fits else "does not fit", time, time + _VERDICT)
-    yield verdicts.drawn("Verdicts")
+        evaluations.add("fits" if fits else "does not fit", time, time + _STRUCTURE_PERIOD)
+    yield evaluations.to_lanes("Whether the loads fit the model of normal behaviour")
     if regimes := change.timelines.get(change.monitor):
-        yield regimes.drawn("Wind regime meanwhile", (times[0], times[-1] + _VERDICT))
+        yield regimes.to_lanes("Wind regime in the same period", (times[0], times[-1] + _STRUCTURE_PERIOD))
 
 
 def _generator(change: PicturedChange) -> Iterator[Picture]:
+    """Plot the three observers' residuals and the zero-sequence residual."""
     styles: tuple[Style, ...] = "line", "dashed", "dotted"
     observers = [
         change.series(f"without_{phase}", f"Without phase {phase}", style)
         for phase, style in zip("abc", styles, strict=True)
     ]
-    title = "Residuals of three observers: the one without the faulty sensor stays lowest"
+    title = "Residuals of three observers: the one that ignores the faulty sensor stays lowest"
     yield change.over_time(title, "% of the peak", *observers)
     offset = change.series("offset", "Offset", "strong")
-    yield change.over_time("The offset in the sum of the three phases", change.unit, offset)
+    yield change.over_time(
+        "Zero-sequence residual: the offset in the sum of the three phases", change.unit, offset
+    )
 
 
 def _actuator(change: PicturedChange) -> Iterator[Picture]:
+    """Plot the measured and the expected tracking error."""
     usual, seen = (
-        change.series("expected", "Usual for the movement", "dashed"),
-        change.series("seen", "Seen", "strong"),
+        change.series("expected", "Expected for this movement", "dashed"),
+        change.series("seen", "Measured", "strong"),
     )
-    yield change.over_time("Tracking error", "reference less position", seen, usual)
+    yield change.over_time("Tracking error", "reference minus position", seen, usual)
 
 
 def _quality(change: PicturedChange) -> Iterator[Picture | None]:
+    """Plot the bad reading beside the channel's usual range or, failing that, the period of bad data."""
     first, last = change.times
     lead = (last - first) // 4
     if change.kind == "gap" or "usual" not in change.evidence:
-        spell = Timeline()
-        spell.add("missing" if change.kind == "gap" else change.kind, first, last)
-        yield spell.drawn(change.channel, (first - lead, last + lead * bool(change.end)))
+        period = Timeline()
+        period.add("missing" if change.kind == "gap" else change.kind, first, last)
+        yield period.to_lanes(change.channel, (first - lead, last + lead * bool(change.end)))
         return
     low, high = change.evidence["usual"]
     usual: list[Point] = [(first - lead, low), (last, low), (last, None), (first - lead, high), (last, high)]
@@ -199,14 +221,14 @@ def _quality(change: PicturedChange) -> Iterator[Picture | None]:
     yield change.over_time(change.channel, change.unit, ChartSeries("Usual range", "dashed", usual), reading)
 
 
-def _plain(change: PicturedChange) -> Iterator[Picture]:
-    """For a monitor with no painter of its own: each series that stands beside `time` in its evidence."""
+def _generic(change: PicturedChange) -> Iterator[Picture]:
+    """Plot each list in the evidence against `time`, for a monitor that has no entry in `_PLOTTERS`."""
     names = [name for name, values in change.evidence.items() if name != "time" and isinstance(values, list)]
     series = (change.series(name, name, style) for name, style in zip(names, get_args(Style), strict=False))
     yield change.over_time(change.channel, change.unit, *series)
 
 
-_PAINTERS: dict[str, Callable[[PicturedChange], Iterator[Picture | None]]] = {
+_PLOTTERS: dict[str, Callable[[PicturedChange], Iterator[Picture | None]]] = {
     "condition": _condition,
     "control": _control,
     "structure": _structure,

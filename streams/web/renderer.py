@@ -1,4 +1,4 @@
-"""Templates to HTML. Every value is escaped."""
+"""Renders the Jinja templates, with HTML escaping of every value."""
 
 from typing import Any
 
@@ -10,20 +10,23 @@ from streams.web.fleet import HEALTH, FindingHistory, TurbineView
 from streams.web.pictures import Picture, PicturedChange, pictures_of
 from streams.web.timeline import Lanes
 
-_SIGNS = dict(zip(HEALTH, "‼▲○◐✕ℹ–…✓", strict=True))
-_TIMELINES = {"control": "Control mode", "structure": "Wind regime"}
+_HEALTH_ICONS = dict(zip(HEALTH, "‼▲○◐✕ℹ–…✓", strict=True))
+_TIMELINE_TITLES = {"control": "Control mode", "structure": "Wind regime"}
 
 
 def _pictures(finding_history: FindingHistory, turbine: TurbineView) -> list[tuple[str, list[Picture]]]:
-    """Each revision's, with its status."""
+    """Return the status and the pictures of each revision that is plotted."""
     return [
         (e.data.status, pictures_of(PicturedChange.of(e.data, turbine.timelines)))
-        for e in finding_history.pictured()
+        for e in finding_history.events_to_plot()
     ]
 
 
 def _timelines(turbine: TurbineView) -> list[Lanes]:
-    drawn = (line.drawn(_TIMELINES.get(name, name)) for name, line in sorted(turbine.timelines.items()))
+    """Return the turbine's timelines that are not empty, ready to render."""
+    drawn = (
+        line.to_lanes(_TIMELINE_TITLES.get(name, name)) for name, line in sorted(turbine.timelines.items())
+    )
     return [lanes for lanes in drawn if lanes]
 
 
@@ -41,8 +44,9 @@ _TEMPLATES.filters |= {
     "pictures": _pictures,
     "timelines": _timelines,
 }
-_TEMPLATES.globals["signs"] = _SIGNS
+_TEMPLATES.globals["signs"] = _HEALTH_ICONS
 
 
 def render(template: str, **values: Any) -> str:
+    """Render the file named `template` in the templates folder with these values."""
     return _TEMPLATES.get_template(template).render(values)

@@ -1,4 +1,4 @@
-"""One self-contained HTML file for a run of `analyze` or `history`."""
+"""The self-contained HTML reports of `gustline analyze` and `gustline history`."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,18 +13,19 @@ from streams.web.pictures import Picture, PicturedChange, pictures_of
 from streams.web.renderer import render
 from streams.web.timeline import Timeline
 
-_MAX_NAMED = 8
+_MAX_FILE_NAMES = 8
 
 
-def _named(files: Sequence[Path]) -> str:
-    """Without their folders, which are the sender's own business."""
+def _file_names(files: Sequence[Path]) -> str:
+    """List the files' names. Their folders are left out, since a report may be shared and paths can be private."""
     names = ["standard input" if str(path) == "-" else path.resolve().name for path in files]
-    more = len(names) - _MAX_NAMED
-    listed = ", ".join(names[:_MAX_NAMED]) + (f" and {more} more" if more > 0 else "")
+    more = len(names) - _MAX_FILE_NAMES
+    listed = ", ".join(names[:_MAX_FILE_NAMES]) + (f" and {more} more" if more > 0 else "")
     return listed.encode(errors="replace").decode()
 
 
 def replay_report(farm: str, files: Sequence[Path], replay: Replay) -> str:
+    """Return the HTML report of a replay through the live monitors. `farm` is the farm's name."""
     fleet = Fleet()
     for output in replay.outputs:
         fleet.add(output)
@@ -33,19 +34,25 @@ def replay_report(farm: str, files: Sequence[Path], replay: Replay) -> str:
     rated = fleet.worst_first()
     counts = Counter(health for health, _ in rated)
     return render(
-        "report.html", farm=farm, files=_named(files), rated=rated, counts=counts, remarks=replay.remarks()
+        "report.html",
+        farm=farm,
+        files=_file_names(files),
+        rated=rated,
+        counts=counts,
+        remarks=replay.remarks(),
     )
 
 
 @dataclass
-class _Chapter:
-    """A turbine in hindsight."""
+class _TurbineSection:
+    """One turbine's part of the offline report: its changes, its other results and its timelines."""
 
     changes: list[tuple[str, list[Picture]]] = field(default_factory=list)
     others: list[TurbineResult] = field(default_factory=list)
     timelines: dict[str, Timeline] = field(default_factory=dict)
 
     def add(self, result: TurbineResult) -> None:
+        """File a result as a change or as another result, and add any intervals in it to the timelines."""
         _, monitor, (summary, fields, evidence) = result
         spans = [fields | {"state": fields["class"]}] if "class" in fields else fields.get("intervals", ())
         for span in spans:
@@ -65,8 +72,9 @@ class _Chapter:
 def offline_report(
     farm: str, files: Sequence[Path], turbines: Sequence[str], results: Sequence[TurbineResult]
 ) -> str:
-    chapters = {name: _Chapter() for name in turbines}
+    """Return the HTML report of an offline search, with the turbines that have the most changes first."""
+    sections = {name: _TurbineSection() for name in turbines}
     for result in results:
-        chapters[result.turbine].add(result)
-    ordered = sorted(chapters.items(), key=lambda pair: -len(pair[1].changes))
-    return render("hindsight.html", farm=farm, files=_named(files), chapters=ordered)
+        sections[result.turbine].add(result)
+    ordered = sorted(sections.items(), key=lambda pair: -len(pair[1].changes))
+    return render("offline_report.html", farm=farm, files=_file_names(files), sections=ordered)

@@ -1,4 +1,4 @@
-"""Axes: where a value lies on one, and its round ticks. Places are per cent, so that a chart fits any width."""
+"""Chart axes with ticks at round values. Positions are percentages of the axis, so that a chart fits any width."""
 
 import math
 from collections.abc import Iterable
@@ -14,28 +14,36 @@ _TIME_STEPS = (
     *(count * HOUR for count in (1, 2, 3, 6, 12)),
     *(count * DAY for count in (1, 2, 4, 7, 14)),
 )
+"""The possible distances between ticks, in microseconds. Longer axes have ticks at the starts of months."""
 
 
 class Tick(NamedTuple):
+    """A label at a position on an axis, in per cent."""
+
     place: float
     text: str
 
 
 class Scale(NamedTuple):
+    """A linear axis from `low` to `high`. `marks` maps values to their labels."""
+
     low: float
     high: float
     title: str
     marks: dict[float, str]
 
     def place(self, value: float) -> float:
+        """Return a value's position on the axis, in per cent."""
         return round(100 * (value - self.low) / (self.high - self.low), 2)
 
     @property
     def ticks(self) -> list[Tick]:
+        """The marks that lie on the axis, with their positions."""
         return [Tick(self.place(at), text) for at, text in self.marks.items() if self.low <= at <= self.high]
 
 
 def number_scale(values: Iterable[float], title: str) -> Scale:
+    """Return an axis that covers the values with a small margin."""
     low, high = min(known := [*values] or [0.0]), max(known)
     margin = 0.06 * max(high - low, abs(high) / 1000) or 1.0
     low, high = low - margin, high + margin
@@ -50,10 +58,11 @@ def number_scale(values: Iterable[float], title: str) -> Scale:
 
 
 def time_scale(first: int, last: int, margin: float = 0.0) -> Scale:
+    """Return a UTC axis between two times in microseconds, extended at each end by the fraction `margin`."""
     length, start, end = max(last - first, SECOND // 100), to_datetime(first), to_datetime(last)
     if step := next((step for step in _TIME_STEPS if length / step <= _MAX_TICKS), None):
         times = [*range(first - first % step, last + 1, step)]
-        marks = {float(time): _stamp(time, step) for time in times}
+        marks = {float(time): _time_label(time, step) for time in times}
     else:
         months = next(
             (count for count in (1, 2, 3, 6, 12, 24) if length / (30.5 * DAY * count) <= _MAX_TICKS), 120
@@ -70,7 +79,8 @@ def time_scale(first: int, last: int, margin: float = 0.0) -> Scale:
     )
 
 
-def _stamp(time: int, step: int) -> str:
+def _time_label(time: int, step: int) -> str:
+    """Format a tick's time as precisely as the distance `step` between ticks requires."""
     moment = to_datetime(time)
     if step < SECOND:
         return f"{time % MINUTE / SECOND:.2f} s"

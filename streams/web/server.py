@@ -1,4 +1,7 @@
-"""The live page's routes. Names travel in the query, where any text is safe, and links are relative."""
+"""The HTTP routes of the live page.
+
+Turbine names and finding IDs go in the query string, where any text is safe. All links are relative.
+"""
 
 import logging
 import math
@@ -15,7 +18,7 @@ from streams.web.renderer import render
 
 _log = logging.getLogger(__name__)
 
-_A_PAGE = 100
+_TURBINES_PER_PAGE = 100
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
     "style-src 'unsafe-inline'; img-src data:; form-action 'self'; base-uri 'none'",
@@ -25,6 +28,8 @@ _HEADERS = {
 
 
 class _Pages:
+    """The request handlers, which render the follower's current fleet."""
+
     def __init__(self, follower: Follower, farm: str) -> None:
         self._follower, self._farm = follower, farm
 
@@ -33,31 +38,35 @@ class _Pages:
         text = render(template, farm=self._farm, **values)
         return web.Response(text=text, status=status, content_type="text/html", headers=_HEADERS)
 
-    def _absent(self, what: str) -> web.Response:
+    def _not_found(self, what: str) -> web.Response:
+        """Return a 404 page or, while the topics are still being read, a page that says so."""
         if self._follower.fleet:
             return self._page("notice.html", 404, notice=f"There is no {what}.")
-        return self._page("notice.html", notice="Reading the topics…")
+        return self._page("notice.html", notice="Reading from Kafka…")
 
     async def fleet(self, request: web.Request) -> web.Response:
+        """Serve one page of the fleet table, filtered by name (`q`) and by health (`only`)."""
         if not (fleet := self._follower.fleet):
-            return self._absent("fleet")
+            return self._not_found("fleet")
         rated, query, only = fleet.worst_first(), request.query.get("q", ""), request.query.get("only", "")
         counts = Counter(health for health, _ in rated)
         rated = [(h, t) for h, t in rated if query.casefold() in t.name.casefold() and only in ("", h)]
-        pages, wanted = max(math.ceil(len(rated) / _A_PAGE), 1), request.query.get("page", "")[:9]
+        pages, wanted = max(math.ceil(len(rated) / _TURBINES_PER_PAGE), 1), request.query.get("page", "")[:9]
         page = min(max(int(wanted), 1), pages) if wanted.isdecimal() else 1
-        shown = rated[(page - 1) * _A_PAGE : page * _A_PAGE]
+        shown = rated[(page - 1) * _TURBINES_PER_PAGE : page * _TURBINES_PER_PAGE]
         return self._page(
             "fleet.html", rated=shown, counts=counts, query=query, only=only, page=page, pages=pages
         )
 
     async def turbine(self, request: web.Request) -> web.Response:
+        """Serve the page of the turbine in the query's `name`."""
         fleet, name = self._follower.fleet, request.query.get("name", "")
         if fleet and (turbine := fleet.turbines.get(name)):
             return self._page("turbine.html", turbine=turbine)
-        return self._absent(f"turbine named “{name}”")
+        return self._not_found(f"turbine named “{name}”")
 
     async def finding(self, request: web.Request) -> web.Response:
+        """Serve the page of the finding in the query's `id`."""
         fleet, name = self._follower.fleet, request.query.get("id", "")
         if fleet and (finding_history := fleet.histories.get(name)):
             return self._page(
@@ -65,18 +74,19 @@ class _Pages:
                 finding_history=finding_history,
                 turbine=fleet.turbines[finding_history.latest.data.turbine],
             )
-        return self._absent(f"finding “{name}”")
+        return self._not_found(f"finding “{name}”")
 
     async def script(self, request: web.Request) -> web.Response:
+        """Serve the script that refreshes the page."""
         return web.Response(text=render("live.js"), content_type="text/javascript", headers=_HEADERS)
 
     async def health(self, request: web.Request) -> web.Response:
-        """Up while Kafka is lost too, since the page must be there to say so."""
+        """Answer the health check. It passes even without Kafka, since the page must stay up to report that."""
         return web.Response(text="ok\n")
 
 
 async def serve(cluster: Cluster, farm: str, host: str, port: int) -> None:
-    """A Kafka that is not there at first is an error."""
+    """Serve the live page until cancelled. Raise `UserError` if Kafka cannot be reached at the start."""
     await partitions_of(cluster, "events")
     follower = Follower(cluster)
     pages = _Pages(follower, farm)

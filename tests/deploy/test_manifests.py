@@ -1,3 +1,5 @@
+"""The Compose, systemd and Kubernetes files are valid, and their command lines are ones that Gustline accepts."""
+
 import os
 import re
 import shlex
@@ -16,7 +18,7 @@ DEPLOY = ROOT / "deploy"
 
 
 def parse(name, *arguments):
-    """Raises unless the command line is one of ours."""
+    """Parse a `gustline` command line without running it, and raise if it is invalid."""
     typer.main.get_command(app).commands[name].make_context(name, [*arguments])
 
 

@@ -1,3 +1,5 @@
+"""The alert rules and the dashboards' queries, against a real Prometheus and Alertmanager."""
+
 import json
 import re
 import subprocess
@@ -36,18 +38,18 @@ def test_a_planted_fault_fires_and_resolves_at_a_webhook_and_every_panel_has_dat
     link = tmp_path / "rig"
     link.symlink_to(re.search(r"/dev/\S+", rig.says("/dev/").text)[0])
     bridge = site.start("bridge", "serial", link, "--metrics-port", 0).says("Listening")
-    link.unlink()  # Once the rig has ended, the bridge would otherwise seize another test's terminal of that name.
+    link.unlink()  # Otherwise, once the rig ends, the bridge could open another test's terminal of the same name.
     with Monitoring() as monitoring:
         monitoring.start(tmp_path, worker=worker.address, bridge=bridge.address)
 
-        def told(status):
+        def finding_alerts(status):
             own = [a for a in monitoring.alerts if a["labels"]["alertname"] == "GustlineFinding"]
             return [alert for alert in own if alert["status"] == status]
 
         farm = simulate_farm(turbines=1, days=60, step_s=600, seed=0).turbines
         site.feed({HOSTILE: farm["T01"]})
         site.feed({HOSTILE: blade_loads(0, 74)})
-        alert = wait_for(lambda: told("firing"), "the alert")[0]
+        alert = wait_for(lambda: finding_alerts("firing"), "the alert")[0]
         assert (alert["labels"]["turbine"], alert["labels"]["severity"]) == (HOSTILE, "warning")
         assert alert["annotations"]["summary"] == f"{HOSTILE} has an open condition finding."
 
@@ -55,7 +57,7 @@ def test_a_planted_fault_fires_and_resolves_at_a_webhook_and_every_panel_has_dat
         site.feed({"late": farm["T01"][:10]})
         queries = [*panel_queries()]
         assert len(queries) > 30
-        # A count that falls back to zero would hide a misspelt name, so each name is asked for too.
+        # A count that falls back to zero would hide a misspelt name, so each metric is also queried alone.
         for query in {*queries, *re.findall(r"gustline_\w+", " ".join(queries))}:
             wait_for(lambda query=query: monitoring.query(query), query)
         for service in (worker, bridge):
@@ -73,8 +75,8 @@ def test_a_planted_fault_fires_and_resolves_at_a_webhook_and_every_panel_has_dat
         worker = site.start("worker", "--port", port).says("Watching partitions")
         assert [worker.metric(name, turbine=HOSTILE) for name in gauges] == before
         assert 4.5 < worker.metric("gustline_residual", channel="gear_oil_temp_c") < 7.5
-        assert not told("resolved")
+        assert not finding_alerts("resolved")
 
         (finding,) = json.loads(site.run("status", "--json").stdout)["open_findings"]
         site.run("accept", finding["finding"])
-        wait_for(lambda: told("resolved"), "the alert's end")
+        wait_for(lambda: finding_alerts("resolved"), "the alert's end")

@@ -1,4 +1,4 @@
-"""[monitors.actuator] of the farm file."""
+"""The [monitors.actuator] table of the farm file."""
 
 from typing import Annotated
 
@@ -8,5 +8,8 @@ from connectors.farm_file.settings import Settings
 
 
 class ActuatorSettings(Settings, frozen=True):
+    """The settings of the actuator monitor."""
+
     least_change: Annotated[float, Meta(ge=0.01, le=0.9)] = 0.08
-    """The smallest share by which the tracking error must move."""
+    """The smallest change in tracking error (reference minus position) that raises a finding, as a fraction of the
+    usual error. 0.08 means 8 %."""

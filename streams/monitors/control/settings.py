@@ -1,4 +1,4 @@
-"""[monitors.control] of the farm file."""
+"""The [monitors.control] table of the farm file."""
 
 from typing import Annotated
 
@@ -12,16 +12,23 @@ from detectors.arrays import Floats
 _Share = Annotated[float, Meta(gt=0, lt=1)]
 
 LEAST_CHANGE, CAP_UNDER, NAMEPLATE_KW = range(3)
+"""Indices into the array that `ControlSettings.for_kernels` returns."""
 
 
 class ControlSettings(Settings, frozen=True):
+    """The settings of the control monitor."""
+
     least_change: _Share = 0.015
-    """The smallest share by which a parameter must move."""
+    """The smallest change in a controller parameter (minimum speed, MPPT gain, rated speed or rated power) that raises
+    a finding, as a fraction of its value. 0.015 means 1.5 %."""
     curtailed_under: _Share = 0.1
-    """With no `power_limit_kw`, a cap this share under rated is curtailment."""
+    """Without a `power_limit_kw` channel, power that is capped more than this fraction below rated power counts as
+    curtailment, and not as a change of rated power."""
     design_tolerance: _Share = 0.02
-    """The share by which a parameter may differ from its design."""
+    """How far a controller parameter may differ from its design value in the farm file, as a fraction of that value,
+    before an `off-design` finding is raised."""
 
     def for_kernels(self, ratings: Ratings) -> Floats:
+        """Return the values that the numba kernels need, as an array. Rated power is 0 if it is not given."""
         nameplate_kw = ratings.rated_power_kw or ratings.design.rated_power_kw or 0.0
         return np.array([self.least_change, self.curtailed_under, nameplate_kw])

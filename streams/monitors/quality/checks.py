@@ -1,4 +1,9 @@
-"""The checks, row by row. Each counts only the time that speaks against a channel, so a gap counts for nothing."""
+"""The numba kernels that classify each channel, row by row, as valid, frozen, out of range or missing.
+
+Each check accumulates only the time during which rows show a problem, so a pause in the data adds nothing.
+Throughout, `min_fault_s` is how long a channel must be frozen or invalid, and `min_gap_s` how long it must be
+missing, before its classification changes.
+"""
 
 from typing import Any
 
@@ -6,64 +11,74 @@ import numpy as np
 
 from detectors.arrays import Floats, Ints, compiled, inlined
 from streams.monitors.quality.profiles import (
-    COARSE,
-    HIGHEST,
+    COARSE_RESOLUTION,
     KIND,
-    LOWEST,
+    MAX_VALUE,
+    MAY_BE_CONSTANT,
+    MIN_VALUE,
+    OSCILLATING,
     POSITION,
     POWER,
-    RESTING,
     SPEED,
     THERMAL,
-    UNJUDGED,
-    WAVE,
+    UNCHECKED,
     WIND,
-    is_bad,
+    is_invalid,
 )
 
-FINE, FROZEN, OUT_OF_RANGE, GAP = range(4)
+VALID, FROZEN, OUT_OF_RANGE, GAP = range(4)
 
-CHANNEL = np.dtype(
+CHANNEL_RECORD = np.dtype(
     [
-        ("verdict", "<i1"),
-        # Rows that speak for a new verdict, and changes of value seen, both capped.
+        # The classification: VALID, FROZEN, OUT_OF_RANGE or GAP.
+        ("quality", "<i1"),
+        # The number of rows that support a new classification, and of changes of value seen. Both are capped.
         ("rows", "<i1"),
         ("changes", "<i1"),
+        # The time of the last row with a value, in microseconds.
         ("last", "<i8"),
-        # Since when the value has stood, or been bad; or, under a verdict, since when it has been fine.
+        # When the value became constant or invalid. For a channel that is not VALID, when it began to recover.
         ("since", "<i8"),
         ("value", "<f8"),
-        # In seconds: the last interval, and the time that speaks for each verdict.
+        # In seconds: the last sample interval (-1 before any row), and the time accumulated towards each fault.
         ("step", "<f4"),
         ("stuck", "<f4"),
-        ("bad", "<f4"),
+        ("invalid", "<f4"),
         ("missing", "<f4"),
-        # What is usual: the mean and the longest time stuck, the smallest change, the share of whole
-        # numbers (means of a coarse sensor are often whole), and the range.
-        ("dwell", "<f4"),
-        ("longest", "<f4"),
-        ("finest", "<f4"),
-        ("whole", "<f4"),
+        # Normal behaviour: the mean and maximum seconds at one value, the smallest change, the share of values
+        # that are integers (as the means of a coarse sensor often are), and the range of valid values seen.
+        ("mean_stuck", "<f4"),
+        ("max_stuck", "<f4"),
+        ("resolution", "<f4"),
+        ("integer_share", "<f4"),
         ("low", "<f4"),
         ("high", "<f4"),
-        # Where the channel that drives this one stood when this one stopped; or its last bad value.
+        # The related channel's value when this one last changed, or this channel's last invalid value.
         ("anchor", "<f4"),
     ]
 )
-"""Part of the checkpoint format. The first record of an array stands for whole rows."""
+"""The state of one channel. Checkpoints store its raw bytes, so the order and the types of the fields are fixed. The
+first record of an array describes the topic's rows as a whole."""
 
 _Record = Any
-_CHANGES_TO_KNOW = 12
-_ROWS_STUCK, _ROWS_OTHERWISE = 5, 3
-_COARSE_HOLDS = 30.0
-_TO_CLEAR = 0.25
-STEPS_IN_A_GAP = 6.0
-_CALM_MS = 3.0
+_MIN_CHANGES = 12
+"""How often a channel's value must have changed before it can be classified as frozen."""
+_MIN_FROZEN_ROWS, _MIN_ROWS = 5, 3
+"""The number of rows needed to classify a channel as frozen, and as out of range or valid again."""
+_COARSE_SENSOR_FACTOR = 30.0
+"""How long a coarse sensor may stay constant, as a multiple of `min_fault_s`."""
+_CLEARING_FRACTION = 0.25
+"""How long a channel must be good to be valid again, as a fraction of `min_fault_s`."""
+MIN_GAP_STEPS = 6.0
+"""The shortest gap, in sample intervals."""
+_CALM_WIND_MS = 3.0
+"""The wind speed, in m/s, up to which an anemometer may stand still unless the turbine is known to run."""
 
 
 def new_records(count: int) -> Any:
-    records = np.zeros(count, CHANNEL)
-    records["value"], records["finest"], records["low"], records["high"] = np.nan, np.inf, np.inf, -np.inf
+    """Return the records of `count` channels that have had no value yet."""
+    records = np.zeros(count, CHANNEL_RECORD)
+    records["value"], records["resolution"], records["low"], records["high"] = np.nan, np.inf, np.inf, -np.inf
     records["step"] = -1
     return records
 
@@ -74,62 +89,78 @@ def check_rows(
     values: Floats,
     start: int,
     columns: Ints,
-    beside: Ints,
+    related: Ints,
     profiles: Floats,
     records: Any,
-    hold_s: float,
-    gap_s: float,
+    min_fault_s: float,
+    min_gap_s: float,
 ) -> tuple[int, bool]:
-    """Take rows from `start` on. Stop after one that changes a verdict, or before one that ends a gap.
+    """Update `records` with the rows from `start` on. Return the next row, and whether a classification changed.
 
-    `columns` and `profiles` are those of the records after the first; `beside` has the records of power, speed,
-    wind and reference, or 0. Returns the next row, and whether a verdict has changed.
+    Stops after a row that changes a classification, or before a row that ends a gap in the whole topic.
+
+    `columns` and `profiles` have one entry for each record after the first: its column in `values` (-1 if absent)
+    and its profile. `related` holds the record indices of power, speed, wind speed and the actuator's reference,
+    with 0 for any that is absent.
     """
-    whole = records[0]
+    topic = records[0]
     for row in range(start, len(times)):
         time = times[row]
         if is_empty(values[row]):
             continue
-        if row > start and (time - whole.last) / 1e6 >= max(gap_s, STEPS_IN_A_GAP * whole.step):
+        if row > start and (time - topic.last) / 1e6 >= max(min_gap_s, MIN_GAP_STEPS * topic.step):
             return row, False
-        elapsed, present, repeats, is_telling = _advance(whole, time), 0, 0, False
-        power, speed = records[beside[0]], records[beside[1]]
-        is_known = beside[0] > 0 or beside[1] > 0
-        runs = power.value > 0.01 * power.high > 0 if beside[0] else not speed.value <= 0.2 * speed.high
+        elapsed, present, repeats, has_suspect_repeat = _advance(topic, time), 0, 0, False
+        power, speed = records[related[0]], records[related[1]]
+        is_running_known = related[0] > 0 or related[1] > 0
+        is_running = (
+            power.value > 0.01 * power.high > 0 if related[0] else not speed.value <= 0.2 * speed.high
+        )
         for index, column in enumerate(columns):
             record, kind = records[index + 1], profiles[index, KIND]
-            if column >= 0 and not np.isnan(values[row, column]) and kind != UNJUDGED:
+            if column >= 0 and not np.isnan(values[row, column]) and kind != UNCHECKED:
                 present += 1
                 if values[row, column] == record.value:
                     repeats += 1
-                    is_telling |= (
-                        int(kind) in (THERMAL, WIND, WAVE)
-                        and _should_move(record, kind, runs, is_known, np.nan, np.nan)
-                        and _patience(record, profiles[index, COARSE], hold_s) <= 3 * hold_s
+                    has_suspect_repeat |= (
+                        int(kind) in (THERMAL, WIND, OSCILLATING)
+                        and _should_move(record, kind, is_running, is_running_known, np.nan, np.nan)
+                        and _frozen_threshold_s(record, profiles[index, COARSE_RESOLUTION], min_fault_s)
+                        <= 3 * min_fault_s
                     )
-        all_repeat = repeats == present > 1 and (whole.verdict == FROZEN or (runs and is_telling))
-        has_changed = present > 0 and _check_whole(whole, time, elapsed, all_repeat, hold_s)
+        all_repeat = repeats == present > 1 and (
+            topic.quality == FROZEN or (is_running and has_suspect_repeat)
+        )
+        has_changed = present > 0 and _check_all_frozen(topic, time, elapsed, all_repeat, min_fault_s)
         for index, column in enumerate(columns):
             record, kind = records[index + 1], profiles[index, KIND]
-            verdict, value = record.verdict, values[row, column] if column >= 0 else np.nan
-            if kind == UNJUDGED or (record.step < 0 and np.isnan(value)):
+            quality, value = record.quality, values[row, column] if column >= 0 else np.nan
+            if kind == UNCHECKED or (record.step < 0 and np.isnan(value)):
                 continue
             if np.isnan(value):
-                record.missing += elapsed * runs
-                if verdict == FINE and record.missing >= max(gap_s, STEPS_IN_A_GAP * record.step):
-                    record.verdict, record.rows = GAP, 0
-            elif is_bad(value, kind, profiles[index, LOWEST], profiles[index, HIGHEST]):
-                _take_bad(record, time, value, hold_s)
+                record.missing += elapsed * is_running
+                if quality == VALID and record.missing >= max(min_gap_s, MIN_GAP_STEPS * record.step):
+                    record.quality, record.rows = GAP, 0
+            elif is_invalid(value, kind, profiles[index, MIN_VALUE], profiles[index, MAX_VALUE]):
+                _update_invalid(record, time, value, min_fault_s)
             else:
-                other = records[beside[3 if kind == POSITION else 2 if kind == POWER else 0]]
-                counts = value == record.value and not all_repeat
-                if counts:
-                    counts = _should_move(record, kind, runs, is_known, other.value, other.high - other.low)
-                _take_good(record, time, value, counts, other.value, hold_s)
-                is_suspect = counts and verdict == FINE and record.rows >= _ROWS_STUCK
-                if is_suspect and record.stuck >= _patience(record, profiles[index, COARSE], hold_s):
-                    record.verdict, record.rows = FROZEN, 0
-            has_changed |= record.verdict != verdict
+                related_record = records[related[3 if kind == POSITION else 2 if kind == POWER else 0]]
+                is_stuck = value == record.value and not all_repeat
+                if is_stuck:
+                    is_stuck = _should_move(
+                        record,
+                        kind,
+                        is_running,
+                        is_running_known,
+                        related_record.value,
+                        related_record.high - related_record.low,
+                    )
+                _update_valid(record, time, value, is_stuck, related_record.value, min_fault_s)
+                is_suspect = is_stuck and quality == VALID and record.rows >= _MIN_FROZEN_ROWS
+                coarse_resolution = profiles[index, COARSE_RESOLUTION]
+                if is_suspect and record.stuck >= _frozen_threshold_s(record, coarse_resolution, min_fault_s):
+                    record.quality, record.rows = FROZEN, 0
+            has_changed |= record.quality != quality
         if has_changed:
             return row + 1, True
     return len(times), False
@@ -137,6 +168,7 @@ def check_rows(
 
 @compiled
 def is_empty(row: Floats) -> bool:
+    """Return whether every value in the row is NaN."""
     for value in row:  # noqa: SIM110
         if not np.isnan(value):
             return False
@@ -145,7 +177,7 @@ def is_empty(row: Floats) -> bool:
 
 @inlined
 def _advance(record: _Record, time: int) -> float:
-    """The seconds that a row stands for: the shorter of its last two steps."""
+    """Move a record to `time`, and return the seconds that the row counts for: the shorter of the last two steps."""
     step = (time - record.last) / 1e6 if record.step >= 0 else 0.0
     elapsed = min(step, record.step) if record.step > 0 else step
     record.last, record.step, record.missing = time, step, 0
@@ -153,109 +185,135 @@ def _advance(record: _Record, time: int) -> float:
 
 
 @inlined
-def _should_move(record: _Record, kind: float, runs: bool, is_known: bool, other: float, span: float) -> bool:
-    """`other` is the wind for power and torque, the power for a speed, and the reference for a position."""
+def _should_move(
+    record: _Record, kind: float, is_running: bool, is_running_known: bool, related_value: float, span: float
+) -> bool:
+    """Return whether a working sensor of this kind would be changing in the current conditions.
+
+    `related_value` is the wind speed for power and torque, the power for a speed, and the reference for a position.
+    `span` is the range of values seen on that related channel.
+    """
     value, largest = record.value, max(record.high, -record.low)
     if kind == THERMAL:
-        return runs
+        return is_running
     if kind == WIND:
-        return bool(value > _CALM_MS or (runs and is_known))
-    if kind == WAVE:
+        return bool(value > _CALM_WIND_MS or (is_running and is_running_known))
+    if kind == OSCILLATING:
         return bool(abs(value) > 0.02 * largest)
-    if kind == POWER:  # A cap holds only in a wind that can reach it.
-        return bool(runs and value > 0 and other**3 < 512 * value / largest)
-    if kind == SPEED:  # The lowest and the rated speed are held on purpose.
-        return bool(runs and value < 0.85 * largest and abs(other - record.anchor) > 0.3 * span)
+    if kind == POWER:  # Power can be constant at a limit, but only in enough wind to reach that limit.
+        return bool(is_running and value > 0 and related_value**3 < 512 * value / largest)
+    if kind == SPEED:  # The controller holds the minimum and the rated speed on purpose.
+        return bool(is_running and value < 0.85 * largest and abs(related_value - record.anchor) > 0.3 * span)
     margin = 0.02 * (record.high - record.low)
     is_inside = record.low + margin < value < record.high - margin
-    return bool(kind != RESTING and is_inside and abs(other - record.anchor) > 0.2 * span)
+    return bool(kind != MAY_BE_CONSTANT and is_inside and abs(related_value - record.anchor) > 0.2 * span)
 
 
 @inlined
-def _patience(record: _Record, coarse: float, hold_s: float) -> float:
-    """A sensor that has often stood still before, or that has few digits, gets longer."""
-    if record.changes < _CHANGES_TO_KNOW:
+def _frozen_threshold_s(record: _Record, coarse_resolution: float, min_fault_s: float) -> float:
+    """Return how many seconds a channel must be stuck to count as frozen.
+
+    The threshold is higher for a sensor that has often been constant before, or that has a coarse resolution.
+    """
+    if record.changes < _MIN_CHANGES:
         return np.inf
-    habit = _COARSE_HOLDS * hold_s
-    if record.finest < coarse and not (coarse < np.inf and record.whole > 0.05 and record.value % 1 == 0):
-        habit = min(habit, 60.0 * record.dwell)
-    return float(max(hold_s, habit, 2.5 * record.longest))
+    usual_s = _COARSE_SENSOR_FACTOR * min_fault_s
+    if record.resolution < coarse_resolution and not (
+        coarse_resolution < np.inf and record.integer_share > 0.05 and record.value % 1 == 0
+    ):
+        usual_s = min(usual_s, 60.0 * record.mean_stuck)
+    return float(max(min_fault_s, usual_s, 2.5 * record.max_stuck))
 
 
 @inlined
-def _take_bad(record: _Record, time: int, value: float, hold_s: float) -> None:
+def _update_invalid(record: _Record, time: int, value: float, min_fault_s: float) -> None:
+    """Update a record with an invalid value, and classify it as out of range once that has lasted long enough."""
     elapsed = _advance(record, time)
-    if record.verdict == FINE and record.bad == 0:
+    if record.quality == VALID and record.invalid == 0:
         record.since, record.rows = time, 0
-    record.bad, record.anchor = min(record.bad + max(elapsed, 1e-6), hold_s), min(max(value, -1e30), 1e30)
+    record.invalid, record.anchor = (
+        min(record.invalid + max(elapsed, 1e-6), min_fault_s),
+        min(max(value, -1e30), 1e30),
+    )
     record.stuck = 0
-    record.rows = min(record.rows + 1, 100) if record.verdict == FINE else 0
-    if record.verdict == GAP and record.bad >= np.float32(hold_s):
-        record.verdict, record.since, record.bad = FINE, time, 0
-    elif record.verdict == FINE and record.bad >= np.float32(hold_s) and record.rows >= _ROWS_OTHERWISE:
-        record.verdict, record.rows = OUT_OF_RANGE, 0
+    record.rows = min(record.rows + 1, 100) if record.quality == VALID else 0
+    if record.quality == GAP and record.invalid >= np.float32(min_fault_s):
+        record.quality, record.since, record.invalid = VALID, time, 0
+    elif record.quality == VALID and record.invalid >= np.float32(min_fault_s) and record.rows >= _MIN_ROWS:
+        record.quality, record.rows = OUT_OF_RANGE, 0
 
 
 @inlined
-def _take_good(record: _Record, time: int, value: float, counts: bool, other: float, hold_s: float) -> None:
+def _update_valid(
+    record: _Record, time: int, value: float, is_stuck: bool, related_value: float, min_fault_s: float
+) -> None:
+    """Update a record with a valid value. `is_stuck` says that the value repeats although it should change."""
     elapsed, has_moved = _advance(record, time), value != record.value
-    if record.verdict != FINE:
-        if has_moved or record.verdict != FROZEN:
-            _count_towards_clearing(record, time, hold_s)
-    elif record.bad > 0:
-        record.bad = max(record.bad - elapsed / 2, 0)
-        if record.bad == 0:
+    if record.quality != VALID:
+        if has_moved or record.quality != FROZEN:
+            _count_towards_clearing(record, time, min_fault_s)
+    elif record.invalid > 0:
+        record.invalid = max(record.invalid - elapsed / 2, 0)
+        if record.invalid == 0:
             record.since, record.rows = time, 0
     elif has_moved:
         record.changes = min(record.changes + 1, 50)
-        record.dwell += (record.stuck - record.dwell) / record.changes
-        record.whole += ((value % 1 == 0) - record.whole) / record.changes
-        record.longest = max(record.longest, record.stuck)
-        if abs(value - record.value) < record.finest:
-            record.finest = abs(value - record.value)
-        record.since, record.stuck, record.rows, record.anchor = time, 0, 0, other
-    elif counts:
+        record.mean_stuck += (record.stuck - record.mean_stuck) / record.changes
+        record.integer_share += ((value % 1 == 0) - record.integer_share) / record.changes
+        record.max_stuck = max(record.max_stuck, record.stuck)
+        if abs(value - record.value) < record.resolution:
+            record.resolution = abs(value - record.value)
+        record.since, record.stuck, record.rows, record.anchor = time, 0, 0, related_value
+    elif is_stuck:
         record.stuck, record.rows = record.stuck + elapsed, min(record.rows + 1, 100)
     record.value, record.low, record.high = value, min(record.low, value), max(record.high, value)
 
 
 @inlined
-def _count_towards_clearing(record: _Record, time: int, hold_s: float) -> None:
+def _count_towards_clearing(record: _Record, time: int, min_fault_s: float) -> None:
+    """Count one good row, and classify the channel as valid again once there have been enough for long enough."""
     if not record.rows:
         record.since = time
     record.rows = min(record.rows + 1, 100)
-    if (time - record.since) / 1e6 >= _TO_CLEAR * hold_s and record.rows >= _ROWS_OTHERWISE:
-        record.verdict, record.stuck, record.bad, record.rows = FINE, 0, 0, 0
+    if (time - record.since) / 1e6 >= _CLEARING_FRACTION * min_fault_s and record.rows >= _MIN_ROWS:
+        record.quality, record.stuck, record.invalid, record.rows = VALID, 0, 0, 0
 
 
 @inlined
-def _check_whole(whole: _Record, time: int, elapsed: float, all_repeat: bool, hold_s: float) -> bool:
-    verdict = whole.verdict
-    if verdict == FROZEN:
+def _check_all_frozen(
+    topic: _Record, time: int, elapsed: float, all_repeat: bool, min_fault_s: float
+) -> bool:
+    """Track whether all channels repeat their values together. Return whether the topic's classification changed."""
+    quality = topic.quality
+    if quality == FROZEN:
         if not all_repeat:
-            _count_towards_clearing(whole, time, hold_s)
+            _count_towards_clearing(topic, time, min_fault_s)
     elif not all_repeat:
-        whole.since, whole.stuck, whole.rows = time, 0, 0
+        topic.since, topic.stuck, topic.rows = time, 0, 0
     else:
-        whole.stuck, whole.rows = whole.stuck + elapsed, min(whole.rows + 1, 100)
-        if whole.stuck >= hold_s and whole.rows >= _ROWS_STUCK:
-            whole.verdict, whole.rows = FROZEN, 0
-    return bool(whole.verdict != verdict)
+        topic.stuck, topic.rows = topic.stuck + elapsed, min(topic.rows + 1, 100)
+        if topic.stuck >= min_fault_s and topic.rows >= _MIN_FROZEN_ROWS:
+            topic.quality, topic.rows = FROZEN, 0
+    return bool(topic.quality != quality)
 
 
 @compiled
-def earliest_decision(records: Any, profiles: Floats, hold_s: float, gap_s: float) -> int:
-    """No verdict can change before this time."""
-    last, soonest = records[0].last, hold_s
+def earliest_decision(records: Any, profiles: Floats, min_fault_s: float, min_gap_s: float) -> int:
+    """Return a time, in microseconds, before which no classification can change."""
+    last, soonest = records[0].last, min_fault_s
     for index, record in enumerate(records):
         behind = (last - record.last) / 1e6
         if record.step < 0:
             continue
-        if record.verdict != FINE:
-            left = _TO_CLEAR * hold_s - ((last - record.since) / 1e6 if record.rows else 0)
-            soonest = min(soonest, left, hold_s - record.bad if record.verdict == GAP else left)
+        if record.quality != VALID:
+            left = _CLEARING_FRACTION * min_fault_s - ((last - record.since) / 1e6 if record.rows else 0)
+            soonest = min(soonest, left, min_fault_s - record.invalid if record.quality == GAP else left)
         else:
-            patience = _patience(record, profiles[index - 1, COARSE], hold_s) if index else hold_s
-            soonest = min(soonest, min(patience - record.stuck, hold_s - record.bad) - behind)
-            soonest = min(soonest, max(gap_s, STEPS_IN_A_GAP * record.step) - record.missing)
+            threshold_s = (
+                _frozen_threshold_s(record, profiles[index - 1, COARSE_RESOLUTION], min_fault_s)
+                if index
+                else min_fault_s
+            )
+            soonest = min(soonest, min(threshold_s - record.stuck, min_fault_s - record.invalid) - behind)
+            soonest = min(soonest, max(min_gap_s, MIN_GAP_STEPS * record.step) - record.missing)
     return int(last + max(0.99 * soonest * 1e6, 1))

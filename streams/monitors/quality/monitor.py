@@ -1,4 +1,4 @@
-"""From verdicts to findings, and the samples that the other monitors may see."""
+"""The quality monitor, which reports bad data as findings and masks it for the other monitors."""
 
 import functools
 import itertools
@@ -16,32 +16,37 @@ from detectors.arrays import Floats, Ints
 from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
 from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
 from streams.monitors.quality.checks import (
-    CHANNEL,
-    FINE,
+    CHANNEL_RECORD,
     FROZEN,
     GAP,
+    MIN_GAP_STEPS,
     OUT_OF_RANGE,
-    STEPS_IN_A_GAP,
+    VALID,
     check_rows,
     earliest_decision,
     is_empty,
     new_records,
 )
-from streams.monitors.quality.profiles import profile_of, table_of, without_bad
-from streams.monitors.quality.sentences import sentence
+from streams.monitors.quality.profiles import mask_invalid, profile_of, profile_table
+from streams.monitors.quality.sentences import summary_of
 from streams.monitors.quality.settings import QualitySettings
 from streams.monitors.serialization import Unpacker, pack
 
 _KINDS = {FROZEN: "frozen", OUT_OF_RANGE: "out-of-range", GAP: "gap"}
-_GAPS_IN_A_HABIT, _HABIT_WITHIN = 3, 30 * DAY
+_ROUTINE_GAP_COUNT, _ROUTINE_GAP_WINDOW = 3, 30 * DAY
+"""Gaps are routine for a turbine that has had this many within this time, in microseconds."""
 
 
 class _State(msgspec.Struct, array_like=True):
-    """A case that was accepted stays, settled, until its channel is fine. `gaps` are the last ends and lengths."""
+    """The monitor's checkpointed state, which is stored by position.
+
+    `findings` is keyed by channel, or by topic for all channels. An accepted finding stays there, settled, until
+    its channel is valid again. `gaps` holds the end time and the length of the topic's latest gaps.
+    """
 
     channels: tuple[str, ...] = ()
     records: bytes = b""
-    cases: dict[str, FindingState] = {}
+    findings: dict[str, FindingState] = {}
     gaps: list[tuple[int, int]] = []
     due: int = NEVER
 
@@ -50,46 +55,55 @@ _unpack = Unpacker(_State)
 
 
 class QualityMonitor:
-    """`hold_s` is how long a fault must last, and `gap_s` how long a silence."""
+    """Checks the data on the SCADA topic. It implements `Monitor`, and subclasses adapt it to the other topics.
+
+    `min_fault_s` is how many seconds a channel must be frozen or out of range to raise a finding, and `min_gap_s`
+    how many it must be missing. The `patience` setting multiplies both.
+    """
 
     name: ClassVar[str] = "quality"
     source: ClassVar[Source] = "scada"
     settings_type: ClassVar[type[Settings]] = QualitySettings
-    hold_s: ClassVar[float] = 6000.0
-    gap_s: ClassVar[float] = 3 * 3600.0
+    min_fault_s: ClassVar[float] = 6000.0
+    min_gap_s: ClassVar[float] = 3 * 3600.0
 
     def __init__(self, turbine: TurbineContext, settings: QualitySettings) -> None:
         self._reporter, self._ratings = Reporter(turbine, self.name), turbine.ratings
-        self._limits = self.hold_s * settings.patience, self.gap_s * settings.patience
+        self._min_durations = self.min_fault_s * settings.patience, self.min_gap_s * settings.patience
         self._ranges = tuple(settings.ranges.items())
         self._state, self._records = _State(), new_records(1)
-        self._turns: list[tuple[int, frozenset[str]]] = [(NEVER, frozenset())]
+        # Each entry is a time and the channels that are rejected from then on.
+        self._rejections: list[tuple[int, frozenset[str]]] = [(NEVER, frozenset())]
 
     @property
     def due(self) -> int:
+        """The earliest sample time at which a channel's classification could change."""
         return self._state.due
 
     def _profiles(self, channels: tuple[str, ...]) -> Floats:
-        return table_of(channels, self.source, self._ratings.rated_power_kw, self._ranges)
+        return profile_table(channels, self.source, self._ratings.rated_power_kw, self._ranges)
 
     def take(self, block: Block) -> list[Output]:
+        """Check the samples, and return the events of the findings that they raise or clear."""
         state, row = self._state, 0
         outputs: list[Output] = []
         while row < len(block):
-            stop = self._admit_channels(block, row)
+            stop = self._add_new_channels(block, row)
             if not is_empty(block.values[row]):
-                outputs += self._note_gap(int(block.times[row]))
-            columns, beside, _ = _columns(block.channels, state.channels, self.source)
-            rows = block.times[:stop], block.values[:stop], row, columns, beside
-            row, has_changed = check_rows(*rows, self._profiles(state.channels), self._records, *self._limits)
+                outputs += self._report_topic_gap(int(block.times[row]))
+            columns, related, _ = _columns(block.channels, state.channels, self.source)
+            rows = block.times[:stop], block.values[:stop], row, columns, related
+            row, has_changed = check_rows(
+                *rows, self._profiles(state.channels), self._records, *self._min_durations
+            )
             if has_changed:
-                outputs += self._follow_verdicts(int(block.times[row - 1]))
+                outputs += self._update_findings(int(block.times[row - 1]))
         if len(block):
-            state.due = earliest_decision(self._records, self._profiles(state.channels), *self._limits)
+            state.due = earliest_decision(self._records, self._profiles(state.channels), *self._min_durations)
         return outputs
 
-    def _admit_channels(self, block: Block, row: int) -> int:
-        """Add those that have their first value in this row, and return the row in which the next one has."""
+    def _add_new_channels(self, block: Block, row: int) -> int:
+        """Add the channels whose first value is in `row`, and return the next row in which a new channel starts."""
         state, stop = self._state, len(block)
         for name in _columns(block.channels, state.channels, self.source)[2]:
             known = ~np.isnan(block.values[row:, block.channels.index(name)])
@@ -100,71 +114,83 @@ class QualityMonitor:
                 stop = min(stop, row + int(known.argmax()))
         return stop
 
-    def _note_gap(self, now: int) -> list[Output]:
-        """No sample comes to tell of a silence while it lasts, so it is raised and cleared at its end."""
-        whole, state = self._records[0], self._state
-        last, step_s = int(whole["last"]), float(whole["step"])
-        if step_s <= 0 or now - last < self._limits[1] * SECOND:
+    def _report_topic_gap(self, now: int) -> list[Output]:
+        """Report a gap in the whole topic, if the row at `now` ends one.
+
+        A monitor only runs when samples arrive, so the finding is both raised and cleared at the gap's end.
+        """
+        topic, state = self._records[0], self._state
+        last, step_s = int(topic["last"]), float(topic["step"])
+        if step_s <= 0 or now - last < self._min_durations[1] * SECOND:
             return []
         length = now - last - self._ratings.excluded_within(last, now)
-        if length < max(self._limits[1], STEPS_IN_A_GAP * step_s) * SECOND:
+        if length < max(self._min_durations[1], MIN_GAP_STEPS * step_s) * SECOND:
             return []
-        earlier, state.gaps = state.gaps, [*state.gaps[1 - _GAPS_IN_A_HABIT :], (now, length)]
-        # Some sites log only while they produce.
-        is_habit = len(earlier) == _GAPS_IN_A_HABIT and last - earlier[0][0] < _HABIT_WITHIN
-        if is_habit and length < max(3 * max(past for _, past in earlier), 16 * self._limits[1] * SECOND):
+        earlier, state.gaps = state.gaps, [*state.gaps[1 - _ROUTINE_GAP_COUNT :], (now, length)]
+        # Some sites log only while they produce power. Where gaps are routine, only an unusually long one counts.
+        is_routine = len(earlier) == _ROUTINE_GAP_COUNT and last - earlier[0][0] < _ROUTINE_GAP_WINDOW
+        if is_routine and length < max(
+            3 * max(past for _, past in earlier), 16 * self._min_durations[1] * SECOND
+        ):
             return []
-        case = FindingState(
+        finding = FindingState(
             "gap", self.source, last + round(step_s * SECOND), step_s, length / SECOND, "s", "info"
         )
-        return [self._report(case, now), self._report(case, now, end=now)]
+        return [self._report(finding, now), self._report(finding, now, end=now)]
 
-    def _follow_verdicts(self, now: int) -> list[Output]:
+    def _update_findings(self, now: int) -> list[Output]:
+        """Raise or clear a finding for each channel whose classification has changed."""
         state = self._state
         outputs: list[Output] = []
         for name, record in zip((self.source, *state.channels), self._records, strict=True):
-            if record["verdict"] == FINE and name in state.cases:
-                if (case := state.cases.pop(name)).status != "settled":
-                    outputs.append(self._report(case, now, record, int(record["since"])))
-            elif record["verdict"] != FINE and name not in state.cases:
-                kind, unit = _KINDS[int(record["verdict"])], profile_of(name).unit
+            if record["quality"] == VALID and name in state.findings:
+                if (finding := state.findings.pop(name)).status != "settled":
+                    outputs.append(self._report(finding, now, record, int(record["since"])))
+            elif record["quality"] != VALID and name not in state.findings:
+                kind, unit = _KINDS[int(record["quality"])], profile_of(name).unit
                 onset = int(record["last"] + record["step"] * SECOND if kind == "gap" else record["since"])
                 before = float(np.nan_to_num(record["value"]))
                 after = float(record["anchor"]) if kind == "out-of-range" else before
-                state.cases[name] = FindingState(kind, name, onset, before, after, unit, "warning")
-                outputs.append(self._report(state.cases[name], now, record))
-        self._turns.append((now, self._rejected()))
+                state.findings[name] = FindingState(kind, name, onset, before, after, unit, "warning")
+                outputs.append(self._report(state.findings[name], now, record))
+        self._rejections.append((now, self._rejected()))
         return outputs
 
     def _rejected(self) -> frozenset[str]:
-        cases = self._state.cases
-        if self.source in cases:
+        """Return the channels that are hidden from the other monitors."""
+        findings = self._state.findings
+        if self.source in findings:
             return frozenset(self._state.channels)
-        return frozenset(name for name, case in cases.items() if case.kind != "gap")
+        return frozenset(name for name, finding in findings.items() if finding.kind != "gap")
 
-    def _report(self, case: FindingState, now: int, record: Any = None, end: int | None = None) -> Output:
-        evidence: dict[str, Any] = {"time": [rfc3339(case.onset), rfc3339(now if end is None else end)]}
+    def _report(self, finding: FindingState, now: int, record: Any = None, end: int | None = None) -> Output:
+        """Return the event that raises a finding or, if `end` is given, the one that clears it."""
+        evidence: dict[str, Any] = {"time": [rfc3339(finding.onset), rfc3339(now if end is None else end)]}
         if record is not None and record["low"] <= record["high"]:
             evidence["usual"] = [rounded(float(record[edge])) for edge in ("low", "high")]
-        telling = EventPayload(sentence(case, case.channel == self.source, end), evidence, end)
-        return self._reporter.report(case, "raised" if end is None else "cleared", now, telling)
+        payload = EventPayload(summary_of(finding, finding.channel == self.source, end), evidence, end)
+        return self._reporter.report(finding, "raised" if end is None else "cleared", now, payload)
 
     def split_by_rejected_channels(self, block: Block) -> Iterator[tuple[frozenset[str], Block]]:
-        """The block that was just taken, in parts and without its bad values. With each part come the channels
-        that are rejected from its first row on."""
-        turns, self._turns = self._turns, self._turns[-1:]
-        values: Any = without_bad(block.values, self._profiles(block.channels))
-        if len(turns) == 1 and not turns[0][1]:
+        """Split the block that was just passed to `take` wherever the set of rejected channels changes.
+
+        Yields the channels that are newly rejected at each part's first row, and the part. Invalid values and
+        rejected channels are NaN in it.
+        """
+        rejections, self._rejections = self._rejections, self._rejections[-1:]
+        values: Any = mask_invalid(block.values, self._profiles(block.channels))
+        if len(rejections) == 1 and not rejections[0][1]:
             yield frozenset(), Block(block.times, block.channels, values)
             return
-        starts = [0, *block.times.searchsorted([time for time, _ in turns[1:]]).tolist(), len(block)]
-        earlier = turns[0][1]
-        for (_, rejected), (start, stop) in zip(turns, itertools.pairwise(starts), strict=True):
+        starts = [0, *block.times.searchsorted([time for time, _ in rejections[1:]]).tolist(), len(block)]
+        earlier = rejections[0][1]
+        for (_, rejected), (start, stop) in zip(rejections, itertools.pairwise(starts), strict=True):
             part = np.where([name in rejected for name in block.channels], np.nan, values[start:stop])
             yield rejected - earlier, Block(block.times[start:stop], block.channels, part)
             earlier = rejected
 
     def status(self) -> CurrentStatus:
+        """Return the rejected channels or, if there are none, the number of channels that are checked."""
         state = self._state
         if not state.channels:
             return CurrentStatus("lacking", f"needs a {self.source} channel")
@@ -174,61 +200,76 @@ class QualityMonitor:
         )
 
     def snapshot(self) -> Snapshot:
+        """Serialize the state. It is small, so all of it is hot state."""
         self._state.records = self._records.tobytes()
         return Snapshot(pack(self._state))
 
     def restore(self, snapshot: Snapshot) -> None:
+        """Replace the state with a snapshot."""
         self._state = _unpack(snapshot.hot)
-        self._records = np.frombuffer(self._state.records, CHANNEL).copy()
-        # The guard goes back within a block, whose earlier turns `split_by_rejected_channels` still needs.
+        self._records = np.frombuffer(self._state.records, CHANNEL_RECORD).copy()
+        # The circuit breaker may roll back to the middle of a block. `split_by_rejected_channels` still needs the
+        # rejections from before that point.
         last = int(self._records["last"][0]) if self._records["step"][0] >= 0 else NEVER
-        self._turns = [turn for turn in self._turns if turn[0] <= last]
-        if self._turns[-1][1] != self._rejected():
-            self._turns = [(NEVER, self._rejected())]
+        self._rejections = [rejection for rejection in self._rejections if rejection[0] <= last]
+        if self._rejections[-1][1] != self._rejected():
+            self._rejections = [(NEVER, self._rejected())]
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
+        """Reset the records of these channels, and settle their findings."""
         state = self._state
         self._records[[False, *(name in channels for name in state.channels)]] = new_records(1)
-        cases = [state.cases.pop(name) for name in sorted(channels) if name in state.cases]
-        self._turns = [(NEVER, self._rejected())]
-        return self._reporter.forgotten(cases, now)
+        findings = [state.findings.pop(name) for name in sorted(channels) if name in state.findings]
+        self._rejections = [(NEVER, self._rejected())]
+        return self._reporter.forgotten(findings, now)
 
     def discard(self, channels: Set[str]) -> None:
-        pass
+        """Do nothing, since this monitor is the one that rejects channels."""
 
     def accept(self, finding: str, now: int) -> list[Output]:
-        """The channel stays unused until it is fine again."""
-        cases = self._state.cases.values()
+        """Settle the finding with this ID. Its channel stays rejected until its data is valid again."""
+        findings = self._state.findings.values()
         return [
-            self._reporter.accepted(c, now) for c in cases if c.finding == finding and c.status != "settled"
+            self._reporter.accepted(c, now)
+            for c in findings
+            if c.finding == finding and c.status != "settled"
         ]
 
     def history(self, block: Block) -> list[OfflineResult]:
+        """Return no results, since this monitor has no offline method."""
         return []
 
 
 class StructureQuality(QualityMonitor):
-    source, hold_s, gap_s = "structure", 120.0, 600.0
+    """Checks the tower and blade loads on the structure topic."""
+
+    source, min_fault_s, min_gap_s = "structure", 120.0, 600.0
 
 
 class GeneratorQuality(QualityMonitor):
-    source, hold_s, gap_s = "generator", 0.5, 10.0
+    """Checks the electrical signals on the generator topic."""
+
+    source, min_fault_s, min_gap_s = "generator", 0.5, 10.0
 
 
 class RigQuality(QualityMonitor):
-    source, hold_s, gap_s = "rig", 10.0, 10.0
+    """Checks the actuator signals on the rig topic."""
+
+    source, min_fault_s, min_gap_s = "rig", 10.0, 10.0
 
 
 @functools.lru_cache(maxsize=1024)
-def _columns(given: tuple[str, ...], known: tuple[str, ...], source: Source) -> tuple[Ints, Ints, list[str]]:
-    """Where the known channels stand in a block, the records that `check_rows` looks beside, and new channels."""
+def _columns(
+    in_block: tuple[str, ...], known: tuple[str, ...], source: Source
+) -> tuple[Ints, Ints, list[str]]:
+    """Return the `columns` and `related` arguments of `check_rows`, and the block's channels that are new."""
 
     def record_of(*names: str) -> int:
         return next((1 + known.index(name) for name in names if name in known), 0)
 
     speed = record_of("generator_speed_rpm", "rotor_speed_rpm")
     return (
-        np.array([given.index(name) if name in given else -1 for name in known], np.int64),
+        np.array([in_block.index(name) if name in in_block else -1 for name in known], np.int64),
         np.array([record_of("power_kw"), speed, record_of("wind_speed_ms"), record_of("reference")]),
-        [name for name in given if name not in known and source_of(name) == source],
+        [name for name in in_block if name not in known and source_of(name) == source],
     )

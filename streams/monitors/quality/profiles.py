@@ -1,4 +1,4 @@
-"""What each channel can read, and when it has a right to stand still."""
+"""Each channel's valid range, and its kind, which decides when a constant value is suspicious."""
 
 import functools
 from typing import NamedTuple
@@ -8,85 +8,101 @@ import numpy as np
 from connectors.contract.channels import Source, source_of
 from detectors.arrays import Floats, compiled
 
-UNJUDGED, RESTING, THERMAL, WIND, POWER, SPEED, WAVE, POSITION = range(8)
-"""Kinds. An `UNJUDGED` channel only rides along on this topic, and a `RESTING` one may be constant for ever."""
+UNCHECKED, MAY_BE_CONSTANT, THERMAL, WIND, POWER, SPEED, OSCILLATING, POSITION = range(8)
+"""The kinds of channel. An `UNCHECKED` one belongs to another topic, and is not classified on this one. `THERMAL`
+covers temperatures and pressures. The order matters to `is_invalid`."""
 
-KIND, LOWEST, HIGHEST, COARSE = range(4)
-"""The columns of a table of profiles. A sensor that moves by `COARSE` at least is a coarse one."""
+KIND, MIN_VALUE, MAX_VALUE, COARSE_RESOLUTION = range(4)
+"""The columns of the array that `profile_table` returns."""
 
-_MARKERS = (9999.0, 9999.9, 99999.0, 999999.0, 32767.0, 32768.0, 65535.0)
-_ANY = 1e12
+_MISSING_VALUE_CODES = (9999.0, 9999.9, 99999.0, 999999.0, 32767.0, 32768.0, 65535.0)
+"""Values that data loggers write, with either sign, in place of a missing reading. The smallest comes first."""
+_NO_LIMIT = 1e12
 
 
 class Profile(NamedTuple):
+    """What is expected of a channel. The limits and the resolution are in `unit`.
+
+    A sensor whose value never changes by less than `coarse_resolution` counts as coarse, and may stay constant for
+    longer.
+    """
+
     kind: int
     unit: str
-    lowest: float = -_ANY
-    highest: float = _ANY
-    coarse: float = np.inf
+    min_value: float = -_NO_LIMIT
+    max_value: float = _NO_LIMIT
+    coarse_resolution: float = np.inf
 
 
-_BY_ENDING = {
+_BY_SUFFIX = {
     "ambient_temp_c": Profile(THERMAL, "°C", -70, 70, 0.45),
     "_temp_c": Profile(THERMAL, "°C", -70, 300, 0.45),
     "_pressure_bar": Profile(THERMAL, "bar", -50, 800, 0.045),
     "wind_speed_ms": Profile(WIND, "m/s", -1, 90, 0.45),
     "power_kw": Profile(POWER, "kW", -900, 30_000),
-    "power_limit_kw": Profile(RESTING, "kW", -1),
+    "power_limit_kw": Profile(MAY_BE_CONSTANT, "kW", -1),
     "generator_torque_nm": Profile(POWER, "Nm"),
     "rotor_speed_rpm": Profile(SPEED, "rpm", -50, 900),
     "generator_speed_rpm": Profile(SPEED, "rpm", -500, 9000),
-    "pitch_deg": Profile(RESTING, "°", -180, 360),
-    "_moment_knm": Profile(WAVE, "kNm"),
-    "_accel_ms2": Profile(WAVE, "m/s²"),
-    "_volts": Profile(WAVE, "V"),
-    "_amps": Profile(WAVE, "A"),
+    "pitch_deg": Profile(MAY_BE_CONSTANT, "°", -180, 360),
+    "_moment_knm": Profile(OSCILLATING, "kNm"),
+    "_accel_ms2": Profile(OSCILLATING, "m/s²"),
+    "_volts": Profile(OSCILLATING, "V"),
+    "_amps": Profile(OSCILLATING, "A"),
     "position": Profile(POSITION, ""),
-    "": Profile(RESTING, ""),
+    "": Profile(MAY_BE_CONSTANT, ""),
 }
 
 
 def profile_of(channel: str) -> Profile:
-    return next(profile for ending, profile in _BY_ENDING.items() if channel.endswith(ending))
+    """Return the profile of the first suffix that matches the channel's name."""
+    return next(profile for suffix, profile in _BY_SUFFIX.items() if channel.endswith(suffix))
 
 
 @functools.lru_cache(maxsize=1024)
-def table_of(
+def profile_table(
     channels: tuple[str, ...],
     source: Source,
     rated_power_kw: float | None,
     ranges: tuple[tuple[str, tuple[float, float]], ...],
 ) -> Floats:
-    given = {"power_kw": (-0.3 * rated_power_kw, 1.5 * rated_power_kw)} if rated_power_kw else {}
-    given |= ranges
+    """Return the channels' profiles as an array for the kernels, with one row for each channel.
+
+    Rated power, if known, sets the valid range of `power_kw`. The farm file's `ranges` override all other limits.
+    """
+    overrides = {"power_kw": (-0.3 * rated_power_kw, 1.5 * rated_power_kw)} if rated_power_kw else {}
+    overrides |= ranges
     rows = []
     for channel in channels:
-        kind, _, lowest, highest, coarse = profile_of(channel)
-        kind = kind if source_of(channel) == source else UNJUDGED
-        rows.append((kind, *given.get(channel, (lowest, highest)), coarse))
+        kind, _, min_value, max_value, coarse_resolution = profile_of(channel)
+        kind = kind if source_of(channel) == source else UNCHECKED
+        rows.append((kind, *overrides.get(channel, (min_value, max_value)), coarse_resolution))
     return np.array(rows, np.float64).reshape(-1, 4)
 
 
 @compiled
-def is_bad(value: float, kind: float, lowest: float, highest: float) -> bool:
-    """Outside its range, or a logger's mark for a missing value. A wave passes through every value."""
-    if value < lowest or value > highest:
+def is_invalid(value: float, kind: float, min_value: float, max_value: float) -> bool:
+    """Return whether a value is out of range, or is a logger's code for a missing value.
+
+    Oscillating signals and positions pass through every value, so the codes are valid readings for them.
+    """
+    if value < min_value or value > max_value:
         return True
-    return abs(value) >= _MARKERS[0] and kind < WAVE and abs(value) in _MARKERS
+    return abs(value) >= _MISSING_VALUE_CODES[0] and kind < OSCILLATING and abs(value) in _MISSING_VALUE_CODES
 
 
 @compiled
-def without_bad(values: Floats, profiles: Floats) -> Floats:
-    """The same array where nothing is bad."""
+def mask_invalid(values: Floats, profiles: Floats) -> Floats:
+    """Return `values` with NaN in place of each invalid value. The array is copied only if it has one."""
     cleaned, is_copy = values, False
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
-            kind, lowest, highest = (
+            kind, min_value, max_value = (
                 profiles[column, KIND],
-                profiles[column, LOWEST],
-                profiles[column, HIGHEST],
+                profiles[column, MIN_VALUE],
+                profiles[column, MAX_VALUE],
             )
-            if is_bad(values[row, column], kind, lowest, highest):
+            if is_invalid(values[row, column], kind, min_value, max_value):
                 if not is_copy:
                     cleaned, is_copy = values.copy(), True
                 cleaned[row, column] = np.nan

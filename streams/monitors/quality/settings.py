@@ -1,4 +1,4 @@
-"""[monitors.quality] of the farm file."""
+"""The [monitors.quality] table of the farm file."""
 
 import msgspec
 
@@ -7,10 +7,14 @@ from connectors.farm_file.settings import Positive, Settings
 
 
 class QualitySettings(Settings, frozen=True):
+    """The settings of the quality monitor."""
+
     patience: Positive = 1.0
-    """A factor on how long bad data must last."""
+    """A multiplier on how long data must be frozen, out of range or missing before a finding is raised. At 1, SCADA
+    data must be frozen or out of range for 100 minutes or more, or missing for 3 hours."""
     ranges: dict[str, tuple[float, float]] = msgspec.field(default_factory=dict)
-    """A channel's lowest and highest value, such as `{ gear_oil_temp_c = [-30, 110] }`."""
+    """The minimum and maximum valid value of each listed channel, which replace the built-in limits. For example: `{
+    gear_oil_temp_c = [-30, 110] }`."""
 
     def __post_init__(self) -> None:
         for channel, (low, high) in self.ranges.items():

@@ -1,3 +1,5 @@
+"""`gustline broker`, and the download of Kafka's jar files."""
+
 import os
 import shutil
 
@@ -41,18 +43,18 @@ def test_it_starts_without_java_or_maven_stops_on_ctrl_c_and_keeps_its_data(tmp_
     )
 
 
-@pytest.mark.parametrize("honest", [True, False])
-def test_a_damaged_jar_is_fetched_again_and_only_the_pinned_one_is_taken(tmp_path, monkeypatch, honest):
+@pytest.mark.parametrize("is_genuine", [True, False])
+def test_a_damaged_jar_is_fetched_again_and_only_the_pinned_one_is_taken(tmp_path, monkeypatch, is_genuine):
     good = jars.ensure_jars()
     shutil.copytree(good[0].parent, tmp_path / "kafka")
     (tmp_path / "kafka" / good[0].name).write_text("damaged")
     maven = tmp_path / "mvn"
-    maven.write_text(f"#!/bin/sh\ncp '{good[0 if honest else 1]}' {good[0].name}\n")
+    maven.write_text(f"#!/bin/sh\ncp '{good[0 if is_genuine else 1]}' {good[0].name}\n")
     maven.chmod(0o755)
     monkeypatch.setenv("GUSTLINE_CACHE", str(tmp_path))
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
     shown = []
-    if honest:
+    if is_genuine:
         assert jars.ensure_jars(lambda *count: shown.append(count))[0].read_bytes() == good[0].read_bytes()
         assert shown == [(0, 1), (1, 1)]
     else:

@@ -1,3 +1,5 @@
+"""The commands' help, output and error messages, without Kafka."""
+
 import json
 import re
 import subprocess
@@ -5,8 +7,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+import typer
 
 from connectors.files.writer import write_csv
+from streams.cli import app
 from streams.engine.child_processes import free_port
 from tests.harness.data import eventful_farm
 from tests.harness.processes import GUSTLINE, gustline, require, shared_data
@@ -25,6 +29,19 @@ def test_help_cuts_no_description_and_the_version_is_the_packages():
     assert gustline("--version").stdout == f"gustline {version('gustline')}\n"
 
 
+def commands_in(group):
+    for command in group.commands.values():
+        yield command
+        if hasattr(command, "commands"):
+            yield from commands_in(command)
+
+
+def test_every_command_has_a_short_first_line_and_help_for_each_parameter():
+    for command in commands_in(typer.main.get_command(app)):
+        assert len(command.help.splitlines()[0]) <= 66, command.name
+        assert [parameter.name for parameter in command.params if not parameter.help] == [], command.name
+
+
 def test_analyze_finds_what_simulate_planted(simulated):
     files, (planted,) = simulated
     events = [json.loads(line)["data"] for line in gustline("analyze", "--json", *files).stdout.splitlines()]
@@ -35,7 +52,7 @@ def test_analyze_finds_what_simulate_planted(simulated):
     assert found["summary"] in gustline("analyze", *files).stdout
 
 
-def test_history_finds_it_in_hindsight(simulated):
+def test_history_finds_the_planted_step_offline(simulated):
     files, (planted,) = simulated
     results = [json.loads(line) for line in gustline("history", "--json", *files).stdout.splitlines()]
     steps = [(r["turbine"], r["channel"], r["onset"]) for r in results if r["kind"] == "step"]
@@ -48,7 +65,7 @@ def test_history_finds_the_labelled_change_of_letzgus_b():
     assert "2018-07-24" <= json.loads(line)["onset"][:10] <= "2018-08-07"
 
 
-def test_too_little_data_is_not_passed_off_as_health(tmp_path):
+def test_analyze_warns_when_there_is_too_little_data_to_learn_from(tmp_path):
     write_csv(tmp_path / "a.csv", "T00", eventful_farm(1, 10)["T00"])
     result = gustline("analyze", tmp_path / "a.csv")
     assert result.stdout == "No findings.\n"
@@ -61,7 +78,7 @@ def test_a_turbines_name_stays_text_in_the_terminal(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "words"),
+    ("arguments", "message"),
     [
         (["analyze", "absent.csv"], "absent.csv: No such file"),
         (["history", "-"], "standard input: the file is empty"),
@@ -74,11 +91,11 @@ def test_a_turbines_name_stays_text_in_the_terminal(tmp_path):
         (["worker", "--port", "70000"], "--port"),
     ],
 )
-def test_bad_usage_exits_2_and_names_the_cause(tmp_path, arguments, words):
+def test_bad_usage_exits_2_and_names_the_cause(tmp_path, arguments, message):
     (tmp_path / "a.csv").write_text("time,power_kw\n2020-01-01T00:00Z,1\n")
     result = gustline(*arguments, check=False, cwd=tmp_path)
     assert (result.returncode, result.stdout) == (2, "")
-    assert words in result.stderr
+    assert message in result.stderr
 
 
 def test_a_broker_that_cannot_be_reached_is_one_line_with_its_address():

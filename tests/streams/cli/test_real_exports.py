@@ -1,4 +1,4 @@
-"""Files as people hold them, with no farm file."""
+"""Reading real data exports as they are, with no farm file."""
 
 import json
 import subprocess
@@ -60,17 +60,17 @@ ROWS = [
 ]
 
 
-@pytest.mark.parametrize(("file", "turbine", "stamp", "expected"), ROWS, ids=[row[0] for row in ROWS])
-def test_values_are_those_in_the_file(file, turbine, stamp, expected):
+@pytest.mark.parametrize(("file", "turbine", "timestamp", "expected"), ROWS, ids=[row[0] for row in ROWS])
+def test_values_are_those_in_the_file(file, turbine, timestamp, expected):
     notes = []
     block = read_exports([shared_data("exports") / file], Farm(), notes.append)[turbine]
-    values = values_of(block.row(block.times.tolist().index(from_rfc3339(stamp))))
+    values = values_of(block.row(block.times.tolist().index(from_rfc3339(timestamp))))
     assert {name: values[name] for name in expected} == pytest.approx(expected)
-    assert not [note for note in notes if "repeat a stamp" in note]
+    assert not [note for note in notes if "rows repeat a" in note]
 
 
 @pytest.mark.parametrize(
-    ("file", "words"),
+    ("file", "message"),
     [
         *(
             (f"{name}.csv", "log of alarms")
@@ -79,23 +79,23 @@ def test_values_are_those_in_the_file(file, turbine, stamp, expected):
         ("siemens_hill_of_towie_tblSCTurFlag.csv", "no column is a channel"),
     ],
 )
-def test_what_holds_no_measurements_says_so(file, words):
-    with pytest.raises(UserError, match=words):
+def test_a_file_without_measurements_is_refused_with_the_reason(file, message):
+    with pytest.raises(UserError, match=message):
         read_exports([shared_data("exports") / file], Farm(), print)
 
 
 @pytest.mark.parametrize(
     ("folder", "pattern"), [("edp", "*.gz"), ("la-haute-borne", "R80736*"), ("hfj", "*.gz")]
 )
-def test_guesses_give_the_samples_of_a_careful_farm_file(folder, pattern):
-    careful, files = (
+def test_guessed_columns_give_the_same_samples_as_an_explicit_farm_file(folder, pattern):
+    explicit, files = (
         load_farm(ROOT / "tests" / "farms" / f"{folder}.toml"),
         [*shared_data(folder).glob(pattern)],
     )
     mapped, guessed = (
-        read_exports(files, farm, print) for farm in (careful, Farm(timezone=careful.timezone))
+        read_exports(files, farm, print) for farm in (explicit, Farm(timezone=explicit.timezone))
     )
-    assert not careful.files.guess
+    assert not explicit.files.guess
     for name, block in mapped.items():
         assert block.channels == guessed[name].channels
         assert block.values.tobytes() == guessed[name].values.tobytes()
@@ -112,7 +112,7 @@ def test_init_writes_a_farm_file_that_gives_the_same_findings(tmp_path):
     )
 
 
-def test_uneven_stamps_are_all_read_and_the_step_is_the_usual_one(tmp_path):
+def test_uneven_timestamps_are_all_read_and_the_step_is_the_usual_one(tmp_path):
     rows = "".join(f"2020-01-01T00:{minute:02}:00Z,1\n" for minute in (0, 10, 13, 20, 50))
     (tmp_path / "a.csv").write_text("time,power_kw\n" + rows)
     found = json.loads(gustline("inspect", "--json", tmp_path / "a.csv").stdout)

@@ -1,3 +1,5 @@
+"""The actuator monitor, on a simulated rig and on a real servo."""
+
 import json
 
 import numpy as np
@@ -46,7 +48,7 @@ def test_a_real_servo_is_quiet_under_one_load_and_shows_a_heavier_one():
     assert abs(seconds(event.data.onset) - 6 * len(loads[0])) < 6
 
 
-def test_simulate_analyze_and_history(tmp_path):
+def test_analyze_and_history_both_find_a_simulated_load_change(tmp_path):
     gustline("simulate", tmp_path, "--rig", "--turbines", 2)
     files = sorted(tmp_path.glob("*.csv"))
     (event,) = map(json.loads, gustline("analyze", *files, "--json").stdout.splitlines())

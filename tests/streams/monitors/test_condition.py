@@ -1,3 +1,5 @@
+"""The condition monitor, on synthetic, simulated and real temperatures and pressures."""
+
 import json
 
 import numpy as np
@@ -21,14 +23,14 @@ def findings(block):
 
 
 def daily(*levels, channel="gear_oil_temp_c", noise=0.3):
-    """Each level is a number of days and a value, or an array of values."""
+    """Return the findings on one noisy value a day. Each level is a number of days and a value, or an array."""
     values = np.concatenate([np.full(*level) if isinstance(level, tuple) else level for level in levels])
     values = values + np.random.default_rng(0).normal(0, noise, len(values))
     return findings(Block(np.arange(len(values)) * DAY, (channel,), values[:, None]))
 
 
-def story(told):
-    return [(finding.status, finding.severity) for finding in told]
+def statuses_and_severities(reported):
+    return [(finding.status, finding.severity) for finding in reported]
 
 
 def test_a_fault_and_its_repair_are_one_finding():
@@ -40,35 +42,44 @@ def test_a_fault_and_its_repair_are_one_finding():
 
 
 def test_a_warning_stays_open_after_its_onset_has_left_the_buffer_and_can_still_clear():
-    assert story(daily((60, 50), (900, 56), (20, 50))) == [("raised", "warning"), ("cleared", "warning")]
+    assert statuses_and_severities(daily((60, 50), (900, 56), (20, 50))) == [
+        ("raised", "warning"),
+        ("cleared", "warning"),
+    ]
 
 
 def test_a_few_cool_days_do_not_clear_a_warning():
-    assert story(daily((60, 50), (40, 56), (4, 50), (60, 56))) == [("raised", "warning")]
+    assert statuses_and_severities(daily((60, 50), (40, 56), (4, 50), (60, 56))) == [("raised", "warning")]
 
 
 def test_a_slow_return_clears_too():
-    assert story(daily((60, 50), (30, 56), np.linspace(56, 50, 100), (40, 50)))[-1][0] == "cleared"
+    assert (
+        statuses_and_severities(daily((60, 50), (30, 56), np.linspace(56, 50, 100), (40, 50)))[-1][0]
+        == "cleared"
+    )
 
 
 def test_a_change_for_the_better_is_info_and_settles():
-    assert story(daily((60, 50), (200, 45))) == [("raised", "info"), ("settled", "info")]
+    assert statuses_and_severities(daily((60, 50), (200, 45))) == [("raised", "info"), ("settled", "info")]
 
 
 def test_a_fault_that_grows_in_its_first_weeks_is_revised():
-    assert story(daily((60, 50), (15, 55), (90, 63))) == [("raised", "warning"), ("revised", "critical")]
+    assert statuses_and_severities(daily((60, 50), (15, 55), (90, 63))) == [
+        ("raised", "warning"),
+        ("revised", "critical"),
+    ]
 
 
 def test_a_later_step_is_a_finding_of_its_own_and_a_repair_clears_both():
-    told = daily((60, 50), (90, 55), (90, 62), (30, 50))
-    assert [finding.status for finding in told] == ["raised", "raised", "cleared", "cleared"]
-    assert "a further" in told[1].summary
-    assert told[1].severity == "critical"
+    reported = daily((60, 50), (90, 55), (90, 62), (30, 50))
+    assert [finding.status for finding in reported] == ["raised", "raised", "cleared", "cleared"]
+    assert "a further" in reported[1].summary
+    assert reported[1].severity == "critical"
 
 
 def test_less_pressure_is_the_worse_direction():
-    told = daily((60, 3.0), (30, 2.6), channel="gear_oil_pressure_bar", noise=0.02)
-    assert (story(told), told[0].unit) == ([("raised", "warning")], "bar")
+    reported = daily((60, 3.0), (30, 2.6), channel="gear_oil_pressure_bar", noise=0.02)
+    assert (statuses_and_severities(reported), reported[0].unit) == ([("raised", "warning")], "bar")
 
 
 @pytest.mark.parametrize("levels", [[(60, 50), (1, 200), (60, 50)], [(60, 50), (60, 51)]])
@@ -77,15 +88,15 @@ def test_a_spike_and_a_tiny_step_are_no_step(levels):
 
 
 def test_slow_wear_is_one_drift_with_its_rate():
-    told = daily((100, 50), np.linspace(50, 58, 400))
-    assert {(finding.finding, finding.kind) for finding in told} == {(told[0].finding, "drift")}
-    assert told[-1].evidence["rate_per_month"] == pytest.approx(0.6, abs=0.15)
+    reported = daily((100, 50), np.linspace(50, 58, 400))
+    assert {(finding.finding, finding.kind) for finding in reported} == {(reported[0].finding, "drift")}
+    assert reported[-1].evidence["rate_per_month"] == pytest.approx(0.6, abs=0.15)
 
 
 @pytest.mark.parametrize(("size", "days"), [(15, 2), (4, 3), (2.5, 5)])
 def test_a_very_large_step_needs_two_days_and_a_small_one_more(size, days):
     assert daily((60, 50), (days, 50 + size)) == []
-    assert story(daily((60, 50), (days + 1, 50 + size)))[0][0] == "raised"
+    assert statuses_and_severities(daily((60, 50), (days + 1, 50 + size)))[0][0] == "raised"
 
 
 def healthy(days=120):
@@ -102,7 +113,7 @@ def test_a_broken_regressor_is_one_input_fault(channel, factor, offset):
     ]
 
 
-def test_siblings_show_a_step_that_is_lost_in_their_shared_wander():
+def test_reference_sensors_reveal_a_step_that_common_mode_variation_hides():
     alone, together = [], []
     for seed in range(10):
         rng = np.random.default_rng(seed)
@@ -122,12 +133,12 @@ def test_history_lists_the_clean_periods_longest_first():
     values[:, 1] -= np.repeat([0, 7, 0], [60, 40, 100])
     monitor = ConditionMonitor(TurbineContext("farm", "T01", Ratings()), ConditionSettings())
     results = monitor.history(Block(np.arange(200) * DAY, ("a_temp_c", "b_temp_c"), values))
-    verdicts = [
+    changes_and_periods = [
         (r.fields["has_change"], [p["days"] for p in r.fields["periods"]])
         for r in results
         if "periods" in r.fields
     ]
-    assert verdicts == [(True, [100, 60, 40]), (False, [200])]
+    assert changes_and_periods == [(True, [100, 60, 40]), (False, [200])]
 
 
 def test_the_labelled_signals_are_found_live():
@@ -143,8 +154,8 @@ def test_a_step_that_a_better_regression_explains_is_retracted():
     rng = np.random.default_rng(1)
     power = np.concatenate([np.full(32, 500.0), np.full(6, 1500.0), rng.uniform(1000, 2000, 60)])
     values = np.c_[power, 40 + power / 100 + rng.normal(0, 0.2, len(power))]
-    told = findings(Block(np.arange(len(power)) * DAY, ("power_kw", "gear_oil_temp_c"), values))
-    assert [finding.status for finding in told] == ["raised", "retracted"]
+    reported = findings(Block(np.arange(len(power)) * DAY, ("power_kw", "gear_oil_temp_c"), values))
+    assert [finding.status for finding in reported] == ["raised", "retracted"]
 
 
 def test_rows_every_minute_give_the_findings_of_rows_every_ten():

@@ -1,4 +1,4 @@
-"""The rules that every monitor keeps. A new monitor needs an entry in SCENARIOS, and gets no exemption."""
+"""The rules that every monitor must keep. A new monitor needs an entry in SCENARIOS, and must pass every test."""
 
 import functools
 import itertools
@@ -22,7 +22,11 @@ from streams.web.pictures import PicturedChange, pictures_of
 
 
 class Scenario(NamedTuple):
-    """`long` is enough healthy data to fill the monitor's buffers in its first half."""
+    """The test data for one monitor.
+
+    `faulty` has one change, on `channel` at the time `onset`, which the monitor must date to within `dated_within`
+    microseconds. `long` is healthy data whose first half is enough to fill the monitor's buffers.
+    """
 
     healthy: Block
     faulty: Block
@@ -69,7 +73,7 @@ def structure():
 
 
 def generator():
-    fault = generators.StructureFault("rotor_b_amps", 2, 3)
+    fault = generators.SensorFault("rotor_b_amps", 2, 3)
     healthy, faulty, long = (
         generators.simulate_generator(seed, seconds, faults)[0]
         for seed, seconds, faults in ((1, 3, []), (2, 2.6, [fault]), (3, 20, []))
@@ -84,7 +88,7 @@ def actuator():
 
 
 def quality(name, channel, first_row, dated_within):
-    """Another monitor's healthy data, with one channel stuck."""
+    """Return a scenario made from another monitor's healthy data, with one channel stuck."""
     healthy, long = (block[:20_000] for block in (scenario_of(name).healthy, scenario_of(name).long))
     faulty, column = copy(healthy), healthy.channels.index(channel)
     first_row += int(
@@ -177,9 +181,9 @@ def test_the_order_of_channels_and_an_empty_one_change_nothing(new, scenario):
 def test_a_snapshot_and_restore_at_any_point_changes_nothing(new, scenario):
     monitor, outputs = new(), []
     for piece in pieces(scenario.faulty, 9):
-        snapshot, present, monitor = monitor.snapshot(), monitor.status(), new()
+        snapshot, status, monitor = monitor.snapshot(), monitor.status(), new()
         monitor.restore(snapshot)
-        assert monitor.status() == present
+        assert monitor.status() == status
         outputs += monitor.take(piece)
     assert encode(outputs) == encode(new().take(scenario.faulty))
 
@@ -214,6 +218,7 @@ def test_its_state_stops_growing(new, scenario):
 
 
 def damaged(block):
+    """Yield a description and a copy of the block for each way in which data can be damaged."""
     half, rng = len(block) // 2, np.random.default_rng(0)
     for name, share, value in (("NaN", 0.2, np.nan), ("infinity", 0.01, np.inf), ("huge", 0.001, 1e300)):
         yield (
@@ -239,7 +244,7 @@ def damaged(block):
 
 
 def test_damaged_data_neither_crashes_it_nor_looks_like_its_fault(new, scenario):
-    # Missing data is a true `gap`, the quality monitor's own finding.
+    # The quality monitor is right to report missing data as a `gap`.
     raised = {
         name: [
             f.summary

@@ -1,3 +1,5 @@
+"""The control monitor, on simulated and real turbines."""
+
 import itertools
 import json
 
@@ -21,10 +23,10 @@ from tests.harness.processes import ROOT, gustline, shared_data
 USUAL = ("generator_speed_rpm", "generator_torque_nm", "power_kw")
 
 
-def turbine(*retunes, hours=48, step_s=8, swing_h=4.2, wind=None, channels=USUAL):
-    """Wind that swings through all modes, and changes given as the hour, the parameter and the factor."""
+def turbine(*retunes, hours=48, step_s=8, wind_period_h=4.2, wind=None, channels=USUAL):
+    """Simulate a turbine whose wind cycles through all modes. Each retune is an hour, a parameter and a factor."""
     seconds = np.arange(0, hours * 3600, step_s)
-    wind = 9 + 5.5 * np.sin(2 * np.pi * seconds / 3600 / swing_h) if wind is None else wind
+    wind = 9 + 5.5 * np.sin(2 * np.pi * seconds / 3600 / wind_period_h) if wind is None else wind
     planned = [Retune(hour * 3600, *change) for hour, *change in retunes]
     block, states = simulate_turbine(np.random.default_rng(0), len(seconds), step_s, planned, wind, False)
     return block.only(channels), states
@@ -38,8 +40,8 @@ def findings(block, **ratings):
     return [output.data for output in new(**ratings).take(block) if isinstance(output, Event)]
 
 
-def story(told):
-    return [(finding.status, finding.kind, finding.channel) for finding in told]
+def outline(reported):
+    return [(finding.status, finding.kind, finding.channel) for finding in reported]
 
 
 def test_modes_are_published_as_intervals_that_join_up():
@@ -68,16 +70,16 @@ def test_a_change_is_raised_once_within_an_hour_in_its_mode(parameter, factor):
 @pytest.mark.parametrize(
     "change", [("mppt_gain", 0.75), ("mppt_gain", 1.3), ("rated_speed", 0.85), ("minimum_speed", 1.15)]
 )
-def test_a_large_change_is_laid_to_its_own_parameter_alone(change):
-    assert story(findings(turbine((24, *change))[0])) == [("raised", "parameter-change", change[0])]
+def test_a_large_change_is_attributed_to_its_own_parameter_alone(change):
+    assert outline(findings(turbine((24, *change))[0])) == [("raised", "parameter-change", change[0])]
 
 
 def test_an_upgrade_of_all_four_is_four_findings():
-    told = findings(turbine(*[(24, parameter, 0.95) for parameter in DESIGN])[0])
-    assert sorted(finding.channel for finding in told) == sorted(DESIGN)
+    reported = findings(turbine(*[(24, parameter, 0.95) for parameter in DESIGN])[0])
+    assert sorted(finding.channel for finding in reported) == sorted(DESIGN)
 
 
-def test_a_change_while_its_mode_is_away_is_dated_to_the_modes_return():
+def test_a_change_while_its_mode_is_inactive_is_dated_to_the_modes_return():
     wind = np.repeat([7.0, 4.2, 11.0, 15.0, 7.0, 7.0, 7.0, 15.0], 6 * 450)
     (finding,) = findings(turbine((30, "rated_power", 0.96), wind=wind)[0])
     assert abs(from_rfc3339(finding.onset) - (START + 42 * HOUR)) < 3 * MINUTE
@@ -85,15 +87,15 @@ def test_a_change_while_its_mode_is_away_is_dated_to_the_modes_return():
 
 
 def test_a_change_back_clears_and_a_further_change_replaces():
-    told = findings(
+    reported = findings(
         turbine(
             (12, "mppt_gain", 1.1), (24, "mppt_gain", 1 / 1.1), (32, "mppt_gain", 0.9), (40, "mppt_gain", 0.9)
         )[0]
     )
-    assert [finding.status for finding in told] == ["raised", "cleared", "raised", "settled", "raised"]
+    assert [finding.status for finding in reported] == ["raised", "cleared", "raised", "settled", "raised"]
 
 
-def test_a_direct_drive_turbine_with_power_alone_is_told_in_its_own_units():
+def test_a_direct_drive_turbine_with_power_alone_is_reported_in_its_own_units():
     (finding,) = findings(turbine((24, "rated_speed", 0.96), channels=("rotor_speed_rpm", "power_kw"))[0])
     assert (finding.unit, finding.before) == ("rpm", pytest.approx(1750 / GEAR_RATIO, rel=0.005))
 
@@ -101,9 +103,9 @@ def test_a_direct_drive_turbine_with_power_alone_is_told_in_its_own_units():
 @pytest.mark.parametrize(
     "change", [("minimum_speed", 1.05), ("mppt_gain", 1.1), ("rated_speed", 0.95), ("rated_power", 0.95)]
 )
-def test_ten_minute_means_serve_too(change):
-    block, _ = turbine((24 * 20, *change), hours=24 * 30, step_s=600, swing_h=31)
-    assert story(findings(block)) == [("raised", "parameter-change", change[0])]
+def test_a_change_is_found_in_ten_minute_means(change):
+    block, _ = turbine((24 * 20, *change), hours=24 * 30, step_s=600, wind_period_h=31)
+    assert outline(findings(block)) == [("raised", "parameter-change", change[0])]
 
 
 def test_rows_faster_than_a_second_are_averaged():
@@ -149,14 +151,14 @@ def test_a_stop_is_a_state():
 
 def test_a_value_off_its_design_is_one_finding_and_is_cleared_when_it_is_set_right():
     block, _ = turbine((0, "rated_speed", 0.95), (24, "rated_speed", 1 / 0.95))
-    told = findings(block, design=Design(rated_speed_rpm=1750, rated_power_kw=2000, mppt_gain=0.0019))
-    assert story(told) == [(status, "off-design", "rated_speed") for status in ("raised", "cleared")]
-    assert "below its design value of 1,750" in told[0].summary
+    reported = findings(block, design=Design(rated_speed_rpm=1750, rated_power_kw=2000, mppt_gain=0.0019))
+    assert outline(reported) == [(status, "off-design", "rated_speed") for status in ("raised", "cleared")]
+    assert "below its design value of 1,750" in reported[0].summary
 
 
-def test_a_change_away_from_the_design_is_not_told_twice():
-    told = findings(turbine((24, "rated_speed", 0.95))[0], design=Design(rated_speed_rpm=1750))
-    assert story(told) == [("raised", "parameter-change", "rated_speed")]
+def test_a_change_away_from_the_design_is_not_reported_twice():
+    reported = findings(turbine((24, "rated_speed", 0.95))[0], design=Design(rated_speed_rpm=1750))
+    assert outline(reported) == [("raised", "parameter-change", "rated_speed")]
 
 
 def test_history_gives_changes_in_plant_units_and_time_in_each_mode(tmp_path):

@@ -1,3 +1,5 @@
+"""The generator monitor and its training, on simulated machines and on a laboratory one."""
+
 import json
 
 import numpy as np
@@ -15,11 +17,11 @@ from tests.harness.processes import ROOT, gustline, shared_data
 SAMPLE = ROOT / "tests" / "release" / "ea6d3ff" / "generator.model"
 
 
-def told(block):
+def reported(block):
     return [(event.data.status, event.data.channel) for event in events_of(block)]
 
 
-def once(channel):
+def raised_and_cleared(channel):
     return [("raised", channel), ("cleared", channel)]
 
 
@@ -27,7 +29,7 @@ def once(channel):
 def test_the_papers_scenario_is_three_findings_each_within_a_tenth_of_a_second(faults):
     events = events_of(simulate_generator(7, 20, faults)[0])
     assert [(e.data.status, e.data.channel) for e in events] == [
-        pair for f in faults for pair in once(f.channel)
+        pair for f in faults for pair in raised_and_cleared(f.channel)
     ]
     for fault, raised, cleared, size in zip(
         faults, events[::2], events[1::2], (39.5, 28.2, 118.3), strict=True
@@ -40,13 +42,13 @@ def test_the_papers_scenario_is_three_findings_each_within_a_tenth_of_a_second(f
 
 @pytest.mark.parametrize(("rate_hz", "grid_hz"), [(1000, 60), (1280, 50), (7000, 60), (20_000, 50)])
 @pytest.mark.parametrize("sensor", range(9))
-def test_each_group_alone_names_its_sensor_at_any_rate_and_scale(sensor, rate_hz, grid_hz):
+def test_each_group_alone_isolates_its_faulty_sensor_at_any_rate_and_scale(sensor, rate_hz, grid_hz):
     fault = SensorFault(SENSORS[sensor], 0.8, 1.1, 0.05 * (-1) ** sensor)
     block, _ = simulate_generator(sensor, 1.5, [fault], rate_hz=rate_hz, grid_hz=grid_hz)
     group = block.only(SENSORS[sensor // 3 * 3 :][:3])
-    assert told(Block(group.times, group.channels, group.values * 10.0 ** (sensor - 4))) == once(
-        fault.channel
-    )
+    assert reported(
+        Block(group.times, group.channels, group.values * 10.0 ** (sensor - 4))
+    ) == raised_and_cleared(fault.channel)
 
 
 @pytest.mark.parametrize("kind", ["load-step", "dip", "one-phase-dip", "stop"])
@@ -56,10 +58,10 @@ def test_the_grid_the_load_and_a_stop_are_no_sensor_fault(kind, lost):
         block, _ = simulate_generator(
             seed, 5, [], [Disturbance(kind, 1.5 + seed / 300, 1.7 + seed / 2, size)]
         )
-        assert told(block.only(tuple(name for name in block.channels if name not in lost))) == []
+        assert reported(block.only(tuple(name for name in block.channels if name not in lost))) == []
 
 
-def test_a_machine_that_has_never_run_is_not_judged():
+def test_a_machine_that_has_never_run_is_not_evaluated():
     watching = monitor()
     assert watching.take(simulate_generator(0, 3, [], [Disturbance("stop", -2, 3)])[0]) == []
     assert watching.status()[:2] == ("learning", "needs a moment of the machine under load")
@@ -73,7 +75,7 @@ def test_a_drift_is_one_finding_whose_size_is_revised(channel):
     assert seconds(events[0].data.onset) == pytest.approx(2, abs=2.5)
 
 
-def test_a_fault_is_named_while_readings_are_missing():
+def test_a_fault_is_isolated_while_readings_are_missing():
     block, _ = simulate_generator(4, 3, [SensorFault("stator_c_amps", 2, 2.5)])
     holed = np.where(np.random.default_rng(0).random(block.values.shape) < 0.1, np.nan, block.values)
     raised, _ = events_of(Block(block.times, block.channels, holed))
@@ -81,27 +83,27 @@ def test_a_fault_is_named_while_readings_are_missing():
 
 
 @pytest.mark.parametrize(("unit", "within_s"), [("volts", 0.1), ("amps", 1.1)])
-def test_a_stator_fault_is_named_from_two_phases(unit, within_s):
+def test_a_stator_fault_is_isolated_from_two_phases(unit, within_s):
     block, _ = simulate_generator(4, 4, [SensorFault(f"stator_c_{unit}", 2, 3.5)])
     two_phases = block.only((f"stator_a_{unit}", f"stator_c_{unit}"))
-    assert told(two_phases) == once(f"stator_c_{unit}")
+    assert reported(two_phases) == raised_and_cleared(f"stator_c_{unit}")
     assert seconds(events_of(two_phases)[0].time) < 2 + within_s
 
 
 def test_faults_in_all_groups_at_once_are_a_finding_each():
     faults = [SensorFault(channel, 2, 3) for channel in ("stator_b_volts", "stator_a_amps", "rotor_c_amps")]
-    assert sorted(told(simulate_generator(5, 2.5, faults)[0])) == sorted(
+    assert sorted(reported(simulate_generator(5, 2.5, faults)[0])) == sorted(
         ("raised", f.channel) for f in faults
     )
 
 
-def test_a_mechanical_angle_and_swapped_phases_serve_too():
+def test_a_fault_is_isolated_with_a_mechanical_angle_or_swapped_phases():
     block, _ = simulate_generator(6, 12, [SensorFault("rotor_a_amps", 2, 12, 0.05, drift=True)], wind_ms=11)
     block.values[:, -1] = (np.unwrap(block.values[:, -1]) / 2 + 1) % (2 * np.pi)
     (event,) = events_of(block)
     assert event.data.channel == "rotor_a_amps" and "guess" not in event.data.summary
     block = simulate_generator(6, 2, [SensorFault("stator_b_amps", 1, 2)])[0].only(SENSORS[3:6])
-    assert told(Block(block.times, SENSORS[5:2:-1], block.values)) == [("raised", "stator_b_amps")]
+    assert reported(Block(block.times, SENSORS[5:2:-1], block.values)) == [("raised", "stator_b_amps")]
 
 
 def test_a_rotor_drift_without_the_stator_says_that_its_phase_is_a_guess():
@@ -109,18 +111,18 @@ def test_a_rotor_drift_without_the_stator_says_that_its_phase_is_a_guess():
     assert "best guess" in events_of(block.only(SENSORS[6:]))[0].data.summary
 
 
-def test_a_rate_that_is_too_low_is_named():
+def test_the_status_says_when_the_sample_rate_is_too_low():
     watching = monitor()
     assert watching.take(simulate_generator(0, 3, [SensorFault("stator_a_volts", 1, 2)])[0][::4]) == []
     assert watching.status()[:2] == ("lacking", "needs its signals at 1 kHz or faster")
 
 
-def test_a_real_machine_is_healthy_and_an_added_offset_is_named():
+def test_a_real_machine_is_healthy_and_an_added_offset_is_isolated():
     for path in shared_data("dfig-lab").iterdir():
-        assert told(laboratory(path)) == []
+        assert reported(laboratory(path)) == []
         for phase in range(3) if "_0w_" not in path.name else ():
             for from_s in (0, 0.5):
-                assert told(laboratory(path, phase, from_s)) == [("raised", SENSORS[3 + phase])]
+                assert reported(laboratory(path, phase, from_s)) == [("raised", SENSORS[3 + phase])]
 
 
 def test_a_model_of_format_1_still_classifies():
@@ -168,16 +170,16 @@ def test_a_model_is_trained_then_taught_new_classes_without_the_first_files(tmp_
     assert classes == [CLASSES[n] for n in (0, 2, 0, 6, 0)]
 
 
-def test_training_files_that_will_not_do_are_named(tmp_path):
+def test_unusable_training_files_are_refused_with_the_reason(tmp_path):
     block, _ = simulate_generator(0, 1)
-    for labels, words in (
+    for labels, message in (
         (None, "no column is named fault"),
         ("rotor_d_amps", "line 2, column 'fault'"),
         ("", "show healthy"),
     ):
         write_csv(tmp_path / "run.csv", "T01", block, None if labels is None else np.full(len(block), labels))
         result = gustline("train", "generator", tmp_path / "run.csv", "-o", tmp_path / "out", check=False)
-        assert result.returncode == 2 and words in result.stderr
+        assert result.returncode == 2 and message in result.stderr
 
 
 def test_the_worker_publishes_what_analyze_finds(site):

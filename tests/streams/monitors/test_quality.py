@@ -1,3 +1,5 @@
+"""The quality monitor, and what it hides from the other monitors."""
+
 import json
 
 import numpy as np
@@ -29,7 +31,7 @@ def changed(block, channel, rows, value):
     return Block(block.times, block.channels, values)
 
 
-def told(block, farm=None):
+def reported(block, farm=None):
     return [event.data for event in replay(Monitors(farm or Farm()), {"T": block}).events()]
 
 
@@ -44,8 +46,8 @@ def learned(block):
     return [monitor.snapshot() for monitor in monitors_after(block)]
 
 
-def story(block, farm=None):
-    return [(finding.kind, finding.channel, finding.status) for finding in told(block, farm)]
+def outline(block, farm=None):
+    return [(finding.kind, finding.channel, finding.status) for finding in reported(block, farm)]
 
 
 def episode(kind, channel):
@@ -55,7 +57,7 @@ def episode(kind, channel):
 @pytest.mark.parametrize("order", [1, -1])
 def test_wind_stuck_for_two_hours_is_frozen_wherever_its_column_stands(order):
     block = changed(windy(), "wind_speed_ms", slice(300, 313), 7.31)
-    raised, cleared = told(block.only(block.channels[::order]))
+    raised, cleared = reported(block.only(block.channels[::order]))
     assert (raised.kind, raised.channel, cleared.status) == ("frozen", "wind_speed_ms", "cleared")
     assert from_rfc3339(raised.onset) == block.times[300]
     assert "stuck at 7.31 m/s" in raised.summary
@@ -64,7 +66,7 @@ def test_wind_stuck_for_two_hours_is_frozen_wherever_its_column_stands(order):
 def test_every_channel_repeating_is_one_finding():
     block = windy()
     block.values[FAULT] = block.values[FAULT.start]
-    assert story(block) == episode("frozen", "scada")
+    assert outline(block) == episode("frozen", "scada")
 
 
 def test_a_calm_a_coarse_thermometer_and_a_resting_pitch_are_not_frozen():
@@ -80,37 +82,37 @@ def test_a_calm_a_coarse_thermometer_and_a_resting_pitch_are_not_frozen():
     ):
         block = changed(block, channel, FAULT, 0)
     block.values[FAULT] = block.values[FAULT.start]
-    assert story(block) == []
+    assert outline(block) == []
 
 
 def test_markers_for_missing_values_are_missing_and_no_finding():
     marked = changed(windy(), "wind_speed_ms", slice(300, 304), [7.1, 9999, 7.3, -9999])
     empty = changed(marked, "wind_speed_ms", [301, 303], np.nan)
-    assert told(marked) == []
+    assert reported(marked) == []
     assert learned(marked) == learned(empty)
 
 
-def test_one_wild_power_moves_nothing_that_is_learned():
+def test_one_impossible_power_value_changes_nothing_that_is_learned():
     wild, empty = (changed(windy(), "power_kw", 300, value) for value in (32767, np.nan))
     assert learned(wild) == learned(empty) != learned(windy())
 
 
 @pytest.mark.parametrize(("kind", "value"), [("out-of-range", -273.1), ("gap", np.nan), ("frozen", 71.5)])
-def test_weeks_of_bad_data_are_called_bad_data_and_no_other_monitor_sees_them(kind, value):
+def test_weeks_of_bad_data_are_one_quality_finding_and_no_other_monitor_sees_them(kind, value):
     block = simulate_farm(turbines=1, days=90, step_s=600, seed=3, healthy=True).turbines["T01"]
     broken = changed(block, "gear_oil_temp_c", slice(50 * 144, 75 * 144), value)
-    assert story(broken) == episode(kind, "gear_oil_temp_c")
+    assert outline(broken) == episode(kind, "gear_oil_temp_c")
 
 
 def test_a_stuck_gauge_is_frozen_and_not_an_unusual_response():
     loads = changed(blade_loads(0, 80), "blade_moment_knm", slice(75 * 3600, None), 5000.0)
-    assert story(loads) == [("frozen", "blade_moment_knm", "raised")]
+    assert outline(loads) == [("frozen", "blade_moment_knm", "raised")]
 
 
-def test_a_silence_is_told_when_it_ends_unless_it_was_excluded():
+def test_a_gap_is_reported_when_it_ends_unless_it_was_excluded():
     block = windy().outside([(START + DAY, START + 2 * DAY)])
-    assert story(block) == episode("gap", "scada")
-    assert story(block, Farm(turbine=Ratings(exclude=((START + DAY, START + 2 * DAY),)))) == []
+    assert outline(block) == episode("gap", "scada")
+    assert outline(block, Farm(turbine=Ratings(exclude=((START + DAY, START + 2 * DAY),)))) == []
 
 
 def test_the_farm_files_intervals_are_left_out(tmp_path):
@@ -118,14 +120,14 @@ def test_the_farm_files_intervals_are_left_out(tmp_path):
     rows = (block.times >= START + 50 * DAY) & (block.times < START + 70 * DAY)
     hot = changed(block, "gear_oil_temp_c", rows, block.column("gear_oil_temp_c")[rows] + 8)
     (tmp_path / "farm.toml").write_text("[turbines.T]\nexclude = [{ from = 2015-02-20, to = 2015-03-11 }]")
-    assert story(hot) == episode("step", "gear_oil_temp_c")
-    assert story(hot, load_farm(tmp_path / "farm.toml")) == []
+    assert outline(hot) == episode("step", "gear_oil_temp_c")
+    assert outline(hot, load_farm(tmp_path / "farm.toml")) == []
 
 
 def test_a_range_can_be_set():
     farm = Farm(monitors={"quality": {"ranges": {"gear_oil_temp_c": [0, 90]}}})
     block = changed(windy(), "gear_oil_temp_c", FAULT, 120 + np.arange(40) / 10)
-    assert (story(block), story(block, farm)) == ([], episode("out-of-range", "gear_oil_temp_c"))
+    assert (outline(block), outline(block, farm)) == ([], episode("out-of-range", "gear_oil_temp_c"))
 
 
 def test_days_at_half_power_are_curtailed_no_fault_and_not_learned():

@@ -1,3 +1,5 @@
+"""The structure monitor and its model files, on simulated and real loads."""
+
 import dataclasses
 import functools
 import itertools
@@ -30,7 +32,7 @@ LEARNING_S = 73 * 3600
 SAMPLE = Path(__file__).with_name("structure-1.model")
 
 
-def swinging(hours):
+def cycling_wind(hours):
     return 8.5 + 4.5 * np.sin(np.arange(hours * 3600) / 7000)
 
 
@@ -44,16 +46,18 @@ def new(model=None):
 def learned(channels=CHANNELS):
     """A monitor's state after three days in which the wind came from within 30 degrees of north."""
     monitor, direction = new(), 30 * np.sin(np.arange(LEARNING_S) / 30_000)
-    for hour in Structure(0, 73, None, 2, swinging(73), direction, interruptions=False).hours():
+    for hour in Structure(0, 73, None, 2, cycling_wind(73), direction, interruptions=False).hours():
         monitor.take(hour.only(channels))
     return monitor.snapshot()
 
 
-def then(hours=8, fault=None, wind=None, direction=0.0, channels=CHANNELS, change=lambda hour, block: block):
-    """Gives the monitor, its output over the next hours, and the simulator."""
+def run_after_training(
+    hours=8, fault=None, wind=None, direction=0.0, channels=CHANNELS, change=lambda hour, block: block
+):
+    """Run a trained monitor for more hours. Return the monitor, its outputs and the simulator."""
     monitor, outputs = new(), []
     monitor.restore(learned(channels))
-    wind = swinging(hours) if wind is None else wind
+    wind = cycling_wind(hours) if wind is None else wind
     structure = Structure(1, hours, fault, 2, wind, np.full(hours * 3600, direction), interruptions=False)
     for number, hour in enumerate(structure.hours()):
         later = Block(hour.times + LEARNING_S * SECOND, hour.channels, hour.values)
@@ -65,46 +69,47 @@ def events(outputs):
     return [output for output in outputs if isinstance(output, Event)]
 
 
-def share_right(outputs, structure, offset=LEARNING_S * SECOND):
+def regime_accuracy(outputs, structure, offset=LEARNING_S * SECOND):
     states = np.full(len(structure.minute_wind_ms), -1)
     for interval in (output for output in outputs if isinstance(output, Interval)):
         first, stop = (
-            (from_rfc3339(stamp) - START - offset) // MINUTE for stamp in (interval.start, interval.end)
+            (from_rfc3339(timestamp) - START - offset) // MINUTE
+            for timestamp in (interval.start, interval.end)
         )
         states[max(first, 0) : max(stop, 0)] = interval.state == "high-wind"
     assert (states >= 0).mean() > 0.6
     return (states == (structure.minute_wind_ms > 8))[states >= 0].mean()
 
 
-def test_regimes_are_told_without_the_wind_and_from_a_new_direction():
+def test_regimes_are_classified_without_the_wind_and_from_a_new_direction():
     def without_wind(hour, block):
         return block.only(MOMENTS)
 
-    _, outputs, structure = then(24, direction=140.0, change=without_wind)
-    assert share_right(outputs, structure) > 0.92
+    _, outputs, structure = run_after_training(24, direction=140.0, change=without_wind)
+    assert regime_accuracy(outputs, structure) > 0.92
     assert events(outputs) == []
 
 
 def test_without_any_wind_the_regimes_are_named_by_their_loads():
-    _, outputs, structure = then(24, channels=MOMENTS)
-    assert share_right(outputs, structure) > 0.85
+    _, outputs, structure = run_after_training(24, channels=MOMENTS)
+    assert regime_accuracy(outputs, structure) > 0.85
 
 
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_is_one_finding_within_six_hours_that_names_its_channel(name):
     fault = dataclasses.replace(FAULTS[name], at_s=3 * 3600)
-    (event,) = events(then(9, fault, direction=40.0)[1])
+    (event,) = events(run_after_training(9, fault, direction=40.0)[1])
     assert event.data.kind == ("wind-mismatch" if fault.kind == "anemometer" else "unusual-response")
     assert is_named(event, fault)
     assert abs(from_rfc3339(event.data.onset) - START - LEARNING_S * SECOND - 3 * HOUR) <= HOUR
 
 
-def test_a_mended_gauge_clears_its_finding():
+def test_a_fixed_gauge_clears_its_finding():
     def halved_for_a_while(hour, block):
         block.values[:, CHANNELS.index("blade_flap_moment_knm")] *= 0.5 if hour < 4 else 1
         return block
 
-    assert [event.data.status for event in events(then(14, change=halved_for_a_while)[1])] == [
+    assert [event.data.status for event in events(run_after_training(14, change=halved_for_a_while)[1])] == [
         "raised",
         "cleared",
     ]
@@ -112,29 +117,31 @@ def test_a_mended_gauge_clears_its_finding():
 
 @pytest.mark.parametrize("channels", [CHANNELS, MOMENTS])
 def test_a_storm_is_no_finding(channels):
-    assert events(then(8, wind=np.linspace(14, 23, 8 * 3600), channels=channels)[1]) == []
+    assert events(run_after_training(8, wind=np.linspace(14, 23, 8 * 3600), channels=channels)[1]) == []
 
 
-def test_a_stop_is_no_finding_where_power_tells_of_it_and_else_the_finding_says_so():
+def test_a_stop_is_no_finding_if_power_shows_it_and_otherwise_the_summary_mentions_stops():
     stopped = np.full(8 * 3600, 2.0)
-    assert events(then(wind=stopped)[1]) == []
-    (event,) = events(then(wind=stopped, channels=MOMENTS)[1])
+    assert events(run_after_training(wind=stopped)[1]) == []
+    (event,) = events(run_after_training(wind=stopped, channels=MOMENTS)[1])
     assert "a stop would look the same" in event.data.summary
 
 
 def test_three_first_days_of_one_regime_do_not_spoil_it():
     monitor, outputs = new(), []
-    structure = Structure(2, 110, None, 1, np.r_[np.full(73 * 3600, 5.0), swinging(37)], interruptions=False)
+    structure = Structure(
+        2, 110, None, 1, np.r_[np.full(73 * 3600, 5.0), cycling_wind(37)], interruptions=False
+    )
     for number, hour in enumerate(structure.hours()):
         outputs += monitor.take(hour)
         if number in (10, 72):
             assert monitor.status().activity == "learning"
     assert events(outputs) == []
     structure.minute_wind_ms = structure.minute_wind_ms[90 * 60 :]
-    assert share_right(outputs, structure, 90 * HOUR) > 0.9
+    assert regime_accuracy(outputs, structure, 90 * HOUR) > 0.9
 
 
-def test_loads_slower_than_one_hertz_are_told_to_be():
+def test_the_status_says_when_loads_are_slower_than_one_hertz():
     monitor = new()
     monitor.take(Block(np.arange(100) * 8 * SECOND, MOMENTS[:1], np.ones((100, 1))))
     assert monitor.status()[:2] == ("lacking", "needs its loads at 1 Hz or faster")
@@ -156,7 +163,7 @@ def test_a_trained_model_serves_history_and_a_worker_from_the_first_minute(site,
     write_csv(
         tmp_path / "old.csv",
         "T01",
-        Block.joined(list(Structure(3, 14, None, 1, swinging(14), interruptions=False).hours())),
+        Block.joined(list(Structure(3, 14, None, 1, cycling_wind(14), interruptions=False).hours())),
     )
     site.configure(top='[monitors.structure]\nmodel = "north.model"')
     gustline(
@@ -177,17 +184,17 @@ def test_a_trained_model_serves_history_and_a_worker_from_the_first_minute(site,
     assert any(json.loads(record.value)["state"] == "low-wind" for record in site.records("states"))
 
 
-def test_a_stored_model_of_format_1_opens_and_tells_regimes():
+def test_a_stored_model_of_format_1_opens_and_classifies_regimes():
     monitor = new(MODEL_FILE.read(SAMPLE.read_bytes(), "sample"))
-    structure = Structure(5, 12, None, 1, swinging(12), interruptions=False)
+    structure = Structure(5, 12, None, 1, cycling_wind(12), interruptions=False)
     assert (
-        share_right([output for hour in structure.hours() for output in monitor.take(hour)], structure, 0)
+        regime_accuracy([output for hour in structure.hours() for output in monitor.take(hour)], structure, 0)
         > 0.9
     )
 
 
 @pytest.mark.parametrize(
-    ("spoil", "words"),
+    ("corrupt", "message"),
     [
         (lambda content: b"time,power_kw\n", "not a structure model"),
         (lambda content: content[:-50], "damaged"),
@@ -195,9 +202,9 @@ def test_a_stored_model_of_format_1_opens_and_tells_regimes():
         (lambda content: content.replace(b"model 1", b"model 2", 1), "newer release"),
     ],
 )
-def test_a_wrong_or_damaged_model_file_is_named(spoil, words):
-    with pytest.raises(UserError, match=f"north.model: .*{words}"):
-        MODEL_FILE.read(spoil(SAMPLE.read_bytes()), "north.model")
+def test_a_wrong_or_damaged_model_file_is_refused_with_the_reason(corrupt, message):
+    with pytest.raises(UserError, match=f"north.model: .*{message}"):
+        MODEL_FILE.read(corrupt(SAMPLE.read_bytes()), "north.model")
 
 
 def test_a_model_for_other_channels_says_which_it_needs():

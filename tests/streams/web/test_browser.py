@@ -1,3 +1,5 @@
+"""The live page and the reports, in a real browser."""
+
 import pytest
 from selenium.webdriver import ActionChains, Keys
 
@@ -26,6 +28,7 @@ def count(browser, selector):
 
 
 def check_page(browser):
+    """Check that the page escapes names, logs no errors, fits a phone's width, and has a dark and a light theme."""
     shows(browser, HOSTILE)
     assert count(browser, "img") == 0
     assert browser.get_log("browser") == []
@@ -50,7 +53,7 @@ def test_the_page_follows_a_fault_live_by_keyboard_and_says_when_kafka_is_lost(b
         site.start_worker()
         web = site.start("web", "--port", 0)
         browser.get(web.address)
-        shows(browser, "No turbine has been heard of")
+        shows(browser, "No turbine has reported yet")
         site.send([{"value": b"not an event", "key": b"x"}], "events")
         site.feed(days_of(FARM, 0, 44))
         wait_for(lambda: count(browser, "tbody .healthy") == 2, "two healthy turbines")
@@ -70,7 +73,7 @@ def test_the_page_follows_a_fault_live_by_keyboard_and_says_when_kafka_is_lost(b
         assert web.get("/turbine?name=absent")[0] == 404
 
         brokers.kill()
-        shows(browser, "Kafka has been lost")
+        shows(browser, "Kafka has been unreachable")
         shows(browser, "Gear oil has run")
         brokers.start()
         wait_for(lambda: count(browser, "main .banner") == 0, "Kafka's return")

@@ -1,3 +1,5 @@
+"""The fleet view, and the charts, timelines and axes that are drawn from it."""
+
 from datetime import UTC, datetime
 
 import msgspec
@@ -53,7 +55,7 @@ def test_evidence_of_an_unknown_shape_gives_no_picture_and_no_error():
     assert pictures_of(PicturedChange("seventh", {}, "2020-01-01T00:00:00Z")) == []
 
 
-def test_a_monitor_without_a_painter_has_its_series_drawn():
+def test_a_monitor_without_its_own_plotter_has_its_series_drawn():
     times = ["2020-01-01T00:00:00Z", "2020-01-02T00:00:00Z"]
     (chart,) = pictures_of(PicturedChange("seventh", {"time": times, "seen": [1, 2], "word": "x"}, times[1]))
     assert ([label for label, _, _ in chart.paths], [rule.text for rule in chart.rules]) == (
@@ -63,11 +65,11 @@ def test_a_monitor_without_a_painter_has_its_series_drawn():
 
 
 def test_a_timeline_gives_each_state_its_share_and_keeps_the_newest():
-    timeline = Timeline(most=80)
+    timeline = Timeline(max_intervals=80)
     for hour in (*range(0, 4000, 4), 3996):
         timeline.add("mppt" if hour > 2000 else "starting", hour * HOUR, (hour + 3) * HOUR)
         timeline.add("stopped", (hour + 3) * HOUR, (hour + 4) * HOUR)
-    shares = {lane.state: lane.share for lane in timeline.drawn("").lanes}
+    shares = {lane.state: lane.share for lane in timeline.to_lanes("").lanes}
     assert shares == pytest.approx({"mppt": 0.75, "stopped": 0.25}, abs=0.01)
 
 
