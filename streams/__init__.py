@@ -1,1 +1,7 @@
-"""The running product: monitors, the worker and the commands. Private."""
+"""The running product. Nothing in this package is public API.
+
+`monitors` turns one turbine's ordered samples into findings, without any I/O. `pipeline` puts incoming rows in
+order and runs the monitors on them. `engine` runs the pipeline on Kafka and checkpoints its state, `web` shows the
+results, and `cli` holds the commands. Imports run one way: from `cli` to `engine` and `web`, then `pipeline`, then
+`monitors`.
+"""

@@ -1,4 +1,4 @@
-"""Starts a web server, or says why it cannot."""
+"""The HTTP server behind the web pages and the health and metrics endpoints."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,10 @@ from connectors.contract.errors import UserError
 
 
 async def listen(routes: Mapping[str, Handler], host: str, port: int) -> str:
-    """Serves GET on each route until the loop ends, and returns the address."""
+    """Serve GET on each route until the event loop ends, and return the server's URL.
+
+    Port 0 picks a free port. Raises `UserError` if the address cannot be bound.
+    """
     application = web.Application()
     application.add_routes(web.get(path, handler) for path, handler in routes.items())
     runner = web.AppRunner(application, access_log=None)

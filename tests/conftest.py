@@ -1,3 +1,5 @@
+"""Shared pytest setup: one broker for the whole run, a `Site` for each test, and the order of the test files."""
+
 import contextlib
 import os
 import tempfile
@@ -20,7 +22,7 @@ _SHARED_BROKER = pytest.StashKey[str]()
 
 
 def pytest_collection_modifyitems(items):
-    """xdist deals out files in this order, and a long one that starts late would leave the cores idle."""
+    """Run the longest files first. xdist deals out files in order, and a long one that starts late idles the cores."""
     longest = (
         "test_faults",
         "test_worker",
@@ -37,7 +39,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_configure_node(node):
-    """xdist's processes share one broker."""
+    """Start one broker for all of xdist's processes, and pass each its address."""
     config = node.config
     if _SHARED_BROKER not in config.stash:
         stack = contextlib.ExitStack()
@@ -49,6 +51,7 @@ def pytest_configure_node(node):
 
 @pytest.fixture(scope="session")
 def broker(request, tmp_path_factory):
+    """The address of the Kafka broker that all tests share."""
     if hasattr(request.config, "workerinput"):
         yield request.config.workerinput["broker"]
     else:
@@ -58,6 +61,7 @@ def broker(request, tmp_path_factory):
 
 @pytest.fixture
 def site(broker, tmp_path):
+    """A farm with topics of its own on the shared broker, which are deleted after the test."""
     with Site(broker, tmp_path) as site:
         yield site
     site.delete_topics()

@@ -1,11 +1,25 @@
-"""The stored form of a turbine's state in the checkpoint table's changelog.
+"""The stored form of a turbine's state in the compacted checkpoint topic, the changelog of Faust's table.
 
-A key is the JSON list [topic, turbine, writer, part]. The part "" is the head: the format version in two
-bytes, then MessagePack. It holds the offset that the state covers, and names the parts of each archive.
+Theory of operation
+-------------------
 
-Archives are written before the head that names them, and deleted only after a later head is committed, so
-a crash between two writes leaves a whole state. Each tenure of a partition writes under a `writer` of its
-own: a worker that was evicted without knowing can then overwrite nothing, even once Kafka has compacted.
+A turbine's state can exceed Kafka's message limit, and most of it rarely changes. It is therefore stored as several
+records, in the partition with the same number as the turbine's input. Each key is the JSON list [topic, turbine,
+writer, part].
+
+- The part "" is the hot state, which every checkpoint of the turbine rewrites. Its value is the format version in
+  two bytes, then a `HotState` in MessagePack. It holds the input offset that the state covers, and names the parts
+  of each cold state.
+- Any other part is a piece of a cold state, of at most `MAX_PART_BYTES`. A writer writes a cold state again only
+  when it has changed, and then under new part names, so no piece is ever overwritten.
+
+A state is complete if all parts that its hot state names exist. A reader takes, for each turbine, the complete
+state with the highest epoch and offset. Parts are written before the hot state that names them, and deleted only
+after a later hot state is committed (see `checkpoint`), so a crash between any two writes leaves a complete state.
+
+`writer` is a random id that is new for each assignment of a partition. A worker that was evicted without noticing
+therefore cannot overwrite the new owner's records, even through compaction, and its late writes are preferred only
+if they are complete and cover at least as much input.
 """
 
 from collections.abc import Iterable, Iterator
@@ -21,18 +35,23 @@ from streams.pipeline.live_stream import LiveState
 from streams.pipeline.turbine_stream import StoredStream
 
 FORMAT_VERSION = 2
+"""The format that this release writes. It reads all earlier ones, and refuses later ones."""
 MAX_PART_BYTES = 500_000
+"""The largest piece of a cold state: about half of Kafka's default message limit of 1 MB."""
 
 _HOT_STATE = ""
 _decode_key = msgspec.json.Decoder(tuple[str, str, str, str]).decode
 
 Write = tuple[bytes, bytes | None]
+"""A record's key and value. A value of None is a tombstone."""
 
 
 class HotState(msgspec.Struct, array_like=True):
-    """`epoch` counts the times that the input was read anew. Offsets compare only within one.
+    """The record that each checkpoint of a turbine rewrites.
 
-    Format 1 lacks `live`, and the last fields of `stream`.
+    `offset` is that of the turbine's last processed message. `epoch` counts the times that the input's offsets
+    started over, and offsets are comparable only within one epoch. `cold_states` lists the parts of each cold
+    state. Format 1 lacks `live`, and the last fields of `stream`.
     """
 
     epoch: int
@@ -47,7 +66,7 @@ _decode_hot_state = msgspec.msgpack.Decoder(HotState).decode
 
 @dataclass
 class StoredTurbine:
-    """A turbine's best whole state, if it has one, and all keys that are stored for it."""
+    """A turbine's newest complete state, if it has one, and all keys that are stored for it."""
 
     hot_state: HotState | None = None
     cold_states: dict[str, bytes] = field(default_factory=dict)
@@ -55,7 +74,7 @@ class StoredTurbine:
 
 
 class Changelog:
-    """The live records of one changelog partition, as far as it has been read."""
+    """The latest value of each key in one changelog partition, read up to the offset `position`."""
 
     def __init__(self, topic: str) -> None:
         self.topic = topic
@@ -63,6 +82,7 @@ class Changelog:
         self.position = 0
 
     def absorb(self, records: Iterable[ConsumerRecord]) -> None:
+        """Apply fetched records and tombstones, skipping those that were read before."""
         for record in records:
             if record.offset >= self.position:
                 if record.value is None:
@@ -72,7 +92,7 @@ class Changelog:
                 self.position = record.offset + 1
 
     def states(self, source: Source) -> dict[str, StoredTurbine]:
-        """For each turbine, the whole state that covers the highest offset."""
+        """Return each turbine's newest complete state on `source`. Raises `UserError` on an unreadable record."""
         found: dict[str, StoredTurbine] = {}
         for key, value in self.records.items():
             try:
@@ -115,6 +135,7 @@ class Changelog:
         return hot_state
 
     def refusal(self, what: str) -> UserError:
+        """Return the error that stops a worker whose changelog holds `what`, which it cannot read."""
         return UserError(
             f"{self.topic} holds {what}. Nothing was overwritten. Run the release that wrote it, "
             "or set another group under [kafka] in the farm file to start afresh."
@@ -126,7 +147,10 @@ def _key(source: str, turbine: str, writer: str, part: str) -> bytes:
 
 
 class TurbineWriter:
-    """Writes one turbine's state during one tenure."""
+    """Turns one turbine's state into changelog records during one assignment.
+
+    `inherited` are the keys that earlier writers left for the turbine. The first write makes them obsolete.
+    """
 
     def __init__(self, source: Source, turbine: str, writer: str, inherited: Iterable[bytes] = ()) -> None:
         self._prefix = source, turbine, writer
@@ -139,30 +163,33 @@ class TurbineWriter:
     def write(
         self, covered: tuple[int, int], stream: StoredStream, live: LiveState, cold_states: dict[str, bytes]
     ) -> tuple[list[Write], Write, list[bytes]]:
-        """`covered` is an era and an offset. Gives the archive parts that changed, the head, and obsolete keys."""
+        """Return the changed cold-state parts, the hot-state record, and the keys that these make obsolete.
+
+        `covered` is the epoch and the offset of the turbine's last processed message.
+        """
         parts: list[Write] = []
         obsolete, self._inherited = self._inherited, []
         for name in self._cold_states.keys() - cold_states.keys():
             obsolete += [_key(*self._prefix, part) for part in self._parts.pop(name, [])]
             del self._cold_states[name]
-        for name, archive in cold_states.items():
-            if archive != self._cold_states.get(name, b""):
+        for name, cold_state in cold_states.items():
+            if cold_state != self._cold_states.get(name, b""):
                 obsolete += [_key(*self._prefix, part) for part in self._parts.get(name, [])]
-                pieces = dict(self._cut(name, archive))
+                pieces = dict(self._split(name, cold_state))
                 parts += [(_key(*self._prefix, part), piece) for part, piece in pieces.items()]
                 self._parts[name] = list(pieces)
-            self._cold_states[name] = archive
+            self._cold_states[name] = cold_state
         hot_state = FORMAT_VERSION.to_bytes(2) + msgspec.msgpack.encode(
             HotState(*covered, stream, self._parts, live)
         )
         return parts, (self._hot_state_key, hot_state), obsolete
 
     def stored_keys(self) -> list[bytes]:
-        """Every key under which this turbine may have a record."""
+        """Return every key under which this turbine may have a record."""
         parts = [_key(*self._prefix, part) for names in self._parts.values() for part in names]
         return [*self._inherited, self._hot_state_key, *parts]
 
-    def _cut(self, name: str, archive: bytes) -> Iterator[tuple[str, bytes]]:
-        for start in range(0, len(archive), MAX_PART_BYTES):
+    def _split(self, name: str, cold_state: bytes) -> Iterator[tuple[str, bytes]]:
+        for start in range(0, len(cold_state), MAX_PART_BYTES):
             self._serial += 1
-            yield f"{name}/{self._serial}", archive[start : start + MAX_PART_BYTES]
+            yield f"{name}/{self._serial}", cold_state[start : start + MAX_PART_BYTES]

@@ -1,4 +1,39 @@
-"""A checkpoint, step by step. The order is what makes a crash at any point harmless."""
+"""The checkpoint protocol, which stores the turbines' states and commits the input offsets.
+
+Theory of operation
+-------------------
+
+A worker writes output, state and offsets without a Kafka transaction, and can die or lose its partitions between
+any two writes. The next owner must lose no output and apply no message to a state twice. This rests on the order of
+the writes, and on two properties. Processing is deterministic. And each turbine's state records the offset of its
+last message, so that on replay the turbine skips messages at or below it.
+
+A checkpoint has six steps, each of which waits until Kafka has acknowledged its writes. Processing continues
+meanwhile. The list also says what the next owner finds if the worker stops after that step:
+
+1. `snapshot` serializes each partition's changed states as of one position. Nothing is stored yet, so the next
+   owner replays from the previous checkpoint.
+2. `confirm_output` waits for all output so far. The replay sends its events and states again, byte for byte.
+3. `write_cold_states` writes the large, rarely changing parts under new keys. No hot state refers to them yet, so
+   they are ignored, and the previous states are intact.
+4. `write_hot_states` writes one record for each changed turbine, which makes its new state the valid one. Whether
+   some or all are written, the next owner replays from the old commit: turbines with a new state skip the messages
+   that it covers, and the others process them.
+5. `commit` commits the positions of step 1. The next owner starts there, and ignores the superseded records.
+6. `sweep` writes tombstones for the superseded records. Any that remain are inherited by the next owner, which
+   deletes them after it has checkpointed that turbine.
+
+Invariants:
+
+- A state is stored only after all output of the messages that it covers.
+- An offset is committed only after states that cover all earlier messages.
+- A record is deleted only after a commit that makes it unnecessary.
+
+A rebalance is like a crash, because the assignment is checked before each step and the checkpoint is abandoned if
+it has ended. A worker that was evicted without noticing can still write, but does no harm. Its events repeat the
+new owner's, its states go under keys of its own (see `changelog`), and the group coordinator rejects its commit, so
+it deletes nothing that the new owner needs.
+"""
 
 import asyncio
 import logging
@@ -13,23 +48,30 @@ from streams.engine.partition import Partition, PartitionCheckpoint, WorkerResou
 _log = logging.getLogger(__name__)
 
 _IDLE_S = 0.3
+"""How long the input must be idle before an early checkpoint, plus `_IDLE_PER_TURBINE_S` for each turbine in the
+last checkpoint, up to `_MAX_IDLE_S`.
+"""
 _MIN_PAUSE_S = 0.5
-_IDLE_A_TURBINE_S = 0.005
-_LONGEST_IDLE_S = 10.0
+"""The shortest time from the end of one checkpoint to the start of an early one."""
+_IDLE_PER_TURBINE_S = 0.005
+_MAX_IDLE_S = 10.0
 
 
 class Checkpoint:
-    def __init__(self, assignment: Assignment, fetcher: Fetcher, shared: WorkerResources) -> None:
-        self._assignment, self._fetcher, self._outbox = assignment, fetcher, shared.outbox
+    """One run of the protocol, over the partitions of an assignment that need it."""
+
+    def __init__(self, assignment: Assignment, fetcher: Fetcher, resources: WorkerResources) -> None:
+        self._assignment, self._fetcher, self._outbox = assignment, fetcher, resources.outbox
         self._snapshots: dict[Partition, PartitionCheckpoint] = {}
         self._is_committed = False
 
     @property
     def turbines(self) -> int:
+        """The number of turbines whose state this checkpoint writes."""
         return sum(len(snapshot.hot_states) for snapshot in self._snapshots.values())
 
     async def run(self) -> bool:
-        """False if it was abandoned: the next owner then starts from whatever is whole."""
+        """Run the steps in order. Return False if the commit failed or the assignment ended first."""
         for step in (
             self.snapshot,
             self.confirm_output,
@@ -38,34 +80,41 @@ class Checkpoint:
             self.commit,
             self.sweep,
         ):
-            if not self._assignment.holds:
+            if not self._assignment.is_current:
                 return False
             await step()
         return self._is_committed
 
     async def snapshot(self) -> None:
+        """Take a snapshot of each partition that needs one, yielding to the event loop between them."""
         for partition in self._assignment.partitions.values():
             if partition.needs_checkpoint:
                 self._snapshots[partition] = partition.snapshot()
                 await asyncio.sleep(0)
 
     async def confirm_output(self) -> None:
-        """A stored state skips its messages on replay, so their output must be safe before it is stored."""
+        """Wait until Kafka has all output so far. A stored state skips its messages, so a replay would not repeat
+        it.
+        """
         await self._outbox.confirm()
 
     async def write_cold_states(self) -> None:
+        """Write the changed cold states, which must exist before a hot state refers to them."""
         for partition, snapshot in self._snapshots.items():
-            self._outbox.add_checkpoints(partition.where.partition, snapshot.cold_states)
+            self._outbox.add_checkpoints(partition.topic_partition.partition, snapshot.cold_states)
         await self._outbox.confirm()
 
     async def write_hot_states(self) -> None:
+        """Write the hot states, each of which makes a turbine's new state the valid one."""
         for partition, snapshot in self._snapshots.items():
-            self._outbox.add_checkpoints(partition.where.partition, snapshot.hot_states)
+            self._outbox.add_checkpoints(partition.topic_partition.partition, snapshot.hot_states)
         await self._outbox.confirm()
 
     async def commit(self) -> None:
+        """Commit the snapshots' positions. A failure is only logged, since the next checkpoint commits again."""
         offsets = {
-            p.where: OffsetAndMetadata(s.position, s.note.encode()) for p, s in self._snapshots.items()
+            p.topic_partition: OffsetAndMetadata(s.position, s.metadata.encode())
+            for p, s in self._snapshots.items()
         }
         try:
             await self._assignment.app.commit_unless_rebalanced(offsets, self._assignment.rebalances)
@@ -77,10 +126,13 @@ class Checkpoint:
             partition.committed = snapshot.position
 
     async def sweep(self) -> None:
-        """Only a commit proves that no other worker has taken over and still needs these records."""
+        """Delete the superseded changelog records, if the commit succeeded.
+
+        Only a successful commit proves that no other worker has taken over and still needs them.
+        """
         if self._is_committed:
             for partition in self._snapshots:
-                number = partition.where.partition
+                number = partition.topic_partition.partition
                 self._outbox.add_checkpoints(number, [(key, None) for key in partition.obsolete])
                 for key in partition.obsolete:
                     self._fetcher.changelogs[number].records.pop(key, None)
@@ -91,23 +143,24 @@ class Checkpoint:
 class Checkpointer:
     """Takes a checkpoint every `interval_s` under load, and soon after a command or when the input falls idle.
 
-    `failing_since` is when the first of the checkpoints that have not succeeded began.
+    `failing_since` is the monotonic time at which the first checkpoint since the last success began, or None.
     """
 
-    def __init__(self, fetcher: Fetcher, shared: WorkerResources, interval_s: float) -> None:
-        self._fetcher, self._shared, self._interval_s = fetcher, shared, interval_s
+    def __init__(self, fetcher: Fetcher, resources: WorkerResources, interval_s: float) -> None:
+        self._fetcher, self._resources, self._interval_s = fetcher, resources, interval_s
         self._running = asyncio.Lock()
         self.failing_since: float | None = None
         self._last, self._turbines = time.monotonic(), 0
 
     async def keep_schedule(self) -> None:
+        """Take checkpoints as they fall due, until cancelled."""
         while True:
             await asyncio.sleep(0.1)
             since, idle = time.monotonic() - self._last, time.monotonic() - self._fetcher.last_records
             # A large fleet that sends in bursts is idle between all of them, and must not spend its time here.
-            patience = min(_IDLE_S + _IDLE_A_TURBINE_S * self._turbines, _LONGEST_IDLE_S)
-            is_wanted_early = idle > patience or (since > patience and self._has_uncommitted_command())
-            if since >= self._interval_s or (is_wanted_early and since > _MIN_PAUSE_S):
+            idle_limit = min(_IDLE_S + _IDLE_PER_TURBINE_S * self._turbines, _MAX_IDLE_S)
+            is_due_early = idle > idle_limit or (since > idle_limit and self._has_uncommitted_command())
+            if since >= self._interval_s or (is_due_early and since > _MIN_PAUSE_S):
                 await self.take()
 
     def _has_uncommitted_command(self) -> bool:
@@ -115,6 +168,7 @@ class Checkpointer:
         return bool(assignment and any(p.has_uncommitted_command for p in assignment.partitions.values()))
 
     async def take(self) -> None:
+        """Take a checkpoint if any partition needs one, after waiting for one that is already running."""
         async with self._running:
             assignment = self._fetcher.assignment
             if not assignment or not any(
@@ -122,11 +176,11 @@ class Checkpointer:
             ):
                 self.failing_since = None
             else:
-                started, checkpoint = time.monotonic(), Checkpoint(assignment, self._fetcher, self._shared)
+                started, checkpoint = time.monotonic(), Checkpoint(assignment, self._fetcher, self._resources)
                 self.failing_since = self.failing_since or started
                 done = await checkpoint.run()
-                if done or not assignment.holds:
+                if done or not assignment.is_current:
                     self.failing_since = None
                 if done:
-                    self._shared.metrics.checkpoint_seconds.observe(time.monotonic() - started)
+                    self._resources.metrics.checkpoint_seconds.observe(time.monotonic() - started)
                 self._last, self._turbines = time.monotonic(), checkpoint.turbines

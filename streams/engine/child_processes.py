@@ -11,13 +11,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 _PR_SET_PDEATHSIG = 1
+"""The option of prctl(2) that sets the signal a process gets when its parent dies."""
 _given_ports: set[int] = set()
 
 
 def start_child(command: Sequence[str], log: Path) -> subprocess.Popen[bytes]:
-    """The child has a session of its own, so that Ctrl-C reaches the parent alone, which stops it in order.
+    """Start a command, with its output appended to `log`.
 
-    On Linux it is also told to stop when the calling thread dies, even by SIGKILL.
+    The child has a session of its own, so that Ctrl-C reaches only the parent, which stops it in order. On Linux it
+    also gets SIGTERM when the calling thread dies, even by SIGKILL.
     """
     prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
     with log.open("ab") as output:
@@ -31,10 +33,11 @@ def start_child(command: Sequence[str], log: Path) -> subprocess.Popen[bytes]:
         )
 
 
-def stop_child(child: subprocess.Popen[bytes], patience_s: float = 30) -> None:
+def stop_child(child: subprocess.Popen[bytes], timeout_s: float = 30) -> None:
+    """Send a child SIGTERM, and kill it if it has not ended within `timeout_s` seconds."""
     child.terminate()
     try:
-        child.wait(patience_s)
+        child.wait(timeout_s)
     except subprocess.TimeoutExpired:
         pass
     finally:
@@ -43,8 +46,10 @@ def stop_child(child: subprocess.Popen[bytes], patience_s: float = 30) -> None:
 
 
 def free_port(besides: int = 0) -> int:
-    """A port that is free now and has not been given out before. It lies below those that the system hands to
-    outgoing connections, one of which could otherwise take it before its server has started."""
+    """Return a free loopback port that is not `besides`, and that this process has not been given before.
+
+    It lies below the ephemeral range, where an outgoing connection could take it before its server has started.
+    """
     while True:
         port = random.SystemRandom().randrange(15_000, 32_000)
         if port != besides and port not in _given_ports:

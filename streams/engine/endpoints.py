@@ -1,4 +1,4 @@
-"""/healthz and /metrics. They answer from the worker's own event loop, so a hung worker does not."""
+"""The worker's /healthz and /metrics. They are served by its own event loop, so a hung worker does not answer."""
 
 import asyncio
 import logging
@@ -16,6 +16,7 @@ _log = logging.getLogger(__name__)
 
 
 async def serve(worker: Worker, host: str, port: int, stall_s: float) -> None:
+    """Start serving both endpoints. /healthz gives 503 during startup, and after `stall_s` without progress."""
     scraping = asyncio.Lock()
 
     async def health(request: web.Request) -> web.Response:

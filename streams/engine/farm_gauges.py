@@ -17,10 +17,10 @@ _Series = Iterator[tuple[tuple[str, ...], float]]
 
 
 class _Gauge(NamedTuple):
-    """`series` gives one turbine's, each with its values of `labels`."""
+    """The definition of a gauge. `series` yields one turbine's series, each as its values of `labels` and a number."""
 
     name: str
-    meaning: str
+    help_text: str
     labels: str
     series: Callable[[TurbineEntry], _Series]
 
@@ -62,14 +62,19 @@ _GAUGES = (
     _Gauge("open_findings", "Findings that are open.", "monitor severity", _open_findings),
     _Gauge("monitor_activity", "1 for what a monitor is doing.", "monitor activity", _activities),
     _Gauge("turbine_state", "1 for the control mode or wind regime.", "monitor state", _states),
-    _Gauge("control_parameter", "As learned.", "parameter unit", functools.partial(_figures, "control")),
+    _Gauge(
+        "control_parameter",
+        "A control parameter, as learned from the turbine's data.",
+        "parameter unit",
+        functools.partial(_figures, "control"),
+    ),
     _Gauge(
         "residual",
         "The last day's departure from normal.",
         "channel unit",
         functools.partial(_figures, "condition"),
     ),
-    _Gauge("last_sample_timestamp_seconds", "The newest sample's stamp.", "topic", _last_sample),
+    _Gauge("last_sample_timestamp_seconds", "The newest sample's timestamp.", "topic", _last_sample),
     _Gauge("turbine_silent", "1 where a turbine has stopped sending usable rows.", "topic", _silence),
     _Gauge(
         "turbine_discarding", "1 where a turbine's rows are being discarded.", "topic reason", _discarding
@@ -79,22 +84,26 @@ _GAUGES = (
 
 @functools.lru_cache(maxsize=2**16)
 def _labelled(names: str, values: tuple[str, ...]) -> str:
+    """Return escaped label pairs in Prometheus's text format. `names` is separated by spaces."""
     escaped = (value.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"") for value in values)
     return ",".join(f'{name}="{value}"' for name, value in zip(names.split(), escaped, strict=True))
 
 
 def _current(turbines: Sequence[TurbineEntry]) -> list[TurbineEntry]:
-    """Leaves out the state that a turbine has left behind on a partition to which it no longer sends."""
-    described = [entry for entry in turbines if entry.statuses and entry.superseded_at != entry.covered]
+    """Return the turbines without the states they have left on partitions to which they no longer send."""
+    described = [entry for entry in turbines if entry.statuses and entry.superseded_at != entry.last_offset]
     described.sort(key=lambda entry: entry.statuses[0].recency)
     return [*{(entry.statuses[0].turbine, entry.statuses[0].topic): entry for entry in described}.values()]
 
 
 def farm_gauges(turbines: Sequence[TurbineEntry], only: Collection[str] = ()) -> bytes:
-    """A turbine held on several topics has one series for what they share, and its findings add up."""
+    """Return the turbines' gauges in Prometheus's text format. `only`, if not empty, names those to include.
+
+    A turbine that is held on several topics has one series for what they share, and its open findings add up.
+    """
     lines: list[str] = []
     current = _current(turbines)
-    for name, meaning, labels, series in _GAUGES:
+    for name, help_text, labels, series in _GAUGES:
         if only and f"gustline_{name}" not in only:
             continue
         values: dict[str, float] = {}
@@ -103,6 +112,6 @@ def farm_gauges(turbines: Sequence[TurbineEntry], only: Collection[str] = ()) ->
             for own, value in series(entry):
                 key = start + _labelled(labels, own)
                 values[key] = values.get(key, 0) + value if series is _open_findings else value
-        lines += f"# HELP gustline_{name} {meaning}\n", f"# TYPE gustline_{name} gauge\n"
+        lines += f"# HELP gustline_{name} {help_text}\n", f"# TYPE gustline_{name} gauge\n"
         lines += (f"{key}}} {value}\n" for key, value in values.items())
     return "".join(lines).encode()

@@ -1,41 +1,38 @@
-"""Every use of a private name of Faust, and of aiokafka but for records.py. Both are pinned exactly for this.
+"""Every use of Faust's private names in the engine. Faust is pinned to an exact version because of these.
 
-Faust drops fetched records when it rebalances, resumes partitions before it has sought, commits what was
-never processed, and spends some 200 µs on each event. So records never travel through Faust's queues here.
-They are taken as they are fetched, and Faust gets one empty event for each partition's batch:
+Faust drops fetched records when it rebalances, resumes partitions before it has sought, commits offsets that were
+never processed, and spends some 200 µs on each event. So records never travel through Faust's queues here. The
+fetcher takes them directly, and Faust gets one empty event, called a signal, for each partition's batch:
 
-- for a source partition that event wakes the agent, and is sent again until the agent has taken the batch;
-- for the table's changelog it tells Faust's recovery how far the reading has come.
+- For a source partition, the signal wakes the agent. It is sent again until the agent has taken the batch.
+- For the table's changelog, its offset tells Faust's recovery how far the partition has been read.
 
-The tests in tests/streams/engine cover each of these on a real broker.
+tests/streams/engine/test_faust_patches.py fails if one of the names or signatures changes. The other tests in that
+folder cover the behaviour on a real broker.
 """
 
 import asyncio
 import concurrent.futures
 import logging
-import math
-from collections import defaultdict
 from collections.abc import Awaitable, Callable, Coroutine, Mapping, Set
 from typing import Any, TypeVar
 
 import faust
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition, errors
-from aiokafka.protocol.commit import OffsetFetchRequest
-from aiokafka.structs import OffsetAndMetadata
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 
 from connectors.kafka.cluster import Cluster
-from streams.engine.aiokafka_patches import patch_record_unpacking
+from streams.engine.aiokafka_patches import disable_batch_expiry, patch_record_unpacking
 
 _Result = TypeVar("_Result")
-_FOR_EVER_MS = 2**31 - 1
-_MOVED = errors.NotCoordinatorForGroupError, errors.GroupCoordinatorNotAvailableError
+_NO_TIMEOUT_MS = 2**31 - 1
+"""The largest 32-bit timeout, about 25 days."""
 
 Poll = Callable[[Set[TopicPartition]], Awaitable[Mapping[TopicPartition, int]]]
-"""Given the partitions that Faust wants read, fetches, and returns those to signal, each with an offset."""
+"""A function that is given the partitions Faust wants read, fetches, and returns an offset for each to signal."""
 
 
 class FaustApp(faust.App):
-    """A Faust app whose fetching is done by `poll`."""
+    """A Faust app whose fetching is done by `poll`. `client_id` is called when the consumer is created."""
 
     logger = logging.getLogger("faust.app")
 
@@ -48,24 +45,24 @@ class FaustApp(faust.App):
             cluster.group,
             broker=[f"kafka://{server}" for server in cluster.servers],
             env={},  # Or a variable such as APP_VERSION or BROKER_URL would override our settings.
-            # A timeout of its own ends Faust's recovery in silence.
-            broker_request_timeout=_FOR_EVER_MS / 1000,
+            # A request timeout would end Faust's recovery without any error.
+            broker_request_timeout=_NO_TIMEOUT_MS / 1000,
             **settings,
         )
 
     def _create_directories(self) -> None:
-        """Nothing is kept on disk, and Faust would make its folders in the working directory."""
+        """Create nothing. The worker keeps nothing on disk, and Faust would make folders in the working directory."""
 
     def _new_producer(self) -> Any:
+        """Create Faust's producer with the cluster's settings, and with batches that never expire."""
         producer: Any = super()._new_producer()
         arguments = self._cluster.producer_arguments() | {"linger_ms": 0}
         producer._settings_extra = lambda: arguments  # Faust has idempotence only inside transactions.
         create = producer._new_producer
 
         def never_expiring(transactional_id: None = None) -> Any:
-            # aiokafka gives up on a batch whose leader is unknown for long, yet would send later ones.
             client = create()
-            client._message_accumulator._batch_ttl = math.inf
+            disable_batch_expiry(client)
             return client
 
         producer._new_producer = never_expiring
@@ -73,10 +70,11 @@ class FaustApp(faust.App):
 
     @property
     def producer_client(self) -> AIOKafkaProducer:
-        """Faust's producer has no way to send a whole batch."""
+        """The aiokafka producer inside Faust's, which itself has no way to send a whole batch."""
         return self.producer._producer  # type: ignore[attr-defined]
 
     def _new_consumer(self) -> Any:
+        """Create Faust's consumer, with its fetch and its aiokafka client replaced."""
         consumer: Any = super()._new_consumer()
         consumer._getmany = self._signals
         consumer.verify_event_path = lambda now, partition: None  # It raises while an offset is being reset.
@@ -84,7 +82,7 @@ class FaustApp(faust.App):
         return consumer
 
     def _create_client(self, thread: Any) -> AIOKafkaConsumer:
-        """Faust fixes the fetch wait at 1.5 s and reads aborted transactions."""
+        """Create the aiokafka consumer. Faust's own would wait 1.5 s in a fetch, and read aborted transactions."""
         thread._assignor = self.assignor
         session_ms = int(self.conf.broker_session_timeout * 1000)
         return AIOKafkaConsumer(
@@ -100,13 +98,16 @@ class FaustApp(faust.App):
             heartbeat_interval_ms=min(session_ms // 4, 1000),
             rebalance_timeout_ms=max(session_ms, 20_000),
             request_timeout_ms=session_ms + 30_000,
-            # A consumer that has left for want of a fetch rejoins only on the next, which waits for it to rejoin.
-            max_poll_interval_ms=_FOR_EVER_MS,
+            # A consumer that exceeds this interval leaves the group and rejoins only on its next fetch.
+            # That fetch would wait for it to rejoin, which is a deadlock.
+            max_poll_interval_ms=_NO_TIMEOUT_MS,
         )
 
     async def _signals(self, active_partitions: Set[TopicPartition], timeout: float) -> dict[Any, Any]:
+        """Poll, and return an empty record for each partition to signal. This replaces Faust's `_getmany`."""
         signals = await self._poll({TopicPartition(*partition) for partition in active_partitions})
         for partition in signals:
+            # Faust would drop a signal whose offset is below the last one that it read.
             self.consumer._read_offset.pop(partition, None)  # type: ignore[attr-defined]
         return {
             partition: [ConsumerRecord(*partition, offset, 0, 0, b"", b"", None, 0, 0, ())]
@@ -114,7 +115,7 @@ class FaustApp(faust.App):
         }
 
     def on_rebalance_start(self) -> None:
-        # aiokafka would retry an unfinished commit as a member of the next generation.
+        """Cancel any unfinished commit, which aiokafka would retry as a member of the next generation."""
         self._awaits_assignment = True
         super().on_rebalance_start()
         if self._commit:
@@ -125,16 +126,26 @@ class FaustApp(faust.App):
         await super()._on_partitions_assigned(assigned, generation_id)
 
     def on_rebalance_end(self) -> None:
-        # A recovery that finishes as the next rebalance starts would declare that one over too.
+        """End the rebalance, unless its assignment has yet to arrive.
+
+        Otherwise a recovery that finishes just as the next rebalance starts would declare that one over too.
+        """
         if not self._awaits_assignment:
             super().on_rebalance_end()
 
     async def with_client(self, call: Callable[[AIOKafkaConsumer], Coroutine[Any, Any, _Result]]) -> _Result:
-        """Run `call` on the consumer's own thread. Faust's queue for such calls has only two places."""
+        """Run `call` with the aiokafka consumer, on the consumer's thread, and return its result.
+
+        This bypasses Faust's queue for such calls, which has room for only two.
+        """
         return await asyncio.wrap_future(self._submit(call))
 
     async def commit_unless_rebalanced(self, offsets: Mapping[TopicPartition, Any], rebalances: int) -> None:
-        """Faust's own commit ends the app on any failure, such as a broker that is restarting."""
+        """Commit `offsets` if the count of rebalances is still `rebalances`. Raises `KafkaError` on failure.
+
+        It returns normally when a rebalance prevents or cancels the commit, so the caller must check its assignment
+        afterwards. Faust's own commit would end the app on any failure, such as a broker's restart.
+        """
 
         async def commit(client: AIOKafkaConsumer) -> None:
             if self.rebalancing_count == rebalances:
@@ -151,27 +162,3 @@ class FaustApp(faust.App):
     ) -> concurrent.futures.Future[_Result]:
         thread = self.consumer._thread  # type: ignore[attr-defined]
         return asyncio.run_coroutine_threadsafe(call(thread._consumer), thread.thread_loop)
-
-
-def position_now(client: AIOKafkaConsumer, partition: TopicPartition) -> int | None:
-    """The public `position` waits, during which a seek or a rebalance could move it."""
-    assignment = client._subscription.subscription.assignment
-    state = assignment.state_value(partition) if assignment else None
-    return int(state.position) if state and state.has_valid_position else None
-
-
-async def committed_with_metadata(
-    client: AIOKafkaConsumer, partitions: list[TopicPartition]
-) -> dict[Any, Any]:
-    """The public `committed` leaves out the metadata, and takes a coordinator's error for "no commit"."""
-    coordinator, numbers = client._coordinator, defaultdict(list)
-    for topic, number in partitions:
-        numbers[topic].append(number)
-    await coordinator.ensure_coordinator_known()
-    reply = await coordinator._send_req(OffsetFetchRequest(coordinator.group_id, [*numbers.items()]))
-    answers = {TopicPartition(topic, own[0]): own[1:] for topic, listed in reply.topics for own in listed}
-    for code in filter(None, (reply.error_code, *(code for _, _, code in answers.values()))):
-        if (error := errors.for_code(code)) in _MOVED:
-            coordinator.coordinator_dead()
-        raise error()
-    return {where: OffsetAndMetadata(offset, note) for where, (offset, note, _) in answers.items()}

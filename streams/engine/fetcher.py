@@ -1,4 +1,34 @@
-"""Decides what is fetched: no source record until states are restored and the position is our own."""
+"""The fetcher, which restores the state of the assigned partitions and then fetches their input.
+
+Theory of operation
+-------------------
+
+After a rebalance, a partition's records must reach states that were restored from its changelog, starting at its
+committed offset, with none left out. Faust does not guarantee this (see `faust_patches`), so its consumer loop
+calls `Fetcher.poll` instead of fetching. Each call acts on one of three states:
+
+1. Rebalancing: there is no `Assignment`, and Faust is rebalancing or recovering. Only changelog partitions are
+   fetched, into `changelogs`.
+2. Opening: Faust has finished, but there is no `Assignment` yet. `_open` reads the commits, reads each changelog to
+   its end, restores the turbines, and seeks each source partition to its commit. The commits are read first, so
+   that the changelog then includes every state that they rely on. `_resume` handles commits that are missing or do
+   not fit the topic.
+3. Running: source records are fetched into each partition's inbox, which the worker's agent drains. The next fetch
+   waits until all inboxes are empty, which provides backpressure.
+
+Invariants:
+
+- No source record is taken before the states are restored and the fetcher has set the position itself.
+- Records enter an inbox in offset order. A hole before a fetch's first record is reported as lost messages if Kafka
+  has deleted those offsets. Other holes, such as those that transactions leave, are skipped.
+- An `Assignment` ends for good when a rebalance starts or it is abandoned. Its states and inboxes are then
+  discarded, even for partitions that are assigned to this worker again.
+
+There is thus a single recovery path. The fetcher commits nothing, and the next opening rebuilds from Kafka whatever
+was discarded, just as after a crash. A rebalance during the opening ends the new assignment before it is used. A
+failed fetch, which may have moved the consumer past records that were never delivered, abandons the assignment. So
+does a position that moves backwards.
+"""
 
 import asyncio
 import contextlib
@@ -13,33 +43,39 @@ from aiokafka.errors import KafkaError, KafkaTimeoutError
 from connectors.contract.errors import UserError
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.commit_metadata import CommitMetadata
+from streams.engine.aiokafka_patches import committed_with_metadata, current_position
 from streams.engine.changelog import Changelog
-from streams.engine.faust_patches import FaustApp, committed_with_metadata, position_now
+from streams.engine.faust_patches import FaustApp
 from streams.engine.partition import Partition, WorkerResources
 from streams.engine.preflight import check_partitioning
 
 _log = logging.getLogger(__name__)
 
 _WAIT_S = 0.2
+"""The longest wait for records or for the agent in one poll, and the pause after a transient error."""
 _MAX_RECORDS = 20_000
+"""The maximum number of records in one fetch, over all partitions."""
 
 
 @dataclass
 class Assignment:
-    """This worker's partitions between two rebalances."""
+    """This worker's partitions between two rebalances. `rebalances` is Faust's count of them at its start."""
 
     app: FaustApp
     rebalances: int
     partitions: dict[TopicPartition, Partition]
-    given_up: bool = False
+    is_abandoned: bool = False
 
     @property
-    def holds(self) -> bool:
-        return self.app.rebalancing_count == self.rebalances and not self.given_up
+    def is_current(self) -> bool:
+        """Whether no rebalance has started since, and the assignment has not been abandoned."""
+        return self.app.rebalancing_count == self.rebalances and not self.is_abandoned
 
 
 @dataclass
-class _Fetched:
+class _FetchResult:
+    """One partition's records from a fetch, with the consumer's position, the end offset and the last reply's time."""
+
     records: list[ConsumerRecord]
     position: int | None
     end: int | None
@@ -47,26 +83,37 @@ class _Fetched:
 
 
 class Fetcher:
-    """`last_progress` is when Kafka last answered a fetch, or records were processed; `last_records` when some came."""
+    """Fetches changelog and source records, and owns the current `Assignment`.
 
-    def __init__(self, app: FaustApp, cluster: Cluster, shared: WorkerResources) -> None:
+    `last_progress` is the monotonic time at which Kafka last answered a fetch or records were processed, and
+    `last_records` that at which source records last arrived. The agent sets `drained` when it has emptied the
+    inboxes. `has_opened` says that the worker has finished starting.
+    """
+
+    def __init__(self, app: FaustApp, cluster: Cluster, resources: WorkerResources) -> None:
         self.changelogs: dict[int, Changelog] = {}
         self.drained = asyncio.Event()
         self.last_progress = self.last_records = time.monotonic()
         self.has_opened = False
         self._assignment: Assignment | None = None
         self._answered_ms: dict[TopicPartition, int | None] = {}
-        self._app, self._cluster, self._shared = app, cluster, shared
+        self._app, self._cluster, self._resources = app, cluster, resources
         self._changelog_topic = cluster.topic("checkpoints")
-        self._sources = {cluster.topic(source): source for source in shared.monitors.sources}
+        self._sources = {cluster.topic(source): source for source in resources.monitors.sources}
 
     @property
     def assignment(self) -> Assignment | None:
-        if self._assignment and not self._assignment.holds:
+        """The current assignment, or None while rebalancing or opening."""
+        if self._assignment and not self._assignment.is_current:
             self._assignment = None
         return self._assignment
 
     async def poll(self, wanted: Set[TopicPartition]) -> dict[TopicPartition, int]:
+        """Do one round of work in the current state, and return the partitions to signal, each with an offset.
+
+        `wanted` are the partitions that Faust would fetch. Kafka errors that are transient or coincide with a
+        rebalance are retried by the next call. Others are raised.
+        """
         rebalances = self._app.rebalancing_count
         try:
             if assignment := self.assignment:
@@ -75,27 +122,31 @@ class Fetcher:
                 return await self._poll_changelogs([p for p in wanted if p.topic == self._changelog_topic])
             await self._open(rebalances)
         except KafkaError as error:
-            passes = error.retriable or isinstance(error, KafkaTimeoutError)
-            if not passes and rebalances == self._app.rebalancing_count:
+            is_transient = error.retriable or isinstance(error, KafkaTimeoutError)
+            if not is_transient and rebalances == self._app.rebalancing_count:
                 raise
             await asyncio.sleep(_WAIT_S)
         return {}
 
-    async def _fetch(self, partitions: list[TopicPartition]) -> dict[TopicPartition, _Fetched]:
+    async def _fetch(self, partitions: list[TopicPartition]) -> dict[TopicPartition, _FetchResult]:
         if not partitions:  # aiokafka would read that as all of them.
             await asyncio.sleep(_WAIT_S / 4)
             return {}
 
-        async def fetch(client: AIOKafkaConsumer) -> dict[TopicPartition, _Fetched]:
+        async def fetch(client: AIOKafkaConsumer) -> dict[TopicPartition, _FetchResult]:
             records = await client.getmany(
                 *partitions, timeout_ms=int(_WAIT_S * 1000), max_records=_MAX_RECORDS
             )
-            ours = client.assignment()
+            assigned = client.assignment()
             return {
-                p: _Fetched(
+                p: _FetchResult(
                     records.get(p, []),
-                    position_now(client, p),
-                    *((client.highwater(p), client.last_poll_timestamp(p)) if p in ours else (None, None)),
+                    current_position(client, p),
+                    *(
+                        (client.highwater(p), client.last_poll_timestamp(p))
+                        if p in assigned
+                        else (None, None)
+                    ),
                 )
                 for p in partitions
             }
@@ -117,7 +168,9 @@ class Fetcher:
         return self.changelogs.setdefault(number, Changelog(self._changelog_topic))
 
     async def _open(self, rebalances: int) -> None:
-        """The commits are read first: the changelog's end, read after them, then covers each."""
+        """Restore the assigned partitions and seek them. The result becomes the assignment unless a rebalance
+        starts.
+        """
         assignment = Assignment(self._app, rebalances, {})
         assigned = sorted(TopicPartition(*partition) for partition in self._app.consumer.assignment())
         sources = [partition for partition in assigned if partition.topic in self._sources]
@@ -130,23 +183,27 @@ class Fetcher:
             starts = await self._app.with_client(lambda client: client.beginning_offsets(sources))
             await self._finish_reading(changelogs, assignment)
             ends = await self._app.with_client(lambda client: client.end_offsets(sources))
-        for where in sources:
-            if not assignment.holds:
+        for topic_partition in sources:
+            if not assignment.is_current:
                 return
-            partition = assignment.partitions[where] = Partition(
-                self._shared, self._sources[where.topic], where
+            partition = assignment.partitions[topic_partition] = Partition(
+                self._resources, self._sources[topic_partition.topic], topic_partition
             )
-            commit = commits.get(where)
+            commit = commits.get(topic_partition)
             committed = commit.offset if commit and commit.offset >= 0 else None
-            note = CommitMetadata.decode(commit.metadata if commit else None)
-            partition.restore(self._changelog(where.partition), note)
-            _resume(partition, committed, note, starts[where], ends[where])
-            await self._shared.outbox.send()
+            metadata = CommitMetadata.decode(commit.metadata if commit else None)
+            partition.restore(self._changelog(topic_partition.partition), metadata)
+            _resume(partition, committed, metadata, starts[topic_partition], ends[topic_partition])
+            await self._resources.outbox.send()
             await asyncio.sleep(0)
         await self._seek(
-            {where: partition.fetched for where, partition in assignment.partitions.items()}, assignment
+            {
+                topic_partition: partition.fetched
+                for topic_partition, partition in assignment.partitions.items()
+            },
+            assignment,
         )
-        if assignment.holds:
+        if assignment.is_current:
             self.changelogs = {p.partition: self._changelog(p.partition) for p in changelogs}
             self._assignment, self.has_opened = assignment, True
             turbines = sum(len(partition.turbines) for partition in assignment.partitions.values())
@@ -161,7 +218,7 @@ class Fetcher:
         check_partitioning({topic: n for topic, n in (await self._app.with_client(count)).items() if n})
 
     async def _finish_reading(self, changelogs: list[TopicPartition], assignment: Assignment) -> None:
-        """Faust's recovery has as a rule read it all, but its word for that is not relied on."""
+        """Read each changelog to its end. Faust's recovery has usually done so, but that is not relied on."""
         ends = await self._app.with_client(lambda client: client.end_offsets(changelogs))
         for partition in changelogs:
             if self._changelog(partition.partition).position > ends[partition]:
@@ -170,13 +227,13 @@ class Fetcher:
                 )
         behind = {p: at for p in changelogs if (at := self._changelog(p.partition).position) < ends[p]}
         await self._seek(behind, assignment)
-        while behind and assignment.holds:
+        while behind and assignment.is_current:
             read = await self._poll_changelogs(list(behind))
             behind = {p: at for p, at in behind.items() if read.get(p, -1) + 1 < ends[p]}
 
     async def _seek(self, offsets: dict[TopicPartition, int], assignment: Assignment) -> None:
         async def seek(client: AIOKafkaConsumer) -> None:
-            if assignment.holds:
+            if assignment.is_current:
                 for partition, offset in offsets.items():
                     client.seek(partition, offset)
 
@@ -190,30 +247,42 @@ class Fetcher:
                 await asyncio.wait_for(self.drained.wait(), _WAIT_S)
         if not any(partition.inbox for partition in partitions.values()):
             try:
-                for where, fetched in (await self._fetch(list(partitions))).items():
+                for topic_partition, fetched in (await self._fetch(list(partitions))).items():
                     # aiokafka gives a failed fetch as an empty one.
-                    if fetched.answered_ms != self._answered_ms.get(where):
-                        self._answered_ms[where], self.last_progress = fetched.answered_ms, time.monotonic()
-                    if assignment.holds:
-                        await self._deliver(partitions[where], fetched, assignment)
+                    if fetched.answered_ms != self._answered_ms.get(topic_partition):
+                        self._answered_ms[topic_partition], self.last_progress = (
+                            fetched.answered_ms,
+                            time.monotonic(),
+                        )
+                    if assignment.is_current:
+                        await self._deliver(partitions[topic_partition], fetched, assignment)
             except KafkaError:
-                assignment.given_up = True  # Records may have been fetched and not delivered.
+                assignment.is_abandoned = True  # Records may have been fetched and not delivered.
                 raise
-        return {where: partition.position for where, partition in partitions.items() if partition.inbox}
+        return {
+            topic_partition: partition.position
+            for topic_partition, partition in partitions.items()
+            if partition.inbox
+        }
 
-    async def _deliver(self, partition: Partition, fetched: _Fetched, assignment: Assignment) -> None:
-        records, where = fetched.records, partition.where
+    async def _deliver(self, partition: Partition, fetched: _FetchResult, assignment: Assignment) -> None:
+        """Put fetched records in a partition's inbox, after checking that they follow on from the previous ones."""
+        records, topic_partition = fetched.records, partition.topic_partition
         first = records[0].offset if records else fetched.position
         if first is None:
             return
         if first < partition.fetched:
-            assignment.given_up = True  # Only a topic that was cut back or created anew moves us backwards.
+            assignment.is_abandoned = (
+                True  # Only a topic that was cut back or created anew moves us backwards.
+            )
             return
         if first > partition.fetched:
             # Transactions leave holes in the offsets too.
-            earliest = (await self._app.with_client(lambda client: client.beginning_offsets([where])))[where]
+            earliest = (
+                await self._app.with_client(lambda client: client.beginning_offsets([topic_partition]))
+            )[topic_partition]
             if earliest > partition.fetched:
-                partition.note_gap(min(earliest, first))
+                partition.record_gap(min(earliest, first))
         partition.inbox.extend(records)
         partition.fetched = records[-1].offset + 1 if records else first
         partition.end = fetched.end or partition.end
@@ -221,20 +290,27 @@ class Fetcher:
             self.last_records = time.monotonic()
 
 
-def _resume(partition: Partition, committed: int | None, note: CommitMetadata, start: int, end: int) -> None:
-    partition.end, partition.lost = end, note.lost
+def _resume(
+    partition: Partition, committed: int | None, metadata: CommitMetadata, start: int, end: int
+) -> None:
+    """Choose the offset from which a restored partition is read. `start` and `end` are those of its log.
+
+    It is normally the committed offset. It is `start` if there is no commit, if the offsets lie beyond the log's
+    end, if checkpoints are missing, or if the committed offset has expired.
+    """
+    partition.end, partition.lost = end, metadata.lost
     partition.fetched = start if committed is None else committed
     partition.committed = None if partition.has_unsaved_changes else partition.fetched
     # Deleting a topic deletes its commits, and a new one may since have grown past the old offsets.
-    furthest = max([partition.fetched, *(entry.covered + 1 for entry in partition.turbines.values())])
+    furthest = max([partition.fetched, *(entry.last_offset + 1 for entry in partition.turbines.values())])
     if furthest > end or (committed is None and partition.turbines):
         partition.start_over()
         partition.fetched, partition.committed = start, None
-    elif len(partition.turbines) < note.turbines:
+    elif len(partition.turbines) < metadata.turbines:
         _log.error(
             "Checkpoints of %d turbines are missing, so %s partition %d is read again from its start",
-            *(note.turbines - len(partition.turbines), *partition.where),
+            *(metadata.turbines - len(partition.turbines), *partition.topic_partition),
         )
         partition.fetched, partition.committed = start, None
     elif partition.fetched < start:
-        partition.note_gap(start)
+        partition.record_gap(start)

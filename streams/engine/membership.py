@@ -21,22 +21,27 @@ _log = logging.getLogger(__name__)
 _CLIENT_ID = re.compile(r"gustline/(?P<prefix>[^/]+)/(?P<farm>[^/]+)/(?P<joined>\d+)")
 _PAUSE_S = 1.0
 _EVICTION_MARGIN_S = 3.0
+"""The time beyond the session timeout that Kafka is given to evict a dead member."""
 
 
 class Membership:
+    """Checks that no worker of another farm joined on this topic prefix before this one."""
+
     def __init__(self, cluster: Cluster, farm: Farm) -> None:
         self._cluster, self._farm = cluster, farm
         self._joined_ms: float = float("inf")
 
     def client_id(self) -> str:
+        """Return the Kafka client id, which holds the prefix, the farm's name and the time of joining."""
         return f"gustline/{self._cluster.settings.prefix}/{quote(self._farm.name, safe='')}/{self._joined_ms}"
 
     async def check_before_joining(self) -> None:
+        """Raise `UserError` if another farm is running on the prefix, and otherwise record the time of joining."""
         await self._check()
         self._joined_ms = int(time.time() * 1000)
 
     async def keep_checking(self, rebalances: Callable[[], int]) -> None:
-        """Two farms that start together both pass the first check, so it is repeated after each rebalance."""
+        """Repeat the check after each rebalance, since two farms that start together both pass the first one."""
         checked = 0
         while True:
             await asyncio.sleep(3 * _PAUSE_S)
@@ -45,7 +50,7 @@ class Membership:
                 await self._check()
 
     async def _check(self) -> None:
-        """A worker that was killed stays a member until its session times out, so that time is waited for."""
+        """Raise `UserError` if an earlier farm's worker outlasts the session timeout, as a killed one would not."""
         deadline = time.monotonic() + self._farm.worker.session_timeout_s + _EVICTION_MARGIN_S
         while other := await self._earlier_farm():
             if time.monotonic() > deadline:

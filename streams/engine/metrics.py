@@ -1,4 +1,4 @@
-"""The worker's Prometheus counters. They count by batch, since a metric call costs more than a message."""
+"""The worker's Prometheus counters. Messages are counted by batch, since a metric call costs more than a message."""
 
 from typing import get_args
 
@@ -10,6 +10,8 @@ from connectors.contract.messages import Cause
 
 
 class Metrics:
+    """The counters and the checkpoint histogram of one worker, in a `registry` of their own."""
+
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry(auto_describe=True)
@@ -28,14 +30,15 @@ class Metrics:
             buckets=(0.05, 0.2, 1, 5, 20, 60),
             registry=self.registry,
         )
-        # A series that appears with its first count shows no increase.
+        # These series start at zero, because Prometheus sees no increase in one that appears with its first count.
         self.count_skipped(Skipped(), Skipped())
         for cause in get_args(Cause):
             self.dead_letters.labels(cause)
 
-    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
-        return Counter(f"gustline_{name}", meaning, labels, registry=self.registry)
+    def _counter(self, name: str, help_text: str, *labels: str) -> Counter:
+        return Counter(f"gustline_{name}", help_text, labels, registry=self.registry)
 
     def count_skipped(self, before: Skipped, after: Skipped) -> None:
+        """Add the increase in a turbine's counts of skipped samples."""
         for reason, count in msgspec.structs.asdict(after).items():
             self._skipped.labels(reason).inc(count - getattr(before, reason))

@@ -1,4 +1,4 @@
-"""Everything that the worker sends, in order, with a way to wait until Kafka has it."""
+"""The queue of everything that the worker sends, with a way to wait until Kafka has acknowledged it."""
 
 import asyncio
 import contextlib
@@ -22,24 +22,28 @@ from streams.monitors.interface import Output
 _Headers = list[tuple[str, bytes]]
 _Record = tuple[bytes | None, bytes | None, _Headers]
 
-_RECORD_OVERHEAD = 1024
-_LONGEST_REASON = 500
+_RECORD_OVERHEAD_BYTES = 1024
+_MAX_REASON_CHARS = 500
 
 
 class Outbox:
-    """Records go out in whole batches, since sending one by one costs more than producing them."""
+    """Queues records for each output partition, and sends them in order.
+
+    They are sent as whole batches, since sending them one by one costs more than computing them.
+    """
 
     def __init__(self, cluster: Cluster, app: FaustApp, metrics: Metrics, limits: Limits) -> None:
         self._topic = cluster.topic
         self._app = app
         self._metrics = metrics
         self._partitions = limits.partitions
-        self._room = limits.max_dead_letter_bytes - _RECORD_OVERHEAD
+        self._max_dead_letter_bytes = limits.max_dead_letter_bytes - _RECORD_OVERHEAD_BYTES
         self._queued: dict[tuple[str, int], deque[_Record]] = defaultdict(deque)
         self._unconfirmed: deque[asyncio.Future[object]] = deque()
         self._sending = asyncio.Lock()
 
     def add_outputs(self, outputs: Iterable[Output]) -> None:
+        """Queue events and operating states for their topics, keyed by turbine."""
         for output in outputs:
             if isinstance(output, events.Event):
                 self._metrics.events.labels(output.data.monitor, output.data.status).inc()
@@ -53,31 +57,37 @@ class Outbox:
                 self._add("states", output.turbine.encode(), events.encode(output), [])
 
     def add_status(self, key: str, status: events.MonitorStatus | None) -> None:
-        """None deletes the status."""
+        """Queue a monitor's status, or a tombstone if `status` is None."""
         self._add("status", key.encode(), None if status is None else events.encode(status), [])
 
-    def add_dead_letter(self, where: TopicPartition, record: ConsumerRecord, refusal: Refused) -> None:
+    def add_dead_letter(
+        self, topic_partition: TopicPartition, record: ConsumerRecord, refusal: Refused
+    ) -> None:
+        """Queue a refused record, with its origin and the reason as headers. One that is too large is truncated."""
         self._metrics.dead_letters.labels(refusal.kind).inc()
-        about = {
-            "reason": str(refusal)[:_LONGEST_REASON],
-            "topic": where.topic,
-            "partition": str(where.partition),
+        origin = {
+            "reason": str(refusal)[:_MAX_REASON_CHARS],
+            "topic": topic_partition.topic,
+            "partition": str(topic_partition.partition),
             "offset": str(record.offset),
         }
-        key, value, own = record.key, record.value, list(record.headers)
-        headers = [(name, text.encode(errors="replace")) for name, text in about.items()]
-        room = self._room - sum(len(name) + len(text) for name, text in headers)
+        key, value, original_headers = record.key, record.value, list(record.headers)
+        headers = [(name, text.encode(errors="replace")) for name, text in origin.items()]
+        room = self._max_dead_letter_bytes - sum(len(name) + len(text) for name, text in headers)
         if (
-            len(key or b"") + len(value or b"") + sum(len(n.encode()) + len(v or b"") + 10 for n, v in own)
+            len(key or b"")
+            + len(value or b"")
+            + sum(len(n.encode()) + len(v or b"") + 10 for n, v in original_headers)
             > room
         ):
             # Sent whole it would be rejected, and the stream could never move past it.
             headers.append(("truncated-from", str(len(value or b"")).encode()))
-            key, value, own = key and key[:256], value and value[: room - 256], []
-        number = where.partition % self._partitions["dead-letters"]
-        self._queued["dead-letters", number].append((key, value, own + headers))
+            key, value, original_headers = key and key[:256], value and value[: room - 256], []
+        number = topic_partition.partition % self._partitions["dead-letters"]
+        self._queued["dead-letters", number].append((key, value, original_headers + headers))
 
     def add_checkpoints(self, partition: int, writes: list[Write]) -> None:
+        """Queue records for one partition of the checkpoint topic."""
         self._metrics.checkpoint_bytes.inc(sum(len(value or b"") for _, value in writes))
         self._queued["checkpoints", partition].extend((key, value, []) for key, value in writes)
 

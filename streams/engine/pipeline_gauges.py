@@ -15,7 +15,9 @@ from streams.engine.partition import Partition, TurbineEntry, statuses_of, turbi
 from streams.pipeline.circuit_breaker import CircuitBreaker
 
 
-class Gauges(Collector):
+class PipelineGauges(Collector):
+    """A Prometheus collector of the partitions' lag, losses and turbine counts, and the time spent in monitors."""
+
     def __init__(self, fetcher: Fetcher) -> None:
         self._fetcher = fetcher
 
@@ -24,14 +26,16 @@ class Gauges(Collector):
         return list(assignment.partitions.values()) if assignment else []
 
     def turbines(self) -> list[TurbineEntry]:
+        """Return the turbines that the worker currently holds."""
         return turbines_of(self._partitions())
 
     def collect(self) -> Iterator[Metric]:
+        """Yield the metrics for one scrape."""
         return _pipeline(self._partitions())
 
 
 def _pipeline(partitions: list[Partition]) -> Iterator[Metric]:
-    places = {(p.source, str(p.where.partition)): p for p in partitions}
+    places = {(p.source, str(p.topic_partition.partition)): p for p in partitions}
     by_place = "topic partition"
     yield _gauge("turbines", "Turbines held.", by_place, {k: len(p.turbines) for k, p in places.items()})
     lag = {k: max(p.end - p.fetched, 0) + len(p.inbox) for k, p in places.items()}
@@ -46,8 +50,8 @@ def _pipeline(partitions: list[Partition]) -> Iterator[Metric]:
     yield spent
 
 
-def _gauge(name: str, meaning: str, labels: str, values: Mapping[Any, float]) -> GaugeMetricFamily:
-    family = GaugeMetricFamily(f"gustline_{name}", meaning, labels=labels.split())
+def _gauge(name: str, help_text: str, labels: str, values: Mapping[Any, float]) -> GaugeMetricFamily:
+    family = GaugeMetricFamily(f"gustline_{name}", help_text, labels=labels.split())
     for key, value in values.items():
         family.add_metric(key, value)
     return family

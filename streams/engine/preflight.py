@@ -12,32 +12,41 @@ from streams.engine.changelog import MAX_PART_BYTES
 _log = logging.getLogger(__name__)
 
 _OUTPUTS = ("events", "states", "status", "dead-letters", "checkpoints")
-_USUAL_LARGEST_MESSAGE = 1_000_000
+_DEFAULT_MAX_MESSAGE_BYTES = 1_000_000
+"""The limit assumed for a topic that does not report `max.message.bytes`. Kafka's default is about 1 MB."""
 
 
 @dataclass(frozen=True)
 class Limits:
+    """Each topic's number of partitions, and the size of the largest dead letter that can be sent."""
+
     partitions: dict[str, int]
     max_dead_letter_bytes: int
 
 
 async def prepare_topics(cluster: Cluster, sources: Iterable[str]) -> Limits:
+    """Create any missing topics, check their configuration, and return their limits.
+
+    Raises `UserError` if the worker could not run safely on them.
+    """
     async with cluster.admin() as admin:
         counts = await ensure_topics(cluster, admin, [*sources, *_OUTPUTS])
         config = {name: await topic_config(admin, cluster.topic(name)) for name in _OUTPUTS}
     check_partitioning({cluster.topic(name): counts[name] for name in (*sources, "checkpoints")})
     if cluster.settings.partitions not in (None, counts["checkpoints"]):
         _log.warning("kafka.partitions is not used: the topics exist with %d", counts["checkpoints"])
-    record = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+    keep_forever = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
     if wrong := [
-        f"{key}={value}" for key, value in record.items() if config["events"].get(key, value) != value
+        f"{key}={value}" for key, value in keep_forever.items() if config["events"].get(key, value) != value
     ]:
         _log.warning("%s can lose findings. Set %s on it", cluster.topic("events"), " and ".join(wrong))
     if config["checkpoints"].get("cleanup.policy", "compact") != "compact":
         raise UserError(
             f"{cluster.topic('checkpoints')} would expire checkpoints. Set cleanup.policy=compact on it."
         )
-    largest = {name: int(config[name].get("max.message.bytes", _USUAL_LARGEST_MESSAGE)) for name in _OUTPUTS}
+    largest = {
+        name: int(config[name].get("max.message.bytes", _DEFAULT_MAX_MESSAGE_BYTES)) for name in _OUTPUTS
+    }
     for name in _OUTPUTS:
         if largest[name] < 2 * MAX_PART_BYTES:
             raise UserError(
@@ -48,7 +57,10 @@ async def prepare_topics(cluster: Cluster, sources: Iterable[str]) -> Limits:
 
 
 def check_partitioning(counts: dict[str, int]) -> None:
-    """A turbine's checkpoint lies in the partition with the same number as its input."""
+    """Raise `UserError` unless all these topics have the same number of partitions.
+
+    A turbine's checkpoint is stored in the partition with the same number as its input.
+    """
     if len(set(counts.values())) > 1:
         listed = " and ".join(f"{topic} has {count}" for topic, count in counts.items())
         raise UserError(

@@ -1,4 +1,4 @@
-"""The life of a worker process, from its first check to its exit status."""
+"""Starts and stops a worker process, from its preflight checks to its exit status."""
 
 import asyncio
 import contextlib
@@ -21,12 +21,16 @@ from streams.pipeline.precompile import precompile
 
 _log = logging.getLogger(__name__)
 
-_LAST_CHECKPOINT_S = 6.0
-_LEAVING_S = 2.0
+_LAST_CHECKPOINT_TIMEOUT_S = 6.0
+_LEAVE_TIMEOUT_S = 2.0
 
 
 def run_worker(cluster: Cluster, monitors: Monitors, host: str, port: int) -> int:
-    """Run until a signal or a failure. The caller must end the process: Faust's threads may not."""
+    """Run a worker until a signal or a failure, and return the exit status: 0 after a signal, 1 after an error.
+
+    `host` and `port` are those of /healthz and /metrics. A `UserError` is raised to the caller. The caller must end
+    the process, because Faust's threads may still be running.
+    """
     loop = uvloop.new_event_loop()
     asyncio.set_event_loop(loop)
     main = loop.create_task(_run(cluster, monitors, host, port))
@@ -44,11 +48,11 @@ async def _run(cluster: Cluster, monitors: Monitors, host: str, port: int) -> in
     worker = Worker(cluster, monitors, limits)
     await serve(worker, host, port, stall_s)
     await asyncio.to_thread(precompile, monitors)
-    gc.freeze()  # Or each collection would walk all modules.
+    gc.freeze()  # Otherwise each full garbage collection would traverse all imported modules.
     await worker.membership.check_before_joining()
     worker.fetcher.last_progress = time.monotonic()
     Watchdog(worker, stall_s).start()
-    duties = [
+    coroutines = [
         _run_faust(worker),
         worker.checkpointer.keep_schedule(),
         worker.log_producer_problems(),
@@ -56,7 +60,7 @@ async def _run(cluster: Cluster, monitors: Monitors, host: str, port: int) -> in
         worker.membership.keep_checking(lambda: worker.app.rebalancing_count),
         hide_moved_turbines(cluster, worker.fetcher),
     ]
-    tasks = [asyncio.create_task(duty) for duty in duties]
+    tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
     for task in tasks:
         task.add_done_callback(lambda ended: worker.fail(_cause_of(ended)))
     try:
@@ -72,10 +76,13 @@ async def _run(cluster: Cluster, monitors: Monitors, host: str, port: int) -> in
 
 
 def _cause_of(task: asyncio.Task[None]) -> BaseException:
-    return (None if task.cancelled() else task.exception()) or RuntimeError("a duty of the worker ended")
+    return (None if task.cancelled() else task.exception()) or RuntimeError(
+        "a background task of the worker ended"
+    )
 
 
 async def _run_faust(worker: Worker) -> None:
+    """Start Faust, and raise its error if it fails to start or crashes."""
     starting = asyncio.create_task(worker.app.start())
     while not worker.app.crashed:
         await asyncio.sleep(0.2)
@@ -85,9 +92,10 @@ async def _run_faust(worker: Worker) -> None:
 
 
 async def _stop(worker: Worker) -> None:
+    """Shut down in order: stop processing, take a last checkpoint, and leave the group."""
     worker.is_stopping = True
     try:
-        await asyncio.wait_for(worker.checkpointer.take(), _LAST_CHECKPOINT_S)
+        await asyncio.wait_for(worker.checkpointer.take(), _LAST_CHECKPOINT_TIMEOUT_S)
     except TimeoutError:
         _log.warning("Kafka took no last checkpoint in time: a restart resumes from the one before")
     await _leave(worker)
@@ -95,9 +103,9 @@ async def _stop(worker: Worker) -> None:
 
 
 async def _leave(worker: Worker) -> None:
-    """Leaving the group spares the others the session timeout."""
+    """Leave the consumer group, so that the other workers need not wait for the session timeout."""
     worker.is_stopping = True
     for name in ("faust", "mode", "aiokafka", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     with contextlib.suppress(Exception):
-        await asyncio.wait_for(worker.app.with_client(lambda client: client.stop()), _LEAVING_S)
+        await asyncio.wait_for(worker.app.with_client(lambda client: client.stop()), _LEAVE_TIMEOUT_S)

@@ -1,4 +1,4 @@
-"""The Faust app: its agents, its checkpoint table, and the parts behind them."""
+"""The worker: a Faust app with its agent and checkpoint table, wired to the fetcher, outbox and checkpointer."""
 
 import asyncio
 import logging
@@ -19,18 +19,24 @@ from streams.engine.membership import Membership
 from streams.engine.metrics import Metrics
 from streams.engine.outbox import Outbox
 from streams.engine.partition import WorkerResources, statuses_of
-from streams.engine.pipeline_gauges import Gauges
+from streams.engine.pipeline_gauges import PipelineGauges
 from streams.engine.preflight import Limits
 from streams.monitors.registry import Monitors
 
 _log = logging.getLogger(__name__)
 
 _RECORDS_AT_A_TIME = 250
-_TURN_S = 0.05
+"""The number of rows that are processed between two checks of the assignment and the time slice."""
+_TIME_SLICE_S = 0.05
+"""How long the agent processes records before it sends its output and yields to the event loop."""
 
 
 class Worker:
-    """`failure` is set by any unexpected error. The process must then end, and a restart resumes."""
+    """Builds the parts of a worker, and runs the agent that processes fetched records.
+
+    Any unexpected error sets the future `failure`. The process must then end, and a restart resumes from the last
+    checkpoint.
+    """
 
     def __init__(self, cluster: Cluster, monitors: Monitors, limits: Limits) -> None:
         farm = monitors.farm
@@ -54,16 +60,16 @@ class Worker:
             producer_request_timeout=30.0,
         )
         self.metrics = Metrics()
-        self._shared = WorkerResources(
+        self._resources = WorkerResources(
             monitors,
             {source: decoders_for(source, farm) for source in monitors.sources},
             Outbox(cluster, self.app, self.metrics, limits),
             self.metrics,
             limits.partitions["checkpoints"],
         )
-        self.fetcher = Fetcher(self.app, cluster, self._shared)
-        self.checkpointer = Checkpointer(self.fetcher, self._shared, farm.worker.checkpoint_s)
-        self.gauges = Gauges(self.fetcher)
+        self.fetcher = Fetcher(self.app, cluster, self._resources)
+        self.checkpointer = Checkpointer(self.fetcher, self._resources, farm.worker.checkpoint_s)
+        self.gauges = PipelineGauges(self.fetcher)
         self.metrics.registry.register(self.gauges)
         self.is_stopping = False
         self._reported: set[tuple[str, str]] = set()
@@ -75,10 +81,11 @@ class Worker:
 
     @property
     def last_progress(self) -> float:
-        """When the worker was last both taking messages and able to save its work."""
+        """The monotonic time at which the worker was last both taking messages and able to checkpoint."""
         return min(self.fetcher.last_progress, self.checkpointer.failing_since or math.inf)
 
     def fail(self, error: BaseException) -> None:
+        """Report a fatal error. Only the first is kept."""
         if not self.failure.done():
             self.failure.set_result(error)
 
@@ -99,53 +106,57 @@ class Worker:
                 self.fail(error)
 
     async def _drain(self) -> None:
+        """Process the records in every partition's inbox, for as long as the assignment is current."""
         assignment = self.fetcher.assignment
         if assignment is None:
             return
-        turn_ends = time.monotonic() + _TURN_S
+        slice_ends = time.monotonic() + _TIME_SLICE_S
         for partition in assignment.partitions.values():
-            while partition.inbox and assignment.holds and not self.is_stopping:
+            while partition.inbox and assignment.is_current and not self.is_stopping:
                 try:
                     partition.process(_RECORDS_AT_A_TIME)
                 except Exception:
-                    assignment.given_up = True
+                    assignment.is_abandoned = True
                     raise
                 self.fetcher.last_progress = time.monotonic()
-                if self.fetcher.last_progress > turn_ends:
-                    await self._shared.outbox.send()
+                if self.fetcher.last_progress > slice_ends:
+                    await self._resources.outbox.send()
                     await asyncio.sleep(0)
-                    turn_ends = time.monotonic() + _TURN_S
-        await self._shared.outbox.send()
+                    slice_ends = time.monotonic() + _TIME_SLICE_S
+        await self._resources.outbox.send()
         self.fetcher.drained.set()
 
     async def stand_by(self) -> None:
-        """Faust does not poll a worker that has no partitions, which would then pass for a stalled one."""
+        """Report progress while the worker has no partitions. Faust does not poll it then, so it would look stalled."""
         while True:
             await asyncio.sleep(0.25)
             if self.app.unassigned:
                 self.fetcher.has_opened, self.fetcher.last_progress = True, time.monotonic()
-                if self._is_news("spare", ""):
+                if self._is_first_report("spare", ""):
                     _log.info("Standing by: the group has more workers than partitions")
 
     async def log_producer_problems(self) -> None:
-        """Log, once each, what a producer does that its owner should hear of."""
+        """Log discarded rows, turbines on several partitions and unread columns, once each."""
         while True:
             await asyncio.sleep(5)
             if assignment := self.fetcher.assignment:
                 statuses = statuses_of(assignment.partitions.values())
                 for status, discard in discard_warnings(s for s in statuses if s.discards):
-                    if self._is_news(discard.reason, status.turbine):
+                    if self._is_first_report(discard.reason, status.turbine):
                         _log.warning("Turbine %r: %s. %s", status.turbine, discard.cause, discard.remedy)
                 for turbine, numbers in split_turbines(statuses).items():
-                    if self._is_news("split", turbine):
+                    if self._is_first_report("split", turbine):
                         _log.warning("Turbine %r arrives on partitions %s. %s", turbine, numbers, FIX)
             unread = {
-                name for decoders in self._shared.decoders.values() for d in decoders for name in d.unread
+                name for decoders in self._resources.decoders.values() for d in decoders for name in d.unread
             }
-            if news := sorted(name for name in unread if self._is_news("unread", name)):
-                _log.warning("Not channels, so not read: %s. Map them under [columns] to use them", news)
+            if unreported := sorted(name for name in unread if self._is_first_report("unread", name)):
+                _log.warning(
+                    "Not channels, so not read: %s. Map them under [columns] to use them", unreported
+                )
 
-    def _is_news(self, kind: str, name: str) -> bool:
+    def _is_first_report(self, kind: str, name: str) -> bool:
+        """Whether this problem has not been logged yet. After 1000 problems, no further one is logged."""
         count = len(self._reported)
         if count < 1000:
             self._reported.add((kind, name))

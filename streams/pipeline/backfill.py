@@ -27,8 +27,11 @@ from streams.pipeline.reorder_buffer import MIN_GAP
 from streams.pipeline.turbine_stream import StoredStream, TurbineStream
 
 _MAX_HELD_BYTES = 64 * 2**20
+"""A backfill is abandoned when its copies of live messages reach this size."""
 _MAX_PAUSE_MS = HOUR // 1000
+"""It is also abandoned when live messages have arrived for this long without a further part."""
 _PREFIX = "backfill/"
+"""The prefix of a backfill's cold states in the turbine's checkpoint."""
 
 
 class PastCommand(msgspec.Struct, array_like=True):
@@ -42,6 +45,7 @@ class PastCommand(msgspec.Struct, array_like=True):
     is_acceptance: bool = False
 
     def repeat(self, stream: TurbineStream) -> list[Output]:
+        """Apply the command to `stream`, and return the output."""
         if not self.is_acceptance:
             return stream.reset(self.scope)
         outputs = stream.catch_up()
@@ -52,9 +56,12 @@ class PastCommand(msgspec.Struct, array_like=True):
 
 
 class _Progress(msgspec.Struct, array_like=True):
-    """The files begin at `files_first`. Rows up to `skip_until` are in the second stream's starting state, and the
+    """How far a backfill has come.
+
+    The files begin at `files_first`. Rows up to `skip_until` are in the second stream's starting state, and the
     live stream has published the states from `live_from` on. `commands` are still to be repeated. `paused_ms` is
-    the Kafka timestamp of the first live message since the last part."""
+    the Kafka timestamp of the first live message since the last part.
+    """
 
     run: str
     files_first: int
@@ -91,12 +98,15 @@ class Backfill:
 
     @classmethod
     def begin(cls, start: BackfillStart, live: TurbineStream, commands: Sequence[PastCommand]) -> "Backfill":
+        """Start a backfill beside the `live` stream. It will repeat the past `commands` at their times."""
         progress = _Progress(start.backfill_start, start.first_us, live.coverage.first, list(commands))
         return cls(progress, live.untrained(live.salt), Journal(), Journal())
 
     def _start_before_gap(self, live: TurbineStream) -> None:
-        """A history that does not reach back to the live stream's start can still fill a gap that has a restore
-        point. It then starts from the state before that gap."""
+        """Start from the restore point before the gap that the history fills, if there is one.
+
+        This lets a history fill a gap even though it does not reach back to the live stream's start.
+        """
         progress, coverage = self._progress, live.coverage
         gap = (
             coverage.first_gap_after(progress.files_first) if progress.files_first > coverage.first else None
@@ -111,10 +121,15 @@ class Backfill:
 
     @property
     def run(self) -> str:
+        """The id that all commands of this backfill carry."""
         return self._progress.run
 
     def take(self, rows: BackfillRows, live: TurbineStream) -> list[Output]:
-        """Run one part of the history. Gives the finished states that the live stream cannot have published."""
+        """Process one part of the history, and return the finished states that the live stream cannot have
+        published.
+
+        Raises `Refused` if an earlier part is missing.
+        """
         progress, outputs = self._progress, list[Output]()
         if rows.part < progress.parts:  # A producer's retry.
             return []
@@ -146,7 +161,7 @@ class Backfill:
         return states
 
     def keep(self, samples: Row | Block, sent_ms: int) -> bool:
-        """Keep a copy of a live message. False means that the run has stalled and should be given up."""
+        """Keep a copy of a live message. Return False if the backfill has stalled and should be abandoned."""
         block = Block.of_rows([samples]) if isinstance(samples, tuple) else samples
         message = _LiveMessage(isinstance(samples, tuple), block.times, block.channels, block.values)
         self._live_messages.append(pack(message))
@@ -154,7 +169,10 @@ class Backfill:
         return self._live_messages.size < _MAX_HELD_BYTES and sent_ms - paused_ms < _MAX_PAUSE_MS
 
     def finish(self, parts: int, live: TurbineStream) -> tuple[list[Output], list[Event]]:
-        """Bring the second stream up to the present. Gives its last states and all its events, or raises `Refused`."""
+        """Bring the second stream up to the present, and return its last states and all its events.
+
+        Raises `Refused` if a part is missing, or if replacing the live stream would lose what it has learned.
+        """
         self._check_parts(parts)
         outputs = [output for command in self._progress.commands for output in command.repeat(self.stream)]
         for message in map(_unpack_message, self._live_messages):
@@ -185,16 +203,17 @@ class Backfill:
             )
 
     def cold_states(self) -> dict[str, bytes]:
+        """Return the backfill's whole state, as cold states for the turbine's checkpoint."""
         stream, own = self.stream.stored()
         events, live = self._events.chunks, self._live_messages.chunks
         own["progress"] = pack(_Stored(self._progress, stream, len(events), len(live)))
         own |= {f"events/{number}": chunk for number, chunk in enumerate(events)}
         own |= {f"live/{number}": chunk for number, chunk in enumerate(live)}
-        return {_PREFIX + name: archive for name, archive in own.items()}
+        return {_PREFIX + name: cold_state for name, cold_state in own.items()}
 
     @classmethod
     def restore(cls, cold_states: Mapping[str, bytes], live: TurbineStream) -> "Backfill | None":
-        """None if no run was under way, or if a changed farm file has made its rows untrue."""
+        """Return the stored backfill, or None if there is none or a changed farm file has invalidated its rows."""
         own = {
             name.removeprefix(_PREFIX): own for name, own in cold_states.items() if name.startswith(_PREFIX)
         }

@@ -1,4 +1,4 @@
-"""Keeps one monitor's failure on one turbine from touching anything else."""
+"""A circuit breaker, which keeps one monitor's failure on one turbine from affecting anything else."""
 
 import logging
 from collections import defaultdict
@@ -17,6 +17,7 @@ from streams.monitors.interface import CurrentStatus, Monitor, Output
 _log = logging.getLogger(__name__)
 
 _RETRY_AFTER = DAY
+"""How long a failed monitor is set aside, in sample time."""
 
 _Result = TypeVar("_Result")
 
@@ -26,19 +27,24 @@ class Stalled(Exception):
 
 
 class SetAside(msgspec.Struct, array_like=True):
+    """The sample time at which a monitor last failed, and the error."""
+
     since: int
     cause: str
 
 
 class CircuitBreaker:
-    """A monitor that raises is put back to just before the row that it failed on, and is tried again after a
-    day of samples. The outcome does not depend on how rows were cut into blocks."""
+    """Runs one monitor, and sets it aside when it raises.
+
+    The monitor is rolled back to just before the row that it failed on, and is tried again after a day of samples.
+    The outcome does not depend on how the rows were cut into blocks.
+    """
 
     calls = 0
-    """Counts for all guards, so that a watchdog can tell long work from a monitor that hangs."""
+    """The number of calls to all monitors, by which the watchdog tells long work from a monitor that hangs."""
 
     seconds: ClassVar[dict[str, float]] = defaultdict(float)
-    """The time that all monitors of each name have taken."""
+    """The total time spent in the monitors of each name."""
 
     def __init__(self, monitor: Monitor, turbine: str) -> None:
         self.monitor = monitor
@@ -47,9 +53,11 @@ class CircuitBreaker:
 
     @property
     def due(self) -> int:
+        """The earliest sample time that can give output: the monitor's own, or that of the next retry."""
         return self.set_aside.since + _RETRY_AFTER if self.set_aside else self.monitor.due
 
     def take(self, block: Block) -> list[Output]:
+        """Pass a block to the monitor, and return its output. After an error, retry row by row to find the cause."""
         outputs: list[Output] = []
         size = len(block)
         while True:
@@ -68,20 +76,20 @@ class CircuitBreaker:
             except Exception as error:
                 self.monitor.restore(before)
                 if min(size, len(block)) == 1:
-                    self._put_aside(int(block.times[0]), error)
+                    self._trip(int(block.times[0]), error)
                 size = 1
 
     def attempt(self, now: int, method: Callable[..., _Result], *arguments: Any) -> _Result | None:
-        """Call another of the monitor's methods. If it raises, the monitor is put back and set aside from `now`."""
+        """Call another of the monitor's methods. If it raises, roll back, set the monitor aside and return None."""
         before = self.monitor.snapshot()
         try:
             return _run(self.monitor.name, method, *arguments)
         except Exception as error:
             self.monitor.restore(before)
-            self._put_aside(now, error)
+            self._trip(now, error)
             return None
 
-    def _put_aside(self, time: int, error: Exception) -> None:
+    def _trip(self, time: int, error: Exception) -> None:
         if not self.set_aside:
             name = self.monitor.name
             _log.error(
@@ -90,6 +98,7 @@ class CircuitBreaker:
         self.set_aside = SetAside(time, repr(error)[:200])
 
     def status(self) -> CurrentStatus:
+        """Return the monitor's status, or "set-aside" with the time and cause of its failure."""
         if self.set_aside:
             return CurrentStatus(
                 "set-aside", f"failed at {rfc3339(self.set_aside.since)} with {self.set_aside.cause}"
@@ -106,7 +115,7 @@ def _run(monitor: str, method: Callable[..., _Result], *arguments: Any) -> _Resu
 
 
 def interrupt_monitor(frame: FrameType | None) -> None:
-    """For a signal handler: raise `Stalled` if the interrupted code is a monitor's, and do nothing if not."""
+    """Raise `Stalled` if `frame` is inside a call to a monitor. This is for use in a signal handler."""
     while frame:
         if frame.f_code is _run.__code__:
             raise Stalled("it did not return")

@@ -1,19 +1,20 @@
-"""Which periods a turbine's monitors have seen."""
+"""The record of which periods a turbine's monitors have seen. Times are in microseconds."""
 
 import msgspec
 
 from connectors.contract.times import LATEST, NEVER
 
 _MAX_GAPS = 256
+"""Beyond this many gaps the shortest is forgotten, which bounds the size of a checkpoint."""
 
 Period = tuple[int, int]
 
 
 class Coverage(msgspec.Struct, array_like=True):
-    """The monitors have seen the time from `first` to `last`, apart from `gaps`, of which the longest are kept.
+    """The period from `first` to `last` that the monitors have seen, apart from `gaps`.
 
-    A gap is given by the samples on either side. A stream that was restored from checkpoint format 1 does not
-    know how far back it goes: `first` is then the time of the upgrade, and `has_earlier` is true.
+    A gap is given by the samples on either side. A stream that was restored from checkpoint format 1 does not know
+    how far back it goes: `first` is then the time of the upgrade, and `has_earlier` is true.
     """
 
     first: int = LATEST
@@ -22,14 +23,17 @@ class Coverage(msgspec.Struct, array_like=True):
     has_earlier: bool = False
 
     def extend(self, first: int, last: int) -> None:
+        """Record that the samples from `first` to `last` were seen."""
         self.first, self.last = min(self.first, first), last
 
     def add_gap(self, gap: Period) -> None:
+        """Record a gap. If there are then too many, the shortest is forgotten."""
         self.gaps.append(gap)
         if len(self.gaps) > _MAX_GAPS:
             self.gaps.remove(min(self.gaps, key=lambda period: period[1] - period[0]))
 
     def until(self, last: int) -> "Coverage":
+        """Return the coverage as it was when the sample at `last` was the newest."""
         return Coverage(self.first, last, [gap for gap in self.gaps if gap[1] <= last], self.has_earlier)
 
     def has_missed(self, time: int) -> bool:
@@ -39,6 +43,7 @@ class Coverage(msgspec.Struct, array_like=True):
         return any(start < time < end for start, end in self.gaps)
 
     def first_gap_after(self, time: int) -> Period | None:
+        """Return the first gap that ends after `time`, if there is one."""
         return next((gap for gap in self.gaps if gap[1] > time), None)
 
     def missing_from(self, other: "Coverage", min_length: int) -> Period | None:

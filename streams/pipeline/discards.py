@@ -1,4 +1,4 @@
-"""Why a turbine's messages are being discarded, for its status."""
+"""Tracks why a turbine's messages are being discarded, for its status."""
 
 import msgspec
 
@@ -6,9 +6,11 @@ from connectors.contract.events import Discard, DiscardReason
 from connectors.contract.times import DAY, LATEST, NEVER, rfc3339
 
 _MIN_COUNT = 3
-"""One or two discarded messages are what any producer's retry gives."""
+"""The fewest discards that are reported. Any producer's retry gives one or two."""
 _MIN_STUCK = 10
-"""Timestamps that are coarser than the rows, such as whole minutes for 8 s rows, give a few different rows each."""
+"""The number of changes of value under one timestamp that mark a stuck clock. Fewer occur when timestamps are
+coarser than the rows, such as whole minutes for 8 s rows.
+"""
 _LATE_ROWS_SHOWN_FOR = DAY
 
 _REMEDIES: dict[DiscardReason, str] = {
@@ -22,15 +24,17 @@ _REMEDIES: dict[DiscardReason, str] = {
 
 
 class Discards(msgspec.Struct, array_like=True):
-    """Two counts. `in_a_row` messages have been discarded since the last accepted one, the latest for `reason`.
+    """Counts of a turbine's discarded messages and late rows.
+
+    `consecutive` messages have been discarded since the last accepted one, the latest for `reason`.
 
     `late_rows` came from periods that the monitors have not seen. That is a loss even while newer rows are
     accepted, so it is shown until the stream is a day past `late_noted_at`.
 
-    The values of the messages at `same_time` have made so many `changes`.
+    `changes` counts how often the values have changed among the messages with the timestamp `same_time`.
     """
 
-    in_a_row: int = 0
+    consecutive: int = 0
     reason: DiscardReason = "repeated"
     explanation: str = ""
     late_rows: int = 0
@@ -42,8 +46,11 @@ class Discards(msgspec.Struct, array_like=True):
     changes: int = 0
 
     def note_repeated(self, time: int, checksum: int, newest: int) -> None:
-        """Values that go on changing under one timestamp come from a stuck clock, and are no mere repeats."""
-        if time != self.same_time or not self.in_a_row:
+        """Count a message whose timestamp is not new. `checksum` is that of its values.
+
+        Values that keep changing under one timestamp come from a stuck clock, and are not mere repeats.
+        """
+        if time != self.same_time or not self.consecutive:
             self.same_time, self.changes = time, 0
         self.changes += checksum != self.last_checksum
         self.last_checksum = checksum
@@ -53,10 +60,12 @@ class Discards(msgspec.Struct, array_like=True):
             self.note("repeated", f"their timestamps are not after {rfc3339(newest)}, the turbine's newest")
 
     def note(self, reason: DiscardReason, explanation: str) -> None:
-        self.in_a_row += 1
+        """Count a discarded message, and keep its reason."""
+        self.consecutive += 1
         self.reason, self.explanation = reason, explanation
 
     def note_late(self, first: int, last: int, rows: int, newest: int) -> None:
+        """Count late rows from `first` to `last`, which arrived when the stream had reached `newest`."""
         if newest - self.late_noted_at > _LATE_ROWS_SHOWN_FOR:
             self.late_rows, self.late_first, self.late_last = 0, LATEST, NEVER
         self.late_rows += rows
@@ -64,9 +73,10 @@ class Discards(msgspec.Struct, array_like=True):
         self.late_noted_at = newest
 
     def current(self, newest: int) -> list[Discard]:
+        """Return the causes of discarding that are worth reporting, each with its remedy."""
         causes: dict[DiscardReason, str] = {}
-        if self.in_a_row >= _MIN_COUNT:
-            causes[self.reason] = f"the last {self.in_a_row} messages were discarded: {self.explanation}"
+        if self.consecutive >= _MIN_COUNT:
+            causes[self.reason] = f"the last {self.consecutive} messages were discarded: {self.explanation}"
         if self.late_rows >= _MIN_COUNT and newest - self.late_noted_at <= _LATE_ROWS_SHOWN_FOR:
             causes["late"] = (
                 f"{self.late_rows} rows from {rfc3339(self.late_first)} to {rfc3339(self.late_last)} were "

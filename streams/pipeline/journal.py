@@ -1,4 +1,4 @@
-"""A list of byte strings that only grows, stored so that a checkpoint rewrites only its end."""
+"""An append-only list of byte strings, stored so that a checkpoint rewrites only its end."""
 
 from collections.abc import Iterable, Iterator
 
@@ -7,13 +7,14 @@ _LENGTH_BYTES = 4
 
 
 class Journal:
-    """Each of `chunks` holds whole entries, each after its length. Only the last chunk ever changes."""
+    """An append-only list, kept as `chunks` of length-prefixed entries. Only the last chunk ever changes."""
 
     def __init__(self, chunks: Iterable[bytes] = ()) -> None:
         self.chunks = list(chunks)
         self.size = sum(map(len, self.chunks))
 
     def append(self, entry: bytes) -> None:
+        """Add an entry, in a new chunk if the last one is full."""
         if not self.chunks or len(self.chunks[-1]) > _CHUNK_BYTES:
             self.chunks.append(b"")
         self.chunks[-1] += len(entry).to_bytes(_LENGTH_BYTES) + entry

@@ -12,10 +12,10 @@ from streams.monitors.interface import Output
 
 
 class FindingLedger(msgspec.Struct, array_like=True):
-    """Every event passes through the ledger, for two reasons.
+    """Tracks the published findings of one stream, and numbers their revisions.
 
-    It can close a finding without the monitor's help, which a failed or replaced monitor cannot give. And it
-    keeps each finding's revisions rising and a closed finding closed, even when the monitors' state is exchanged
+    Every event passes through the ledger. It can close a finding when the monitor has failed or was replaced. And
+    it keeps each finding's revisions rising and a closed finding closed, even when the monitors' state is exchanged
     for one that has a different past, as after a clock error or a backfill.
 
     `open` holds the last event of each open finding, without its evidence. `closed` says of each closed finding
@@ -28,27 +28,33 @@ class FindingLedger(msgspec.Struct, array_like=True):
     aliases: dict[str, str] = {}
 
     def publish(self, outputs: Iterable[Output]) -> list[Output]:
-        """The outputs as they may be sent."""
+        """Record the outputs, and return them as they are to be sent.
+
+        Events get their published id and next revision. An event of a closed finding, or one that raises an open
+        finding again, is left out.
+        """
         published: list[Output] = []
         for output in outputs:
             if not isinstance(output, Event):
                 published.append(output)
-            elif event := self._following_on(output):
+            elif event := self._next_in_sequence(output):
                 published.append(self._record(event))
         return published
 
     def published_id(self, monitors_id: str) -> str:
+        """Return the id under which a monitor's finding is published."""
         return self.aliases.get(monitors_id, monitors_id)
 
     def monitors_id(self, published_id: str) -> str:
+        """Return the id by which the monitors know a published finding."""
         return next((own for own, alias in self.aliases.items() if alias == published_id), published_id)
 
     def open_in_monitors(self) -> dict[str, Event]:
-        """`open`, under the ids that the monitors use."""
+        """Return `open` under the ids that the monitors use."""
         own = {self.monitors_id(finding): last for finding, last in self.open.items()}
         return {finding: _renumbered(last, finding, last.data.revision) for finding, last in own.items()}
 
-    def _following_on(self, event: Event) -> Event | None:
+    def _next_in_sequence(self, event: Event) -> Event | None:
         finding = self.published_id(event.data.finding)
         last = self.open.get(finding)
         if finding in self.closed or (last and event.data.status == "raised"):
@@ -66,7 +72,7 @@ class FindingLedger(msgspec.Struct, array_like=True):
         return self._record(_renumbered(raised, alias, 1))
 
     def note_closed(self, findings: Mapping[str, bool]) -> None:
-        """Learn of findings that were closed before this ledger began, each with whether it was accepted."""
+        """Record findings that were closed before this ledger began, each with whether it was accepted."""
         earlier = {finding: accepted for finding, accepted in findings.items() if finding not in self.open}
         self.closed = dict([*(earlier | self.closed).items()][-MAX_CLOSED:])
 
@@ -92,7 +98,7 @@ class FindingLedger(msgspec.Struct, array_like=True):
         return [self._record(closing_event(last, status, now, sentence)) for last in open_events]
 
     def accept(self, finding: str, now: int, from_monitor: Iterable[Output]) -> list[Output]:
-        """Publish what the monitor said to an acceptance, and settle the finding if the monitor did not."""
+        """Publish the monitor's output for an acceptance, and settle the finding if that output does not."""
         was_open, outputs = finding in self.open, self.publish(from_monitor)
         if finding in self.open:
             outputs.append(self._record(closing_event(self.open[finding], "settled", now, ACCEPTED)))
@@ -100,7 +106,7 @@ class FindingLedger(msgspec.Struct, array_like=True):
             self.closed[finding] = True
         return outputs
 
-    def is_news(self, event: Event) -> bool:
+    def is_unpublished(self, event: Event) -> bool:
         """Whether an event from a second run over the same samples goes beyond what was published."""
         last = self.open.get(self.published_id(event.data.finding))
         return last is None or event.data.revision > last.data.revision or not is_open(event.data.status)

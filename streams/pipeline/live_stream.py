@@ -31,13 +31,18 @@ from streams.pipeline.turbine_stream import StoredStream, TurbineStream
 _log = logging.getLogger(__name__)
 
 _MAX_REMEMBERED = 64
-_WELL_BEHIND = MIN_GAP // 2
+"""How many past commands, and how many digests of loaded backfills, are kept."""
+_MIN_BACKWARD_JUMP = MIN_GAP // 2
+"""A message further than this behind the newest row may come from a returned clock or an unseen period."""
 
 
 class LiveState(msgspec.Struct, array_like=True):
-    """A later backfill repeats `commands`, and does nothing if its digest is among those `loaded`.
+    """The state that a `LiveStream` adds to its stream's in a checkpoint.
 
-    The monitors in `just_reset` have had no row since the stream had handed on `rows_at_reset`.
+    `commands` are the past resets and acceptances, which a later backfill repeats. `loaded` holds the digests of
+    finished backfills, so that loading the same files again does nothing. `just_reset` names the monitors that had
+    their channels at the last reset, and `rows_at_reset` is the stream's row count then. Until that count changes,
+    they report "learning" instead of "lacking".
     """
 
     discards: Discards = msgspec.field(default_factory=Discards)
@@ -48,7 +53,7 @@ class LiveState(msgspec.Struct, array_like=True):
 
 
 class LiveStream:
-    """Holds the turbine's present `stream`, which a reset, a returned clock or a backfill replaces."""
+    """Holds the turbine's current `stream`, which a reset, a returned clock or a backfill replaces."""
 
     def __init__(self, stream: TurbineStream) -> None:
         self.stream = stream
@@ -56,10 +61,13 @@ class LiveStream:
         self._backfill: Backfill | None = None
 
     def offer(self, samples: Row | Block, sent_ms: int, now_ms: int, outputs: list[Output]) -> None:
-        """Take one message with its Kafka timestamp. Only the status depends on `now_ms`. Raises `Refused`."""
+        """Take one message with its Kafka timestamp `sent_ms`, and append any output to `outputs`.
+
+        The wall-clock time `now_ms` affects only the status, so a replay gives the same output. Raises `Refused`.
+        """
         first = samples[0] if isinstance(samples, tuple) else int(samples.times[0])
         newest = self.stream.reorder_buffer.newest
-        if first < newest - _WELL_BEHIND and not self._is_current(newest, first, sent_ms):
+        if first < newest - _MIN_BACKWARD_JUMP and not self._is_current(newest, first, sent_ms):
             outputs += self._follow_returned_clock(first)
         stream = self.stream
         reorder_buffer, skipped = stream.reorder_buffer, stream.reorder_buffer.skipped
@@ -72,9 +80,9 @@ class LiveStream:
             reorder_buffer.newest > newest
             or skipped.repeated + skipped.late + skipped.leaps == skipped_before
         ):
-            # A record from the future would put off the turbine's silence until then.
-            stream.heard_ms = sent_ms if sent_ms < now_ms else now_ms
-            self._state.discards.in_a_row = 0
+            # A record from the future would keep the turbine from counting as silent until then.
+            stream.last_message_ms = sent_ms if sent_ms < now_ms else now_ms
+            self._state.discards.consecutive = 0
         else:
             self._note_discarded(samples)
         if self._backfill and not self._backfill.keep(samples, sent_ms):
@@ -96,7 +104,7 @@ class LiveStream:
         )
         first, last, newest = int(block.times[0]), int(block.times[-1]), self.stream.now
         discards = self._state.discards
-        is_unseen_time = first < newest - _WELL_BEHIND and self.stream.coverage.has_missed(first)
+        is_unseen_time = first < newest - _MIN_BACKWARD_JUMP and self.stream.coverage.has_missed(first)
         if is_unseen_time or (first < newest and reorder_buffer.lacks_any(block.channels)):
             discards.note_late(first, last, len(block), newest)
         elif first <= newest or not reorder_buffer.has_begun:
@@ -105,13 +113,14 @@ class LiveStream:
             discards.note("ahead", f"their clock is stuck or jumps about, and shows {rfc3339(first)}")
 
     def note_refused(self, refusal: Refused) -> None:
-        """A message of this turbine has gone to the dead letters."""
+        """Record, for the status, that a message of this turbine has gone to the dead letters."""
         if refusal.kind == "clock":
             self._state.discards.note("ahead", f"their clock is ahead ({refusal})")
         else:
             self._state.discards.note("refused", str(refusal)[:200])
 
     def _follow_returned_clock(self, time: int) -> list[Output]:
+        """Go back to a restore point if a message at `time` confirms that a clock which ran ahead has returned."""
         stream = self.stream
         outputs = stream.catch_up()
         if point := stream.restore_points.clock_has_returned(time, stream.reorder_buffer.newest):
@@ -131,10 +140,14 @@ class LiveStream:
     def _replace_stream(
         self, new: TurbineStream, events: Sequence[Event], status: Status, reason: str, now: int
     ) -> list[Output]:
-        """Publish the news among `events`, which `new` has given, and close the findings that it does not have."""
+        """Switch to the stream `new`, keeping the ledger, and return the events that reconcile the two.
+
+        Those of the new stream's `events` that are unpublished are published. Findings that are not open in it are
+        closed with `status` and `reason`.
+        """
         old, still_open = self.stream, new.ledger.open
         ledger = new.ledger = old.ledger
-        outputs = ledger.publish(event for event in events if ledger.is_news(event))
+        outputs = ledger.publish(event for event in events if ledger.is_unpublished(event))
         outputs += ledger.close(
             [f for f in ledger.open if ledger.monitors_id(f) not in still_open], now, reason, status
         )
@@ -145,18 +158,18 @@ class LiveStream:
                 outputs += new.accept(ledger.published_id(finding))
             elif was_accepted is not None:
                 outputs.append(ledger.raise_again(with_evidence.get(finding, last)))
-        new.reorder_buffer.skipped, new.heard_ms = old.reorder_buffer.skipped, old.heard_ms
+        new.reorder_buffer.skipped, new.last_message_ms = old.reorder_buffer.skipped, old.last_message_ms
         self.stream, self._state.discards = new, Discards()
         return outputs
 
-    def obey(
+    def execute(
         self,
         command: Acceptance | Reset | BackfillStart | BackfillRows | BackfillEnd,
         offset: int,
         sent_ms: int,
         outputs: list[Output],
     ) -> None:
-        """Carry out the command that stands at `offset` in the topic. Raises `Refused`."""
+        """Carry out the command at `offset` in the topic, and append any output to `outputs`. Raises `Refused`."""
         outputs += self.stream.catch_up()
         match command:
             case Acceptance():
@@ -170,7 +183,7 @@ class LiveStream:
             case BackfillStart() if command.digest not in self._state.loaded:
                 self.stream.ledger.note_closed(command.closed)
                 self._backfill = Backfill.begin(command, self.stream, self._state.commands)
-                self.stream.heard_ms = self.stream.heard_ms or sent_ms
+                self.stream.last_message_ms = self.stream.last_message_ms or sent_ms
             case BackfillRows() if self._backfill and self._backfill.run == command.backfill_rows:
                 # A part that is refused ends the run.
                 backfill, self._backfill = self._backfill, None
@@ -181,13 +194,13 @@ class LiveStream:
 
     def _reset(self, scope: ResetScope, offset: int) -> list[Output]:
         old = self.stream
-        able = [status.monitor for status in self.statuses("", 0) if status.activity != "lacking"]
+        running_monitors = [status.monitor for status in self.statuses("", 0) if status.activity != "lacking"]
         if scope == ResetScope():
             outputs = old.ledger.close(list(old.ledger.open), old.now, "an operator has reset the turbine")
             self.stream, self._state = old.untrained(self.next_salt(offset)), LiveState()
-            self.stream.reorder_buffer.skipped, self.stream.heard_ms = (
+            self.stream.reorder_buffer.skipped, self.stream.last_message_ms = (
                 old.reorder_buffer.skipped,
-                old.heard_ms,
+                old.last_message_ms,
             )
         else:
             if scope.monitor not in (None, *(breaker.monitor.name for breaker in old.monitor_set.breakers)):
@@ -198,7 +211,7 @@ class LiveStream:
                 )
             outputs = old.reset(scope)
             self._remember(PastCommand(old.now, scope))
-        self._state.just_reset, self._state.rows_at_reset = able, self.stream.rows
+        self._state.just_reset, self._state.rows_at_reset = running_monitors, self.stream.rows
         self._backfill = None
         return outputs
 
@@ -206,12 +219,15 @@ class LiveStream:
         self._state.commands = [*self._state.commands, command][-_MAX_REMEMBERED:]
 
     def remove(self) -> list[Output]:
-        """The last outputs of a turbine that is removed."""
+        """Return the last outputs of a turbine that is being removed, which close its open findings."""
         stream, reason = self.stream, "an operator has removed the turbine"
         return stream.catch_up() + stream.ledger.close(list(stream.ledger.open), stream.now, reason)
 
     def next_salt(self, offset: int) -> IdSalt:
-        """For a stream that starts from nothing after the command at `offset`, and may be sent the same rows again."""
+        """Return the salt of finding ids for a stream that starts afresh after the command at `offset`.
+
+        That stream may be sent the same rows again, and its findings must not reuse the ids of closed ones.
+        """
         return IdSalt(offset, max(self.stream.reorder_buffer.newest, self.stream.salt.until))
 
     def _finish_backfill(self, end: BackfillEnd) -> list[Output]:
@@ -229,6 +245,7 @@ class LiveStream:
         return states + self._replace_stream(backfill.stream, events, "settled", reason, backfill.stream.now)
 
     def statuses(self, topic: str, partition: int) -> list[MonitorStatus]:
+        """Return each monitor's status, with remarks on discarded messages and on a running backfill."""
         discards = self._state.discards.current(self.stream.now)
         remarks = [discard.cause for discard in discards]
         if self._backfill:
@@ -248,11 +265,12 @@ class LiveStream:
         return statuses
 
     def stored(self) -> tuple[StoredStream, LiveState, dict[str, bytes]]:
-        """The state after `stream.catch_up`, and the archives."""
+        """Return the stream's hot state, the live state, and the cold states. Call `stream.catch_up` first."""
         stream, cold_states = self.stream.stored()
         return stream, self._state, cold_states | (self._backfill.cold_states() if self._backfill else {})
 
     def restore(self, stream: StoredStream, state: LiveState, cold_states: dict[str, bytes]) -> list[Output]:
+        """Load what `stored` returned. The result is that of `TurbineStream.restore`."""
         outputs = self.stream.restore(stream, cold_states)
         self._state, self._backfill = state, Backfill.restore(cold_states, self.stream)
         return outputs

@@ -12,7 +12,11 @@ StoredMonitors = dict[str, tuple[bytes, SetAside | None]]
 
 
 class MonitorSet:
-    """`build` makes untrained monitors. No sample before `due` can give output."""
+    """Runs the quality monitor on each block, and the other monitors on the data that it does not reject.
+
+    `build` makes untrained monitors. Each runs behind one of `breakers`, the quality monitor first. No sample
+    before the time `due` can give output.
+    """
 
     def __init__(self, build: Callable[[], tuple[QualityMonitor, list[Monitor]]], turbine: str) -> None:
         self._build = build
@@ -25,9 +29,11 @@ class MonitorSet:
 
     @property
     def watching(self) -> set[str]:
+        """The names of the monitors whose activity is "watching"."""
         return {breaker.monitor.name for breaker in self.breakers if breaker.status().activity == "watching"}
 
     def take(self, block: Block) -> list[Output]:
+        """Run all monitors on a block that is later than all earlier ones, and return their output."""
         quality, *others = self.breakers
         outputs = quality.take(block)
         for rejected, part in self._quality.split_by_rejected_channels(block):
@@ -39,7 +45,7 @@ class MonitorSet:
         return outputs
 
     def accept(self, finding: str, monitor: str | None, now: int) -> list[Output]:
-        """Tell the monitor of that name, or all of them if it is not known."""
+        """Pass the acceptance of a finding to the named monitor, or to all if `monitor` is None."""
         outputs: list[Output] = []
         for breaker in self.breakers:
             if monitor in (None, breaker.monitor.name):
@@ -48,10 +54,10 @@ class MonitorSet:
         return outputs
 
     def forget(self, breaker: CircuitBreaker, channels: Set[str] | None, now: int) -> set[str] | None:
-        """Make one monitor forget these channels, and return the findings that it gives up.
+        """Make one monitor forget these channels, and return the ids of the findings that it drops.
 
-        Without channels, or if it fails to forget them, it is replaced by an untrained one. None is returned then,
-        since it has given up all.
+        If `channels` is None, or the monitor fails to forget them, it is replaced by an untrained one. The result
+        is then None, which stands for all its findings.
         """
         if channels is None:
             breaker.set_aside, outputs = None, None
@@ -69,18 +75,18 @@ class MonitorSet:
         self.due = min([breaker.due for breaker in self.breakers])
 
     def stored(self) -> tuple[StoredMonitors, dict[str, bytes]]:
-        """Each monitor's recent state, and its archive."""
+        """Return each monitor's hot state with that of its circuit breaker, and each monitor's cold state."""
         monitors: StoredMonitors = {}
         cold_states: dict[str, bytes] = {}
         for breaker in self.breakers:
-            recent, cold_states[breaker.monitor.name] = breaker.monitor.snapshot()
-            monitors[breaker.monitor.name] = recent, breaker.set_aside
+            hot_state, cold_states[breaker.monitor.name] = breaker.monitor.snapshot()
+            monitors[breaker.monitor.name] = hot_state, breaker.set_aside
         return monitors, cold_states
 
     def restore(self, monitors: StoredMonitors, cold_states: Mapping[str, bytes]) -> None:
-        """A monitor that was not there when the state was stored starts afresh."""
+        """Load what `stored` returned. A monitor that is not in the stored state starts untrained."""
         for breaker in self.breakers:
             if breaker.monitor.name in monitors:
-                recent, breaker.set_aside = monitors[breaker.monitor.name]
-                breaker.monitor.restore(Snapshot(recent, cold_states.get(breaker.monitor.name, b"")))
+                hot_state, breaker.set_aside = monitors[breaker.monitor.name]
+                breaker.monitor.restore(Snapshot(hot_state, cold_states.get(breaker.monitor.name, b"")))
         self._update_due()

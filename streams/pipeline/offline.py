@@ -1,4 +1,4 @@
-"""Runs the offline methods over a turbine's whole data, less what the quality monitor rejects."""
+"""Runs the monitors' offline methods over each turbine's whole data, without what the quality monitor rejects."""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -12,6 +12,8 @@ from streams.pipeline.parallel import for_each_turbine
 
 
 class TurbineResult(NamedTuple):
+    """One offline result, with the turbine and the monitor that it comes from."""
+
     turbine: str
     monitor: str
     found: OfflineResult
@@ -20,11 +22,15 @@ class TurbineResult(NamedTuple):
 def search_offline(
     monitors: Monitors, turbines: Mapping[str, Samples], advance: Callable[[int], None]
 ) -> list[TurbineResult]:
-    parts = for_each_turbine(functools.partial(_of_turbine, monitors), turbines, advance)
+    """Return the offline results of all monitors, in the turbines' order.
+
+    `advance` is called with the number of turbines finished since its last call.
+    """
+    parts = for_each_turbine(functools.partial(_search_turbine, monitors), turbines, advance)
     return [result for part in parts for result in part]
 
 
-def _of_turbine(
+def _search_turbine(
     monitors: Monitors, turbine: str, samples: Samples, advance: Callable[[int], None]
 ) -> list[TurbineResult]:
     rows = Block.joined([*samples.pieces()]).without_repeats().outside(monitors.farm.ratings(turbine).exclude)

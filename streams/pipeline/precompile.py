@@ -1,4 +1,4 @@
-"""Compiles the monitors' kernels ahead of real data."""
+"""Compiles the monitors' numba kernels before real data arrives."""
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from streams.pipeline.replay import replay
 
 
 def precompile(monitors: Monitors) -> None:
-    """A first compile takes many seconds, which a worker should spend before it holds any partition.
+    """Run every monitor on synthetic data, so that numba compiles its kernels or loads them from its cache.
 
-    The data is a rough turbine with a late change in everything, so that each monitor goes all the way.
+    A first compilation takes many seconds, which a worker should spend before it holds any partition. The data is a
+    crude turbine with late changes in its signals, so that each monitor reaches the code that reports a finding.
     """
     rng, hours = np.random.default_rng(0), np.arange(60 * 24)
     wind, late = rng.uniform(3, 14, len(hours)), hours > 50 * 24

@@ -1,6 +1,40 @@
-"""Puts a turbine's rows in order: merges those with one stamp, skips repeats, and doubts leaps.
+"""The reorder buffer, which turns a turbine's rows into a sequence with strictly rising timestamps.
 
-What comes out depends only on the order in which rows went in, so a replay repeats it.
+Theory of operation
+-------------------
+
+Monitors cannot go back in time. Yet rows arrive late, twice, split over several messages, or from a clock that is
+far ahead, and releasing one such future row would make every correct row after it late. The buffer therefore delays
+rows a little. It counts delays in steps: the step is the sampling interval, which it learns from the timestamps. A
+row is in one of three lists:
+
+- `_waiting`: accepted, but still open to messages with the same timestamp, which are merged into it, and to late
+  rows that belong before it. The oldest row is released once a later timestamp has arrived. If a row is missing
+  before it, it waits `late_steps` steps. If it lacks channels that the last two released rows both had, it waits
+  one step more than that.
+- `_ahead`: more than the allowed lateness, `late_steps` + 1.5 steps, after the newest accepted row. This is a clock
+  jump: either a real gap or a wrong clock. A run of `late_steps` + 1 such rows (three at least, and more after a
+  long jump) confirms it, and they move to `_waiting`. A row that continues from the old time contradicts the jump
+  and ends the run. When more rows contradict it in succession than would confirm it, the held rows are dropped and
+  counted in `skipped.leaps`. A stream's first rows count as a jump too, since nothing yet shows that their clock is
+  right.
+- `ready`: released, for the caller to take. A row that is not after the last released one is dropped, and counted
+  in `skipped.repeated` or `skipped.late`.
+
+Invariants:
+
+- Released timestamps rise strictly.
+- Merging adds channels and fills missing values, but never replaces a value.
+- The newest accepted row is always held back, since more of its channels may come.
+- `_waiting` and `_ahead` each hold at most `_MAX_WAITING` rows between calls.
+- The output depends only on the rows and the order in which they were offered. No wall clock is read, and no timer
+  flushes the buffer.
+
+The last invariant makes a crash or a rebalance harmless. A checkpoint stores the held rows and all counters, and
+does not flush them. A buffer that is restored from it and offered the following messages releases exactly the rows
+that the original would have.
+
+All times are in microseconds.
 """
 
 import bisect
@@ -17,23 +51,30 @@ from connectors.contract.times import DAY, HOUR, MINUTE, NEVER
 from detectors.arrays import Ints, compiled
 
 MIN_GAP = 10 * MINUTE
-"""A shorter jump is not noted: if it is a clock error, waiting for the true time to catch up costs only minutes."""
+"""The length that a jump must exceed to be recorded as a gap. If a shorter one is a clock error, waiting for the
+true time to catch up costs only minutes.
+"""
 
 _LONG_JUMP, _LONG_JUMP_CONFIRMED_AFTER = HOUR, 2 * MINUTE
-"""A clock that is hours ahead for a moment must not be reported as a gap, and after a real gap of hours two more
-minutes cost little."""
+"""A jump of over an hour must be confirmed by rows that span two minutes. A clock that is hours ahead for a moment
+must not be reported as a gap, and after a real gap of hours two more minutes cost little.
+"""
 
 _MAX_WAITING = 64
-_MIN_CONFIRMING = 3
-_CONFIRMING_WITHIN = 2 * DAY
-_ODD_STEPS_TO_ADOPT = 3
-_REMEMBERED_STAMPS = 8
+"""The limit, in rows, of each of the two lists of held rows. It bounds the size of a checkpoint."""
+_MIN_ROWS_TO_CONFIRM = 3
+_MAX_CONFIRMING_STEP = 2 * DAY
+"""The longest average interval between rows that still confirm one jump together."""
+_UNUSUAL_STEPS_TO_ADOPT = 3
+"""After this many unusual intervals in succession, their median becomes the step."""
+_REMEMBERED_TIMESTAMPS = 8
+"""How many released timestamps are kept, to tell a repeated row from a late one."""
 
 _StoredRow = tuple[int, list[int], bytes]
 
 
 class StoredReorderBuffer(msgspec.Struct, array_like=True):
-    """Channels are given by their index in `channels`."""
+    """A reorder buffer's state in a checkpoint. Channels are given by their index in `channels`."""
 
     channels: list[str]
     waiting: list[_StoredRow]
@@ -41,31 +82,30 @@ class StoredReorderBuffer(msgspec.Struct, array_like=True):
     released: list[int]
     last_layouts: list[list[int]]
     step: int
-    odd_steps: list[int]
+    unusual_steps: list[int]
     run: list[int]
-    doubt: int
+    contradictions: int
     skipped: Skipped
 
 
 @compiled
 def _end_of_run(times: Ints, row: int, shortest: int, longest: int) -> int:
+    """Return the last row of the run from `row` whose intervals all lie between `shortest` and `longest`."""
     while row + 1 < len(times) and shortest <= times[row + 1] - times[row] <= longest:
         row += 1
     return row
 
 
 class ReorderBuffer:
-    """`offer` takes rows in any order; those that may go on gather in `ready`, in order of time.
+    """Takes rows in any order through `offer`, and releases them into `ready` in time order.
 
-    A row waits for the next stamp, since more channels may come for its own. After a hole, or while it lacks
-    channels that the last two rows had, it waits `late_steps` steps. A row further ahead than that is set
-    aside until a run of rows confirms the leap; the very first row counts as a leap too. `jumps` lists each
-    gap among the released rows, as the times on either side and the step before it, until the caller empties it.
+    `newest` is the newest accepted timestamp. `jumps` lists each gap among the released rows, as the timestamps on
+    either side and the step before it. The caller empties `ready` and `jumps`.
     """
 
     def __init__(self, late_steps: int) -> None:
         self._late_steps = late_steps
-        self._confirming = max(late_steps + 1, _MIN_CONFIRMING)
+        self._rows_to_confirm = max(late_steps + 1, _MIN_ROWS_TO_CONFIRM)
         self.ready: list[Row] = []
         self.jumps: list[tuple[int, int, int]] = []
         self.skipped = Skipped()
@@ -73,54 +113,60 @@ class ReorderBuffer:
         self._waiting: list[Row] = []
         self._ahead: list[Row] = []
         self._run: list[int] = []
-        self._doubt = 0
-        self._released: deque[int] = deque(maxlen=_REMEMBERED_STAMPS)
+        self._contradictions = 0
+        self._released: deque[int] = deque(maxlen=_REMEMBERED_TIMESTAMPS)
         self._last_layouts: list[Layout] = []
         self._step = 0
-        self._odd_steps: list[int] = []
-        self._steady: Layout | None = None
+        self._unusual_steps: list[int] = []
+        self._steady_layout: Layout | None = None
         self._shortest = self._longest = 0
 
     @property
     def has_begun(self) -> bool:
+        """Whether any row has been accepted."""
         return self.newest != NEVER
 
     @property
     def step(self) -> int:
+        """The learned sampling interval, or 0 while it is unknown."""
         return self._step
 
     @property
     def last_sample(self) -> int | None:
+        """The newest accepted timestamp. Before any is accepted, the earliest held one, or None."""
         if self.has_begun:
             return self.newest
         return self._ahead[0][0] if self._ahead else None
 
     def offer(self, row: Row) -> None:
+        """Take one row, and append any rows that this releases to `ready`."""
         time = row[0]
-        if row[1] is self._steady and self._shortest <= time - self.newest <= self._longest:
-            # The usual case, as a short cut: `_place` would do just this.
+        if row[1] is self._steady_layout and self._shortest <= time - self.newest <= self._longest:
+            # The fast path for a regular stream, on which `_place` would do exactly this.
             self.ready.append(self._waiting[0])
             self._released.append(self.newest)
             self._waiting[0], self.newest = row, time
         else:
             self._place(row)
-            self._note_whether_steady()
+            self._update_fast_path()
 
     def offer_even_run(self, block: Block, first: int) -> int:
-        """Take row `first` of a block, skip to the last row of its even run, and return that row.
+        """Offer row `first` of a block, skip to the end of its evenly spaced run, and return that last row's index.
 
-        The rows from `first` up to it are then the caller's to pass on, as `offer` would have.
+        The skipped rows, from `first` up to but excluding the last, do not appear in `ready`. The caller must pass
+        them on itself, after those in `ready`.
         """
         times = block.times
         self.offer(row := block.row(first))
-        if self._steady is None or self._waiting[0] is not row:
+        if self._steady_layout is None or self._waiting[0] is not row:
             return first
         last = _end_of_run(times, first, self._shortest, self._longest)
-        self._released.extend(times[max(first, last - _REMEMBERED_STAMPS) : last].tolist())
+        self._released.extend(times[max(first, last - _REMEMBERED_TIMESTAMPS) : last].tolist())
         self._waiting[0], self.newest = block.row(last), int(times[last])
         return last
 
     def _place(self, row: Row) -> None:
+        """Handle any row: drop it, hold it as a clock jump, or accept it."""
         time = row[0]
         if self._released and time <= self._released[-1]:
             if time in self._released and row[1].members <= self._last_layouts[-1].members:
@@ -131,7 +177,7 @@ class ReorderBuffer:
             self._hold_ahead(row)
         else:
             if time > self.newest and self._ahead:
-                self._doubt_ahead()
+                self._contradict_jump()
             self._wait(row)
             self._admit_ahead(self.newest)
 
@@ -143,6 +189,7 @@ class ReorderBuffer:
         )
 
     def is_clock_jump(self, time: int) -> bool:
+        """Whether `time` is more than the allowed lateness after the newest accepted row."""
         return time - self.newest > self._allowed_lateness
 
     @property
@@ -152,16 +199,16 @@ class ReorderBuffer:
     def _hold_ahead(self, row: Row) -> None:
         if not self._insert(self._ahead, row):
             return
-        self._doubt = 0
+        self._contradictions = 0
         # Rows far ahead of this one came from a clock that has since returned, so they confirm nothing.
-        reach = _CONFIRMING_WITHIN * self._confirming
-        latest = row[0] + (max(MIN_GAP, self._allowed_lateness) if self.has_begun else reach)
-        self._run = [time for time in self._run if row[0] - reach <= time <= latest]
+        max_span = _MAX_CONFIRMING_STEP * self._rows_to_confirm
+        latest = row[0] + (max(MIN_GAP, self._allowed_lateness) if self.has_begun else max_span)
+        self._run = [time for time in self._run if row[0] - max_span <= time <= latest]
         self._run += [] if row[0] in self._run else [row[0]]
         if self._is_jump_confirmed():
             run, self._run = sorted(self._run), []
             self._step = self._step or statistics.median_low(b - a for a, b in itertools.pairwise(run))
-            # The middle of the run is confirmed from both sides; its far end may still be a stray.
+            # The middle of the run is confirmed from both sides; its far end may still be an outlier.
             self._admit_ahead(run[len(run) // 2])
         elif len(self._ahead) > _MAX_WAITING:
             self._ahead.pop()
@@ -169,7 +216,7 @@ class ReorderBuffer:
 
     def _is_jump_confirmed(self) -> bool:
         run = self._run
-        if len(run) < self._confirming:
+        if len(run) < self._rows_to_confirm:
             return False
         is_long = self.has_begun and min(run) - self.newest > _LONG_JUMP
         return (
@@ -178,43 +225,44 @@ class ReorderBuffer:
             or len(self._ahead) >= _MAX_WAITING
         )
 
-    def _doubt_ahead(self) -> None:
-        self._run, self._doubt = [], self._doubt + 1
-        if self._doubt > self._confirming:
+    def _contradict_jump(self) -> None:
+        self._run, self._contradictions = [], self._contradictions + 1
+        if self._contradictions > self._rows_to_confirm:
             self.skipped.leaps += len(self._ahead)
-            self._ahead, self._doubt = [], 0
+            self._ahead, self._contradictions = [], 0
 
     def _admit_ahead(self, confirmed: int) -> None:
+        """Accept the held rows up to the time `confirmed`, and those that then follow without a jump."""
         while self._ahead and (self._ahead[0][0] <= confirmed or not self.is_clock_jump(self._ahead[0][0])):
             self._wait(self._ahead.pop(0))
         if not self._ahead:
-            self._run, self._doubt = [], 0
+            self._run, self._contradictions = [], 0
 
     def _wait(self, row: Row) -> None:
         self._insert(self._waiting, row)
         self.newest = max(self.newest, row[0])
-        while len(self._waiting) > 1 and self._may_go(self._waiting[0]):
+        while len(self._waiting) > 1 and self._can_release(self._waiting[0]):
             self._release(self._waiting.pop(0))
 
     def _insert(self, rows: list[Row], row: Row) -> bool:
-        """Put `row` in its place, or merge it into the one with its stamp. True if the stamp is new."""
+        """Insert `row` in order, or merge it into the row with its timestamp. Return whether the timestamp is new."""
         index = bisect.bisect_left(rows, row[0], key=lambda other: other[0])
         if index == len(rows) or rows[index][0] != row[0]:
             rows.insert(index, row)
             return True
         values = values_of(rows[index])
-        news = {
+        added = {
             name: value
             for name, value in values_of(row).items()
             if name not in values or (math.isnan(values[name]) and not math.isnan(value))
         }
-        if news:
-            rows[index] = row_of(row[0], dict(sorted((values | news).items())))
+        if added:
+            rows[index] = row_of(row[0], dict(sorted((values | added).items())))
         else:
             self.skipped.repeated += 1
         return False
 
-    def _may_go(self, row: Row) -> bool:
+    def _can_release(self, row: Row) -> bool:
         time, layout, _ = row
         waited = (self.newest - time) / self._step
         if len(self._waiting) > _MAX_WAITING or waited > self._late_steps + 0.5:
@@ -237,12 +285,12 @@ class ReorderBuffer:
 
     def _learn_step(self, step: int) -> None:
         if self._is_usual(step):
-            self._odd_steps.clear()
+            self._unusual_steps.clear()
             return
-        self._odd_steps.append(step)
-        if len(self._odd_steps) == _ODD_STEPS_TO_ADOPT:
-            self._step = statistics.median_low(self._odd_steps)
-            self._odd_steps.clear()
+        self._unusual_steps.append(step)
+        if len(self._unusual_steps) == _UNUSUAL_STEPS_TO_ADOPT:
+            self._step = statistics.median_low(self._unusual_steps)
+            self._unusual_steps.clear()
 
     def _usual_steps(self) -> tuple[int, int]:
         return max(self._step * 2 // 3, 1), self._step * 3 // 2
@@ -251,16 +299,20 @@ class ReorderBuffer:
         shortest, longest = self._usual_steps()
         return shortest <= step <= longest
 
-    def _note_whether_steady(self) -> None:
-        self._steady = None
-        if len(self._waiting) == 1 and self._released and not self._ahead and not self._odd_steps:
+    def _update_fast_path(self) -> None:
+        """Enable the fast path of `offer` if the stream is regular: one row waiting, same channels, usual step."""
+        self._steady_layout = None
+        if len(self._waiting) == 1 and self._released and not self._ahead and not self._unusual_steps:
             time, layout, _ = self._waiting[0]
             if self._last_layouts == [layout, layout] and self._is_usual(time - self._released[-1]):
-                self._steady = layout
+                self._steady_layout = layout
                 self._shortest, self._longest = self._usual_steps()
 
     def stored(self, channels: list[str]) -> StoredReorderBuffer:
-        """The state apart from `ready`, which the caller has emptied. `channels` lists all that were offered."""
+        """Return the state apart from `ready`, which the caller has emptied.
+
+        `channels` must list every channel that was offered.
+        """
         numbers = {name: index for index, name in enumerate(channels)}
         layouts = {*self._last_layouts, *(row[1] for row in self._waiting + self._ahead)}
         indices = {layout: [numbers[name] for name in layout.channels] for layout in layouts}
@@ -271,13 +323,15 @@ class ReorderBuffer:
             list(self._released),
             [indices[layout] for layout in self._last_layouts],
             self._step,
-            self._odd_steps,
+            self._unusual_steps,
             self._run,
-            self._doubt,
+            self._contradictions,
             self.skipped,
         )
 
     def restore(self, stored: StoredReorderBuffer) -> None:
+        """Load a stored state into a new buffer."""
+
         def layout(indices: list[int]) -> Layout:
             return layout_of(tuple(stored.channels[index] for index in indices))
 
@@ -285,13 +339,13 @@ class ReorderBuffer:
         self._ahead = [(time, layout(indices), packed) for time, indices, packed in stored.ahead]
         self._released.extend(stored.released)
         self._last_layouts = [layout(indices) for indices in stored.last_layouts]
-        self._step, self._odd_steps = stored.step, stored.odd_steps
-        self._run, self._doubt, self.skipped = stored.run, stored.doubt, stored.skipped
+        self._step, self._unusual_steps = stored.step, stored.unusual_steps
+        self._run, self._contradictions, self.skipped = stored.run, stored.contradictions, stored.skipped
         self.newest = self._waiting[-1][0] if self._waiting else max(self._released, default=NEVER)
-        self._note_whether_steady()
+        self._update_fast_path()
 
     def rewound(self, last: int, step: int) -> "ReorderBuffer":
-        """An empty intake that goes on after the row at `last`."""
+        """Return an empty buffer that continues after the row at time `last`, with the given step."""
         reorder_buffer = ReorderBuffer(self._late_steps)
         reorder_buffer._released.append(last)
         reorder_buffer.newest, reorder_buffer._step, reorder_buffer._last_layouts = (
@@ -310,4 +364,4 @@ class ReorderBuffer:
                 )
                 for row in rows
             ]
-        self._note_whether_steady()
+        self._update_fast_path()

@@ -17,15 +17,21 @@ from streams.pipeline.turbine_stream import TurbineStream
 
 @dataclass
 class Replay:
+    """The result of `replay`: all events and states, and each monitor's final status on each turbine."""
+
     outputs: list[Output] = field(default_factory=list)
     statuses: list[MonitorStatus] = field(default_factory=list)
 
     def events(self) -> list[Event]:
+        """Return the events among the outputs, in time order."""
         events = [output for output in self.outputs if isinstance(output, Event)]
         return sorted(events, key=lambda event: from_rfc3339(event.time))
 
     def remarks(self) -> list[str]:
-        """What was skipped, and which monitors never came to watch: silence must not pass for health."""
+        """Return sentences on skipped rows and on monitors that are not watching.
+
+        Without them, a run that could not have found anything would look like a healthy farm.
+        """
         turbines: dict[str, dict[str, None]] = defaultdict(dict)
         for status in self.statuses:
             counts = {"too late": status.skipped.late, "from a bad clock": status.skipped.leaps}
@@ -48,7 +54,12 @@ def replay(
     advance: Callable[[int], None] = lambda count: None,
     with_states: bool = True,
 ) -> Replay:
-    """The end of the data flushes nothing: rows that a worker would still hold give no output."""
+    """Run the monitors over each turbine's samples, and return their output.
+
+    `advance` is called with the number of rows processed since its last call. With `with_states` false, the
+    operating states are left out to save memory. The end of the data does not flush the buffers: rows that a worker
+    would still hold give no output.
+    """
 
     def replay_turbine(turbine: str, samples: Samples, advance: Callable[[int], None]) -> Replay:
         result = Replay()

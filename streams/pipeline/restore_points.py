@@ -1,6 +1,6 @@
 """Copies of the monitors' state from just before the timestamps jumped ahead.
 
-A jump is either a real gap or a wrong clock, and only later rows tell which. Monitors cannot go back in time, so
+A jump is either a real gap or a wrong clock, and only later rows show which. Monitors cannot go back in time, so
 a copy is kept, and serves in both cases:
 
 - A clock that ran ahead returns to the time before the jump plus the time that it spent ahead. When rows resume
@@ -17,13 +17,15 @@ from connectors.contract.times import DAY, MINUTE, NEVER
 _MIN_LIFETIME = 7 * DAY
 """The time that an operator has to fill a gap. It is Kafka's default retention, which a backfill relies on too."""
 _RETURN_TOLERANCE = 10 * MINUTE
+"""How far before the expected time a returned clock may resume. Two steps are allowed if that is more."""
 _MESSAGES_TO_CONFIRM = 3
 
 
 class RestorePoint(msgspec.Struct, array_like=True):
-    """The timestamps jumped from `last` to `resumed`. Until then they were `step` apart, and `rows` had passed.
+    """The description of one jump, before which the monitors' state was saved. Times are in microseconds.
 
-    `offset` adds up this jump and all later ones, and so is the clock's error if they were all wrong.
+    The timestamps jumped from `last` to `resumed`. Until then they were `step` apart, and the monitors had taken
+    `rows` rows. `offset` adds up this jump and all later ones, and so is the clock's error if they were all wrong.
     """
 
     last: int
@@ -35,18 +37,20 @@ class RestorePoint(msgspec.Struct, array_like=True):
 
     @property
     def length(self) -> int:
+        """The length of the jump."""
         return self.resumed - self.last
 
     @property
     def cold_state_name(self) -> str:
+        """The name of the cold state that holds the saved monitors."""
         return f"before-{self.resumed}"
 
 
 class RestorePoints(msgspec.Struct, array_like=True):
-    """At most two are kept: the newest, and the one before the longest other jump.
+    """A stream's restore points. At most two are kept: the newest, and the one before the longest other jump.
 
-    `returning` counts the messages in a row that look like a returned clock. `last_returning` is the time of the
-    last of them, and `newest` the stream's newest timestamp when it came.
+    `returning` counts the consecutive messages that look like a returned clock. `last_returning` is the time of the
+    last of them, and `newest` was the stream's newest timestamp when it came.
     """
 
     points: list[RestorePoint] = []
@@ -55,6 +59,7 @@ class RestorePoints(msgspec.Struct, array_like=True):
     newest: int = NEVER
 
     def add(self, last: int, resumed: int, step: int, rows: int) -> RestorePoint:
+        """Add and return the restore point for a jump from `last` to `resumed`."""
         self.points = sorted(self.points, key=lambda point: point.length)[-1:]
         self.points.append(RestorePoint(last, resumed, step, rows, offset=0))
         for point in self.points:
@@ -62,16 +67,19 @@ class RestorePoints(msgspec.Struct, array_like=True):
         return self.points[-1]
 
     def expire(self, now: int) -> None:
-        """Once a clock has been ahead for longer than its jump, going back would lose more than waiting does."""
+        """Drop the restore points that are too old to be of use.
+
+        Once a clock has been ahead for longer than its jump, going back would lose more than waiting does.
+        """
         self.points = [p for p in self.points if now - p.resumed < max(p.offset, _MIN_LIFETIME)]
 
     def until(self, point: RestorePoint) -> "RestorePoints":
-        """What remains when the stream goes back to `point`."""
+        """Return the restore points that remain when the stream goes back to `point`."""
         earlier = self.points[: self.points.index(point)]
         return RestorePoints([msgspec.structs.replace(p, offset=p.offset - point.offset) for p in earlier])
 
     def clock_has_returned(self, time: int, newest: int) -> RestorePoint | None:
-        """Note a message from well before `newest`. Gives the point to go back to, once that is confirmed."""
+        """Record a message from well before `newest`, and return the point to go back to once a return is confirmed."""
         point = next((p for p in self.points if p.last < time < p.resumed and not p.is_real_gap), None)
         if point is None:
             return None

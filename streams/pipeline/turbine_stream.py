@@ -1,4 +1,4 @@
-"""A turbine's stream: its intake, the monitors behind it, and the ledger of their findings."""
+"""One turbine's stream on one topic: its buffers, the monitors behind them, and the ledger of their findings."""
 
 import functools
 import logging
@@ -30,18 +30,24 @@ from streams.pipeline.restore_points import RestorePoint, RestorePoints
 _log = logging.getLogger(__name__)
 
 _MAX_READY = 256
+"""The monitors run when this many single rows are batched, even if none is due."""
 _MAX_VALUES = 20_000
+"""The same limit for block messages, in values (rows times channels)."""
 _BLOCK_BUFFER, _LEDGER = "gate", "ledger"
+"""The names of two cold states. Checkpoints store them, so they cannot change."""
 
 
 class StoredStream(msgspec.Struct, array_like=True):
-    """Everything but the archives. Checkpoint format 1 ends with `open_findings`, and only it fills that field."""
+    """A stream's hot state: everything that a checkpoint stores apart from the cold states.
+
+    Checkpoint format 1 ends with `open_findings`, and later formats leave that field empty.
+    """
 
     reorder_buffer: StoredReorderBuffer
     block_buffer: BlockBufferState
     origins: Origins
     monitors: StoredMonitors
-    heard_ms: int | None
+    last_message_ms: int | None
     open_findings: dict[str, tuple[str, Severity]] = {}
     coverage: Coverage | None = None
     restore_points: RestorePoints = msgspec.field(default_factory=RestorePoints)
@@ -61,9 +67,13 @@ _unpack_saved, _unpack_ledger = Unpacker(_SavedMonitors), Unpacker(FindingLedger
 
 
 class TurbineStream:
-    """Rows gather until a monitor is due, so a block's overhead is rare and yet no output waits.
+    """Puts one turbine's rows in order, runs its monitors on them, and records their findings.
 
-    `rows` counts those that were handed on, and `heard_ms` is the Kafka timestamp of the last accepted message.
+    Ordered rows are batched until a monitor is due, that is, until one of them could give output. This spreads the
+    cost of a call over many rows without delaying any output.
+
+    `rows` counts the rows passed to the monitors, and `last_message_ms` is the Kafka timestamp of the last accepted
+    message. `relearning` says that `restore` found channels whose meaning has changed.
     """
 
     def __init__(self, monitors: Monitors, source: Source, turbine: str, salt: IdSalt = NO_SALT) -> None:
@@ -74,14 +84,14 @@ class TurbineStream:
         self.ledger, self.coverage, self.restore_points = FindingLedger(), Coverage(), RestorePoints()
         self.relearning = False
         self.rows = 0
-        self.heard_ms: int | None = None
+        self.last_message_ms: int | None = None
         self.channels: dict[str, None] = {}
         self._excluded = monitors.farm.ratings(turbine).exclude
-        self._checked: Layout | None = None
+        self._checked_layout: Layout | None = None
         self._block_buffer = BlockBuffer()
-        self._gathered: list[Block] = []
-        self._gathered_values = 0
-        self._saved: dict[str, bytes] = {}
+        self._batch: list[Block] = []
+        self._batch_values = 0
+        self._saved_states: dict[str, bytes] = {}
 
     def _untrained_monitor_set(self) -> MonitorSet:
         return MonitorSet(
@@ -89,16 +99,19 @@ class TurbineStream:
         )
 
     def untrained(self, salt: IdSalt) -> "TurbineStream":
-        """A new stream for the same turbine and topic."""
+        """Return a new stream for the same turbine and topic, with nothing learned."""
         return TurbineStream(self._monitors, self._source, self.turbine, salt)
 
     def restored_to(self, point: RestorePoint) -> "TurbineStream":
-        """A new stream in the state that this one had at one of its restore points."""
-        stream, saved = self.untrained(self.salt), _unpack_saved(self._saved[point.cold_state_name])
+        """Return a new stream in the state that this one had at one of its restore points."""
+        stream, saved = self.untrained(self.salt), _unpack_saved(self._saved_states[point.cold_state_name])
         stream.monitor_set.restore(saved.monitors, saved.cold_states)
         stream.reorder_buffer, stream.rows = self.reorder_buffer.rewound(point.last, point.step), point.rows
         stream.ledger, stream.coverage = FindingLedger(saved.open_findings), self.coverage.until(point.last)
-        stream.restore_points, stream._saved = self.restore_points.until(point), dict(self._saved)
+        stream.restore_points, stream._saved_states = (
+            self.restore_points.until(point),
+            dict(self._saved_states),
+        )
         stream.channels = dict(self.channels)
         return stream
 
@@ -109,20 +122,29 @@ class TurbineStream:
 
     @property
     def silent_at(self) -> datetime | None:
-        """Counted from the last accepted message's arrival, so that old history does not look silent as it streams."""
-        if not self.heard_ms or not 0 < self.heard_ms * 1000 < LATEST:
+        """When the turbine will count as silent if nothing more arrives, or None if that is unknown.
+
+        It is counted from the last accepted message's arrival and not from its sample time, so that a turbine does
+        not look silent while old history is streamed.
+        """
+        if not self.last_message_ms or not 0 < self.last_message_ms * 1000 < LATEST:
             return None
-        patience = max(
+        timeout = max(
             min(self._farm.input.silent_s * SECOND, 3650 * DAY), 3 * min(self.reorder_buffer.step, DAY)
         )
-        return to_datetime(self.heard_ms * 1000 + int(patience))
+        return to_datetime(self.last_message_ms * 1000 + int(timeout))
 
     def offer(self, row: Row, outputs: list[Output]) -> None:
-        """Take a row, and add any output to `outputs`. Raises `Refused`, having changed nothing."""
-        if row[1] is not self._checked:
+        """Take a row, and append any output to `outputs`.
+
+        Raises `Refused`, with nothing changed, if the row would give the turbine too many channels.
+        """
+        if row[1] is not self._checked_layout:
             self._add_channels(row[1])
         if self._block_buffer.held is not None:
-            self._pass(self._block_buffer.before(row[0], row[0] > self.reorder_buffer.newest), outputs)
+            self._offer_released(
+                self._block_buffer.release_before(row[0], row[0] > self.reorder_buffer.newest), outputs
+            )
         reorder_buffer = self.reorder_buffer
         reorder_buffer.offer(row)
         ready = reorder_buffer.ready
@@ -130,16 +152,16 @@ class TurbineStream:
             outputs += self.catch_up()
 
     def offer_block(self, block: Block, outputs: list[Output]) -> None:
-        """The same for a message that holds a block."""
+        """Take a message that holds a block, as `offer` takes a row. It passes through the block buffer first."""
         self._add_channels(layout_of(block.channels))
         reorder_buffer, start = self.reorder_buffer, int(block.times[0])
         is_clock_jump = reorder_buffer.is_clock_jump(start) and reorder_buffer.has_begun
-        self._pass(
+        self._offer_released(
             self._block_buffer.offer(block, is_clock_jump, int(block.times[-1]) > reorder_buffer.newest),
             outputs,
         )
 
-    def _pass(self, blocks: list[Block], outputs: list[Output]) -> None:
+    def _offer_released(self, blocks: list[Block], outputs: list[Output]) -> None:
         self.reorder_buffer.skipped.leaps += self._block_buffer.dropped_rows
         self.reorder_buffer.skipped.repeated += self._block_buffer.repeated_rows
         self._block_buffer.dropped_rows = self._block_buffer.repeated_rows = 0
@@ -147,20 +169,18 @@ class TurbineStream:
             self.offer_rows(block, outputs)
 
     def offer_rows(self, block: Block, outputs: list[Output]) -> None:
-        """As `offer` for each row, but even runs pass at once."""
+        """Take a block's rows as `offer` would one by one, with a fast path for evenly spaced runs."""
         self._add_channels(layout_of(block.channels))
         reorder_buffer, index = self.reorder_buffer, 0
         while index < len(block):
             last = reorder_buffer.offer_even_run(block, index)
             if last > index or index + 1 == len(block):
-                self._gather_ready()
+                self._batch_ready_rows()
             if last > index:
-                self._gathered.append(block[index:last])
+                self._batch.append(block[index:last])
             index = last + 1
-        gathered, self._gathered_values = self._gathered, self._gathered_values + block.values.size
-        if gathered and (
-            gathered[-1].times[-1] >= self.monitor_set.due or self._gathered_values > _MAX_VALUES
-        ):
+        batch, self._batch_values = self._batch, self._batch_values + block.values.size
+        if batch and (batch[-1].times[-1] >= self.monitor_set.due or self._batch_values > _MAX_VALUES):
             outputs += self.catch_up()
 
     def _add_channels(self, layout: Layout) -> None:
@@ -171,46 +191,46 @@ class TurbineStream:
                     "limit", f"it would give its turbine {len(channels)} channels, over {MAX_CHANNELS}"
                 )
             self.channels = channels
-        self._checked = layout
+        self._checked_layout = layout
 
-    def _gather_ready(self) -> None:
+    def _batch_ready_rows(self) -> None:
         if self.reorder_buffer.ready:
-            self._gathered.append(Block.of_rows(self.reorder_buffer.ready))
+            self._batch.append(Block.of_rows(self.reorder_buffer.ready))
             self.reorder_buffer.ready.clear()
 
     def catch_up(self) -> list[Output]:
-        """Hand the monitors the rows that have gathered."""
-        self._gather_ready()
-        if not self._gathered:
+        """Run the monitors on the batched rows, and return their output. A restore point is saved at each gap."""
+        self._batch_ready_rows()
+        if not self._batch:
             return []
-        block, self._gathered, self._gathered_values = Block.joined(self._gathered), [], 0
+        block, self._batch, self._batch_values = Block.joined(self._batch), [], 0
         outputs: list[Output] = []
         for last, resumed, step in self.reorder_buffer.jumps:
             stop = int(np.searchsorted(block.times, resumed))
-            outputs += self._hand_on(block[:stop])
+            outputs += self._run_monitors(block[:stop])
             block = block[stop:]
             self.coverage.add_gap((last, resumed))
             point = self.restore_points.add(last, resumed, step, self.rows)
-            self._saved[point.cold_state_name] = pack(
+            self._saved_states[point.cold_state_name] = pack(
                 _SavedMonitors(*self.monitor_set.stored(), self.ledger.open_in_monitors())
             )
         self.reorder_buffer.jumps.clear()
-        return outputs + self._hand_on(block)
+        return outputs + self._run_monitors(block)
 
-    def _hand_on(self, block: Block) -> list[Output]:
+    def _run_monitors(self, block: Block) -> list[Output]:
         if not len(block):
             return []
         self.rows += len(block)
         self.coverage.extend(int(block.times[0]), int(block.times[-1]))
-        if self._saved:
+        if self._saved_states:
             self.restore_points.expire(self.coverage.last)
-            self._saved = {
-                p.cold_state_name: self._saved[p.cold_state_name] for p in self.restore_points.points
+            self._saved_states = {
+                p.cold_state_name: self._saved_states[p.cold_state_name] for p in self.restore_points.points
             }
         return self.ledger.publish(self.monitor_set.take(block.outside(self._excluded)))
 
     def accept(self, finding: str) -> list[Output]:
-        """Settle a finding, and have its monitor take what it told of as normal."""
+        """Settle a finding, and have its monitor treat the reported behaviour as normal."""
         outputs, last = self.catch_up(), self.ledger.open.get(finding)
         from_monitor = self.monitor_set.accept(
             self.ledger.monitors_id(finding), last.data.monitor if last else None, self.now
@@ -218,24 +238,27 @@ class TurbineStream:
         return outputs + self.ledger.accept(finding, self.now, from_monitor)
 
     def reset(self, scope: ResetScope) -> list[Output]:
-        """Have one monitor or all learn one channel or all anew, and settle the findings concerned."""
+        """Make the monitors in `scope` learn its channel, or all channels, anew, and settle the findings concerned."""
         outputs, channels = self.catch_up(), None if scope.channel is None else {scope.channel}
         reason = f"an operator has reset the {'channel' if channels else 'monitor'}"
         return outputs + self._forget(scope.monitor, channels, reason)
 
     def _forget(self, monitor: str | None, channels: Set[str] | None, reason: str) -> list[Output]:
-        self.restore_points, self._saved = RestorePoints(), {}  # They would bring back what is forgotten.
+        self.restore_points, self._saved_states = (
+            RestorePoints(),
+            {},
+        )  # They would bring back what is forgotten.
         outputs: list[Output] = []
         for breaker in self.monitor_set.breakers:
             if monitor in (None, breaker.monitor.name):
-                given_up = self.monitor_set.forget(breaker, channels, self.now)
+                dropped_findings = self.monitor_set.forget(breaker, channels, self.now)
                 concerned = [
                     finding
                     for finding, last in self.ledger.open.items()
                     if last.data.monitor == breaker.monitor.name
                     and (
-                        given_up is None
-                        or self.ledger.monitors_id(finding) in given_up
+                        dropped_findings is None
+                        or self.ledger.monitors_id(finding) in dropped_findings
                         or last.data.channel in (channels or ())
                     )
                 ]
@@ -243,6 +266,7 @@ class TurbineStream:
         return outputs
 
     def statuses(self, topic: str, partition: int) -> list[MonitorStatus]:
+        """Return each monitor's status. Only the first lists the turbine's channels."""
         skipped, last = msgspec.structs.replace(self.reorder_buffer.skipped), self.reorder_buffer.last_sample
         last_sample, silent_at = None if last is None else rfc3339(last), self.silent_at
         return [
@@ -261,39 +285,45 @@ class TurbineStream:
         ]
 
     def stored(self) -> tuple[StoredStream, dict[str, bytes]]:
-        """The state after `catch_up`, and each monitor's archive."""
+        """Return the hot state, and the cold states by name. Call `catch_up` first."""
         monitors, cold_states = self.monitor_set.stored()
         stream = StoredStream(
             self.reorder_buffer.stored(list(self.channels)),
             self._block_buffer.state,
             {name: origin for name, origin in self._farm.origins.items() if name in self.channels},
             monitors,
-            self.heard_ms,
+            self.last_message_ms,
             coverage=self.coverage,
             restore_points=self.restore_points,
             rows=self.rows,
             salt=self.salt,
         )
-        return stream, cold_states | self._saved | {
+        return stream, cold_states | self._saved_states | {
             _BLOCK_BUFFER: self._block_buffer.cold_state(),
             _LEDGER: pack(self.ledger),
         }
 
     def restore(self, stream: StoredStream, cold_states: dict[str, bytes]) -> list[Output]:
-        """Carry on from a stored state, less what a changed farm file has made untrue."""
+        """Load a stored state, and forget the channels whose meaning the farm file has since changed.
+
+        Returns the events that close the findings on those channels.
+        """
         if stream.salt != self.salt:
             self.salt = stream.salt
             self.monitor_set = self._untrained_monitor_set()
         self.reorder_buffer.restore(stream.reorder_buffer)
         self._block_buffer.restore(stream.block_buffer, cold_states.get(_BLOCK_BUFFER, b""))
-        self.channels, self.heard_ms = dict.fromkeys(stream.reorder_buffer.channels), stream.heard_ms
+        self.channels, self.last_message_ms = (
+            dict.fromkeys(stream.reorder_buffer.channels),
+            stream.last_message_ms,
+        )
         self.monitor_set.restore(stream.monitors, cold_states)
         if stream.coverage is None:
             self._migrate_format_1(stream, cold_states)
         else:
             self.ledger, self.coverage = _unpack_ledger(cold_states[_LEDGER]), stream.coverage
             self.restore_points, self.rows = stream.restore_points, stream.rows
-            self._saved = {
+            self._saved_states = {
                 p.cold_state_name: cold_states[p.cold_state_name] for p in self.restore_points.points
             }
         if not (changed := changed_channels(self.channels, stream.origins, self._farm)):
@@ -306,7 +336,11 @@ class TurbineStream:
         return self._forget(None, changed, COLUMN_CHANGED)
 
     def _migrate_format_1(self, stream: StoredStream, cold_states: dict[str, bytes]) -> None:
-        """Format 1 has only the id of an open finding. A copy of its monitor tells the rest when it is accepted."""
+        """Rebuild the coverage and the ledger, which checkpoint format 1 lacks.
+
+        That format has only the id of each open finding. Accepting the finding on a throwaway copy of its monitor
+        gives an event with the other fields.
+        """
         if released := stream.reorder_buffer.released:
             self.coverage = Coverage(released[0], released[-1], has_earlier=True)
         for finding, (monitor, _) in stream.open_findings.items():

@@ -35,16 +35,16 @@ with (
         faults[fault] += 1
         print(f"{number:3} {fault}: {len(chaos.workers)} workers, slice {chaos.fed}", file=sys.stderr)
     tally = chaos.tally()
-    unlike = chaos.operator.unlike_analyze()
+    differing = chaos.operator.differing_from_analyze()
     monitors = Counter(finding["monitor"] for finding in site.findings())
 print("Faults:", ", ".join(f"{count} {fault}" for fault, count in faults.most_common()))
 print("Commands:", ", ".join(f"{count} {name}" for name, count in chaos.operator.sent.most_common()))
-print(f"Backfilled turbines whose open findings differ from analyze's: {len(unlike)}", *unlike)
-print(f"Workers that exited unasked: {len(chaos.unplanned_exits)}", *chaos.unplanned_exits)
+print(f"Backfilled turbines whose open findings differ from analyze's: {len(differing)}", *differing)
+print(f"Workers that exited unexpectedly: {len(chaos.unplanned_exits)}", *chaos.unplanned_exits)
 print("Events by monitor:", ", ".join(f"{count} {name}" for name, count in monitors.most_common()))
 print(
     f"Events and states: {tally.due} due, {tally.missing} missing, {tally.wrong} wrong, {tally.repeated} repeated"
 )
-if tally.is_right and not unlike and not chaos.unplanned_exits:
+if tally.is_right and not differing and not chaos.unplanned_exits:
     shutil.rmtree(folder)
-sys.exit(not tally.is_right or bool(unlike))
+sys.exit(not tally.is_right or bool(differing))

@@ -10,22 +10,28 @@ from connectors.simulators.structure import MOMENTS, Structure
 from connectors.simulators.turbine import Retune
 from tests.harness.data import eventful_farm
 
-DAYS_A_SLICE = 5
+DAYS_PER_SLICE = 5
 
 
 class SlicedFarm:
-    """`slow` turbines have four rows a day. The `fast` ones, if wanted, each keep a clock of their own."""
+    """A farm's data, cut into slices that are fed one after another.
+
+    The slow turbines have four rows a day. With `with_fast`, there is also one fast turbine each for the control,
+    structure, generator and actuator monitors, each on a time scale of its own.
+    """
 
     def __init__(self, slow_turbines, slices, seed, with_fast):
         self.slices = slices
-        self._slow = eventful_farm(slow_turbines, slices * DAYS_A_SLICE, seed)
+        self._slow = eventful_farm(slow_turbines, slices * DAYS_PER_SLICE, seed)
         makers = (_control, _structure, _generator, _rig) if with_fast else ()
         self._fast = {make.__name__.strip("_"): make(slices, seed) for make in makers}
 
     def slow(self, first, stop):
+        """Return the slow turbines' slices from `first` up to `stop`."""
         return self._cut(self._slow, first, stop)
 
     def fast(self, first, stop):
+        """Return the fast turbines' slices from `first` up to `stop`."""
         return self._cut(self._fast, first, stop)
 
     def _cut(self, turbines, first, stop):

@@ -1,3 +1,5 @@
+"""The faults that the chaos test injects into workers and brokers."""
+
 import random
 import signal
 import threading
@@ -57,15 +59,16 @@ class Chaos:
             self.fed += 1
 
     def tally(self):
+        """Stop feeding, wait for the workers, and compare their output with the oracle's."""
         assert self.fed < self.farm.slices, "the data ran out, so the last faults struck an idle worker"
         self.__exit__()
-        self.restart_the_dead()
+        self.replace_dead_workers()
         return self.site.tally(
             self.farm.slow(0, self.fed) | self.farm.fast(0, self.fed), self.operator.events_due()
         )
 
-    def restart_the_dead(self):
-        """Do as a supervisor would."""
+    def replace_dead_workers(self):
+        """Record the workers that exited unexpectedly, and start one if none is left, as a supervisor would."""
         for worker in [worker for worker in self.workers if not worker.is_alive]:
             self.unplanned_exits.append(worker.log)
             self.workers.remove(worker)
@@ -76,22 +79,26 @@ class Chaos:
         return self.workers.pop(self.random.randrange(len(self.workers)))
 
     def join(self, orders=""):
+        """Start another worker, with these orders for the saboteur."""
         self.workers.append(self.site.start_worker(f"{self.standing_orders} {orders}").ready())
 
     def kill(self):
+        """Kill a random worker with SIGKILL."""
         self._take_one().kill()
-        self.restart_the_dead()
+        self.replace_dead_workers()
 
     def kill_at(self, step=None):
+        """Have a random worker kill itself after a given or random step of a checkpoint."""
         worker = self._take_one()
         worker.orders.write_text(f"{self.standing_orders} kill:{step or self.random.choice(STEPS)}")
         assert worker.process.wait(90) == -signal.SIGKILL, worker.text
-        self.restart_the_dead()
+        self.replace_dead_workers()
 
     def terminate(self):
+        """Stop a random worker with SIGTERM, after which it must exit with status 0."""
         worker = self._take_one()
         assert worker.stop() == 0, worker.text
-        self.restart_the_dead()
+        self.replace_dead_workers()
 
     def freeze(self, step=None):
         """Stop a worker until another has its partitions and has checkpointed them; then wake it."""
@@ -121,6 +128,7 @@ class Chaos:
         )
 
     def slow_seek(self):
+        """Cause a rebalance in which Faust's seek is delayed on every worker."""
         for worker in self.workers:
             worker.orders.write_text("slow-seek")
         self.join("slow-seek")
@@ -139,8 +147,11 @@ class Chaos:
         )
 
     def kill_node(self):
-        """A node that has just started may be a partition's only in-sync replica. Killing it would take that
-        partition offline, where no worker could checkpoint, so the others must catch up first."""
+        """Kill a random broker, wait for two checkpoints without it, and start it again.
+
+        A node that has just started may be a partition's only in-sync replica. Killing it would take that partition
+        offline, where no worker could checkpoint, so the others must catch up first.
+        """
         wait_for(self._is_replicated, "the replicas to catch up", 150, pause_s=0.5)
         node = self.random.choice(self.brokers.nodes)
         self.brokers.kill([node])
@@ -149,6 +160,7 @@ class Chaos:
         self.brokers.start([node])
 
     def outage(self, seconds=None):
+        """Kill all brokers, and start them again after `seconds`, or after 1 to 15 s."""
         self.brokers.kill()
         time.sleep(seconds or self.random.uniform(1, 15))  # The outage itself, not a wait for anything.
         self.brokers.start()
@@ -156,7 +168,8 @@ class Chaos:
             self._wait_for_checkpoint(self.workers[0])
 
     def any_fault(self):
-        self.restart_the_dead()
+        """Inject one random fault, and return its name."""
+        self.replace_dead_workers()
         weights = {"kill": 3, "kill_at": 7, "terminate": 3, "freeze": 3, "kill_node": 1.2, "outage": 1.2}
         if len(self.workers) < 3:
             weights |= {"join": 5, "slow_seek": 3}

@@ -1,7 +1,10 @@
+"""Input messages that must be refused, each with a pattern that the reason must match."""
+
 import json
 
 
 def message(**fields):
+    """Return a valid SCADA message, with `fields` replaced or added."""
     usual = {"turbine": "T00", "time": "1980-01-01T00:00:00Z", "values": {"gear_oil_temp_c": 99.0}}
     return json.dumps(usual | fields).encode()
 

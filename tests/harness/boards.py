@@ -36,7 +36,10 @@ _builds = {}
 
 
 class Tick(NamedTuple):
-    """`duty`, from -1 to 1, is read at the pins. `times` has the simulated second of each byte of `sent`."""
+    """The board's output during one 5 ms control period.
+
+    `duty`, from -1 to 1, is read at the pins. `times` has the simulated second of each byte of `sent`.
+    """
 
     duty: float
     sent: bytes
@@ -44,7 +47,10 @@ class Tick(NamedTuple):
 
 
 class Board:
-    """Bytes wait at `port` until they are read, and are lost when the board is closed."""
+    """A simulated chip that runs the firmware, with its serial line at the device `port`.
+
+    Bytes wait at `port` until they are read, and are lost when the board is closed.
+    """
 
     def __init__(self, chip, folder):
         self.chip, self._folder = chip, Path(folder)
@@ -92,12 +98,15 @@ class Board:
         return Tick(float(duty), sent, [float(time) for time in line[::2]])
 
     def peek(self, address):
+        """Return the byte at an address in the chip's RAM."""
         return int(self._ask("peek", address)[0])
 
     def poke(self, address, value):
+        """Write a byte to an address in the chip's RAM."""
         self._ask("poke", address, value)
 
     def address_of(self, variable):
+        """Return the RAM address of one of the firmware's variables."""
         if self.chip == "pic18f252":
             symbols, pattern = (self._build / "pic18f252.lst").read_text(), rf"^{variable} +(\w{{8}})$"
         else:

@@ -1,3 +1,5 @@
+"""Real Kafka brokers for tests: `gustline broker`, a container, or a cluster of several nodes."""
+
 import contextlib
 import os
 import signal
@@ -21,6 +23,7 @@ class BrokerCommand:
         self.log = folder / "command.log"
 
     def start(self):
+        """Start the command, and wait until the broker is ready."""
         command = [GUSTLINE, "broker", "--port", str(self.port), "--data-dir", str(self.folder / "kafka")]
         with self.log.open("w") as log:
             self.process = subprocess.Popen(command, stdout=log, stderr=log, env=self.env)
@@ -30,6 +33,7 @@ class BrokerCommand:
         assert self.process.poll() is None, self.log.read_text()
 
     def stop(self):
+        """Interrupt the command as Ctrl-C does, and return its exit status."""
         self.process.send_signal(signal.SIGINT)
         return self.process.wait(60)
 
@@ -42,6 +46,7 @@ class BrokerCommand:
 
 
 def docker_answers():
+    """Whether a Docker daemon on this machine responds."""
     import docker
 
     if os.environ.get("DOCKER_HOST", "unix:").partition(":")[0] != "unix":
@@ -76,7 +81,7 @@ def kafka_container(port):
 
 @contextlib.contextmanager
 def any_broker(folder):
-    """The address of a Kafka in a container where Docker can start one, and of `gustline broker` elsewhere."""
+    """Yield the address of a Kafka in a container if Docker can start one, and otherwise of `gustline broker`."""
     with contextlib.ExitStack() as stack:
         address = None
         if docker_answers():
@@ -108,12 +113,14 @@ class Brokers:
             }
 
     def start(self, nodes=None):
+        """Start these nodes, or all, and wait until they are ready."""
         for node in nodes or self.nodes:
             node.start(cluster_id="Z3VzdGxpbmUtdGVzdHMhIQ")
         for node in nodes or self.nodes:
             node.wait_until_ready()
 
     def kill(self, nodes=None):
+        """Kill these nodes, or all, with SIGKILL."""
         for node in nodes or self.nodes:
             if node.process:
                 node.process.kill()

@@ -1,3 +1,5 @@
+"""A headless browser for the tests of the web pages."""
+
 import contextlib
 import os
 
@@ -9,7 +11,7 @@ from tests.harness.monitoring import program
 
 @contextlib.contextmanager
 def chromium():
-    """It resolves no name, so that it can reach nothing but loopback."""
+    """Yield a headless Chromium that resolves no host name, so that it can reach nothing but loopback."""
     options = webdriver.ChromeOptions()
     options.binary_location = program("chromium", "chromium-browser", "google-chrome")
     for argument in (
@@ -28,6 +30,7 @@ def chromium():
 
 
 def emulate(browser, width=1200, height=800, scheme="light"):
+    """Set the browser's viewport, in CSS pixels, and its preferred colour scheme."""
     metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
     browser.execute_cdp_cmd(

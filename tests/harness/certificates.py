@@ -1,3 +1,5 @@
+"""TLS certificates for the servers that tests start."""
+
 import ipaddress
 from datetime import UTC, datetime, timedelta
 

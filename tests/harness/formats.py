@@ -18,13 +18,14 @@ from tests.harness.processes import ROOT
 
 
 def cut_streams():
-    """For each fast topic, the samples up to the middle of a fault, and the rest."""
+    """Return, for each fast topic, the samples up to the middle of a fault, and the rest."""
     generator, _ = simulate_generator(2, 4, [SensorFault("rotor_b_amps", 2, 3)])
     rig = simulate_rig(2, np.repeat([0, 0.5, 0], 6000))
     return {"generator": (generator[:2500], generator[2500:]), "rig": (rig[:9000], rig[9000:])}
 
 
 def main():
+    """Write a checkpoint of one turbine on each topic, in the current format."""
     blocks = {"scada": eventful_farm(1, 130)["T00"][: 55 * 4], "structure": blade_loads(0, 75)}
     records, outputs = {}, []
     for source, block in (blocks | {name: parts[0] for name, parts in cut_streams().items()}).items():

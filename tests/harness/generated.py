@@ -1,4 +1,4 @@
-"""The files that are made from the code."""
+"""The files that are generated from the code. Running this module writes them."""
 
 import json
 
@@ -9,6 +9,7 @@ from tests.harness.reference import reference
 
 
 def generated():
+    """Return the text of each generated file, by its path."""
     documents = {"docs/api/asyncapi.json": asyncapi()}
     documents |= {f"docs/api/{name}.schema.json": schema for name, schema in json_schemas().items()}
     documents |= {f"deploy/grafana/dashboards/{name}.json": board for name, board in dashboards().items()}

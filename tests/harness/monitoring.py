@@ -19,15 +19,17 @@ SHIPPED = ROOT / "deploy" / "prometheus"
 
 
 def program(*names):
+    """Return the path of the first of these programs that is installed, which the test requires."""
     found = next(filter(None, map(shutil.which, names)), None)
     require(found, names[0])
     return found
 
 
 class Monitoring(contextlib.ExitStack):
-    """`alerts` are those that have reached the webhook."""
+    """Runs Prometheus and Alertmanager until the context ends. `alerts` are those that have reached the webhook."""
 
     def start(self, folder, **targets):
+        """Start both servers. `targets` gives the address to scrape for each job, such as `worker`."""
         self.alerts = alerts = []
 
         class Webhook(BaseHTTPRequestHandler):
@@ -71,6 +73,7 @@ class Monitoring(contextlib.ExitStack):
         return f"127.0.0.1:{port}"
 
     def query(self, expression):
+        """Return the result of an instant PromQL query."""
         with DIRECT.open(
             f"http://{self._address}/api/v1/query?{urlencode({'query': expression})}"
         ) as response:

@@ -1,3 +1,5 @@
+"""The test oracle: the output that workers should publish, computed in one process without Kafka."""
+
 import contextlib
 from typing import NamedTuple
 
@@ -14,12 +16,12 @@ from streams.pipeline.turbine_stream import TurbineStream
 
 
 def events_due(turbines, farm=None):
-    """What `analyze` gives: its events and its states."""
+    """Return the encoded events and states that `analyze` gives for these turbines."""
     return [encode(output) for output in replay(Monitors(farm or Farm()), turbines).outputs]
 
 
 def events_due_after_commands(records, turbines, farm):
-    """What these turbines' SCADA messages and commands give in one process that never fails."""
+    """Return the output of these turbines' SCADA messages and commands in one process that never fails."""
     monitors, decoder, streams, salts, outputs = Monitors(farm), MessageDecoder("scada", farm), {}, {}, []
     for record in records:
         if (name := record.key.decode()) not in turbines:
@@ -36,13 +38,16 @@ def events_due_after_commands(records, turbines, farm):
             salts[name] = streams.pop(name).next_salt(record.offset)
         else:
             with contextlib.suppress(Refused):
-                streams[name].obey(content, record.offset, record.timestamp, outputs)
+                streams[name].execute(content, record.offset, record.timestamp, outputs)
     outputs += [output for live in streams.values() for output in live.stream.catch_up()]
     return [*map(encode, outputs)]
 
 
-class Tally(NamedTuple):
-    """Compared byte for byte, so a repeat that differs from the first counts as wrong."""
+class OutputComparison(NamedTuple):
+    """Counts of expected, missing, wrong and repeated outputs.
+
+    They are compared byte for byte, so a repeat that differs from the first counts as wrong.
+    """
 
     due: int
     missing: int
@@ -51,6 +56,7 @@ class Tally(NamedTuple):
 
     @classmethod
     def of(cls, due, published):
+        """Compare the expected outputs `due` with those that were `published`."""
         return cls(
             len(due),
             len({*due} - {*published}),
@@ -60,4 +66,5 @@ class Tally(NamedTuple):
 
     @property
     def is_right(self):
+        """Whether some output was expected, and none is missing or wrong. Repeats are allowed."""
         return self.due > 0 and self.missing == self.wrong == 0

@@ -1,3 +1,5 @@
+"""Runs the `gustline` command, waits for conditions, and checks for what a test requires."""
+
 import os
 import subprocess
 import sys
@@ -11,6 +13,7 @@ GUSTLINE = str(Path(sys.executable).with_name("gustline"))
 
 
 def clean_environment(**extra):
+    """Return the environment without the user's farm file and broker, and with `extra` added."""
     return {
         name: value
         for name, value in os.environ.items()
@@ -19,6 +22,7 @@ def clean_environment(**extra):
 
 
 def gustline(*arguments, check=True, env=None, cwd=None):
+    """Run the command to its end. It must print no traceback and, with `check`, must succeed."""
     result = subprocess.run(
         [GUSTLINE, *map(str, arguments)],
         stdin=subprocess.DEVNULL,
@@ -33,6 +37,7 @@ def gustline(*arguments, check=True, env=None, cwd=None):
 
 
 def wait_for(condition, what, timeout_s=90, pause_s=0.1):
+    """Poll `condition` until its result is true, and return that. `what` names it in the failure message."""
     deadline = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
@@ -41,12 +46,13 @@ def wait_for(condition, what, timeout_s=90, pause_s=0.1):
 
 
 def shared_data(name):
+    """Return the folder of a public data set, which the test requires."""
     folder = ROOT.parent / "shared" / "data" / name
     require(folder.exists(), f"the public data set {name} in ../shared/data")
     return folder
 
 
 def require(is_there, what):
-    """A missing system tool or data set skips on a user's machine, and fails in CI."""
+    """Skip the test if a system tool or data set is missing, or fail it in CI."""
     if not is_there:
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")

@@ -1,4 +1,4 @@
-"""docs/reference.md, from the commands' own help and the strings under the settings' fields."""
+"""Generates docs/reference.md from the commands' help and the docstrings of the settings' fields."""
 
 import ast
 import inspect
@@ -72,6 +72,7 @@ def _settings(kind, place):
 
 
 def reference():
+    """Return the text of docs/reference.md."""
     lines = ["# Reference", "", "Made from the code by `make generated`.", "", "## Commands", ""]
     lines += _commands(typer.main.get_command(app), "gustline")
     lines += [

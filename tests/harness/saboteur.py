@@ -1,4 +1,4 @@
-"""Runs the real command with faults that a test orders through a file: `saboteur ORDERS worker ...`."""
+"""Runs the real command with injected faults, which a test orders through a file: `saboteur ORDERS worker ...`."""
 
 import asyncio
 import os
@@ -24,13 +24,20 @@ STEPS = [
     "commit",
     "sweep",
 ]
+"""The points in a checkpoint at which a worker can be killed: after each step, and halfway through the hot states."""
 
 
 RAISES, HANGS = 0.0625, 0.1875
-"""Fractions that mark a reading for the bad monitor, and that the quality monitor lets pass."""
+"""Fractional parts of a reading that make the faulty monitor raise or hang. The quality monitor lets them pass."""
 
 
 def sabotage(orders):
+    """Patch the worker to inject the faults that are named in the file `orders`.
+
+    "kill:STEP", "freeze:STEP" and "slow-seek" may be written while the worker runs. The others are read once, at
+    its start.
+    """
+
     def ordered(order):
         return order in orders.read_text().split()
 
@@ -82,7 +89,7 @@ def sabotage(orders):
         ConditionMonitor.take = faulty_take
 
     if ordered("never-idle"):
-        checkpoint._IDLE_S = checkpoint._LONGEST_IDLE_S = 3600
+        checkpoint._IDLE_S = checkpoint._MAX_IDLE_S = 3600
     if ordered("no-commit"):
         Checkpoint.commit = lambda self: asyncio.Event().wait()
     if ordered("hang"):

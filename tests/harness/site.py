@@ -1,3 +1,5 @@
+"""A test farm on a real broker, and the Gustline processes that run on it."""
+
 import asyncio
 import contextlib
 import json
@@ -21,10 +23,11 @@ from connectors.kafka.producer import feed
 from connectors.kafka.reader import partitions_of, read_topic
 from connectors.kafka.topics import ensure_topics, partition_counts
 from streams.monitors.registry import Monitors
-from tests.harness.oracle import Tally, events_due
+from tests.harness.oracle import OutputComparison, events_due
 from tests.harness.processes import GUSTLINE, ROOT, clean_environment, gustline, wait_for
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+"""A URL opener that ignores any proxy in the environment."""
 
 
 class Service:
@@ -39,17 +42,21 @@ class Service:
 
     @property
     def text(self):
+        """The log so far."""
         return self.log.read_text()
 
     @property
     def is_alive(self):
+        """Whether the process is still running."""
         return self.process.poll() is None
 
     @property
     def address(self):
+        """The URL that the service logs, once it has done so."""
         return re.search(r"http://[\d.:]+", self.says("http://").text)[0]
 
     def says(self, words, times=1):
+        """Wait until the log contains `words` this many times. Fails if the process ends first."""
         wait_for(
             lambda: self.text.count(words) >= times or not self.is_alive, f"{words!r} in {self.log}", 150
         )
@@ -57,6 +64,7 @@ class Service:
         return self
 
     def get(self, path):
+        """Return the status code and the body of a GET request for `path`."""
         try:
             with DIRECT.open(self.address + path, timeout=60) as response:
                 return response.status, response.read().decode()
@@ -64,6 +72,7 @@ class Service:
             return error.code, error.read().decode()
 
     def metric(self, name, **labels):
+        """Return the sum of a metric's series that have these labels."""
         samples = [
             s
             for family in text_string_to_metric_families(self.get(f"/metrics?name[]={name}")[1])
@@ -72,16 +81,18 @@ class Service:
         return sum(s.value for s in samples if s.name == name and labels.items() <= s.labels.items())
 
     def stop(self):
+        """Send SIGTERM, and return the exit status."""
         self.process.terminate()
         return self.process.wait(15)
 
     def kill(self):
+        """Send SIGKILL, and wait for the process to end."""
         self.process.kill()
         self.process.wait()
 
 
 class WorkerProcess(Service):
-    """`gustline worker`; or, with `sabotage`, the same under tests/harness/saboteur.py."""
+    """A `gustline worker`. Unless `sabotage` is None, it runs under tests/harness/saboteur.py with those orders."""
 
     def __init__(self, site, number, sabotage, env):
         self.orders = site.folder / f"worker-{number}.orders"
@@ -99,6 +110,7 @@ class WorkerProcess(Service):
         return [json.loads(found) for found in re.findall(r"Watching partitions (\[.*\])", self.text)]
 
     def ready(self):
+        """Wait until the worker has opened its first assignment."""
         assert self.says("Watching partitions").is_alive, self.text
         return self
 
@@ -115,18 +127,22 @@ class Site:
         self.configure(**settings)
 
     def configure(self, top="", kafka="partitions = 4", worker="checkpoint_s = 0.5\nsession_timeout_s = 3"):
+        """Write the farm file from TOML text for its top level, its [kafka] table and its [worker] table."""
         self.config.write_text(f'{top}\n[kafka]\nprefix = "{self.prefix}"\n{kafka}\n[worker]\n{worker}\n')
         self.farm = load_farm(self.config)
         self.cluster = Cluster(self.address, self.farm)
 
     def start_worker(self, sabotage=None, env=None):
+        """Start a worker, without waiting for it to be ready."""
         self.workers.append(WorkerProcess(self, len(self.workers), sabotage, env))
         return self.workers[-1]
 
     def run(self, *arguments, **options):
+        """Run a command on this farm to its end, and return the completed process."""
         return gustline(*arguments, *self.options, **options)
 
     def launch(self, *arguments):
+        """Start a command on this farm, with its standard output on a pipe."""
         command = [GUSTLINE, *map(str, arguments), *self.options]
         self._launched.append(
             subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=clean_environment())
@@ -134,16 +150,18 @@ class Site:
         return self._launched[-1]
 
     def start(self, *arguments, env=None, options=True):
+        """Start a long-running command as a `Service`. With `options` false, it gets no --broker or --config."""
         log = self.folder / f"{arguments[0]}-{len(self._launched)}.log"
         service = Service([GUSTLINE, *map(str, arguments), *self.options * options], log, env)
         self._launched.append(service.process)
         return service
 
     def feed(self, turbines, speed=None):
+        """Send the turbines' samples, as `gustline feed` does."""
         asyncio.run(feed(self.cluster, self.farm, turbines, speed))
 
     def send(self, messages, topic="scada"):
-        """Each message is the keyword arguments of a producer's `send`."""
+        """Send raw messages, each given as the keyword arguments of a producer's `send`, and return their metadata."""
 
         async def send():
             async with self.cluster.admin() as admin:
@@ -156,6 +174,8 @@ class Site:
         return asyncio.run(send())
 
     def admin(self, call):
+        """Return the result of the coroutine function `call`, which is given an admin client."""
+
         async def run():
             async with self.cluster.admin() as admin:
                 return await call(admin)
@@ -163,16 +183,19 @@ class Site:
         return asyncio.run(run())
 
     def records(self, topic):
+        """Return all records of one of the farm's topics."""
+
         async def read():
             return [record async for records in read_topic(self.cluster, topic) for record in records]
 
         return asyncio.run(read())
 
     def farm_status(self):
+        """Return the farm's status, as `gustline status` reads it."""
         return asyncio.run(farm_status(self.cluster, Monitors(self.farm).sources, print))
 
     def progress(self):
-        """The lag, the messages lost and the workers, at less cost than a survey."""
+        """Return the lag, the number of lost messages and the number of workers, more cheaply than `farm_status`."""
 
         async def read():
             return await read_progress(self.cluster, await partitions_of(self.cluster, *get_args(Source)))
@@ -180,13 +203,13 @@ class Site:
         return asyncio.run(read())
 
     def delete_topics(self):
-        """Every client would otherwise read the metadata of all earlier tests."""
+        """Delete the farm's topics. Every client would otherwise read the metadata of all earlier tests."""
         own = [topic for topic in self.admin(partition_counts) if topic.startswith(self.prefix)]
         if own:
             self.admin(lambda admin: admin.delete_topics(own))
 
     def catch_up(self):
-        """A backlog may take any time, as long as it shrinks."""
+        """Wait until the lag is zero. This may take any time, as long as the lag keeps falling."""
         lag = math.inf
 
         def has_fallen():
@@ -199,7 +222,7 @@ class Site:
             wait_for(has_fallen, "the lag to fall", 150, pause_s=0.25)
 
     def findings(self):
-        """The `data` of each event, once."""
+        """Wait for the workers, and return the `data` of each distinct event."""
         self.catch_up()
         return [
             *{
@@ -208,17 +231,19 @@ class Site:
         ]
 
     def backfill(self, turbines):
-        """As `feed --backfill`, without waiting for the workers."""
+        """Send history as `feed --backfill` does, without waiting for the workers."""
         no_progress = contextlib.nullcontext(lambda count: None)
         asyncio.run(send_backfill(self.cluster, self.farm, turbines, {}, lambda total: no_progress))
 
     def status(self):
+        """Return the parsed output of `gustline status --json`."""
         return json.loads(self.run("status", "--json").stdout)
 
     def tally(self, turbines, also_due=()):
+        """Wait for the workers, and compare their output with what `analyze` gives for `turbines`, plus `also_due`."""
         self.catch_up()
         published = [record.value for topic in ("events", "states") for record in self.records(topic)]
-        return Tally.of([*events_due(turbines, self.farm), *also_due], published)
+        return OutputComparison.of([*events_due(turbines, self.farm), *also_due], published)
 
     def __enter__(self):
         return self

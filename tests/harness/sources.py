@@ -15,6 +15,7 @@ from tests.harness.processes import require, wait_for
 
 
 def listens(port):
+    """Whether a server accepts connections on this loopback port."""
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
@@ -25,7 +26,7 @@ class _Users:
 
 
 class OpcuaServer:
-    """It takes one user, over an encrypted channel alone. Its nodes could be written by a client."""
+    """An OPC UA server that accepts one user, over an encrypted channel only. A client could write its nodes."""
 
     def __init__(self, folder, names):
         self.folder, self.names, self.url = folder, names, f"opc.tcp://127.0.0.1:{free_port()}"
@@ -34,6 +35,7 @@ class OpcuaServer:
             write_certificate(folder / side, uri=f"urn:test:{side}")
 
     def start(self, time, values):
+        """Start the server with these initial values."""
         self.server = server = sync.Server()
         server.aio_obj.iserver.user_manager = _Users()
         server.set_endpoint(self.url)
@@ -46,17 +48,19 @@ class OpcuaServer:
         server.start()
 
     def write(self, time, values):
+        """Set each node's value, with `time` as its source timestamp. None stands for a sensor failure."""
         for node, value in zip(self.nodes, values, strict=True):
             status = ua.StatusCode(ua.StatusCodes.BadSensorFailure if value is None else ua.StatusCodes.Good)
             variant = ua.Variant(float(value or 0), ua.VariantType.Double)
             node.write_value(ua.DataValue(variant, status, SourceTimestamp=to_datetime(int(time))))
 
     def stop(self):
+        """Stop the server."""
         self.server.stop()
 
 
 class Mosquitto:
-    """With TLS, a password, and sessions that outlast a restart."""
+    """An MQTT broker with TLS, a password, and sessions that outlast a restart."""
 
     def __init__(self, folder):
         self.program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
@@ -71,12 +75,14 @@ class Mosquitto:
         )
 
     def start(self):
+        """Start the broker, and wait until it listens."""
         self.process = subprocess.Popen(
             [self.program, "-c", self.folder / "mosquitto.conf"], stderr=subprocess.DEVNULL
         )
         wait_for(lambda: listens(self.port), "mosquitto")
 
     def publish(self, messages):
+        """Publish pairs of topic and payload with QoS 1."""
         from paho.mqtt import publish
 
         publish.multiple(
@@ -88,5 +94,6 @@ class Mosquitto:
         )
 
     def stop(self):
+        """Stop the broker, and wait for it to end."""
         self.process.terminate()
         self.process.wait()

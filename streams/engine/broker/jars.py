@@ -17,11 +17,13 @@ from filelock import FileLock
 from connectors.contract.errors import UserError
 
 Progress = Callable[[int, int], None]
-"""Told how many jars have come, and of how many."""
+"""A callback that is given the number of jars downloaded so far, and the total."""
 
 
 @dataclass(frozen=True)
 class Jar:
+    """A pinned jar: its checksum and its Maven coordinates."""
+
     sha256: str
     group: str
     artifact: str
@@ -29,19 +31,25 @@ class Jar:
 
     @property
     def name(self) -> str:
+        """The jar's file name."""
         return f"{self.artifact}-{self.version}.jar"
 
     def is_at(self, path: Path) -> bool:
+        """Whether `path` is a file with this jar's checksum."""
         return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == self.sha256
 
 
 def pinned_jars() -> list[Jar]:
+    """Return the jars that jars.sha256 lists."""
     lines = resources.files(__package__).joinpath("jars.sha256").read_text().splitlines()
     return [Jar(*line.replace(":", " ").split()) for line in lines]
 
 
 def ensure_jars(progress: Progress = lambda done, total: None) -> list[Path]:
-    """The class path. With a whole cache nothing touches the network, and `progress` is never called."""
+    """Download any jars that are missing or damaged, and return the class path.
+
+    If the cache is complete, the network is not used and `progress` is never called.
+    """
     folder = Path(os.environ.get("GUSTLINE_CACHE") or platformdirs.user_cache_dir("gustline")) / "kafka"
     jars = pinned_jars()
     if not all(jar.is_at(folder / jar.name) for jar in jars):

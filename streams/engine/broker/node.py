@@ -16,7 +16,7 @@ from connectors.contract.errors import UserError
 from streams.engine.broker.java import find_java
 from streams.engine.child_processes import free_port, start_child, stop_child
 
-_START_S = 120
+_START_TIMEOUT_S = 120
 _READY = b"Kafka Server started"
 _LOGGING = """\
 rootLogger = WARN, console
@@ -62,6 +62,7 @@ class Node:
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
+        """Start the node, wait until it is ready, and stop it on leaving the context."""
         try:
             self.start()
             self.wait_until_ready()
@@ -70,7 +71,7 @@ class Node:
             self.stop()
 
     def start(self, cluster_id: str | None = None, format_options: Sequence[str] = ()) -> None:
-        """Format the folder if it is new, and launch. `wait_until_ready` does the waiting."""
+        """Format the data folder if it is new, and launch Kafka without waiting for it to be ready."""
         self._claim()
         settings = self.folder / "server.properties"
         settings.write_text("".join(f"{key}={_escaped(value)}\n" for key, value in self.properties.items()))
@@ -84,6 +85,7 @@ class Node:
         self.process = start_child(self._java("kafka.Kafka", str(settings)), self.log)
 
     def _claim(self) -> None:
+        """Check that the port is free, and lock the folder against other brokers."""
         try:
             with socket.create_server(("127.0.0.1", self.port)):
                 pass
@@ -113,14 +115,15 @@ class Node:
         ]
 
     def wait_until_ready(self) -> None:
-        deadline = time.monotonic() + _START_S
+        """Wait until Kafka logs that it has started. Raises `UserError` if it exits or takes too long."""
+        deadline = time.monotonic() + _START_TIMEOUT_S
         while _READY not in self.log.read_bytes():
             if self.process is None or self.process.poll() is not None or time.monotonic() > deadline:
                 raise self._failure("did not start")
             time.sleep(0.05)
 
     def wait(self) -> None:
-        """Return never: Kafka ending by itself is a failure."""
+        """Block until Kafka ends, and then raise `UserError`, since it should never end by itself."""
         if self.process:
             self.process.wait()
         raise self._failure("stopped by itself")
@@ -131,13 +134,14 @@ class Node:
         return UserError(f"Kafka {what}: {cause[:300]} (see {self.log}).")
 
     def stop(self) -> None:
+        """Stop Kafka if it is running, and unlock the folder."""
         if self.process:
             stop_child(self.process)
         self._lock.release(force=True)
 
 
 def _escaped(value: str) -> str:
-    """Java reads properties as Latin-1, with backslash escapes in UTF-16."""
+    """Escape a value for a properties file, which Java reads as Latin-1 with backslash escapes in UTF-16."""
     units = value.encode("utf-16-be")
     codes = [int.from_bytes(units[index : index + 2]) for index in range(0, len(units), 2)]
     return "".join(chr(code) if 32 <= code < 127 and code != 92 else f"\\u{code:04x}" for code in codes)

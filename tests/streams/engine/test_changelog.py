@@ -1,3 +1,5 @@
+"""The stored form of checkpoints: partial writes, evicted writers, size limits and earlier formats."""
+
 import base64
 import itertools
 import json
@@ -33,32 +35,32 @@ def stream_after(block):
 
 
 def states_in(writes, source="scada"):
-    """What a reader finds, which compaction does not change: the last value of each key counts."""
+    """Return the states that a reader finds after these writes. Compaction would not change them."""
     changelog = Changelog("gustline.checkpoints")
     changelog.absorb(SimpleNamespace(offset=n, key=key, value=value) for n, (key, value) in enumerate(writes))
     return changelog.states(source)
 
 
-def checkpoint(writer, offset, archive):
+def checkpoint(writer, offset, cold_state):
     parts, hot_state, obsolete = writer.write(
-        (0, offset), stream_after(BLOCK[:9]).stored()[0], LiveState(), {"condition": archive}
+        (0, offset), stream_after(BLOCK[:9]).stored()[0], LiveState(), {"condition": cold_state}
     )
     return [*parts, hot_state, *((key, None) for key in obsolete)]
 
 
-def test_a_crash_between_any_two_writes_leaves_a_whole_state():
+def test_a_crash_between_any_two_writes_leaves_a_complete_state():
     writer, cold_states = (
         TurbineWriter("scada", "T00", "a"),
         {10: os.urandom(1_200_000), 20: os.urandom(1_200_000)},
     )
-    first, second = (checkpoint(writer, offset, archive) for offset, archive in cold_states.items())
+    first, second = (checkpoint(writer, offset, cold_state) for offset, cold_state in cold_states.items())
     found = [states_in(first + second[:count])["T00"] for count in range(len(second) + 1)]
     assert all(state.cold_states["condition"] == cold_states[state.hot_state.offset] for state in found)
     assert [state.hot_state.offset for state in found] == [10] * 4 + [20] * 4
     assert len(found[-1].keys) == 4
 
 
-def test_an_unchanged_archive_is_not_written_again():
+def test_an_unchanged_cold_state_is_not_written_again():
     writer = TurbineWriter("scada", "T00", "a")
     assert [len(checkpoint(writer, offset, b"days")) for offset in (1, 2)] == [2, 1]
 
@@ -66,9 +68,11 @@ def test_an_unchanged_archive_is_not_written_again():
 def test_late_writes_of_an_evicted_worker_never_win_or_spoil():
     evicted = TurbineWriter("scada", "T00", "evicted")
     start = checkpoint(evicted, 10, b"old")
-    heir = checkpoint(TurbineWriter("scada", "T00", "heir", states_in(start)["T00"].keys), 30, b"new")
-    for late, place in itertools.product([checkpoint(evicted, 20, b"old")], range(len(heir) + 1)):
-        state = states_in(start + heir[:place] + late + heir[place:])["T00"]
+    successor = checkpoint(
+        TurbineWriter("scada", "T00", "successor", states_in(start)["T00"].keys), 30, b"new"
+    )
+    for late, place in itertools.product([checkpoint(evicted, 20, b"old")], range(len(successor) + 1)):
+        state = states_in(start + successor[:place] + late + successor[place:])["T00"]
         assert (state.hot_state.offset, state.cold_states) == (30, {"condition": b"new"})
 
 
@@ -137,7 +141,7 @@ def test_a_checkpoint_from_a_newer_release_stops_the_worker_and_stays(site):
     assert site.farm_status().lag == len(BLOCK)
 
 
-def test_a_changed_farm_file_is_told_and_old_checkpoints_are_swept(site):
+def test_a_changed_farm_file_is_reported_and_old_checkpoints_are_swept(site):
     worker = site.start_worker()
     site.feed({"T00": BLOCK[: 55 * 4]})
     site.catch_up()

@@ -1,3 +1,5 @@
+"""The turbines' gauges in Prometheus's text format."""
+
 from prometheus_client.parser import text_string_to_metric_families
 
 from connectors.farm_file.farm import Farm

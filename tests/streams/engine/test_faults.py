@@ -16,7 +16,7 @@ def assert_nothing_lost(chaos):
     tally = chaos.tally()
     assert tally.is_right, tally
     assert chaos.unplanned_exits == []
-    assert chaos.operator.unlike_analyze() == []
+    assert chaos.operator.differing_from_analyze() == []
 
 
 def test_a_kill_after_each_step_of_a_checkpoint_loses_nothing(site):
@@ -71,9 +71,9 @@ def test_two_workers_share_a_fleet(site):
     tally = site.tally(farm)
     assert tally.is_right
     assert tally.repeated == 0
-    entry = [worker.metric("gustline_turbines") for worker in (first, second)]
-    assert sum(entry) == 12
-    assert min(entry) > 0
+    turbine_counts = [worker.metric("gustline_turbines") for worker in (first, second)]
+    assert sum(turbine_counts) == 12
+    assert min(turbine_counts) > 0
 
 
 def test_a_broker_down_for_a_minute_loses_nothing_and_keeps_the_log_quiet(tmp_path):

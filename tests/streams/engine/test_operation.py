@@ -80,10 +80,10 @@ def test_watching_resumes_after_a_clock_was_ahead_for_a_minute(site, error, reco
     block = simulate_farm(turbines=1, days=1, step_s=8, seed=0).turbines["T01"][:300]
     block = Block(block.times - block.times[200] + int(time.time()) * SECOND, block.channels, block.values)
     ahead = Block(block.times[200:208] + error, block.channels, block.values[200:208])
-    stamp = {"timestamp_ms": int(ahead.times[0]) // 1000} if record_too else {}
+    timestamp = {"timestamp_ms": int(ahead.times[0]) // 1000} if record_too else {}
     allow_any_time(site)
     site.start_worker()
-    site.send(rows("T1", block[:200]) + rows("T1", ahead, **stamp) + rows("T1", block[208:230]))
+    site.send(rows("T1", block[:200]) + rows("T1", ahead, **timestamp) + rows("T1", block[208:230]))
     assert site.findings() == []
     assert {s.last_sample for s in site.farm_status().monitors} == {rfc3339(int(block.times[229]))}
 
@@ -98,10 +98,10 @@ def allow_any_time(site):
 def test_plain_feed_says_what_it_cannot_load_and_a_backfill_loads_it_once(site, tmp_path):
     history = files_of(days_of(FARM, 0, 150), tmp_path / "history")
     site.feed({name: block[600:606] for name, block in FARM.items()})
-    told = site.run("feed", history).stderr
-    assert "'T00' has reached" in told
-    assert "600 rows will be skipped" in told
-    assert "--backfill" in told
+    printed = site.run("feed", history).stderr
+    assert "'T00' has reached" in printed
+    assert "600 rows will be skipped" in printed
+    assert "--backfill" in printed
 
     worker, web = site.start_worker(), site.start("web", "--port", 0)
     wait_for(lambda: "badge losing-rows" in web.get("/")[1], "the warning on the page")
@@ -197,9 +197,9 @@ def test_reset_says_what_it_dropped_and_refuses_what_it_does_not_know(site):
     ]:
         result = site.run(*arguments, check=False)
         assert (result.returncode, words in result.stderr) == (2, True), result.stderr
-    told = site.run("reset", "T00", "--channel", "gear_oil_temp_c").stdout
-    assert "Each monitor has dropped what it had learned of gear_oil_temp_c" in told
-    assert "settled" in told
+    printed = site.run("reset", "T00", "--channel", "gear_oil_temp_c").stdout
+    assert "Each monitor has dropped what it had learned of gear_oil_temp_c" in printed
+    assert "settled" in printed
     assert [finding["turbine"] for finding in site.status()["open_findings"]] == ["T01"]
 
 
@@ -208,9 +208,9 @@ def test_a_removed_turbine_leaves_status_metrics_page_and_checkpoints_for_good(s
     site.feed(FAULTY)
     wait_for(lambda: "T00" in web.get("/")[1], "the turbine on the page")
     site.catch_up()
-    told = site.run("remove", "T00").stdout
-    assert "condition on scada is deleted" in told
-    assert "an operator has removed the turbine" in told
+    printed = site.run("remove", "T00").stdout
+    assert "condition on scada is deleted" in printed
+    assert "an operator has removed the turbine" in printed
     wait_for(lambda: "T00" not in web.get("/")[1], "the turbine to leave the page")
     worker.stop()
     worker = site.start_worker().ready()
@@ -239,14 +239,14 @@ def test_a_turbine_that_moves_when_partitions_are_added_leaves_no_stale_gauge(si
     )
     starts = iter(range(20, len(block), 5))
 
-    def is_heard_once():
+    def is_reported_by_one_worker():
         site.feed({name: block[(start := next(starts)) : start + 5]})
-        stamps = [worker.metric("gustline_last_sample_timestamp_seconds") for worker in workers]
-        return min(stamps) == 0 < max(stamps) and not any(
+        timestamps = [worker.metric("gustline_last_sample_timestamp_seconds") for worker in workers]
+        return min(timestamps) == 0 < max(timestamps) and not any(
             w.metric("gustline_turbine_silent") for w in workers
         )
 
-    wait_for(is_heard_once, "the old partition's gauges to go", pause_s=0.5)
+    wait_for(is_reported_by_one_worker, "the old partition's gauges to go", pause_s=0.5)
     site.run("remove", name)
     assert site.farm_status().monitors == []
 
@@ -256,8 +256,8 @@ def test_a_finding_that_no_worker_holds_is_settled(site, command):
     raised = next(event for event in events_due(FAULTY) if b"specversion" in event)
     site.start_worker().ready()
     site.send([{"key": b"T00", "value": raised}], "events")
-    told = site.run(command, decode_event(raised).data.finding if command == "accept" else "T00").stdout
-    assert "settled" in told
+    printed = site.run(command, decode_event(raised).data.finding if command == "accept" else "T00").stdout
+    assert "settled" in printed
     assert site.status()["open_findings"] == []
 
 

@@ -1,3 +1,5 @@
+"""Real workers on a real broker: bad input, failing monitors, and lost messages or topics."""
+
 import asyncio
 import json
 import os
@@ -130,7 +132,7 @@ def test_feeding_twice_changes_nothing_and_columns_are_applied_once(site, tmp_pa
     assert following.wait(20) == 0
 
 
-def test_a_turbine_on_two_partitions_is_reported_with_the_mend(site):
+def test_a_turbine_on_two_partitions_is_reported_with_the_fix(site):
     worker = site.start_worker()
     site.send([one | {"partition": n % 2} for n, one in enumerate(messages_of({"T00": FARM["T00"]}))])
     site.catch_up()

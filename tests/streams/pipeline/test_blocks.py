@@ -1,4 +1,4 @@
-"""Blocks give what their rows would, and cannot confirm their own leap."""
+"""Block messages give the same result as their rows, and cannot confirm their own clock jump."""
 
 import numpy as np
 import pytest
@@ -17,7 +17,9 @@ from streams.pipeline.turbine_stream import TurbineStream
 CHANNELS = ("gear_oil_temp_c", "power_kw")
 
 
-class Recorded(TurbineStream):
+class RecordingStream(TurbineStream):
+    """A stream that records the blocks which reach its monitors."""
+
     def __init__(self):
         super().__init__(Monitors(Farm()), "scada", "T00")
         self.blocks = []
@@ -34,12 +36,12 @@ def block(indices, channels=CHANNELS, shift=0):
 
 
 def through(blocks):
-    """With a restore after every message."""
-    stream = Recorded()
+    """Return a stream that has taken these blocks, with a checkpoint and a restore after each."""
+    stream = RecordingStream()
     for one in blocks:
         stream.offer_block(one, [])
         stream.catch_up()
-        earlier, stream = stream, Recorded()
+        earlier, stream = stream, RecordingStream()
         stream.restore(*earlier.stored())
         stream.blocks = earlier.blocks
     return stream
@@ -51,7 +53,7 @@ def whole(indices):
 
 @given(st.lists(st.sampled_from([1] * 12 + [0, 2, 4, 50]), min_size=1, max_size=150))
 def test_even_runs_pass_as_their_rows_would(steps):
-    at_once, by_row, rows = Recorded(), Recorded(), block(np.cumsum(steps))
+    at_once, by_row, rows = RecordingStream(), RecordingStream(), block(np.cumsum(steps))
     at_once.offer_rows(rows, [])
     for row in rows.rows():
         by_row.offer(row, [])
@@ -59,7 +61,7 @@ def test_even_runs_pass_as_their_rows_would(steps):
     assert at_once.stored()[0].reorder_buffer == by_row.stored()[0].reorder_buffer
 
 
-def test_a_block_from_a_bad_clock_does_not_blind_the_stream():
+def test_a_block_from_a_bad_clock_does_not_make_later_rows_late():
     blocks = [block(range(start, start + 20)) for start in range(0, 200, 20)]
     stream = through([*blocks[:3], block(range(60, 80), shift=12 * HOUR), *blocks[3:]])
     assert (stream.seen(), stream.reorder_buffer.skipped.leaps) == (whole(range(199)), 20)
@@ -72,7 +74,7 @@ def test_a_block_after_a_real_gap_goes_on_with_the_next_message():
     assert stream.seen() == whole([*range(20), *range(900, 1000)])
 
 
-def test_blocks_with_the_same_stamps_and_different_channels_are_one():
+def test_blocks_with_the_same_timestamps_and_different_channels_are_one():
     stream = through(
         block(range(start, start + 75), (name,)) for start in range(0, 750, 75) for name in CHANNELS
     )
@@ -80,7 +82,7 @@ def test_blocks_with_the_same_stamps_and_different_channels_are_one():
 
 
 @pytest.mark.parametrize("rate_hz", [25, 30, 3, 1])
-def test_rounded_stamps_are_cut_into_even_blocks_that_survive_the_wire(rate_hz):
+def test_rounded_timestamps_are_cut_into_even_blocks_that_survive_the_wire(rate_hz):
     true = np.r_[0:1000, 1500:2000] / rate_hz
     samples = Block(np.rint(true * 1000).astype(np.int64) * 1000, ("a_moment_knm",), true[:, None].copy())
     blocks = list(even_blocks(samples))

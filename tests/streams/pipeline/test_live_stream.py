@@ -50,7 +50,7 @@ def analyzed(block):
 
 
 class Turbine:
-    """Sends as a partition does, and goes through a checkpoint after each call."""
+    """Drives a live stream as a partition does, with a checkpoint and a restore after each call."""
 
     def __init__(self):
         self.live = LiveStream(TurbineStream(MONITORS, "scada", "T00"))
@@ -72,20 +72,20 @@ class Turbine:
         self.restart()
         return self
 
-    def obey(self, command):
+    def execute(self, command):
         self.offset += 1
-        self.live.obey(command, self.offset, self.now_ms, self.outputs)
+        self.live.execute(command, self.offset, self.now_ms, self.outputs)
         self.restart()
 
     def start_backfill(self, block, run="a", digest="files", first=None):
-        self.obey(BackfillStart("T00", run, digest, int(block.times[0]) if first is None else first))
+        self.execute(BackfillStart("T00", run, digest, int(block.times[0]) if first is None else first))
         for number, part in enumerate((block[: len(block) // 2], block[len(block) // 2 :])):
             columns = dict(zip(part.channels, part.values.T.tolist(), strict=True))
-            self.obey(BackfillRows("T00", run, number, part.times.tolist(), columns))
+            self.execute(BackfillRows("T00", run, number, part.times.tolist(), columns))
 
     def backfill(self, block, run="a", digest="files", first=None):
         self.start_backfill(block, run, digest, first)
-        self.obey(BackfillEnd("T00", run, digest, 2))
+        self.execute(BackfillEnd("T00", run, digest, 2))
 
     @property
     def events(self):
@@ -100,7 +100,7 @@ class Turbine:
     [(np.full(40, SLOW.times[159]), "stuck"), (SLOW.times[160:200] - 9000 * DAY, "late")],
     ids=["stuck", "fallen back"],
 )
-def test_rows_from_a_wrong_clock_do_not_put_off_silence_and_their_cause_is_told(times, reason):
+def test_rows_from_a_wrong_clock_do_not_delay_silence_and_their_cause_is_reported(times, reason):
     turbine = Turbine().send(days(0, 40))
     before = turbine.status()
     turbine.send(Block(times, SLOW.channels, days(40, 50).values))
@@ -145,7 +145,7 @@ def test_a_backfill_gives_the_events_of_the_whole_history_and_keeps_rows_that_ar
     turbine = Turbine().send(days(130, 135))
     turbine.start_backfill(days(0, 135))
     assert turbine.send(days(135, 150)).events == []
-    turbine.obey(BackfillEnd("T00", "a", "files", 2))
+    turbine.execute(BackfillEnd("T00", "a", "files", 2))
     assert turbine.send(days(150, 160)).events == analyzed(SLOW)
     assert len(open_findings(turbine.events)) == 1
 
@@ -164,7 +164,7 @@ def test_a_backfill_that_is_interrupted_or_repeated_changes_nothing():
 def test_a_second_history_repeats_no_event_and_leaves_an_accepted_finding_closed():
     turbine = Turbine().send(SLOW)
     (finding,) = open_findings(turbine.events)
-    turbine.obey(Acceptance("T00", finding))
+    turbine.execute(Acceptance("T00", finding))
     before = turbine.events
     turbine.backfill(SLOW)
     assert turbine.events == before
@@ -182,7 +182,7 @@ def test_a_backfill_with_a_part_missing_is_refused():
     turbine = Turbine().send(days(150, 155))
     turbine.start_backfill(days(0, 155))
     with pytest.raises(Refused, match="part 2 of the backfill is missing"):
-        turbine.obey(BackfillEnd("T00", "a", "files", 3))
+        turbine.execute(BackfillEnd("T00", "a", "files", 3))
     assert turbine.events == []
 
 
@@ -200,7 +200,7 @@ def bearing_that_is_replaced_and_then_heats():
 def test_after_a_reset_a_new_part_that_heats_to_the_old_level_is_a_warning(scope):
     block = bearing_that_is_replaced_and_then_heats()
     turbine = Turbine().send(block[: 61 * 4])
-    turbine.obey(Reset("T00", scope))
+    turbine.execute(Reset("T00", scope))
     (event,) = turbine.send(block[61 * 4 : 120 * 4]).events
     assert (event.data.status, event.data.severity, event.data.channel) == (
         "raised",
@@ -213,7 +213,7 @@ def test_after_a_reset_a_new_part_that_heats_to_the_old_level_is_a_warning(scope
 def test_a_backfill_does_not_bring_back_a_part_that_was_reset():
     block = bearing_that_is_replaced_and_then_heats()
     turbine = Turbine().send(block[55 * 4 : 61 * 4])
-    turbine.obey(Reset("T00", ResetScope(channel="gear_oil_temp_c")))
+    turbine.execute(Reset("T00", ResetScope(channel="gear_oil_temp_c")))
     turbine.send(block[61 * 4 : 120 * 4]).backfill(block[: 120 * 4])
     finding = turbine.events[-1].data
     assert open_findings(turbine.events) == {finding.finding}
@@ -222,7 +222,7 @@ def test_a_backfill_does_not_bring_back_a_part_that_was_reset():
 
 def test_a_full_reset_settles_findings_and_the_same_rows_then_raise_new_ones():
     turbine = Turbine().send(days(0, 55))
-    turbine.obey(Reset("T00", ResetScope()))
+    turbine.execute(Reset("T00", ResetScope()))
     raised, settled, again = turbine.send(days(0, 55)).events
     assert [event.data.status for event in (raised, settled, again)] == ["raised", "settled", "raised"]
     assert raised.data.finding == settled.data.finding != again.data.finding
@@ -231,7 +231,7 @@ def test_a_full_reset_settles_findings_and_the_same_rows_then_raise_new_ones():
 @pytest.mark.parametrize("scope", [ResetScope(monitor="structure"), ResetScope(channel="hub_temp_c")])
 def test_a_reset_of_something_that_the_stream_lacks_is_refused(scope):
     with pytest.raises(Refused, match=scope.monitor or scope.channel):
-        Turbine().send(days(0, 5)).obey(Reset("T00", scope))
+        Turbine().send(days(0, 5)).execute(Reset("T00", scope))
 
 
 def gear_oil_at(levels):
@@ -246,7 +246,7 @@ def gear_oil_at(levels):
 def test_a_backfill_repeats_an_acceptance_at_its_time():
     block = gear_oil_at({50: -6, 110: 0})
     turbine = Turbine().send(block[: 62 * 4])
-    turbine.obey(Acceptance("T00", *open_findings(turbine.events)))
+    turbine.execute(Acceptance("T00", *open_findings(turbine.events)))
     before = turbine.send(block[62 * 4 : 130 * 4]).events
     assert (before[-1].data.status, before[-1].data.severity) == ("raised", "warning")
     turbine.backfill(block[: 130 * 4])
@@ -268,7 +268,7 @@ def test_a_fault_that_a_wrong_history_settled_is_raised_again_by_the_right_one()
 def test_a_history_does_not_raise_again_what_an_earlier_release_closed():
     (finding,) = open_findings(analyzed(days(0, 55)))
     turbine = Turbine().send(days(50, 55))
-    turbine.obey(BackfillStart("T00", "z", "other", START, {finding: True}))
+    turbine.execute(BackfillStart("T00", "z", "other", START, {finding: True}))
     turbine.backfill(days(0, 55))
     assert turbine.events == []
 
@@ -301,7 +301,7 @@ def test_a_second_producer_that_lags_is_a_warning_although_rows_are_accepted():
 
 def test_a_monitor_that_was_reset_does_not_claim_to_lack_its_channels():
     turbine = Turbine().send(days(0, 40))
-    turbine.obey(Reset("T00", ResetScope()))
+    turbine.execute(Reset("T00", ResetScope()))
     assert turbine.status("condition").activity == "learning"
 
 
@@ -315,13 +315,13 @@ def test_a_finding_is_closed_even_if_its_monitor_raises(method, monkeypatch):
     (finding,) = open_findings(turbine.events)
     monkeypatch.setattr(ConditionMonitor, method, fail)
     reset = Reset("T00", ResetScope(channel="gear_oil_temp_c"))
-    turbine.obey(Acceptance("T00", finding) if method == "accept" else reset)
+    turbine.execute(Acceptance("T00", finding) if method == "accept" else reset)
     assert [event.id for event in turbine.events] == [f"{finding}/1", f"{finding}/2"]
     assert turbine.events[-1].data.status == "settled"
     assert turbine.status("condition").activity == "set-aside"
 
 
-def test_a_monitor_that_raises_when_told_of_bad_data_is_set_aside(monkeypatch):
+def test_a_monitor_that_raises_when_discarding_bad_data_is_set_aside(monkeypatch):
     monkeypatch.setattr(ConditionMonitor, "discard", fail)
     block = FAST[FAST.times < FAST.times[0] + 20 * 3600 * SECOND]
     block.values[1000:, block.channels.index("gear_oil_temp_c")] = 55.123

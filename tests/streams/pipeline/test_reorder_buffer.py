@@ -1,3 +1,5 @@
+"""The reorder buffer, on late, repeated and split rows and on clock jumps."""
+
 import math
 
 import msgspec
@@ -36,7 +38,7 @@ def test_rows_in_order_wait_one_step():
 
 @pytest.mark.parametrize("step", [SECOND // 25, STEP, DAY])
 @given(st.lists(st.floats(0, 5), min_size=40, max_size=40))
-def test_rows_late_by_the_allowance_are_put_in_order_at_any_step(step, delays):
+def test_rows_within_the_allowed_lateness_are_put_in_order_at_any_step(step, delays):
     order = sorted(range(10, 50), key=lambda index: index + delays[index - 10])
     reorder_buffer = through(row(index, step=step) for index in [*range(10), *order, *range(50, 60)])
     assert indices(reorder_buffer) == list(range(59))
@@ -44,7 +46,7 @@ def test_rows_late_by_the_allowance_are_put_in_order_at_any_step(step, delays):
 
 
 @given(st.lists(st.floats(0, 4), min_size=40, max_size=40))
-def test_messages_with_one_stamp_are_one_row_even_when_one_is_late(delays):
+def test_messages_with_one_timestamp_are_one_row_even_when_one_is_late(delays):
     arrivals = [(index + 0.1, row(index, "a")) for index in range(70)]
     arrivals += [
         (index + (delays[index - 10] if 10 <= index < 50 else 0), row(index, "b")) for index in range(70)
@@ -60,7 +62,7 @@ def test_a_null_is_filled_in_but_a_value_is_never_replaced():
     assert values_of(through([*range(9), first, second, 10]).ready[-1]) == {"a": 1.0, "b": 3.0}
 
 
-def test_repeats_and_rows_past_the_allowance_are_skipped_and_counted():
+def test_repeats_and_rows_past_the_allowed_lateness_are_skipped_and_counted():
     reorder_buffer = through([*range(10), 9, 7, *range(11, 17), 10, 17])
     assert indices(reorder_buffer) == [*range(10), *range(11, 17)]
     assert reorder_buffer.skipped == Skipped(repeated=2, late=1)
@@ -73,13 +75,13 @@ def test_the_same_rows_again_change_nothing(tail):
 
 
 @pytest.mark.parametrize(
-    "strays", [[YEAR], [900], [YEAR, YEAR + 1, YEAR + 2], [YEAR] * 9, [YEAR * n for n in range(1, 10)]]
+    "outliers", [[YEAR], [900], [YEAR, YEAR + 1, YEAR + 2], [YEAR] * 9, [YEAR * n for n in range(1, 10)]]
 )
 @pytest.mark.parametrize("place", [0, 2, 20])
-def test_a_bad_clock_does_not_blind_the_stream(strays, place):
-    reorder_buffer = through([*range(place), *strays, *range(place, 40)])
+def test_a_bad_clock_does_not_make_later_rows_late(outliers, place):
+    reorder_buffer = through([*range(place), *outliers, *range(place, 40)])
     assert indices(reorder_buffer) == list(range(39))
-    assert reorder_buffer.skipped.leaps == len(set(strays))
+    assert reorder_buffer.skipped.leaps == len(set(outliers))
 
 
 def test_a_second_source_with_a_bad_clock_never_confirms_itself():
@@ -93,7 +95,7 @@ def test_real_gaps_lose_no_row():
 
 
 @given(st.lists(st.sampled_from([0.01, 1, 1, 1, 3, 75, 10_800]), min_size=1, max_size=60))
-def test_rising_stamps_are_never_skipped_however_uneven(steps):
+def test_rising_timestamps_are_never_skipped_however_uneven(steps):
     rows = [round(sum(steps[:count]), 2) for count in range(len(steps) + 1)]
     last = rows[-1]
     reorder_buffer = through([*rows, *(last + 10_800 * n for n in range(1, 20))])
@@ -107,7 +109,7 @@ untidy = st.lists(
 
 
 @given(untidy)
-def test_the_short_cut_and_a_restore_change_nothing(rows):
+def test_the_fast_path_and_a_restore_change_nothing(rows):
     plain = ReorderBuffer(5)
     for one in rows:
         stored, ready = msgspec.msgpack.encode(plain.stored(["a", "b"])), plain.ready
@@ -120,6 +122,6 @@ def test_the_short_cut_and_a_restore_change_nothing(rows):
     assert usual.stored(["a", "b"]) == plain.stored(["a", "b"])
 
 
-def test_one_far_stamp_over_and_over_confirms_nothing():
+def test_one_far_timestamp_over_and_over_confirms_nothing():
     reorder_buffer = through([*(YEAR * n for n in range(64)), *[YEAR * 99] * 10, *range(20)])
     assert indices(reorder_buffer) == list(range(19))

@@ -1,3 +1,5 @@
+"""A turbine's stream: batching, the channel limit, a changed farm file, and the circuit breaker."""
+
 import numpy as np
 import pytest
 
@@ -26,7 +28,7 @@ def stream_of(farm):
     return TurbineStream(Monitors(farm), "scada", "T00")
 
 
-def test_gathering_rows_delays_no_output():
+def test_batching_rows_delays_no_output():
     lazy, eager = stream_of(Farm()), stream_of(Farm())
     total = 0
     for index in range(len(BLOCK)):
@@ -46,7 +48,7 @@ def test_a_row_that_would_pass_the_channel_limit_changes_nothing():
 
 
 def restarted_with(farm):
-    """Stops while a finding is open."""
+    """Checkpoint a stream while a finding is open, and restore it under `farm`. Return it and its output."""
     first = stream_of(MAPPED)
     assert [event.data.status for event in run(first, BLOCK[: 55 * 4]) + first.catch_up()] == ["raised"]
     second = stream_of(farm)
