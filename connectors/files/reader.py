@@ -71,7 +71,7 @@ def open_exports(
             else:
                 notify(f"Turbine {quoted(name)} is skipped, because all its channels are empty.")
             if repeats := recording.repeats():
-                notify(f"Turbine {quoted(name)}: {repeats} rows repeat a stamp. The first value is used.")
+                notify(f"Turbine {quoted(name)}: {repeats} rows repeat a timestamp. The first value is used.")
         yield exports
 
 

@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
     refusals: dict[str, str]
 
 
-def places_of(statuses: Iterable[MonitorStatus]) -> set[TopicPartition]:
+def partitions_of_statuses(statuses: Iterable[MonitorStatus]) -> set[TopicPartition]:
     """Return the partitions that these monitors run on.
 
     They come from the statuses rather than the key, because a producer may use a different partitioner.
@@ -35,13 +35,13 @@ def places_of(statuses: Iterable[MonitorStatus]) -> set[TopicPartition]:
     return {TopicPartition(status.topic, status.partition) for status in statuses}
 
 
-async def home_of(cluster: Cluster, turbine: str, source: str) -> set[TopicPartition]:
+async def key_partition(cluster: Cluster, turbine: str, source: str) -> set[TopicPartition]:
     """Return the partition that the turbine's key hashes to, as a set that is empty if the topic does not exist."""
     partitions = await partitions_of(cluster, source)
     return {partitions[partition_of(turbine.encode(), len(partitions))]} if partitions else set()
 
 
-async def carry_out(cluster: Cluster, command: Command, places: Iterable[TopicPartition]) -> Outcome:
+async def send_command(cluster: Cluster, command: Command, places: Iterable[TopicPartition]) -> Outcome:
     """Send the command to each of these partitions, and wait up to a minute for the workers to read it."""
     offsets, message = {}, encode(command)
     async with cluster.producer() as producer:

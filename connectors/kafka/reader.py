@@ -92,10 +92,10 @@ async def _fetch_until(
         if fetched := await _fetch(consumer):
             yield fetched
         else:
-            await check_answers(cluster, consumer, [*ends], _RESPONSE_TIMEOUT_S)
+            await check_responding(cluster, consumer, [*ends], _RESPONSE_TIMEOUT_S)
 
 
-async def check_answers(
+async def check_responding(
     cluster: Cluster, consumer: AIOKafkaConsumer, partitions: list[TopicPartition], within_s: float
 ) -> None:
     """Raise `UserError` unless the brokers of these partitions respond within `within_s` seconds.

@@ -64,13 +64,13 @@ def median(x: Floats) -> float:
 
 
 @compiled
-def spread_of_differences(x: Floats) -> float:
+def sd_from_differences(x: Floats) -> float:
     """Estimate the standard deviation of one point from first differences, assuming independent points."""
     return float(_MAD_TO_SD * np.median(np.abs(x[1:] - x[:-1])) / np.sqrt(2.0))
 
 
 @compiled
-def spread_of_levels(x: Floats, width: int) -> float:
+def sd_of_level_shifts(x: Floats, width: int) -> float:
     """Estimate the standard deviation of the difference between the medians of adjacent windows.
 
     Each window has `width` points. The result is 0 if `x` is shorter than two windows.

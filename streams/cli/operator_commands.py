@@ -13,11 +13,11 @@ from connectors.contract.events import Event, MonitorStatus
 from connectors.contract.times import from_rfc3339
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.commands import (
-    carry_out,
     delete_stranded_statuses,
-    home_of,
-    places_of,
+    key_partition,
+    partitions_of_statuses,
     publish_events,
+    send_command,
 )
 from connectors.kafka.farm_status import read_statuses
 from connectors.kafka.reader import latest_events, require_topics
@@ -42,7 +42,7 @@ async def accept_finding(cluster: Cluster, name: str) -> None:
         for s in await read_statuses(cluster)
         if (s.turbine, s.monitor) == (finding.turbine, finding.monitor)
     ]
-    partitions = places_of(statuses) or await _expected_partitions(cluster, [last])
+    partitions = partitions_of_statuses(statuses) or await _expected_partitions(cluster, [last])
     if not await _send_and_close(
         cluster, Acceptance(finding.turbine, name), partitions, [last], lambda _: ACCEPTED
     ):
@@ -54,7 +54,11 @@ async def _expected_partitions(cluster: Cluster, findings: list[Event]) -> set[T
     streams = {
         (e.data.turbine, kind.source) for e in findings for kind in MONITORS if kind.name == e.data.monitor
     }
-    return {partition for turbine, source in streams for partition in await home_of(cluster, turbine, source)}
+    return {
+        partition
+        for turbine, source in streams
+        for partition in await key_partition(cluster, turbine, source)
+    }
 
 
 async def reset_turbine(cluster: Cluster, turbine: str, scope: ResetScope) -> None:
@@ -69,7 +73,7 @@ async def reset_turbine(cluster: Cluster, turbine: str, scope: ResetScope) -> No
         )
         return CLOSED_BECAUSE + "an operator has reset the turbine." if concerned else None
 
-    partitions = places_of(statuses) or await _expected_partitions(cluster, findings)
+    partitions = partitions_of_statuses(statuses) or await _expected_partitions(cluster, findings)
     is_done = await _send_and_close(
         cluster, Reset(turbine, scope), partitions, findings, summary, may_be_refused=not statuses
     )
@@ -88,10 +92,10 @@ async def reset_turbine(cluster: Cluster, turbine: str, scope: ResetScope) -> No
 async def remove_turbine(cluster: Cluster, turbine: str) -> None:
     """Settle a turbine's findings, and delete its state, status and metrics."""
     statuses, findings = await _look_up(cluster, turbine)
-    partitions = places_of(statuses) | await _expected_partitions(cluster, findings)
+    partitions = partitions_of_statuses(statuses) | await _expected_partitions(cluster, findings)
     for source in {status.source for status in statuses}:
         # Only the partition that the turbine's key maps to may delete the status stored under that plain key.
-        partitions |= await home_of(cluster, turbine, source)
+        partitions |= await key_partition(cluster, turbine, source)
     summary = CLOSED_BECAUSE + "an operator has removed the turbine."
     is_done = await _send_and_close(cluster, Removal(turbine, True), partitions, findings, lambda _: summary)
     await delete_stranded_statuses(cluster, turbine)
@@ -138,12 +142,16 @@ def _in_scope(turbine: str, statuses: list[MonitorStatus], scope: ResetScope) ->
             hint = suggestion(scope.monitor, {status.monitor for status in statuses})
             raise UserError(f"No monitor {quoted(scope.monitor)} runs on {turbine!r}. {hint}")
     if scope.channel is not None:
-        listing = [status for status in statuses if places_of([status]) <= places_of(chosen)]
-        partitions = places_of(status for status in listing if scope.channel in status.channels)
+        listing = [
+            status
+            for status in statuses
+            if partitions_of_statuses([status]) <= partitions_of_statuses(chosen)
+        ]
+        partitions = partitions_of_statuses(status for status in listing if scope.channel in status.channels)
         if not partitions:
             hint = suggestion(scope.channel, {name for status in listing for name in status.channels})
             raise UserError(f"{turbine!r} has no channel {quoted(scope.channel)} to reset. {hint}")
-        chosen = [status for status in chosen if places_of([status]) <= partitions]
+        chosen = [status for status in chosen if partitions_of_statuses([status]) <= partitions]
     return chosen
 
 
@@ -163,7 +171,7 @@ async def _send_and_close(
     a finding may be held by no worker, for example after a change of consumer group or partition count. Its closing
     event is then published from here.
     """
-    outcome = await carry_out(cluster, command, partitions)
+    outcome = await send_command(cluster, command, partitions)
     if not outcome.was_read:
         return False
     if outcome.refusals and not may_be_refused:

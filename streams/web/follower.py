@@ -18,7 +18,7 @@ from connectors.contract.events import (
     decode_status,
 )
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.reader import check_answers, missing_topics, partitions_of, read_topic
+from connectors.kafka.reader import check_responding, missing_topics, partitions_of, read_topic
 from streams.web.fleet import Fleet
 
 _log = logging.getLogger(__name__)
@@ -107,5 +107,5 @@ class Follower:
         self.missing_topics = None
         async with self._cluster.consumer() as consumer:
             while True:
-                await check_answers(self._cluster, consumer, partitions, _PROBE_TIMEOUT_S)
+                await check_responding(self._cluster, consumer, partitions, _PROBE_TIMEOUT_S)
                 await asyncio.sleep(_PROBE_INTERVAL_S)

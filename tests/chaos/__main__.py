@@ -34,7 +34,7 @@ with (
         fault = chaos.any_fault()
         faults[fault] += 1
         print(f"{number:3} {fault}: {len(chaos.workers)} workers, slice {chaos.fed}", file=sys.stderr)
-    tally = chaos.tally()
+    comparison = chaos.compare_output()
     differing = chaos.operator.differing_from_analyze()
     monitors = Counter(finding["monitor"] for finding in site.findings())
 print("Faults:", ", ".join(f"{count} {fault}" for fault, count in faults.most_common()))
@@ -43,8 +43,8 @@ print(f"Backfilled turbines whose open findings differ from analyze's: {len(diff
 print(f"Workers that exited unexpectedly: {len(chaos.unplanned_exits)}", *chaos.unplanned_exits)
 print("Events by monitor:", ", ".join(f"{count} {name}" for name, count in monitors.most_common()))
 print(
-    f"Events and states: {tally.due} due, {tally.missing} missing, {tally.wrong} wrong, {tally.repeated} repeated"
+    f"Events and states: {comparison.due} due, {comparison.missing} missing, {comparison.wrong} wrong, {comparison.repeated} repeated"
 )
-if tally.is_right and not differing and not chaos.unplanned_exits:
+if comparison.is_right and not differing and not chaos.unplanned_exits:
     shutil.rmtree(folder)
-sys.exit(not tally.is_right or bool(differing))
+sys.exit(not comparison.is_right or bool(differing))

@@ -58,12 +58,12 @@ class Chaos:
                     continue
             self.fed += 1
 
-    def tally(self):
+    def compare_output(self):
         """Stop feeding, wait for the workers, and compare their output with the oracle's."""
         assert self.fed < self.farm.slices, "the data ran out, so the last faults struck an idle worker"
         self.__exit__()
         self.replace_dead_workers()
-        return self.site.tally(
+        return self.site.compare_output(
             self.farm.slow(0, self.fed) | self.farm.fast(0, self.fed), self.operator.events_due()
         )
 

@@ -239,7 +239,7 @@ class Site:
         """Return the parsed output of `gustline status --json`."""
         return json.loads(self.run("status", "--json").stdout)
 
-    def tally(self, turbines, also_due=()):
+    def compare_output(self, turbines, also_due=()):
         """Wait for the workers, and compare their output with what `analyze` gives for `turbines`, plus `also_due`."""
         self.catch_up()
         published = [record.value for topic in ("events", "states") for record in self.records(topic)]

@@ -136,7 +136,7 @@ class _UnitInference(NamedTuple):
         if not unit:
             return "by its name"
         period = f" in {self.step_s:g} s" if found.quantity == "energy" else ""
-        return f"{unit.symbol}{period}, " + ("as it says" if found.unit else "to judge by its values")
+        return f"{unit.symbol}{period}, " + ("as it says" if found.unit else "guessed from its values")
 
     def _symbol(self, found: Suggestion, values: _Values) -> str:
         """Return the symbol of the unit that the values suggest, or "" if they need no conversion."""

@@ -8,7 +8,7 @@ import numpy as np
 from connectors.contract.events import Event
 from connectors.contract.times import DAY, rfc3339
 from detectors.arrays import Floats
-from detectors.kernel.differences import fit_differences, spread_of_levels
+from detectors.kernel.differences import fit_differences, sd_of_level_shifts
 from streams.monitors.condition.series import Series
 from streams.monitors.condition.steps import LEVEL_DAYS
 from streams.monitors.condition.today import DRIVERS, columns_of
@@ -89,7 +89,7 @@ def input_fault(signals: Mapping[str, Series], suspect: str, day: int, is_drift:
         error *= float(np.median([shares[channel] for channel in agreeing]))
         readings = _news_in(own, driver)
         moved = readings[index:][-LEVEL_DAYS:].mean() - readings[: index + 1][-LEVEL_DAYS:].mean()
-        weather = spread_of_levels(readings[:index], 7)
+        weather = sd_of_level_shifts(readings[:index], 7)
         if len(agreeing) >= _AGREEING * len(shares) and _is_credible(
             error, moved, weather, len(agreeing), is_drift
         ):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.arrays import Floats, Ints
-from detectors.kernel.differences import fit_differences, spread_of_differences
+from detectors.kernel.differences import fit_differences, sd_from_differences
 from streams.monitors.condition.today import DRIVERS
 
 KEPT_DAYS = 400
@@ -35,7 +35,7 @@ class Series:
     @classmethod
     def of_residuals(cls, days: Ints, residuals: Floats) -> "Series":
         residuals, unused = np.ascontiguousarray(residuals), np.full((len(days), len(DRIVERS)), np.nan)
-        return cls(days, residuals, unused, np.zeros(len(DRIVERS)), spread_of_differences(residuals))
+        return cls(days, residuals, unused, np.zeros(len(DRIVERS)), sd_from_differences(residuals))
 
     @property
     def used(self) -> list[str]:
@@ -88,6 +88,4 @@ def series_of(buffer: Floats) -> Series | None:
     signal = np.ascontiguousarray(table[SIGNAL_ROW])
     slopes[used] = fit_differences(signal, regressors)
     residuals = signal - regressors @ slopes[used]
-    return Series(
-        table[DAY_ROW].astype(np.int64), residuals, drivers, slopes, spread_of_differences(residuals)
-    )
+    return Series(table[DAY_ROW].astype(np.int64), residuals, drivers, slopes, sd_from_differences(residuals))

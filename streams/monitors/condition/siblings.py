@@ -4,7 +4,7 @@ from collections.abc import Mapping, Set
 
 import numpy as np
 
-from detectors.kernel.differences import fit_differences, spread_of_differences
+from detectors.kernel.differences import fit_differences, sd_from_differences
 from streams.monitors.condition.series import LEARNING_DAYS, Series
 
 _DAYS = 150
@@ -41,5 +41,5 @@ class Siblings:
         slopes = series.slopes - weights @ [self._signals[self._names[other]].slopes for other in closest]
         left = residuals - others @ weights
         return Series(
-            days, left, series.drivers[series.days.searchsorted(days)], slopes, spread_of_differences(left)
+            days, left, series.drivers[series.days.searchsorted(days)], slopes, sd_from_differences(left)
         )

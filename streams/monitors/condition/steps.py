@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from detectors.arrays import Floats
 from detectors.kernel.cost import LAPLACE
-from detectors.kernel.differences import median, spread_of_differences, spread_of_levels
+from detectors.kernel.differences import median, sd_from_differences, sd_of_level_shifts
 from detectors.kernel.search import pelt
 from streams.monitors.condition.series import Series
 from streams.monitors.condition.wording import Signal
@@ -131,9 +131,9 @@ def _spike_days(past: Floats) -> float:
 def _doubt(series: Series, first: int, index: int) -> float:
     """The standard deviation that the difference of the two levels would have with no change."""
     days_before, days_after = index - first, len(series.days) - index
-    noise = max(series.noise, spread_of_differences(series.residuals[max(index - _SEASON_DAYS, 0) : index]))
+    noise = max(series.noise, sd_from_differences(series.residuals[max(index - _SEASON_DAYS, 0) : index]))
     chance = 1.25 * noise * np.sqrt(1 / days_before + 1 / days_after)
-    wander = max(chance, spread_of_levels(series.residuals[:index], _WANDER_DAYS))
+    wander = max(chance, sd_of_level_shifts(series.residuals[:index], _WANDER_DAYS))
     # The regression is a straight line, trusted less the further the conditions have moved.
     moved = series.drivers[index:].mean(axis=0) - series.drivers[first:index].mean(axis=0)
     misfit = _SLOPE_DOUBT * series.swing(moved)

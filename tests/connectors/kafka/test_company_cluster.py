@@ -85,7 +85,7 @@ def test_findings_come_through_a_secured_broker(secured, tmp_path, protocol, set
     with Site(addresses[protocol], tmp_path, kafka=settings.format(folder)) as site:
         worker = site.start_worker()
         site.feed(FARM)
-        assert site.tally(FARM).is_right
+        assert site.compare_output(FARM).is_right
         assert PASSWORD not in worker.text + worker.get("/metrics")[1]
 
 
@@ -115,7 +115,7 @@ def test_topics_are_created_as_set_and_every_compression_is_read(site):
     for number, codec in enumerate(["none", "gzip", "snappy", "lz4", "zstd"]):
         site.configure(kafka=f'partitions = 3\ngroup = "other"\ncompression = "{codec}"')
         site.feed(days_of(FARM, 20 * number, 20 * number + 20))
-    assert site.tally(FARM).is_right
+    assert site.compare_output(FARM).is_right
     counts = {
         name: count for name, count in site.admin(partition_counts).items() if name.startswith(site.prefix)
     }
@@ -137,7 +137,7 @@ def test_topics_that_may_not_be_created_are_named_and_then_used(site):
     wait_for(lambda: {topic.name for topic in topics} <= site.admin(partition_counts).keys(), "the topics")
     worker = site.start_worker()
     site.feed(FARM)
-    assert site.tally(FARM).is_right
+    assert site.compare_output(FARM).is_right
     assert "can lose findings. Set retention.ms=-1" in worker.text
 
 

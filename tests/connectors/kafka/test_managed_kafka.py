@@ -93,7 +93,7 @@ def test_topics_are_created_within_a_services_limits(managed, tmp_path, prefix, 
     with site_with_prefix(managed[0], tmp_path, prefix) as site:
         worker = site.start_worker()
         site.feed(FARM)
-        assert site.tally(FARM).is_right
+        assert site.compare_output(FARM).is_right
         checkpoints, dead_letters = (
             site.admin(lambda admin, name=name: topic_config(admin, site.cluster.topic(name)))
             for name in ("checkpoints", "dead-letters")
@@ -119,7 +119,7 @@ def test_findings_come_after_tokens_have_expired_and_connections_were_idle(manag
         site.catch_up()
         time.sleep(TOKEN_LIFETIME_S + BROKER_IDLE_S)  # Let tokens expire and connections go idle.
         site.feed(days_of(FARM, 40))
-        assert site.tally(FARM).is_right
+        assert site.compare_output(FARM).is_right
         assert SECRET not in worker.text
         assert len(worker.assignments) == 1
 

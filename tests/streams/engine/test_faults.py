@@ -13,8 +13,8 @@ from tests.harness.site import Site
 
 
 def assert_nothing_lost(chaos):
-    tally = chaos.tally()
-    assert tally.is_right, tally
+    comparison = chaos.compare_output()
+    assert comparison.is_right, comparison
     assert chaos.unplanned_exits == []
     assert chaos.operator.differing_from_analyze() == []
 
@@ -31,14 +31,14 @@ def test_the_oracle_fails_when_the_commit_comes_before_the_output(site):
     farm = eventful_farm()
     worker = site.start_worker("commit-first")
     site.feed(days_of(farm, 0, 50))
-    assert site.tally(days_of(farm, 0, 50)).is_right
+    assert site.compare_output(days_of(farm, 0, 50)).is_right
     worker.orders.write_text("kill:commit")
     site.feed(days_of(farm, 50, 60))
     worker.process.wait(90)
     site.feed(days_of(farm, 60))
     site.start_worker()
-    tally = site.tally(farm)
-    assert tally.missing > 0
+    comparison = site.compare_output(farm)
+    assert comparison.missing > 0
 
 
 def test_workers_that_join_freeze_seek_slowly_and_leave_lose_nothing(site):
@@ -68,9 +68,9 @@ def test_two_workers_share_a_fleet(site):
     first, second = site.start_worker().ready(), site.start_worker().ready()
     wait_for(lambda: sorted(first.assignments[-1] + second.assignments[-1]) == [0, 1, 2, 3], "an even share")
     site.feed(farm)
-    tally = site.tally(farm)
-    assert tally.is_right
-    assert tally.repeated == 0
+    comparison = site.compare_output(farm)
+    assert comparison.is_right
+    assert comparison.repeated == 0
     turbine_counts = [worker.metric("gustline_turbines") for worker in (first, second)]
     assert sum(turbine_counts) == 12
     assert min(turbine_counts) > 0
@@ -105,7 +105,7 @@ def test_a_spare_worker_is_healthy_takes_over_and_ignores_fausts_variables(site)
     assert spare.get("/healthz") == (200, "ok\n")
     workers[workers[0] is spare].kill()
     site.feed(farm := eventful_farm(2, 60))
-    assert site.tally(farm).is_right
+    assert site.compare_output(farm).is_right
 
 
 def test_killing_one_node_of_three_loses_nothing(tmp_path):
@@ -140,5 +140,5 @@ def test_a_worker_resumes_when_the_only_replica_of_its_partitions_is_back(tmp_pa
         brokers.start(brokers.nodes[:1])
         wait_for(lambda: not offline(), "the partitions to return")
         site.feed(days_of(farm, 120))
-        assert site.tally(farm).is_right
+        assert site.compare_output(farm).is_right
         assert worker.is_alive

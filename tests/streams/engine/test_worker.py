@@ -77,7 +77,7 @@ def test_bad_messages_go_to_the_dead_letters_as_they_came_and_change_nothing(sit
     site.send(messages_of(days_of(FARM, 0, 50)))
     sent = site.send([{"key": b"T00", "value": raw, "headers": [("own", b"kept")]} for raw, _ in bad])
     site.send(messages_of(days_of(FARM, 50)))
-    assert site.tally(FARM).is_right
+    assert site.compare_output(FARM).is_right
     letters = site.records("dead-letters")
     assert [(letter.key, letter.value) for letter in letters] == [(b"T00", raw) for raw, _ in bad]
     for letter, place, (_, words) in zip(letters, sent, bad, strict=True):
@@ -95,7 +95,7 @@ def test_a_message_too_large_for_the_dead_letters_is_cut_and_the_stream_goes_on(
     site.admin(lambda admin: admin.create_topics(topics))
     site.send([{"value": os.urandom(3_000_000)}, *messages_of(FARM)])
     site.start_worker()
-    assert site.tally(FARM).is_right
+    assert site.compare_output(FARM).is_right
     assert dict(site.records("dead-letters")[0].headers)["truncated-from"] == b"3000000"
 
 
@@ -110,7 +110,7 @@ def test_an_untidy_stream_gives_the_events_of_the_tidy_one_and_its_counts_show(s
         own.insert(300, {"key": name.encode(), "value": message(turbine=name, time="2001-01-01T00:00:00Z")})
         untidy += [*own, own[-1], own[0]]
     site.send(untidy)
-    assert site.tally(FARM).is_right
+    assert site.compare_output(FARM).is_right
     status = json.loads(site.run("status", "--json").stdout)
     assert (status["lag"], status["dead_letters"]) == (0, 0)
     assert status["skipped"] == {"repeated": 4, "late": 4, "leaps": 4}
@@ -181,7 +181,7 @@ def test_a_worker_that_cannot_go_on_exits_and_the_next_one_loses_nothing(site, f
     assert worker.process.wait(60) == 1
     assert words in worker.text
     site.start_worker()
-    assert site.tally(FARM).is_right
+    assert site.compare_output(FARM).is_right
 
 
 def test_messages_that_expired_unread_are_reported_as_a_gap(site):
@@ -214,7 +214,7 @@ def test_a_topic_that_was_deleted_and_created_anew_loses_nothing(site, topic):
     wait_for(lambda: site.cluster.topic(topic) not in site.admin(partition_counts), "the deletion")
     site.feed(days_of(FARM, 50))
     worker = site.start_worker().ready()
-    assert site.tally(FARM).is_right
+    assert site.compare_output(FARM).is_right
     assert "from its start" in worker.text
 
 
@@ -230,7 +230,7 @@ def test_an_aborted_transaction_is_not_read_and_its_holes_are_no_gap(site):
                 await getattr(producer, f"{end}_transaction")()
 
     asyncio.run(send())
-    assert site.tally(FARM).is_right
+    assert site.compare_output(FARM).is_right
     assert "Gap" not in worker.text
 
 
@@ -260,7 +260,7 @@ def test_a_header_name_that_is_not_utf8_stops_nothing(site):
 
     site.start_worker().ready()
     asyncio.run(send(messages_of(FARM)))
-    assert site.tally(FARM).is_right
+    assert site.compare_output(FARM).is_right
 
 
 def test_a_worker_that_cannot_save_is_not_healthy_and_exits(site):

@@ -209,7 +209,7 @@ def test_a_change_and_the_states_come_through_kafka(site):
     farm = {"T01": turbine((8, "mppt_gain", 1.05), hours=12)[0]}
     site.start_worker()
     site.feed(farm)
-    assert site.tally(farm).is_right
+    assert site.compare_output(farm).is_right
     assert [json.loads(record.value)["data"]["channel"] for record in site.records("events")] == ["mppt_gain"]
     assert list(json.loads(site.records("states")[0].value)) == [
         "monitor",

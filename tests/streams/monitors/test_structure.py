@@ -180,7 +180,7 @@ def test_a_trained_model_serves_history_and_a_worker_from_the_first_minute(site,
     assert [regimes["intervals"][index]["state"] for index in (0, -1)] == ["low-wind", "high-wind"]
     site.start_worker()
     site.feed(farm)
-    assert site.tally(farm).is_right
+    assert site.compare_output(farm).is_right
     assert any(json.loads(record.value)["state"] == "low-wind" for record in site.records("states"))
 
 
