@@ -42,9 +42,7 @@ print("Commands:", ", ".join(f"{count} {name}" for name, count in chaos.operator
 print(f"Backfilled turbines whose open findings differ from analyze's: {len(differing)}", *differing)
 print(f"Workers that exited unexpectedly: {len(chaos.unplanned_exits)}", *chaos.unplanned_exits)
 print("Events by monitor:", ", ".join(f"{count} {name}" for name, count in monitors.most_common()))
-print(
-    f"Events and states: {comparison.due} due, {comparison.missing} missing, {comparison.wrong} wrong, {comparison.repeated} repeated"
-)
+print("Events and states: {} due, {} missing, {} wrong, {} repeated".format(*comparison))
 if comparison.is_right and not differing and not chaos.unplanned_exits:
     shutil.rmtree(folder)
 sys.exit(not comparison.is_right or bool(differing))
