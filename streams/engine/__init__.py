@@ -8,4 +8,11 @@ turbines of the assigned partitions from the checkpoint topic (`changelog`), and
 Delivery is at least once, without transactions. Processing is deterministic, so an event that is sent again after a
 crash is identical to the first and has the same id. Start with the theory of operation in `fetcher` and
 `checkpoint`. All uses of the libraries' private names are in `faust_patches` and `aiokafka_patches`.
+
+Before the worker joins its group, `preflight` checks the topics, and `membership` checks that no other farm uses
+them. While it runs, `watchdog` ends it if it hangs, and `endpoints` serves its health check and its metrics, which
+come from `metrics`, `pipeline_gauges` and `farm_gauges`. `broker` and `child_processes` are not part of the worker.
+
+In this package, a "source" is an input topic, the "changelog" is the checkpoint topic, and a "replay" is the reading
+of input a second time after a crash or a rebalance. A "turbine" is one turbine's stream on one source.
 """

@@ -4,7 +4,7 @@ Theory of operation
 -------------------
 
 A turbine's state can exceed Kafka's message limit, and most of it rarely changes. It is therefore stored as several
-records, in the partition with the same number as the turbine's input. Each key is the JSON list [topic, turbine,
+records, in the partition with the same number as the turbine's input. Each key is the JSON list [source, turbine,
 writer, part].
 
 - The part "" is the hot state, which every checkpoint of the turbine rewrites. Its value is the format version in
@@ -14,8 +14,9 @@ writer, part].
   when it has changed, and then under new part names, so no piece is ever overwritten.
 
 A state is complete if all parts that its hot state names exist. A reader takes, for each turbine, the complete
-state with the highest epoch and offset. Parts are written before the hot state that names them, and deleted only
-after a later hot state is committed (see `checkpoint`), so a crash between any two writes leaves a complete state.
+state with the highest epoch and offset (see `HotState`). Parts are written before the hot state that names them, and
+deleted only after a later hot state is written and its offsets are committed (see `checkpoint`), so a crash between
+any two writes leaves a complete state.
 
 `writer` is a random id that is new for each assignment of a partition. A worker that was evicted without noticing
 therefore cannot overwrite the new owner's records, even through compaction, and its late writes are preferred only

@@ -13,7 +13,7 @@ meanwhile. The list also says what the next owner finds if the worker stops afte
 
 1. `snapshot` serializes each partition's changed states as of one position. Nothing is stored yet, so the next
    owner replays from the previous checkpoint.
-2. `confirm_output` waits for all output so far. The replay sends its events and states again, byte for byte.
+2. `confirm_output` waits for all output so far. The replay sends the same events and operating states again.
 3. `write_cold_states` writes the large, rarely changing parts under new keys. No hot state refers to them yet, so
    they are ignored, and the previous states are intact.
 4. `write_hot_states` writes one record for each changed turbine, which makes its new state the valid one. Whether
@@ -93,8 +93,9 @@ class Checkpoint:
                 await asyncio.sleep(0)
 
     async def confirm_output(self) -> None:
-        """Wait until Kafka has all output so far. A stored state skips its messages, so a replay would not repeat
-        it.
+        """Wait until Kafka has acknowledged all output so far.
+
+        A restored turbine skips the messages that its state covers, so output that was lost would never be sent again.
         """
         await self._outbox.confirm()
 
@@ -121,6 +122,7 @@ class Checkpoint:
         except KafkaError as error:
             _log.warning("A commit failed with %s; the next checkpoint makes up for it", type(error).__name__)
             return
+        # A rebalance may have cancelled the commit without an error. In that case `run` stops before the sweep.
         self._is_committed = True
         for partition, snapshot in self._snapshots.items():
             partition.committed = snapshot.position
@@ -157,7 +159,7 @@ class Checkpointer:
         while True:
             await asyncio.sleep(0.1)
             since, idle = time.monotonic() - self._last, time.monotonic() - self._fetcher.last_records
-            # A large fleet that sends in bursts is idle between all of them, and must not spend its time here.
+            # The limit grows with the fleet, or a large one that sends in bursts would checkpoint after every burst.
             idle_limit = min(_IDLE_S + _IDLE_PER_TURBINE_S * self._turbines, _MAX_IDLE_S)
             is_due_early = idle > idle_limit or (since > idle_limit and self._has_uncommitted_command())
             if since >= self._interval_s or (is_due_early and since > _MIN_PAUSE_S):

@@ -1,7 +1,7 @@
 """The gauges of each turbine, as Prometheus text.
 
 A large fleet has 250,000 series. prometheus_client checks and escapes every label of each, which would take a
-worker most of its time.
+worker most of its time, so this module formats the text itself.
 """
 
 import functools

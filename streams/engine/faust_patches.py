@@ -1,8 +1,8 @@
 """Every use of Faust's private names in the engine. Faust is pinned to an exact version because of these.
 
-Faust drops fetched records when it rebalances, resumes partitions before it has sought, commits offsets that were
-never processed, and spends some 200 µs on each event. So records never travel through Faust's queues here. The
-fetcher takes them directly, and Faust gets one empty event, called a signal, for each partition's batch:
+Faust drops fetched records when it rebalances, resumes a partition before its seek has finished, commits offsets that
+were never processed, and spends some 200 µs on each record. So records never travel through Faust's queues here. The
+fetcher takes them directly, and Faust gets one empty record, called a signal, for each partition's batch:
 
 - For a source partition, the signal wakes the agent. It is sent again until the agent has taken the batch.
 - For the table's changelog, its offset tells Faust's recovery how far the partition has been read.

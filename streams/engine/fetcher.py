@@ -111,6 +111,7 @@ class Fetcher:
     async def poll(self, wanted: Set[TopicPartition]) -> dict[TopicPartition, int]:
         """Do one round of work in the current state, and return the partitions to signal, each with an offset.
 
+        A signal is the empty record that Faust gets in place of the real ones (see `faust_patches`).
         `wanted` are the partitions that Faust would fetch. Kafka errors that are transient or coincide with a
         rebalance are retried by the next call. Others are raised.
         """
@@ -168,8 +169,9 @@ class Fetcher:
         return self.changelogs.setdefault(number, Changelog(self._changelog_topic))
 
     async def _open(self, rebalances: int) -> None:
-        """Restore the assigned partitions and seek them. The result becomes the assignment unless a rebalance
-        starts.
+        """Restore the assigned partitions, and seek each to the offset at which it resumes.
+
+        The result becomes the current assignment, unless a rebalance has started meanwhile.
         """
         assignment = Assignment(self._app, rebalances, {})
         assigned = sorted(TopicPartition(*partition) for partition in self._app.consumer.assignment())
@@ -248,7 +250,7 @@ class Fetcher:
         if not any(partition.inbox for partition in partitions.values()):
             try:
                 for topic_partition, fetched in (await self._fetch(list(partitions))).items():
-                    # aiokafka gives a failed fetch as an empty one.
+                    # aiokafka returns a failed fetch as an empty one, so only a new reply counts as progress.
                     if fetched.answered_ms != self._answered_ms.get(topic_partition):
                         self._answered_ms[topic_partition], self.last_progress = (
                             fetched.answered_ms,
@@ -272,12 +274,11 @@ class Fetcher:
         if first is None:
             return
         if first < partition.fetched:
-            assignment.is_abandoned = (
-                True  # Only a topic that was cut back or created anew moves us backwards.
-            )
+            # The position moves backwards only if the topic was truncated or created anew.
+            assignment.is_abandoned = True
             return
         if first > partition.fetched:
-            # Transactions leave holes in the offsets too.
+            # Transactions also leave holes in the offsets, so only those below the log's start count as lost.
             earliest = (
                 await self._app.with_client(lambda client: client.beginning_offsets([topic_partition]))
             )[topic_partition]

@@ -1,4 +1,4 @@
-"""Keeps two farms from running on one prefix, where their turbines' rows would be mixed.
+"""Keeps two farms from running on one topic prefix, where they would share topics and mix their rows.
 
 A worker's Kafka client id names its prefix, its farm and when it joined, and Kafka lists the client ids of a group's
 members. Nothing is stored, so a farm can be renamed whenever its workers are stopped.
@@ -50,7 +50,10 @@ class Membership:
                 await self._check()
 
     async def _check(self) -> None:
-        """Raise `UserError` if an earlier farm's worker outlasts the session timeout, as a killed one would not."""
+        """Raise `UserError` if a worker of another farm joined earlier and is still running.
+
+        Kafka lists a killed worker until its session times out, so the check waits that long before it raises.
+        """
         deadline = time.monotonic() + self._farm.worker.session_timeout_s + _EVICTION_MARGIN_S
         while other := await self._earlier_farm():
             if time.monotonic() > deadline:

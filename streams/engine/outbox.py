@@ -101,7 +101,8 @@ class Outbox:
                 for (name, partition), records in waiting:
                     await self._send_batch(self._topic(name), partition, records)
             while self._unconfirmed and self._unconfirmed[0].done():
-                self._unconfirmed[0].result()  # A failure stays, so that no later checkpoint can pass it.
+                # A failed batch raises here and stays in the queue, so every later checkpoint fails too.
+                self._unconfirmed[0].result()
                 self._unconfirmed.popleft()
 
     async def _send_batch(self, topic: str, partition: int, records: deque[_Record]) -> None:

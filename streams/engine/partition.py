@@ -53,7 +53,7 @@ class TurbineEntry:
     `last_offset` is the offset of its last processed message. On replay, it skips messages at or below that offset.
     `saved_offset` is the offset of its last snapshot, or None if it needs one regardless. `counted_skipped` is what
     the metrics have counted of its skipped rows. `superseded_at` is what `last_offset` was when the turbine was
-    found to be sending to another partition.
+    found to be sending to another partition. Its gauges are hidden for as long as the two are equal.
     """
 
     live: LiveStream
@@ -153,7 +153,7 @@ class Partition:
     def _add_turbine(self, name: str) -> TurbineEntry:
         salt, writer = NO_SALT, self._writer
         if removal := self._removed.get(name):
-            # Its earlier keys may still be waiting for their deletion.
+            # The removed turbine's keys may still await their tombstones, so the new one needs another writer id.
             salt, writer = IdSalt(removal.offset, removal.last_sample), f"{writer}-{removal.offset}"
         entry = self.turbines[name] = TurbineEntry(
             LiveStream(TurbineStream(self._resources.monitors, self.source, name, salt)),
@@ -185,7 +185,7 @@ class Partition:
             budget -= 1
             try:
                 name, samples = (mapped if MAPPED_HEADER in record.headers else by_site).decode(record.value)
-                if isinstance(samples, tuple):
+                if isinstance(samples, tuple):  # A `Row` is a plain tuple that begins with its timestamp.
                     last = samples[0]
                 elif isinstance(samples, Block):
                     last, budget = int(samples.times[-1]), budget - len(samples)
@@ -237,6 +237,7 @@ class Partition:
         if entry := self.turbines.pop(name, None):
             outputs += entry.live.remove()
             self._removed_keys += entry.writer.stored_keys()
+            # The removals stay in order of age, so that the oldest go when the commit metadata is full.
             self._removed.pop(name, None)
             self._removed[name] = RemovedTurbine(*entry.live.next_salt(offset))
             while len(msgspec.json.encode(self._removed)) > MAX_REMOVALS_BYTES:
@@ -288,8 +289,8 @@ class Partition:
     def _status_key(self, turbine: str, monitor: str) -> str:
         """Return the key of a monitor's status.
 
-        On any partition but the turbine's default one, the key includes the partition's number, so that `status`
-        can see a turbine that arrives on two.
+        On any partition but the turbine's default one, the key includes the partition's number, so that
+        `gustline status` can see a turbine that arrives on two.
         """
         key = f"{turbine}/{label_of(monitor, self.source)}"
         return key if self.is_default_partition_of(turbine) else f"{key}/{self.topic_partition.partition}"

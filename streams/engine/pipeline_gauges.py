@@ -1,6 +1,6 @@
 """The pipeline's metrics, read from the partitions at each scrape, so that they come and go with them.
 
-A scrape runs beside the stream in a thread of its own, so it copies each collection before it walks it.
+A scrape runs in its own thread while the agent changes the partitions, so it iterates over copies of collections.
 """
 
 from collections.abc import Iterator, Mapping

@@ -73,6 +73,7 @@ class Worker:
         self.metrics.registry.register(self.gauges)
         self.is_stopping = False
         self._reported: set[tuple[str, str]] = set()
+        # The table is never used. Declaring it makes Faust assign and recover the checkpoint partitions.
         self.app.Table(
             "checkpoints", changelog_topic=self.app.topic(cluster.topic("checkpoints"), acks=False)
         )
@@ -98,7 +99,7 @@ class Worker:
             return {}
 
     async def _agent(self, signals: AsyncIterable[bytes]) -> None:
-        # Faust would restart an agent that raises, on states that may be half updated.
+        # Errors end the worker. Faust would instead restart the agent, on states that may be half updated.
         async for _ in signals:
             try:
                 await self._drain()
@@ -116,7 +117,7 @@ class Worker:
                 try:
                     partition.process(_RECORDS_AT_A_TIME)
                 except Exception:
-                    assignment.is_abandoned = True
+                    assignment.is_abandoned = True  # A half-updated state must not be checkpointed.
                     raise
                 self.fetcher.last_progress = time.monotonic()
                 if self.fetcher.last_progress > slice_ends:
@@ -136,7 +137,10 @@ class Worker:
                     _log.info("Standing by: the group has more workers than partitions")
 
     async def log_producer_problems(self) -> None:
-        """Log discarded rows, turbines on several partitions and unread columns, once each."""
+        """Log mistakes of the input's producers once each: discarded rows, split turbines and unread columns.
+
+        A split turbine is one whose messages arrive on more than one partition.
+        """
         while True:
             await asyncio.sleep(5)
             if assignment := self.fetcher.assignment:

@@ -1,8 +1,9 @@
 """Loads history for a turbine that is already live.
 
 Monitors take samples in order of time only, so history runs through a second stream. Meanwhile the live stream goes
-on watching, and a copy of each live message is kept. At the end marker the second stream takes those copies and
-replaces the live one. Until then its events are held back, so a run that is interrupted leaves no finding behind.
+on watching, and a copy of each live message is kept. The history arrives on the input topic as a start marker,
+numbered parts and an end marker. At the end marker the second stream takes the copies and replaces the live one.
+Until then its events are held back, so a run that is interrupted leaves no finding behind.
 
 The live rows from before the start marker are not kept here: `feed --backfill` reads them from Kafka and sends them
 as part of the history. If that leaves out a period that the live stream has seen, the backfill is refused.
@@ -59,8 +60,8 @@ class _Progress(msgspec.Struct, array_like=True):
     """How far a backfill has come.
 
     The files begin at `files_first`. Rows up to `skip_until` are in the second stream's starting state, and the
-    live stream has published the states from `live_from` on. `commands` are still to be repeated. `paused_ms` is
-    the Kafka timestamp of the first live message since the last part.
+    live stream has published the operating states from `live_from` on. `commands` are still to be repeated.
+    `paused_ms` is the Kafka timestamp of the first live message since the last part.
     """
 
     run: str
@@ -125,8 +126,7 @@ class Backfill:
         return self._progress.run
 
     def take(self, rows: BackfillRows, live: TurbineStream) -> list[Output]:
-        """Process one part of the history, and return the finished states that the live stream cannot have
-        published.
+        """Process one part of the history, and return the operating states that the live stream has not published.
 
         Raises `Refused` if an earlier part is missing.
         """
@@ -169,7 +169,7 @@ class Backfill:
         return self._live_messages.size < _MAX_HELD_BYTES and sent_ms - paused_ms < _MAX_PAUSE_MS
 
     def finish(self, parts: int, live: TurbineStream) -> tuple[list[Output], list[Event]]:
-        """Bring the second stream up to the present, and return its last states and all its events.
+        """Bring the second stream up to the present, and return its last operating states and all its events.
 
         Raises `Refused` if a part is missing, or if replacing the live stream would lose what it has learned.
         """

@@ -68,7 +68,7 @@ class BlockBuffer:
             state.in_parts = True
         state.last_start, state.last_channels = start, list(block.channels)
         released = self.release_before(start, has_new_rows)
-        is_clock_jump &= not released
+        is_clock_jump &= not released  # A block that follows the held one is not held as a new jump.
         if self.held is not None and (not is_clock_jump or not state.is_clock_jump):
             return [*released, block]
         if not is_clock_jump and not (state.in_parts and has_new_rows):

@@ -34,7 +34,7 @@ class SetAside(msgspec.Struct, array_like=True):
 
 
 class CircuitBreaker:
-    """Runs one monitor, and sets it aside when it raises.
+    """Runs one monitor, and sets it aside when it raises, which means that its rows are skipped for a time.
 
     The monitor is rolled back to just before the row that it failed on, and is tried again after a day of samples.
     The outcome does not depend on how the rows were cut into blocks.

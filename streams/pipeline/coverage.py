@@ -14,7 +14,8 @@ class Coverage(msgspec.Struct, array_like=True):
     """The period from `first` to `last` that the monitors have seen, apart from `gaps`.
 
     A gap is given by the samples on either side. A stream that was restored from checkpoint format 1 does not know
-    how far back it goes: `first` is then the time of the upgrade, and `has_earlier` is true.
+    how far back it goes: `first` is then the oldest timestamp that its reorder buffer remembered, and `has_earlier`
+    is true.
     """
 
     first: int = LATEST

@@ -33,16 +33,18 @@ _log = logging.getLogger(__name__)
 _MAX_REMEMBERED = 64
 """How many past commands, and how many digests of loaded backfills, are kept."""
 _MIN_BACKWARD_JUMP = MIN_GAP // 2
-"""A message further than this behind the newest row may come from a returned clock or an unseen period."""
+"""A message that is further than this behind the newest row is not treated as merely out of order. It may come from
+a clock that ran ahead and is right again, or from a period that the monitors have not seen.
+"""
 
 
 class LiveState(msgspec.Struct, array_like=True):
     """The state that a `LiveStream` adds to its stream's in a checkpoint.
 
     `commands` are the past resets and acceptances, which a later backfill repeats. `loaded` holds the digests of
-    finished backfills, so that loading the same files again does nothing. `just_reset` names the monitors that had
-    their channels at the last reset, and `rows_at_reset` is the stream's row count then. Until that count changes,
-    they report "learning" instead of "lacking".
+    finished backfills, so that loading the same files again does nothing. `just_reset` names the monitors that were
+    not "lacking" before the last reset, and `rows_at_reset` is the stream's row count just after it. Until that count
+    changes they report "learning", since a monitor that has seen no rows would wrongly report missing channels.
     """
 
     discards: Discards = msgspec.field(default_factory=Discards)
@@ -53,7 +55,7 @@ class LiveState(msgspec.Struct, array_like=True):
 
 
 class LiveStream:
-    """Holds the turbine's current `stream`, which a reset, a returned clock or a backfill replaces."""
+    """Holds the turbine's current `stream`, which a full reset, a returned clock or a backfill replaces."""
 
     def __init__(self, stream: TurbineStream) -> None:
         self.stream = stream
@@ -90,9 +92,10 @@ class LiveStream:
             self._backfill = None
 
     def _is_current(self, newest: int, first: int, sent_ms: int) -> bool:
-        """Whether the `newest` row lies at about the time when a message from `first` was sent.
+        """Whether the stream's `newest` sample time is close to `sent_ms`, the Kafka timestamp of a message.
 
-        Then its clock was right, and that message comes late, as from a site's buffer after an outage.
+        If so, the stream's clock is right. The message, whose first sample time is `first`, then holds old rows, as
+        from a site's buffer after an outage, and is no sign that a wrong clock has returned.
         """
         tolerance = min(max(MIN_GAP, 2 * self.stream.reorder_buffer.step), (newest - first) // 2)
         return abs(newest - sent_ms * 1000) < tolerance
@@ -154,7 +157,8 @@ class LiveStream:
         with_evidence = {event.data.finding: event for event in events}
         for finding, last in still_open.items():
             was_accepted = ledger.closed.get(ledger.published_id(finding))
-            if was_accepted:  # The new monitors must learn that too.
+            # None means that it is not closed, and False that it was closed without an acceptance.
+            if was_accepted:  # The new monitors must also treat the behaviour as normal.
                 outputs += new.accept(ledger.published_id(finding))
             elif was_accepted is not None:
                 outputs.append(ledger.raise_again(with_evidence.get(finding, last)))
@@ -185,7 +189,7 @@ class LiveStream:
                 self._backfill = Backfill.begin(command, self.stream, self._state.commands)
                 self.stream.last_message_ms = self.stream.last_message_ms or sent_ms
             case BackfillRows() if self._backfill and self._backfill.run == command.backfill_rows:
-                # A part that is refused ends the run.
+                # If `take` refuses the part, `_backfill` stays None, which abandons the backfill.
                 backfill, self._backfill = self._backfill, None
                 outputs += backfill.take(command, self.stream)
                 self._backfill = backfill

@@ -1,4 +1,4 @@
-"""Runs the monitors' offline methods over each turbine's whole data, without what the quality monitor rejects."""
+"""Runs the monitors' offline methods for `gustline history`, on the data that the quality monitor accepts."""
 
 import functools
 from collections.abc import Callable, Mapping

@@ -1,4 +1,4 @@
-"""Compiles the monitors' numba kernels before real data arrives."""
+"""Compiles the monitors' numba functions before real data arrives."""
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from streams.pipeline.replay import replay
 
 
 def precompile(monitors: Monitors) -> None:
-    """Run every monitor on synthetic data, so that numba compiles its kernels or loads them from its cache.
+    """Run the monitors on synthetic data, so that numba compiles their functions or loads them from its cache.
 
     A first compilation takes many seconds, which a worker should spend before it holds any partition. The data is a
-    crude turbine with late changes in its signals, so that each monitor reaches the code that reports a finding.
+    crude turbine with late changes in its signals, so that the code that reports a finding runs too. The detectors
+    of the generator monitor, and the fitting of wind regimes, are called directly.
     """
     rng, hours = np.random.default_rng(0), np.arange(60 * 24)
     wind, late = rng.uniform(3, 14, len(hours)), hours > 50 * 24

@@ -17,7 +17,7 @@ from streams.pipeline.turbine_stream import TurbineStream
 
 @dataclass
 class Replay:
-    """The result of `replay`: all events and states, and each monitor's final status on each turbine."""
+    """The result of `replay`: all events and operating states, and each monitor's final status on each turbine."""
 
     outputs: list[Output] = field(default_factory=list)
     statuses: list[MonitorStatus] = field(default_factory=list)

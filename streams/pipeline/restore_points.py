@@ -69,7 +69,8 @@ class RestorePoints(msgspec.Struct, array_like=True):
     def expire(self, now: int) -> None:
         """Drop the restore points that are too old to be of use.
 
-        Once a clock has been ahead for longer than its jump, going back would lose more than waiting does.
+        Going back discards the rows since the jump, whereas waiting discards rows for as long as the clock's error. A
+        point therefore expires when its age reaches that error, but is kept for at least `_MIN_LIFETIME`.
         """
         self.points = [p for p in self.points if now - p.resumed < max(p.offset, _MIN_LIFETIME)]
 
@@ -85,7 +86,8 @@ class RestorePoints(msgspec.Struct, array_like=True):
             return None
         expected = newest - point.offset
         is_too_early = time < expected - max(_RETURN_TOLERANCE, 2 * point.step)
-        # A turbine may be silent before its clock returns, but more than a day of rows is not dropped on that chance.
+        # A message that is later than expected may follow a silence, or may belong in a real gap. If it is over a day
+        # later, and going back would discard over a day of rows, the jump is taken to be a real gap.
         is_too_late = time > expected + DAY and expected - point.last > DAY
         if is_too_early or is_too_late:
             point.is_real_gap = True

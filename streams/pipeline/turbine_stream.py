@@ -34,12 +34,13 @@ _MAX_READY = 256
 _MAX_VALUES = 20_000
 """The same limit for block messages, in values (rows times channels)."""
 _BLOCK_BUFFER, _LEDGER = "gate", "ledger"
-"""The names of two cold states. Checkpoints store them, so they cannot change."""
+"""The names of the block buffer's and the ledger's cold states. Checkpoints store them, so they cannot change."""
 
 
 class StoredStream(msgspec.Struct, array_like=True):
     """A stream's hot state: everything that a checkpoint stores apart from the cold states.
 
+    `origins` records how the farm file mapped columns to the channels, so that `restore` can detect a change.
     Checkpoint format 1 ends with `open_findings`, and later formats leave that field empty.
     """
 
@@ -117,7 +118,7 @@ class TurbineStream:
 
     @property
     def now(self) -> int:
-        """The stream's own time, for events that no sample causes."""
+        """The newest sample time, or 0 if there is none. It dates the events that commands cause."""
         return self.reorder_buffer.last_sample or 0
 
     @property
@@ -244,10 +245,8 @@ class TurbineStream:
         return outputs + self._forget(scope.monitor, channels, reason)
 
     def _forget(self, monitor: str | None, channels: Set[str] | None, reason: str) -> list[Output]:
-        self.restore_points, self._saved_states = (
-            RestorePoints(),
-            {},
-        )  # They would bring back what is forgotten.
+        # Going back to a restore point would bring back what is forgotten here.
+        self.restore_points, self._saved_states = RestorePoints(), {}
         outputs: list[Output] = []
         for breaker in self.monitor_set.breakers:
             if monitor in (None, breaker.monitor.name):
