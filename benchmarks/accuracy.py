@@ -27,6 +27,13 @@ def run(module: str, *arguments: str | Path) -> None:
     subprocess.run([sys.executable, "-m", f"benchmarks.{module}", *arguments], check=True)
 
 
+def evaluate(folder: Path) -> None:
+    """Score the live monitors against the maintenance log of the EDP turbines in `folder`."""
+    config = Path(__file__).parents[1] / "tests" / "farms" / "edp.toml"
+    arguments = [*sorted(folder.glob("T*.csv.gz")), "--logbook", folder / "logbook.csv", "--config", config]
+    subprocess.run([sys.executable, "-m", "streams.cli", "evaluate", *arguments], check=True)
+
+
 def main() -> None:
     """Score the real data sets that are present, and then the simulated ones."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -38,6 +45,11 @@ def main() -> None:
             run(module, data / folder)
         else:
             print(f"Not scored: {data / folder} is absent. Set DATA.")
+    print("\n# Real: Maintenance log", flush=True)
+    if (data / "edp-2y").exists():
+        evaluate(data / "edp-2y")
+    else:
+        print(f"Not scored: {data / 'edp-2y'} is absent. Set DATA.")
     for monitor, commands in _SIMULATED.items():
         print(f"\n# Simulated: {monitor}", flush=True)
         for command in commands:

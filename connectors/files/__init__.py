@@ -4,5 +4,5 @@
 into a `Table`. `column_plan` decides from the first rows what each column holds, with the help of `timestamps` and
 `guessing`. `rows` then converts the whole table, batch by batch, into blocks of samples, which `spool` keeps in a
 temporary file. Every assumption is reported to the user, and anything that cannot be decided raises a `UserError`
-that names the place and the setting to change.
+that names the place and the setting to change. `logbook` reads a maintenance log from the same tables.
 """

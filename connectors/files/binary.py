@@ -13,6 +13,7 @@ from connectors.files.table import (
     LINE,
     SAMPLE_ROWS,
     Header,
+    HeaderFinder,
     Table,
     check_width,
     find_header,
@@ -23,7 +24,7 @@ from connectors.files.table import (
 _BATCH_ROWS = 100_000
 
 
-def sheet_tables(source: SourceFile) -> list[Table]:
+def sheet_tables(source: SourceFile, find: HeaderFinder = find_header) -> list[Table]:
     """Return a table for each sheet that holds one.
 
     If there are several, the sheet's name replaces the file's as the default turbine name.
@@ -43,9 +44,7 @@ def sheet_tables(source: SourceFile) -> list[Table]:
         for name in book.sheet_names:
             cells = stripped(book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars())
             check_width(source.name, cells.width)
-            if header := find_header(
-                [[cell or "" for cell in row] for row in cells.head(HEADER_ROWS).rows()]
-            ):
+            if header := find([[cell or "" for cell in row] for row in cells.head(HEADER_ROWS).rows()]):
                 cells.columns = header.names
                 found[name] = header, cells.with_row_index(LINE, 1)[header.body :]
     except (fastexcel.FastExcelError, zipfile.BadZipFile) as error:

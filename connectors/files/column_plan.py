@@ -75,7 +75,7 @@ class Planner:
     def plan(self, table: Table) -> Plan:
         """Plan a table from its header and first rows. Raises `NoMeasurements` or `AmbiguousDates`."""
         farm, times = self._farm, time_columns(table, self._farm)
-        turbine = _named_turbine(table, farm)
+        turbine = named_turbine(table, farm)
         table = (times and widened(table, [*times, *filter(None, [turbine])])) or table
         names = [name for name in table.header.names if name not in (*times, turbine)]
         if not any(map(self._is_channel, names)) and _is_log(table):
@@ -183,7 +183,7 @@ def listed(names: list[str]) -> str:
     return ", ".join(map(quoted, shown[:12])) + (f" and {len(shown) - 12} more" if len(shown) > 12 else "")
 
 
-def _named_turbine(table: Table, farm: Farm) -> str | None:
+def named_turbine(table: Table, farm: Farm) -> str | None:
     """Return the turbine column that the farm file maps, or else one whose name suggests it."""
     names = table.header.names
     given = [name for name in names if (column := farm.column(name)) and column.channel == "turbine"]

@@ -19,7 +19,7 @@ from connectors.files.column_plan import NoMeasurements, Plan, Planner, listed, 
 from connectors.files.rows import blocks_of
 from connectors.files.sources import SourceFile, sources_in
 from connectors.files.spool import Recording
-from connectors.files.table import Table
+from connectors.files.table import HeaderFinder, Table, find_header
 from connectors.files.text import text_table
 from connectors.files.timestamps import AmbiguousDates
 
@@ -41,7 +41,12 @@ class Exports:
 
 @contextlib.contextmanager
 def open_exports(
-    paths: Iterable[Path], farm: Farm, notify: Notify, labels: Sequence[str] = (), inspecting: bool = False
+    paths: Iterable[Path],
+    farm: Farm,
+    notify: Notify,
+    labels: Sequence[str] = (),
+    inspecting: bool = False,
+    logbook: Path | None = None,
 ) -> Iterator[Exports]:
     """Read and check every file, then yield the recordings. They are valid until the context exits.
 
@@ -52,12 +57,13 @@ def open_exports(
         labels: Class names for training. If given, the column `fault` is read as an index into them,
             and an empty cell is the first class.
         inspecting: If true, tables without channels are read too, and the caller shows the guesses.
+        logbook: A file that is not read as data, even if it is among `paths` or in one of their folders.
     """
     notify = functools.cache(notify)
     exports = Exports()
     with tempfile.TemporaryFile() as spool:
         with contextlib.ExitStack() as stack:
-            for plan in _plans(sources_in(paths, stack, notify), farm, notify, inspecting):
+            for plan in _plans(sources_in(paths, stack, notify, logbook), farm, notify, inspecting):
                 _read(plan, exports, spool, farm, labels, notify)
         for name, recording in sorted(exports.turbines.items()):
             del exports.turbines[name]
@@ -83,13 +89,16 @@ def read_exports(
         return {name: recording.whole() for name, recording in exports.turbines.items()}
 
 
-def _tables(source: SourceFile, farm: Farm, notify: Notify) -> list[Table]:
+def tables_in(
+    source: SourceFile, farm: Farm, notify: Notify, find: HeaderFinder = find_header
+) -> list[Table]:
+    """Return the tables in a file of any format. `find` locates the header where the format does not."""
     magic_bytes = source.magic_bytes()
     if magic_bytes.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return sheet_tables(source)
+        return sheet_tables(source, find)
     if magic_bytes.startswith(b"PAR1"):
         return [parquet_table(source)]
-    return [text_table(source, farm.files.encoding, notify)]
+    return [text_table(source, farm.files.encoding, notify, find)]
 
 
 def _plans(sources: list[SourceFile], farm: Farm, notify: Notify, inspecting: bool) -> Iterator[Plan]:
@@ -99,7 +108,7 @@ def _plans(sources: list[SourceFile], farm: Farm, notify: Notify, inspecting: bo
     """
     planner, undecided, unusable, seen_headers = Planner(farm, notify), list[Table](), [], set()
     for source in [*sources, None]:
-        for table in _tables(source, farm, notify) if source else undecided:
+        for table in tables_in(source, farm, notify) if source else undecided:
             try:
                 plan = planner.plan(table)
                 if not plan.channels and not inspecting:

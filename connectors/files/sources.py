@@ -92,23 +92,32 @@ class SourceFile:
 
 
 def sources_in(
-    paths: Iterable[Path], stack: contextlib.ExitStack, notify: Callable[[str], None]
+    paths: Iterable[Path],
+    stack: contextlib.ExitStack,
+    notify: Callable[[str], None],
+    logbook: Path | None = None,
 ) -> list[SourceFile]:
-    """Return the data files found at `paths`. `stack` owns the open archives and temporary copies."""
+    """Return the data files found at `paths`, except `logbook`. `stack` owns the open archives and temporary copies."""
+
+    def is_data(file: Path) -> bool:
+        return not (logbook and logbook.is_file() and file.is_file() and file.samefile(logbook))
+
     sources = []
     for path in paths:
         if str(path) == "-":
             sources += _unpacked(_copy_of(sys.stdin.buffer, stack), "standard input", "stdin", stack, notify)
         elif path.is_dir():
             files = {str(file.relative_to(path)): file for file in sorted(path.rglob("*")) if file.is_file()}
-            for name in _data_among([*files], str(path), notify):
+            for name in _data_among([name for name in files if is_data(files[name])], str(path), notify):
                 sources += _unpacked(files[name], str(files[name]), _stem(name), stack, notify)
-        else:
+        elif is_data(path):
             real = path
             if path.is_fifo():
                 with path.open("rb") as pipe:
                     real = _copy_of(pipe, stack)
             sources += _unpacked(real, str(path), _stem(path.name), stack, notify)
+    if logbook and not sources:
+        raise UserError(f"{logbook}: the logbook is the only file. Give the data files too.")
     return sources
 
 

@@ -33,13 +33,19 @@ Batches = Callable[[Sequence[str], Sequence[str]], Iterator[pl.DataFrame]]
 class Header:
     """A table's unique column names, the units given below them, and the text above them.
 
-    `body` is the index of the first data row.
+    `body` is the index of the first data row. `is_typed` marks a table that people write, in which a row may start
+    with # and may leave out its last cells.
     """
 
     names: list[str]
     units: dict[str, str] = field(default_factory=dict)
     preamble: str = ""
     body: int = 0
+    is_typed: bool = False
+
+
+HeaderFinder = Callable[[list[list[str]]], Header | None]
+"""Takes a file's first rows, and returns their header or None."""
 
 
 @dataclass

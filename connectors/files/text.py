@@ -15,6 +15,7 @@ from connectors.files.table import (
     LINE,
     SAMPLE_ROWS,
     Header,
+    HeaderFinder,
     Table,
     check_width,
     find_header,
@@ -28,7 +29,9 @@ _SEPARATORS = "\t;|, "
 csv.field_size_limit(MAX_LINE_BYTES)
 
 
-def text_table(source: SourceFile, encoding: str | None, notify: Callable[[str], None]) -> Table:
+def text_table(
+    source: SourceFile, encoding: str | None, notify: Callable[[str], None], find: HeaderFinder = find_header
+) -> Table:
     """Detect a text file's separator and header, and return it as a table."""
     chunks = text_chunks(source, encoding, notify)
     first = next(chunks, b"")
@@ -40,7 +43,7 @@ def text_table(source: SourceFile, encoding: str | None, notify: Callable[[str],
     check_width(source.name, max(line.count(mark.encode()) for line in lines for mark in _SEPARATORS[:4]))
     for separator in _SEPARATORS:
         rows = [*_rows(b"\n".join(lines).decode(), separator)]
-        if header := find_header([cells for _, cells in rows]):
+        if header := find([cells for _, cells in rows]):
             body = _Body(source, header, separator, rows[header.body - 1][0], encoding, notify)
             sample = stripped(next(body.batches(header.names, [], SAMPLE_ROWS)))
             return Table(source.name, source.stem, header, sample, body.batches)
@@ -75,6 +78,7 @@ class _Body:
     ) -> None:
         self._source, self._names, self._separator = source, header.names, separator
         self._skipped, self._encoding, self._notify = skipped, encoding, notify
+        self._is_typed = header.is_typed
 
     def batches(
         self, texts: Sequence[str], numbers: Sequence[str], max_rows: int = -1
@@ -112,11 +116,13 @@ class _Body:
         width, lines, text = len(self._names), [], io.StringIO()
         writer = csv.writer(text, delimiter=self._separator, lineterminator="\n")
         for number, row in _rows(chunk.decode(), self._separator):
-            if not any(row) or is_comment(row):
+            if not any(row) or (is_comment(row) and not (self._is_typed and any(row[1:]))):
                 continue
             if len(row) < width and not any(row[1:]) and not row[0][0].isdigit():
                 self._notify(f"{self._source.name}: lines of plain text among the rows are skipped.")
                 continue
+            if self._is_typed:
+                row += [""] * (width - len(row))
             if len(row) < width or any(row[width:]):
                 raise UserError(
                     f"{self._source.name}, line {first_line + number - 1}: {len(row)} values under {width} "

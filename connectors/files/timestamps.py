@@ -86,11 +86,19 @@ class TimestampParser:
     """Parses one table's timestamps, in a format and time zone that are detected on construction.
 
     `order` is the order of day, month and year. Pass it if another file with the same header has settled it.
+    `is_series` is false for rows at arbitrary times, whose sequence says nothing about the format.
     """
 
     def __init__(
-        self, table: Table, columns: list[str], farm: Farm, order: str | None, notify: Callable[[str], None]
+        self,
+        table: Table,
+        columns: list[str],
+        farm: Farm,
+        order: str | None,
+        notify: Callable[[str], None],
+        is_series: bool = True,
     ) -> None:
+        self._is_series = is_series
         self._table, self.columns, self._notify = table, columns, notify
         first = table.sample[columns[0]].drop_nulls().head(2000)
         is_text = len(columns) > 2 or _share(first.str.contains(_COMPACT)) > 0.9
@@ -101,7 +109,9 @@ class TimestampParser:
         zone = zone or (farm.timezone.key if farm.timezone else None)
         self._local = LocalTime(zone) if zone else None
         self._twelve_hour = (
-            TwelveHourClock() if TwelveHourClock.is_used_by(self.parse(table.sample)["local"]) else None
+            TwelveHourClock()
+            if is_series and TwelveHourClock.is_used_by(self.parse(table.sample)["local"])
+            else None
         )
         if self._twelve_hour:
             notify(
@@ -153,7 +163,7 @@ class TimestampParser:
                 return fitting[0] if fitting else "dmy"
         days = {order: dates.select(date_formats.day_of(order)).to_series() for order in fitting}
         runs = {order: int((days[order].sort().diff() == 1).sum()) for order in fitting}
-        best = [order for order in fitting if runs[order] == max(runs.values())]
+        best = [order for order in fitting if runs[order] == max(runs.values()) or not self._is_series]
         example = self._table.sample[name].drop_nulls()[0]
         if all(days[order].equals(days[best[0]]) for order in best) or re.match(
             r"\d+\.\d+\.|\d+\W[^\W\d]", example

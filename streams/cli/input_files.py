@@ -14,10 +14,13 @@ from streams.cli.terminal import note
 
 
 @contextlib.contextmanager
-def open_files(files: list[Path], farm: Farm) -> Iterator[dict[str, Recording]]:
-    """Open the files and yield each turbine's recording. Warn about rows that are over a day in the future."""
+def open_files(files: list[Path], farm: Farm, logbook: Path | None = None) -> Iterator[dict[str, Recording]]:
+    """Open the files and yield each turbine's recording. Warn about rows that are over a day in the future.
+
+    `logbook` is not read as data, even if it is among the files.
+    """
     announce_compiling()
-    with open_exports(files, farm, note) as exports:
+    with open_exports(files, farm, note, logbook=logbook) as exports:
         for name, recording in exports.turbines.items():
             if (last := recording.span[1]) > time.time() * SECOND + DAY:
                 note(

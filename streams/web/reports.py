@@ -16,7 +16,7 @@ from streams.web.timeline import Timeline
 _MAX_FILE_NAMES = 8
 
 
-def _file_names(files: Sequence[Path]) -> str:
+def file_names(files: Sequence[Path]) -> str:
     """List the files' names. Their folders are left out, since a report may be shared and paths can be private."""
     names = ["standard input" if str(path) == "-" else path.resolve().name for path in files]
     more = len(names) - _MAX_FILE_NAMES
@@ -36,7 +36,7 @@ def replay_report(farm: str, files: Sequence[Path], replay: Replay) -> str:
     return render(
         "report.html",
         farm=farm,
-        files=_file_names(files),
+        files=file_names(files),
         rated=rated,
         counts=counts,
         remarks=replay.remarks(),
@@ -77,4 +77,4 @@ def offline_report(
     for result in results:
         sections[result.turbine].add(result)
     ordered = sorted(sections.items(), key=lambda pair: -len(pair[1].changes))
-    return render("offline_report.html", farm=farm, files=_file_names(files), sections=ordered)
+    return render("offline_report.html", farm=farm, files=file_names(files), sections=ordered)
