@@ -1,0 +1,48 @@
+"""The rolling buffer on which a monitor runs its detector."""
+
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from detectors.arrays import Floats, Ints
+
+
+class RollingWindow(msgspec.Struct, array_like=True):
+    """Rows of named features in order of sample time. NaN is missing. It is stored as it is in a checkpoint.
+
+    Values have single precision, which halves the checkpoint. Columns are kept in order of name, so that nothing
+    depends on the order in which they first came.
+    """
+
+    times: Ints = msgspec.field(default_factory=lambda: np.zeros(0, np.int64))
+    columns: list[str] = []
+    values: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 0), np.float32))
+
+    def append(self, time: int, columns: Sequence[str], row: Floats) -> None:
+        """Add a row that is later than all the others. A new column is missing in the earlier rows."""
+        if columns != self.columns:
+            merged = sorted({*self.columns, *columns})
+            self.values, self.columns = self.select(merged).astype(np.float32), merged
+            given = dict(zip(columns, row, strict=True))
+            row = np.array([given.get(name, np.nan) for name in merged])
+        self.times = np.append(self.times, time)
+        self.values = np.concatenate([self.values, row[None].astype(np.float32)])
+
+    def trim(self, span: int, min_rows: int = 0) -> None:
+        """Drop the rows that are `span` microseconds or more before the newest, but keep at least `min_rows`."""
+        first = min(
+            int(self.times.searchsorted(self.times[-1] - span, "right")), max(len(self.times) - min_rows, 0)
+        )
+        self.times, self.values = self.times[first:], self.values[first:]
+
+    def select(self, columns: Sequence[str]) -> Floats:
+        """Return a copy of these columns in double precision. One that the window lacks is all missing."""
+        place = {name: index for index, name in enumerate(self.columns)}
+        padded = np.empty((len(self.times), len(self.columns) + 1))
+        padded[:, :-1], padded[:, -1] = self.values, np.nan
+        return padded.take([place.get(name, -1) for name in columns], axis=1)
+
+    def forget(self, column: str, rows: slice = slice(None)) -> None:
+        """Make a column's values missing, in all rows or in some."""
+        self.values[rows, [name == column for name in self.columns]] = np.nan
