@@ -7,6 +7,8 @@ from pathlib import Path
 
 _REAL = {
     "Condition": ("condition_accuracy", "."),
+    "Condition, false alarms": ("condition_false_alarms", "."),
+    "Condition, against a CUSUM": ("condition_cusum", "."),
     "Control and quality": ("fleet_accuracy", "."),
     "Structure": ("structure_regimes", "mhkit-loads"),
     "Generator": ("generator_accuracy", "dfig-lab"),
@@ -29,8 +31,7 @@ def run(module: str, *arguments: str | Path) -> None:
 
 def evaluate(folder: Path) -> None:
     """Score the live monitors against the maintenance log of the EDP turbines in `folder`."""
-    config = Path(__file__).parents[1] / "tests" / "farms" / "edp.toml"
-    arguments = [*sorted(folder.glob("T*.csv.gz")), "--logbook", folder / "logbook.csv", "--config", config]
+    arguments = [*sorted(folder.glob("T*.csv.gz")), "--logbook", folder / "logbook.csv"]
     subprocess.run([sys.executable, "-m", "streams.cli", "evaluate", *arguments], check=True)
 
 

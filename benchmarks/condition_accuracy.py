@@ -1,103 +1,134 @@
 """Score the condition monitor on real data if a folder is given, and otherwise on simulated data."""
 
-import json
+import re
 import sys
-from datetime import date
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
-from benchmarks.condition_planted import new_monitor, raised_or_revised, trials
-from connectors.contract.events import Event
-from connectors.contract.samples import Block
-from connectors.contract.times import DAY
-from connectors.farm_file.farm import Farm, load_farm
-from connectors.files.reader import read_exports
+from benchmarks.condition_data import (
+    DEFAULTS,
+    REAL_SETS,
+    count_raised,
+    events_of,
+    labelled_signals,
+    new_monitor,
+    turbines_of,
+)
+from benchmarks.condition_planted import Episode, Fault, Trial, episode_trials, trials
+from connectors.contract.times import DAY, from_rfc3339
 from connectors.simulators.farm import START, simulate_farm
 from detectors.scoring import Score, score_changes
+from streams.evaluation.alerts import alerts_in
 from streams.monitors.condition.settings import ConditionSettings, HistorySettings
-from tests.harness.processes import ROOT
+
+TUNING_TURBINES = "R80711", "R80736", "T01", "T11"
+"""The settings were chosen with faults planted in these turbines, and in no others."""
 
 
-def day(timestamp: str) -> int:
-    """Return the ordinal number of a timestamp's date."""
-    return date.fromisoformat(timestamp[:10]).toordinal()
-
-
-def letzgus_scores(folder: Path) -> dict[str, Score]:
-    """Score the live monitor and both offline methods on the signals labelled by Letzgus.
+def live_score(folder: Path, settings: ConditionSettings = DEFAULTS) -> Score:
+    """Score the live monitor on the signals labelled by Letzgus.
 
     A raised and a cleared finding each count as a detected change, and a retraction counts as a false positive.
     """
-    scores = dict.fromkeys(("live", "history", "the published method"), Score())
-    for name, truth in json.loads((folder / "labels.json").read_text()).items():
-        (block,) = read_exports([folder / f"{name}.csv"], Farm(), lambda note: None).values()
-        labels = [day(timestamp) for timestamp in truth["changes"]]
-        events = [output for output in new_monitor().take(block) if isinstance(output, Event)]
+    score = Score()
+    for block, changes in labelled_signals(folder):
+        events = events_of(new_monitor(settings), block)
         retracted = {event.data.finding for event in events if event.data.status == "retracted"}
-        changes = [
+        kept = [
             e for e in events if e.data.status in ("raised", "cleared") and e.data.finding not in retracted
         ]
-        found = [day(event.data.end or event.data.onset) for event in changes]
-        scores["live"] += score_changes(found, labels, known_at=[day(event.time) for event in changes])
-        scores["live"] += Score(false_positives=len(retracted))
-        for way, method in (("history", "live"), ("the published method", "published")):
-            results = new_monitor(ConditionSettings(history=HistorySettings(method=method))).history(block)
-            scores[way] += score_changes(
-                [day(r.fields["onset"]) for r in results if "onset" in r.fields], labels
+        found = [from_rfc3339(event.data.end or event.data.onset) // DAY for event in kept]
+        known_at = [from_rfc3339(event.time) // DAY for event in kept]
+        score += score_changes(found, [change // DAY for change in changes], known_at=known_at)
+        score += Score(false_positives=len(retracted))
+    return score
+
+
+def offline_score(folder: Path, history: HistorySettings) -> Score:
+    """Score `history` on the signals labelled by Letzgus."""
+    score = Score()
+    for block, changes in labelled_signals(folder):
+        results = new_monitor(ConditionSettings(history=history)).history(block)
+        found = [
+            from_rfc3339(result.fields["onset"]) // DAY for result in results if "onset" in result.fields
+        ]
+        score += score_changes(found, [change // DAY for change in changes])
+    return score
+
+
+def planted_outcomes(
+    data: Path, fault: Fault, settings: ConditionSettings = DEFAULTS, without: tuple[str, ...] = ()
+) -> dict[str, list[Trial]]:
+    """Return the trials of a planted fault on each turbine. Steps go into La Haute Borne's bearings alone."""
+    turbines = turbines_of(data, "la-haute-borne") | ({} if fault == "step" else turbines_of(data, "edp-2y"))
+    return {
+        name: [*trials(block, fault, 7 if name.startswith("R") else 21, settings)]
+        for name, block in turbines.items()
+        if name not in without
+    }
+
+
+def print_planted(data: Path, fault: Fault) -> None:
+    """Print the share of trials that came out right, by turbine and by kind of signal."""
+    groups: dict[str, list[bool]] = {}
+    for name, own in planted_outcomes(data, fault).items():
+        use = "tuning" if name in TUNING_TURBINES else "other"
+        for trial in own:
+            part = ("La Haute Borne, " if name.startswith("R") else "EDP, ") + re.sub(
+                "_[0-9]|_temp_c", "", trial.channel
             )
-    return scores
+            for group in ("all", f"{use} turbines", name if fault == "step" else part):
+                groups.setdefault(group, []).append(trial.is_right)
+    for group, right in sorted(groups.items()):
+        print(f"Planted {fault}, {group}: {np.mean(right):.0%} of {len(right)}", flush=True)
 
 
-def letzgus(data: Path) -> None:
-    """Print precision, recall and F1 on the signals labelled by Letzgus."""
-    for way, score in letzgus_scores(data / "letzgus").items():
-        delay = f", median delay {score.median_delay:.0f} days" if way == "live" else ""
-        print(
-            f"Letzgus, {way}: precision {score.precision:.2f}, recall {score.recall:.2f}, F1 {score.f1:.2f}{delay}"
-        )
-
-
-def turbines_of(data: Path, folder: str, pattern: str) -> dict[str, Block]:
-    """Read a public data set with its farm file from tests/farms."""
-    farm = load_farm(ROOT / "tests" / "farms" / f"{folder}.toml")
-    turbines = read_exports(sorted((data / folder).glob(pattern)), farm, lambda note: None)
-    return {name: block.without_repeats() for name, block in turbines.items()}
+def as_recorded(data: Path, folder: str, settings: ConditionSettings = DEFAULTS) -> tuple[int, int, float]:
+    """Return a data set's warnings, all its findings, and its turbine-years."""
+    blocks = turbines_of(data, folder).values()
+    events = [events_of(new_monitor(settings), block) for block in blocks]
+    years = sum(len(np.unique(block.times // DAY)) for block in blocks) / 365.25
+    return sum(len(alerts_in(own)) for own in events), sum(map(count_raised, events)), years
 
 
 def real(data: Path) -> None:
-    """Print the scores on labelled signals, on injected steps, and on unmodified turbines."""
-    letzgus(data)
-    for name, block in turbines_of(data, "la-haute-borne", "R807??.csv.gz").items():
-        found = np.array([(t.is_raised, t.is_dated, t.is_dated and t.is_alone) for t in trials(block)])
+    """Print the scores on labelled signals, on planted faults, and on unmodified turbines."""
+    live = live_score(data / "letzgus")
+    print(
+        f"Letzgus, live: precision {live.precision:.2f}, recall {live.recall:.2f}, F1 {live.f1:.2f}, "
+        f"median delay {live.median_delay:.0f} days"
+    )
+    print(f"Letzgus, history: F1 {offline_score(data / 'letzgus', HistorySettings()).f1:.2f}")
+    for alpha in (150, 80, 60, 50, 40, 30):
+        score = offline_score(data / "letzgus", HistorySettings("published", alpha=alpha))
+        print(f"Letzgus, the published method with alpha = {alpha}: F1 {score.f1:.2f}")
+    for episode in get_args(Episode):
+        right = [r for signal in labelled_signals(data / "letzgus") for r in episode_trials(*signal, episode)]
+        print(f"Letzgus, planted {episode}: one finding that lasts as long in {sum(right)} of {len(right)}")
+    for fault in get_args(Fault):
+        print_planted(data, fault)
+    for folder in REAL_SETS:
+        warnings, findings, years = as_recorded(data, folder)
         print(
-            "{}, {} planted steps: raised {:.0%}, and dated {:.0%}, and alone {:.0%}".format(
-                name, len(found), *found.mean(axis=0)
-            )
+            f"{folder}, as recorded: {findings} findings, {warnings} of them warnings, in {years:.1f} turbine-years"
         )
-    for folder, pattern in (("edp", "*.gz"), ("la-haute-borne", "R807??.csv.gz"), ("hfj", "two_years*")):
-        raised = years = 0.0
-        for block in turbines_of(data, folder, pattern).values():
-            raised += sum(event.data.status == "raised" for event in raised_or_revised(new_monitor(), block))
-            signals = sum(name.endswith("_temp_c") and name != "ambient_temp_c" for name in block.channels)
-            years += signals * len(np.unique(block.times // DAY)) / 365
-        print(f"{folder}, untouched: {raised:.0f} findings in {years:.0f} signal-years")
 
 
 def simulated(seed: int = 2024) -> None:
     """Print the false findings on healthy turbines, and how often gradual wear gives exactly one drift."""
     raised = once = 0
     for number in range(50):
-        (block,) = simulate_farm(
-            turbines=1, days=760, step_s=3600, seed=seed + number, healthy=True
-        ).turbines.values()
-        raised += sum(event.data.status == "raised" for event in raised_or_revised(new_monitor(), block))
+        farm = simulate_farm(turbines=1, days=760, step_s=3600, seed=seed + number, healthy=True)
+        (block,) = farm.turbines.values()
+        raised += count_raised(events_of(new_monitor(), block))
         if number < 20:
             wear = np.maximum(block.times - START - 200 * DAY, 0) / (365 * DAY) * (4 + number)
             block.values[:, block.channels.index("gear_bearing_temp_c")] += wear
-            once += [
-                e.data.kind for e in raised_or_revised(new_monitor(), block) if e.data.status == "raised"
-            ] == ["drift"]
+            once += [e.data.kind for e in events_of(new_monitor(), block) if e.data.status == "raised"] == [
+                "drift"
+            ]
     print(f"500 healthy signal-years: {raised} findings")
     print(f"Wear of 4 to 23 K a year: exactly one finding, a drift, in {once} of 20")
 

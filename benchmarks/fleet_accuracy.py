@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.condition_accuracy import turbines_of
+from benchmarks.condition_data import turbines_of
 from connectors.contract.samples import Block
 from connectors.contract.times import HOUR
 from connectors.farm_file.farm import Farm

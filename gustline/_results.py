@@ -22,6 +22,7 @@ _COLUMN_TYPES: dict[str, Any] = {
     **dict.fromkeys(("onset", "raised", "end"), _TIME),
     **dict.fromkeys(("before", "after"), pl.Float64),
     "is_open": pl.Boolean,
+    "related": pl.List(pl.String),
 }
 
 
@@ -49,6 +50,8 @@ class Finding:
         The change in a sentence.
     finding
         The id that the finding's events share.
+    related
+        The names of the other channels that moved with `channel`. Their figures are in `Findings.events`.
     """
 
     turbine: str
@@ -66,6 +69,7 @@ class Finding:
     unit: str
     summary: str
     finding: str
+    related: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -163,6 +167,7 @@ def _finding_of(revisions: list[Event]) -> Finding:
         unit=change.unit,
         summary=change.summary,
         finding=change.finding,
+        related=tuple(other.channel for other in change.related),
     )
 
 

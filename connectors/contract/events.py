@@ -15,6 +15,14 @@ WORST_FIRST: tuple[Severity, ...] = ("critical", "warning", "info")
 CONTENT_TYPE_HEADER = ("content-type", b"application/cloudevents+json; charset=UTF-8")
 
 
+class RelatedChannel(msgspec.Struct, frozen=True):
+    """Another channel that moved with a finding's own. Its `before` and `after` are in its own unit."""
+
+    channel: str
+    before: float
+    after: float
+
+
 class Finding(msgspec.Struct, frozen=True, kw_only=True):
     """One revision of a finding, which is a change that a monitor has detected. It is the `data` of an event.
 
@@ -28,6 +36,7 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     - `before`, `after`: the value before and after the change, in `unit`.
     - `summary`: a description for an operator.
     - `evidence`: the data needed to plot the finding. Its keys depend on the monitor.
+    - `related`: the other channels that moved with `channel` for the same cause.
     """
 
     finding: str
@@ -45,6 +54,7 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     severity: Severity
     summary: str
     evidence: dict[str, Any]
+    related: list[RelatedChannel] = []
 
 
 class Event(msgspec.Struct, frozen=True, kw_only=True):

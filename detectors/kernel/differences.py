@@ -1,4 +1,4 @@
-"""Robust statistics of day-to-day differences, which a step or a drift barely affects.
+"""Robust statistics of differences between days, which a step or a drift barely affects.
 
 These are not in the paper, which fits its regression and bandwidth to the whole series, fault included. A live
 monitor that did so would absorb a growing fault into its model of normal behaviour.
@@ -10,72 +10,51 @@ from detectors.arrays import Floats, compiled
 
 # Converts a median absolute deviation to a standard deviation, for normally distributed data.
 _MAD_TO_SD = 1.4826
-# The lags, in samples, at which differences are taken.
-_LAGS = (1, 3)
+# The lags, in samples, at which differences are taken. The longer ones show how heavy parts follow the weather.
+_LAGS = (1, 3, 10)
 # The number of iterations of reweighted least squares.
-_REWEIGHTINGS = 5
-# The tuning constant of the Cauchy weight function, in robust standard deviations.
+_REWEIGHTINGS = 3
+# The tuning constant of the Cauchy weight function, in robust standard deviations, for 95 % efficiency.
 _CAUCHY_WIDTH = 2.4
-# The ridge penalty per row, for regressors scaled to unit spread.
-_RIDGE = 1e-3
+
+
+def fit_differences(signals: Floats, regressors: Floats, ridge: float) -> Floats:
+    """Estimate the slopes of eq. 8 by a robust regression of differences on differences.
+
+    `signals` has shape (days, m) and may have NaN. `regressors` has shape (days, k). The slopes have shape (k, m), and
+    come from iteratively reweighted least squares with Cauchy weights. `ridge` pulls them towards zero with the weight
+    of so many typical differences.
+    """
+    y, x = (np.concatenate([table[lag:] - table[:-lag] for lag in _LAGS]) for table in (signals, regressors))
+    scale = np.abs(x).mean(axis=0) + 1e-12
+    x /= scale
+    # Down-weight rows of high leverage: an outlier in a regressor would set its slope and leave no large residual.
+    leverage_weights = 1 / np.maximum(np.abs(x).max(axis=1, initial=0.0) / 4, 1.0) ** 4
+    products = (x[:, :, None] * x[:, None, :]).reshape(len(x), -1)
+    errors, known, y = y, np.isfinite(y) * leverage_weights[:, None], np.nan_to_num(y)
+    for _ in range(_REWEIGHTINGS):
+        width = _CAUCHY_WIDTH * robust_sds(errors) + 1e-12
+        weights = known / (1 + np.nan_to_num(errors / width) ** 2)
+        normal = (weights.T @ products).reshape(y.shape[1], len(scale), len(scale)) + ridge * np.eye(
+            len(scale)
+        )
+        slopes = np.linalg.solve(normal, ((weights * y).T @ x)[:, :, None])[:, :, 0].T
+        errors = np.where(known > 0, y - x @ slopes, np.nan)
+    return np.asarray(slopes / scale[:, None])
 
 
 @compiled
-def fit_differences(signal: Floats, regressors: Floats) -> Floats:
-    """Estimate the slopes of eq. 8 by a robust regression of differences on differences.
-
-    `signal` has shape (days,) and `regressors` has shape (days, k). The k slopes come from iteratively reweighted
-    least squares with Cauchy weights.
-    """
-    count = regressors.shape[1]
-    if count == 0:
-        return np.zeros(0)
-    y = np.concatenate((signal[_LAGS[0] :] - signal[: -_LAGS[0]], signal[_LAGS[1] :] - signal[: -_LAGS[1]]))
-    x = np.concatenate(
-        (regressors[_LAGS[0] :] - regressors[: -_LAGS[0]], regressors[_LAGS[1] :] - regressors[: -_LAGS[1]])
-    )
-    # Down-weight rows of high leverage: an outlier in a regressor would set its slope and leave no large residual.
-    leverage_weights, scale = np.ones(len(y)), np.ones(count)
-    for column in range(count):
-        size = np.abs(x[:, column])
-        scale[column] = _MAD_TO_SD * np.median(size) or size.mean() or 1.0
-        x[:, column] /= scale[column]
-        leverage_weights /= np.maximum(size / scale[column] / 4, 1.0) ** 4
-    slopes: Floats = np.zeros(count)
-    errors = y.copy()
-    for _ in range(_REWEIGHTINGS):
-        width = _CAUCHY_WIDTH * _MAD_TO_SD * np.median(np.abs(errors)) + 1e-12
-        normal, target = _RIDGE * len(y) * np.eye(count), np.zeros(count)
-        for row in range(len(y)):
-            weight = leverage_weights[row] / (1.0 + (errors[row] / width) ** 2)
-            for i in range(count):
-                target[i] += weight * x[row, i] * y[row]
-                for j in range(count):
-                    normal[i, j] += weight * x[row, i] * x[row, j]
-        slopes = np.linalg.solve(normal, target)
-        errors = y - x @ slopes
-    return slopes / scale
+def robust_sds(deviations: Floats) -> Floats:
+    """Estimate the standard deviation of each column about zero, from its median size. NaN is left out."""
+    sds = np.zeros(deviations.shape[1])
+    for column in range(len(sds)):
+        sizes = np.abs(deviations[:, column])
+        sizes = sizes[np.isfinite(sizes)]
+        sds[column] = _MAD_TO_SD * np.median(sizes) if len(sizes) else 0.0
+    return sds
 
 
 @compiled
 def median(x: Floats) -> float:
     """Return the median. On a few weeks of daily values, numpy's takes twenty times as long."""
     return float(np.median(x))
-
-
-@compiled
-def sd_from_differences(x: Floats) -> float:
-    """Estimate the standard deviation of one point from first differences, assuming independent points."""
-    return float(_MAD_TO_SD * np.median(np.abs(x[1:] - x[:-1])) / np.sqrt(2.0))
-
-
-@compiled
-def sd_of_level_shifts(x: Floats, width: int) -> float:
-    """Estimate the standard deviation of the difference between the medians of adjacent windows.
-
-    Each window has `width` points. The result is 0 if `x` is shorter than two windows.
-    """
-    if len(x) < 2 * width:
-        return 0.0
-    levels = np.array([np.median(x[start : start + width]) for start in range(len(x) - width + 1)])
-    return float(_MAD_TO_SD * np.median(np.abs(levels[width:] - levels[:-width])))

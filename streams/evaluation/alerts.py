@@ -26,7 +26,7 @@ class Alert:
 
 def channels_of(finding: Finding) -> list[str]:
     """Return the channels that a finding is about."""
-    return [finding.channel]
+    return [finding.channel, *(other.channel for other in finding.related)]
 
 
 def alerts_in(events: Iterable[Event]) -> list[Alert]:

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 import msgspec
 
-from connectors.contract.events import Event, Finding, Severity, Status
+from connectors.contract.events import Event, Finding, RelatedChannel, Severity, Status
 from connectors.contract.times import rfc3339
 from streams.monitors.interface import Output, TurbineContext
 
@@ -77,6 +77,7 @@ class EventPayload:
     summary: str
     evidence: dict[str, Any] = field(default_factory=dict)
     end: int | None = None
+    related: list[RelatedChannel] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,7 @@ class Reporter:
                 severity=state.severity,
                 summary=payload.summary,
                 evidence=payload.evidence,
+                related=payload.related,
             ),
         )
 

@@ -96,9 +96,13 @@ def _condition(change: PicturedChange) -> Iterator[Picture]:
         bisect_left(times, change.start - _LEAD_TIME), max(bisect_left(times, change.start) - _MIN_DAYS, 0)
     )
     days, times = days._replace(points=days.points[first:]), times[first:]
-    yield change.over_time(
-        f"{change.channel}: {title.lower()}", change.unit, days, change.levels(times[0], times[-1])
-    )
+    levels = change.levels(times[0], times[-1])
+    if change.kind == "scatter":
+        # The sizes are standard deviations, so they are drawn on both sides of the expected value.
+        mirrored: list[Point] = [(time, -(value or 0.0)) for time, value in levels.points]
+        levels = ChartSeries("Standard deviation", "strong", [*levels.points, (times[-1], None), *mirrored])
+    load = " at high load" * bool(change.evidence.get("high_load"))
+    yield change.over_time(f"{change.channel}: {title.lower()}{load}", change.unit, days, levels)
 
 
 def _control(change: PicturedChange) -> Iterator[Picture]:

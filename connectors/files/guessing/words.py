@@ -83,7 +83,7 @@ _SPELLINGS = {
     "turbine": "turbine turbines turb wtg wec wea station asset device machine anlage eolienne turbina "
     "aerogenerador aerogeneratore title 风机 机组",
     "name": "name number num nummer identifier alternative 名称 编号",
-    "time": "time timestamp tmstamp stamp datetime zeit zeitstempel uhrzeit heure hora ora tempo epoch 时间",
+    "time": "time timestamp tmstamp stamp datetime zeit zeitstempel uhrzeit heure hora ora tempo epoch unixtime 时间",
     "date": "date datum fecha data 日期",
     "elapsed": "elapsed seconds secs sec",
     **{word: word for word in ("year", "month", "day", "hour", "minute", "second", "rpm", "utc", "local")},

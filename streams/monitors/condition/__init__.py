@@ -1,7 +1,9 @@
-"""The `condition` monitor: detects steps and drifts in component temperatures and pressures.
+"""The `condition` monitor: finds steps, drifts and scatter in component temperatures and pressures.
 
-A normal behaviour model regresses each signal's daily mean on power, speed and ambient temperature. Similar sensors
-serve as references to remove common-mode variation from the residuals. Each day, kernel change-point detection
-(`detectors.kernel`) proposes steps, and one that is large and lasting enough becomes a finding. See
-docs/condition.md.
+    rows -> daily_means -> normal_behaviour -> features -> detection -> alarm tracker -> reports
+
+Each day's means go into a rolling window. A normal behaviour model turns them into residuals, and those into a few
+daily series for each signal. The kernel change-point method searches each series, and `candidates` offers its latest
+change to the shared alarm tracker. `follow_up` measures the open findings again, and `evaluation` runs all this once a
+day. See docs/condition.md.
 """

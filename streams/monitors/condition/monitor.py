@@ -1,163 +1,155 @@
-"""The schedule: sum up each day, then judge every signal once."""
+"""The monitor's schedule: average each day, and evaluate it when the first row of a later day comes."""
 
-from collections.abc import Set
+from collections.abc import Iterator, Set
 from typing import ClassVar
 
 import cramjam
-import msgspec
 import numpy as np
 
-from connectors.contract.channels import Source
+from connectors.contract.channels import Source, is_watched
 from connectors.contract.events import Event
 from connectors.contract.samples import Block
-from connectors.contract.times import DAY, MINUTE, NEVER
+from connectors.contract.times import DAY, NEVER
 from connectors.farm_file.settings import Settings
 from detectors.arrays import Floats
-from streams.monitors.condition.hindsight import changes_in
-from streams.monitors.condition.judging import Archive
-from streams.monitors.condition.series import LEARNING_DAYS
+from streams.monitors.condition.daily_means import REGRESSORS
+from streams.monitors.condition.evaluation import Evaluation
+from streams.monitors.condition.features import DailyHistory
+from streams.monitors.condition.migration import migrate
+from streams.monitors.condition.normal_behaviour import LEARNING_DAYS
+from streams.monitors.condition.offline import search_as_published, search_record, too_short
 from streams.monitors.condition.settings import ConditionSettings
-from streams.monitors.condition.today import DRIVERS, Today
-from streams.monitors.condition.wording import Signal
+from streams.monitors.condition.state import ColdState, HotState
 from streams.monitors.findings import Reporter
 from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
-from streams.monitors.schedule import turn_of
+from streams.monitors.operating_state import OperatingStateFilter
+from streams.monitors.schedule import by_period
 from streams.monitors.serialization import Unpacker, pack
 
-_JUDGING_SPREAD = 10 * MINUTE
-_SLOW_STEP = 5 * MINUTE
+_FORMAT = b"\x02"
+"""The first byte of the hot state. That of checkpoint format 1 begins with a MessagePack array."""
 
 
-class _Recent(msgspec.Struct, array_like=True):
-    """`finished` is the last whole day, waiting for its turbine's turn to be judged."""
-
-    last: int | None = None
-    today: Today = msgspec.field(default_factory=Today)
-    finished_day: int | None = None
-    finished: dict[str, Floats] = {}
-    watched: int = 0
-    most_days: int = 0
-    figures: dict[str, tuple[float, str]] = {}
-
-
-_unpack_recent, _unpack_archive = Unpacker(_Recent), Unpacker(Archive)
+_unpack_hot, _unpack_cold = Unpacker(HotState), Unpacker(ColdState)
 
 
 class ConditionMonitor:
+    """Finds steps, drifts and scatter in a turbine's temperatures and pressures. See `Monitor` for the methods."""
+
     name: ClassVar[str] = "condition"
     source: ClassVar[Source] = "scada"
     settings_type: ClassVar[type[Settings]] = ConditionSettings
 
     def __init__(self, turbine: TurbineContext, settings: ConditionSettings) -> None:
-        self._settings = settings
-        self._rated_power_kw = turbine.ratings.rated_power_kw
+        self._settings, self._turbine = settings, turbine
         self._reporter = Reporter(turbine, self.name)
-        self._turn = turn_of(turbine.name, _JUDGING_SPREAD)
-        self._recent = _Recent()
-        self._archive = b""  # Needed once a day, so it is held as it is stored.
+        self._hot = HotState()
+        self._cold = b""  # It is needed once a day, so it is held as it is stored.
 
     @property
     def due(self) -> int:
-        recent = self._recent
-        if recent.last is None:
-            return NEVER
-        if recent.finished_day is not None:
-            return recent.last // DAY * DAY + self._turn
-        return (recent.last // DAY + 1) * DAY
+        return NEVER if self._hot.day is None else self._hot.day + DAY
 
     def take(self, block: Block) -> list[Output]:
-        recent = self._recent
-        outputs: list[Output] = []
-        if len(block) and (last := int(block.times[-1])) < self.due:
-            recent.today.add(block, self._rated_power_kw)
-            recent.last = last
-            return outputs
-        while len(block):
-            time = int(block.times[0])
-            if recent.last is not None and time >= self.due:
-                outputs += self._keep_schedule(recent.last, time)
-            recent.last = time
-            stop = int(np.searchsorted(block.times, self.due))
-            recent.today.add(block[:stop], self._rated_power_kw)
-            recent.last, block = int(block.times[stop - 1]), block[stop:]
+        outputs, cold, evaluation = list[Output](), None, None
+        for day, means, now in self._finished_days(block, self._hot):
+            cold = cold or self._open_cold()
+            cold.history.append(day, self._hot.means.columns, means)
+            evaluation = Evaluation(cold, self._settings, day, now)
+            outputs += evaluation.run(self._reporter)
+        if cold and evaluation:
+            self._hot.figures = evaluation.last_residuals()
+            self._hot.watched = len(self._hot.figures)
+            self._hot.days_learned = int(
+                np.isfinite(cold.history.windows[0].select(self._hot.means.signals)).sum(axis=0).max()
+            )
+            self._store_cold(cold)
         return outputs
 
-    def _keep_schedule(self, last: int, now: int) -> list[Output]:
-        recent = self._recent
-        outputs = self._judge(now)
-        if now // DAY > last // DAY:
-            recent.finished_day, recent.finished = last // DAY, recent.today.close()
-            if now % DAY >= self._turn or now - last >= _SLOW_STEP:
-                outputs += self._judge(now)
-        return outputs
+    def _finished_days(self, block: Block, hot: HotState) -> Iterator[tuple[int, list[Floats], int]]:
+        """Add rows to `hot`. Yield each day that they finish, with its means and the time of the row after it."""
+        states, loads = hot.operating_state.classify(block, self._turbine.ratings.rated_power_kw)
+        first = 0
+        for now, end, part in by_period(block, DAY):
+            if hot.day is not None and hot.day < end - DAY:
+                means = hot.means.close()
+                if np.isfinite(means[0][len(REGRESSORS) :]).any():
+                    yield hot.day, means, now
+            rows, hot.day = slice(first, first + len(part)), end - DAY
+            hot.means.add(part, states[rows], loads[rows])
+            first = rows.stop
 
-    def _judge(self, now: int) -> list[Output]:
-        recent = self._recent
-        day, finished = recent.finished_day, recent.finished
-        recent.finished_day, recent.finished = None, {}
-        if day is None or not finished:
-            return []
-        archive = self._open_archive()
-        outputs = archive.judge(day, finished, self._settings, self._reporter, now)
-        recent.watched = archive.watched
-        recent.most_days = max(recent.most_days, *(buffer.shape[1] for buffer in archive.buffers.values()))
-        self._store_archive(archive)
-        return [*outputs]
+    def _open_cold(self) -> ColdState:
+        return _unpack_cold(bytes(cramjam.lz4.decompress_block(self._cold))) if self._cold else ColdState()
 
-    def _open_archive(self) -> Archive:
-        return (
-            _unpack_archive(bytes(cramjam.lz4.decompress_block(self._archive)))
-            if self._archive
-            else Archive()
-        )
-
-    def _store_archive(self, archive: Archive) -> None:
-        self._archive = bytes(cramjam.lz4.compress_block(pack(archive)))
-        self._recent.figures = {name: (size, Signal(name).unit) for name, size in archive.departures.items()}
+    def _store_cold(self, cold: ColdState) -> None:
+        self._cold = bytes(cramjam.lz4.compress_block(pack(cold)))
 
     def status(self) -> CurrentStatus:
-        recent = self._recent
-        if not recent.today.signals:
+        hot = self._hot
+        if not hot.means.signals:
             return CurrentStatus("lacking", "needs a *_temp_c or *_pressure_bar channel")
-        if recent.watched:
+        if hot.watched:
             return CurrentStatus(
-                "watching", f"{recent.watched} of {len(recent.today.signals)} signals", None, recent.figures
+                "watching", f"{hot.watched} of {len(hot.means.signals)} signals", None, hot.figures
             )
-        if recent.most_days >= LEARNING_DAYS:
+        if hot.days_learned >= LEARNING_DAYS:
             return CurrentStatus(
                 "learning", f"needs {LEARNING_DAYS} days of running with its present channels"
             )
-        return CurrentStatus("learning", f"{recent.most_days} of {LEARNING_DAYS} days of running")
+        return CurrentStatus("learning", f"{hot.days_learned} of {LEARNING_DAYS} days of running")
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(pack(self._recent), self._archive)
+        return Snapshot(_FORMAT + pack(self._hot), self._cold)
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._recent, self._archive = _unpack_recent(snapshot.hot), snapshot.cold
+        if snapshot.hot.startswith(_FORMAT):
+            self._hot, self._cold = _unpack_hot(snapshot.hot[1:]), snapshot.cold
+        else:
+            self._hot, cold = migrate(snapshot)
+            self._store_cold(cold)
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
-        archive, recent = self._open_archive(), self._recent
-        outputs: list[Output] = []
-        for channel in sorted(channels):
-            recent.today.forget(channel)
-            recent.finished.pop(channel, None)
-            if channel in DRIVERS:
-                recent.finished.clear()
-            outputs += self._reporter.forgotten(archive.forget(channel), now)
-        self._store_archive(archive)
-        return outputs
+        hot, cold = self._hot, self._open_cold()
+        self.discard(channels)
+        dropped = [alarm.finding for channel in sorted(channels) for alarm in cold.forget(channel)]
+        if "power_kw" in channels:
+            hot.operating_state = OperatingStateFilter()
+        hot.figures = {name: figure for name, figure in hot.figures.items() if name not in channels}
+        hot.watched = len(hot.figures)
+        self._store_cold(cold)
+        return self._reporter.forgotten(dropped, now)
 
     def discard(self, channels: Set[str]) -> None:
         for channel in channels:
-            self._recent.today.discard(channel)
+            self._hot.means.discard(channel)
 
     def accept(self, finding: str, now: int) -> list[Output]:
-        archive = self._open_archive()
-        if outputs := archive.accept(finding, self._reporter, now):
-            self._store_archive(archive)
-        return [*outputs]
+        cold = self._open_cold()
+        for alarm in cold.tracker.alarms:
+            if alarm.finding and alarm.finding.finding == finding:
+                cold.accept(alarm, now)
+                self._store_cold(cold)
+                return [self._reporter.accepted(alarm.finding, now)]
+        return []
 
     def history(self, block: Block) -> list[OfflineResult]:
-        outputs = self.take(block) if self._settings.history.method == "live" else []
-        live = [output.data for output in outputs if isinstance(output, Event)]
-        return changes_in(block, self._rated_power_kw, self._settings, live)
+        if self._settings.history.method == "published":
+            return search_as_published(block, self._turbine.ratings.rated_power_kw, self._settings.history)
+        history = self.whole_record(block)
+        if not history.windows[0].columns:
+            signals = sorted(
+                name for name in block.channels if is_watched(name) and block.column(name) is not None
+            )
+            return [too_short(channel, 0) for channel in signals]
+        live = [output.data for output in self.take(block) if isinstance(output, Event)]
+        return search_record(history, self._settings, live)
+
+    def whole_record(self, block: Block) -> DailyHistory:
+        """Return the daily means of all these rows, without changing the monitor."""
+        hot, history = HotState(), DailyHistory()
+        for day, means, _ in self._finished_days(block, hot):
+            history.append(day, hot.means.columns, means, is_bounded=False)
+        if hot.day is not None:
+            history.append(hot.day, hot.means.columns, hot.means.close(), is_bounded=False)
+        return history

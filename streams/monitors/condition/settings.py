@@ -7,22 +7,22 @@ import numpy as np
 from msgspec import Meta
 
 from connectors.farm_file.settings import Positive, Settings
+from detectors.arrays import Floats
 from detectors.kernel.bandwidth import BandwidthRule
 from detectors.kernel.cost import Kernel
 from detectors.kernel.penalty import PenaltyRule
-from streams.monitors.condition.steps import Bar
-from streams.monitors.condition.wording import Signal
+from streams.monitors.condition.detection import Detector, min_multiple
+from streams.monitors.condition.signals import Signal
 
-_SIGMAS_BY_RATE = {0.0075: 5.0, 0.0375: 4.0, 0.0825: 3.5, 0.1975: 3.0, 0.51: 2.5, 1.135: 2.0}
-"""The threshold, as a multiple of a signal's baseline variability, for each rate of false findings per year. Calibrated
-by `python -m benchmarks.condition_false_alarms --calibrate`."""
+_PENALTY_BY_RATE = {0.01: 4.5, 0.04: 3.4, 0.3: 2.2, 1.0: 1.3}
+"""The penalty for each rate of false findings per year, from `benchmarks.condition_false_alarms --calibrate`."""
 
 
 class HistorySettings(Settings, frozen=True):
     """The settings of the offline search. Those of the published method default to the paper's best choices."""
 
     method: Literal["live", "published"] = "live"
-    """How `gustline history` finds changes. `live` uses the live monitor's rules. `published` uses the method of
+    """How `gustline history` finds changes. `live` uses the live monitor's detector. `published` uses the method of
     Letzgus (2020), and is the only one that the next four settings apply to."""
     kernel: Kernel = "laplace"
     """The kernel of the cost function, which measures how much the days within one segment differ."""
@@ -46,20 +46,30 @@ class ConditionSettings(Settings, frozen=True):
     """The settings of the condition monitor."""
 
     false_findings_per_year: Annotated[float, Meta(ge=0.01, le=1)] = 0.04
-    """The target false-alarm rate for each signal, in findings per year. It sets the detection threshold, as a multiple
-    of the signal's baseline variability. A lower rate needs a larger step."""
+    """The target false-alarm rate for each signal, in findings per year. It sets the kernel method's penalty.
+    A lower rate needs a larger and longer change."""
     least_step_k: Positive = 1.5
     """The smallest temperature step that raises a finding, in kelvin."""
     least_step_bar: Positive = 0.1
     """The smallest pressure step that raises a finding, in bar."""
     history: HistorySettings = HistorySettings()
 
-    def bar(self, signal: Signal) -> Bar:
-        """Return a signal's thresholds: the minimum step in its unit, and the multiple of its baseline variability."""
-        least = self.least_step_k if signal.is_temperature else self.least_step_bar
-        return Bar(least, _sigmas(self.false_findings_per_year))
+    @functools.lru_cache(maxsize=4096)  # noqa: B019 - Settings last as long as the process.
+    def detector(self, channel: str) -> Detector:
+        """Return the search's settings for a signal."""
+        min_step = self.least_step_k if Signal(channel).is_temperature else self.least_step_bar
+        return Detector(_penalty(self.false_findings_per_year), min_step)
+
+    @functools.lru_cache(maxsize=256)  # noqa: B019
+    def _min_steps(self, channels: tuple[str, ...]) -> Floats:
+        return np.array([self.detector(channel).min_step for channel in channels])
+
+    def min_sizes(self, channels: list[str], variability: Floats) -> Floats:
+        """Return the smallest change that counts in each of these signals."""
+        multiple = min_multiple(self.detector(channels[0]).penalty) if channels else 0.0
+        return np.asarray(np.maximum(multiple * variability, self._min_steps(tuple(channels))))
 
 
 @functools.cache
-def _sigmas(rate: float) -> float:
-    return float(np.interp(np.log(rate), np.log(list(_SIGMAS_BY_RATE)), list(_SIGMAS_BY_RATE.values())))
+def _penalty(rate: float) -> float:
+    return float(np.interp(np.log(rate), np.log(list(_PENALTY_BY_RATE)), list(_PENALTY_BY_RATE.values())))

@@ -1,25 +1,24 @@
-"""The condition monitor, on synthetic, simulated and real temperatures and pressures."""
+"""The condition monitor, on synthetic and simulated temperatures and pressures."""
 
 import json
+from base64 import b64decode
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from benchmarks.condition_accuracy import letzgus_scores
+from benchmarks.condition_data import new_monitor
 from connectors.contract.samples import Block
-from connectors.contract.times import DAY, MINUTE, SECOND
-from connectors.farm_file.farm import Ratings
-from connectors.simulators.farm import simulate_farm
-from streams.monitors.condition.monitor import ConditionMonitor
-from streams.monitors.condition.settings import ConditionSettings
-from streams.monitors.condition.today import Today
-from streams.monitors.interface import TurbineContext
-from tests.harness.processes import ROOT, gustline, shared_data
+from connectors.contract.times import DAY, HOUR, MINUTE, SECOND, from_rfc3339
+from connectors.simulators.farm import START, simulate_farm
+from streams.monitors.condition import detection
+from streams.monitors.condition.daily_means import DailyMeans
+from streams.monitors.interface import Snapshot
+from streams.monitors.operating_state import OperatingStateFilter
 
 
 def findings(block):
-    monitor = ConditionMonitor(TurbineContext("farm", "T01", Ratings()), ConditionSettings())
-    return [event.data for event in monitor.take(block)]
+    return [event.data for event in new_monitor().take(block)]
 
 
 def daily(*levels, channel="gear_oil_temp_c", noise=0.3):
@@ -93,10 +92,79 @@ def test_slow_wear_is_one_drift_with_its_rate():
     assert reported[-1].evidence["rate_per_month"] == pytest.approx(0.6, abs=0.15)
 
 
-@pytest.mark.parametrize(("size", "days"), [(15, 2), (4, 3), (2.5, 5)])
-def test_a_very_large_step_needs_two_days_and_a_small_one_more(size, days):
+@pytest.mark.parametrize(("size", "days"), [(15, 4), (4, 5), (2.5, 5)])
+def test_a_critical_step_needs_four_days_and_a_smaller_one_five(size, days):
+    # A day is evaluated when the next one begins.
     assert daily((60, 50), (days, 50 + size)) == []
     assert statuses_and_severities(daily((60, 50), (days + 1, 50 + size)))[0][0] == "raised"
+
+
+def test_nothing_is_found_without_the_kernel_search(monkeypatch):
+    faults = [np.full(60, 58), np.linspace(50, 62, 300), np.random.default_rng(1).normal(50, 5, 60)]
+    assert [daily((100, 50), fault)[0].kind for fault in faults] == ["step", "drift", "scatter"]
+    monkeypatch.setattr(detection, "pelt", lambda *arguments: np.zeros(0, np.int64))
+    assert [daily((100, 50), fault) for fault in faults] == [[], [], []]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_month_of_spikes_is_one_warning_that_lasts_as_long(seed):
+    spikes = 50 + 12 * (np.random.default_rng(seed).random(30) < 0.35)
+    reported = daily((90, 50), spikes, (60, 50))
+    assert len({finding.finding for finding in reported}) == 1
+    assert (reported[0].severity != "info", reported[-1].status) == (True, "cleared")
+    assert reported[-1].end >= "1970-04-24"
+
+
+def test_a_fault_that_comes_again_is_a_second_warning():
+    reported = daily((60, 50), (40, 56), (60, 50), (40, 56))
+    assert statuses_and_severities(reported) == [
+        ("raised", "warning"),
+        ("cleared", "warning"),
+        ("raised", "warning"),
+    ]
+
+
+def test_a_return_to_an_earlier_normal_is_no_warning():
+    assert {finding.severity for finding in daily((90, 50), (150, 44), (60, 50))} == {"info"}
+
+
+@pytest.mark.parametrize(
+    ("channel", "before", "after", "noise", "severity"),
+    [
+        ("transformer_temp_c", 80, 84, 0.3, "info"),
+        ("transformer_temp_c", 80, 88, 0.3, "warning"),
+        ("gear_bearing_temp_c", 60, 64, 0.3, "warning"),
+        ("gear_bearing_temp_c", 60, 62.2, 0.3, "info"),
+        ("hydraulic_pressure_bar", 189, 188.84, 0.01, "info"),
+        ("hydraulic_pressure_bar", 189, 170, 0.01, "warning"),
+    ],
+)
+def test_a_warning_needs_an_amount_that_matters_for_the_part(channel, before, after, noise, severity):
+    reported = daily((60, before), (30, after), channel=channel, noise=noise)
+    assert statuses_and_severities(reported) == [("raised", severity)]
+
+
+def test_channels_that_move_together_are_one_finding_led_by_the_clearest():
+    values = 60 + np.random.default_rng(0).normal(0, [1, 0.2, 1], (100, 3))
+    values[70:] += 8, 6, 0
+    channels = "gear_bearing_temp_c", "gear_oil_temp_c", "nacelle_temp_c"
+    *_, last = reported = findings(Block(np.arange(100) * DAY, channels, values))
+    assert {(finding.finding, finding.channel) for finding in reported} == {(last.finding, "gear_oil_temp_c")}
+    assert [(other.channel, round(other.after)) for other in last.related] == [("gear_bearing_temp_c", 8)]
+
+
+def test_weak_cooling_is_not_learned_and_clears_only_on_windy_days():
+    rng, day = np.random.default_rng(0), np.arange(400 * 24) // 24
+    load = np.clip(rng.uniform(0.2, 0.9, 400)[day] + rng.normal(0, 0.15, len(day)), 0.12, 1)
+    load[(day >= 280) & (day < 350)] *= 0.45
+    excess = 12 * np.clip(2 * load - 1, 0, 1) * ((day >= 80) & (day < 300))
+    winding = 40 + 20 * load + 25 * load**2 + excess + rng.normal(0, 0.5, 400)[day]
+    block = Block(np.arange(len(day)) * HOUR, ("power_kw", "generator_temp_c"), np.c_[2000 * load, winding])
+    events = new_monitor().take(block)
+    assert len({event.data.finding for event in events}) == 1
+    assert (events[0].data.severity, "at high load" in events[0].data.summary) == ("warning", True)
+    assert events[-1].data.status == "cleared"
+    assert from_rfc3339(events[0].time) < 90 * DAY < 350 * DAY < from_rfc3339(events[-1].time)
 
 
 def healthy(days=120):
@@ -131,22 +199,14 @@ def test_history_lists_the_clean_periods_longest_first():
         0, 0.3, (200, 2)
     )
     values[:, 1] -= np.repeat([0, 7, 0], [60, 40, 100])
-    monitor = ConditionMonitor(TurbineContext("farm", "T01", Ratings()), ConditionSettings())
-    results = monitor.history(Block(np.arange(200) * DAY, ("a_temp_c", "b_temp_c"), values))
+    results = new_monitor().history(Block(np.arange(200) * DAY, ("a_temp_c", "b_temp_c"), values))
     changes_and_periods = [
         (r.fields["has_change"], [p["days"] for p in r.fields["periods"]])
         for r in results
         if "periods" in r.fields
     ]
-    assert changes_and_periods == [(True, [100, 60, 40]), (False, [200])]
-
-
-def test_the_labelled_signals_are_found_live():
-    score = letzgus_scores(shared_data("letzgus"))["live"]
-    assert score.f1 >= 0.9
-    assert score.median_delay <= 10
-    wear = gustline("analyze", "--json", shared_data("letzgus") / "A.csv").stdout.splitlines()
-    assert "step" not in {json.loads(line)["data"]["kind"] for line in wear}
+    # The very first sample has no duration, so its day does not count.
+    assert changes_and_periods == [(True, [100, 59, 40]), (False, [199])]
 
 
 def test_a_step_that_a_better_regression_explains_is_retracted():
@@ -155,7 +215,7 @@ def test_a_step_that_a_better_regression_explains_is_retracted():
     power = np.concatenate([np.full(32, 500.0), np.full(6, 1500.0), rng.uniform(1000, 2000, 60)])
     values = np.c_[power, 40 + power / 100 + rng.normal(0, 0.2, len(power))]
     reported = findings(Block(np.arange(len(power)) * DAY, ("power_kw", "gear_oil_temp_c"), values))
-    assert [finding.status for finding in reported] == ["raised", "retracted"]
+    assert [finding.status for finding in reported if finding.status != "revised"] == ["raised", "retracted"]
 
 
 def test_rows_every_minute_give_the_findings_of_rows_every_ten():
@@ -170,28 +230,25 @@ def test_rows_every_minute_give_the_findings_of_rows_every_ten():
 def test_a_day_needs_two_hours_at_a_tenth_of_rated_power(rows_running, counts):
     values = np.tile([199.0, 10.0], (144, 1))
     values[50 : 50 + rows_running] = 200.0, 60.0
-    today = Today()
-    today.add(Block(np.arange(144) * 600 * SECOND, ("power_kw", "oil_temp_c"), values), 2000)
-    assert {name: means[0] for name, means in today.close().items()} == ({"oil_temp_c": 60} if counts else {})
+    block, means = Block(np.arange(144) * 600 * SECOND, ("power_kw", "oil_temp_c"), values), DailyMeans()
+    means.add(block, *OperatingStateFilter().classify(block, 2000))
+    assert means.close()[0][-1] == pytest.approx(60 if counts else np.nan, nan_ok=True)
 
 
-def analyzed(folder, pattern):
-    files = sorted(shared_data(folder).glob(pattern))
-    output = gustline(
-        "analyze", "--json", "--config", ROOT / "tests" / "farms" / f"{folder}.toml", *files
-    ).stdout
-    return [
-        data for line in output.splitlines() if (data := json.loads(line)["data"])["monitor"] == "condition"
-    ]
-
-
-def test_the_new_generator_and_the_hot_transformer_of_edp_are_found():
-    latest = {(f["turbine"], f["channel"]): f for f in analyzed("edp", "*.gz")}
-    onsets = {place: finding["onset"] for place, finding in latest.items()}
-    assert latest["T06", "generator_phase_3_temp_c"]["status"] == "raised"  # Half of its step stays.
-    assert ("T07", "transformer_phase_3_temp_c") in onsets
-    assert "2016-07-20" <= onsets["T06", "generator_phase_3_temp_c"] <= "2016-07-23T00:00:00Z"
-
-
-def test_seasons_without_an_ambient_temperature_are_no_finding():
-    assert analyzed("hfj", "two_years*") == []
+@pytest.mark.parametrize(("kind", "status"), [("input-fault", "cleared"), ("drift", "revised")])
+def test_a_released_state_keeps_watching_and_its_finding_goes_on(kind, status):
+    # The release stored these states after the first `rows` of the same simulation.
+    stored = json.loads((Path(__file__).with_name("condition-format-1") / f"{kind}.json").read_text())
+    block = simulate_farm(turbines=1, days=420, step_s=7200, seed=4, healthy=True).turbines["T01"]
+    if kind == "drift":
+        wear = np.maximum(block.times - START - 100 * DAY, 0) / (30 * DAY)
+        block.values[:, block.channels.index("gear_bearing_temp_c")] += wear
+    else:
+        block.values[60 * 12 : 90 * 12, block.channels.index("ambient_temp_c")] -= 15
+    monitor = new_monitor()
+    monitor.restore(Snapshot(b64decode(stored["hot"]), b64decode(stored["cold"])))
+    assert monitor.status().activity == "watching"
+    events = monitor.take(block[stored["rows"] :])
+    assert {(e.data.finding, e.data.kind, e.data.status) for e in events} == {
+        (stored["finding"], kind, status)
+    }

@@ -1,0 +1,121 @@
+"""What the monitor stores, and how operators' commands change it."""
+
+import itertools
+
+import msgspec
+import numpy as np
+
+from connectors.contract.times import DAY, NEVER
+from detectors.arrays import Ints
+from streams.monitors.alarm_tracker import Alarm, AlarmTracker
+from streams.monitors.condition.daily_means import DailyMeans, columns_of
+from streams.monitors.condition.detection import LEVEL_DAYS
+from streams.monitors.condition.features import HIGH_LOAD, SCATTERS, DailyHistory, Series
+from streams.monitors.condition.input_faults import INPUT_FAULT
+from streams.monitors.condition.normal_behaviour import TERM_CHANNELS
+from streams.monitors.operating_state import OperatingStateFilter
+
+
+class HotState(msgspec.Struct, array_like=True):
+    """What changes with every row. `day` is the start of the unfinished day, and the last three are for the status."""
+
+    day: int | None = None
+    means: DailyMeans = msgspec.field(default_factory=DailyMeans)
+    operating_state: OperatingStateFilter = msgspec.field(default_factory=OperatingStateFilter)
+    days_learned: int = 0
+    watched: int = 0
+    figures: dict[str, tuple[float, str]] = {}
+
+
+class NormalDays(msgspec.Struct, array_like=True):
+    """Which days of a signal count as normal: those from `since` on, apart from the `abnormal` periods.
+
+    The search for changes goes back only to `searched_since`, so that a change is found once.
+    """
+
+    since: int = NEVER
+    searched_since: int = NEVER
+    abnormal: list[tuple[int, int]] = []
+
+    def indices(self, series: Series, first: int) -> Ints:
+        """Return the indices of the days from the time `first` on that lie in no abnormal period."""
+        days = np.arange(series.index(first), len(series.times))
+        for start, end in self.abnormal:
+            days = days[(days < series.index(start)) | (days >= series.index(end))]
+        return days
+
+    def exclude(self, start: int, end: int, oldest: int) -> None:
+        """Mark a period as abnormal, and drop those that ended before the time `oldest`.
+
+        A brief excursion that ended by itself is part of what this signal does, and does not move a level.
+        """
+        if end - start >= LEVEL_DAYS // 2 * DAY:
+            self.abnormal = [*(period for period in self.abnormal if period[1] > oldest), (start, end)]
+
+
+class ColdState(msgspec.Struct, array_like=True):
+    """What changes once a day."""
+
+    history: DailyHistory = msgspec.field(default_factory=DailyHistory)
+    tracker: AlarmTracker = msgspec.field(default_factory=AlarmTracker)
+    normal_days: dict[str, NormalDays] = {}
+
+    def normal(self, channel: str) -> NormalDays:
+        """Return a signal's record of normal days."""
+        return self.normal_days.setdefault(channel, NormalDays())
+
+    def frozen_signals(self) -> set[str]:
+        """Return the signals whose model would learn an open fault: one at high load, or one in a regressor.
+
+        A high-load baseline from a calm start, when the learned rating was still too low, does not count.
+        """
+        symptoms = [symptom for symptom in self.tracker.active if symptom.feature == HIGH_LOAD]
+        peak = np.nanmax(self.history.windows[1].select(["power_kw"]), initial=0.0) if symptoms else 0.0
+        frozen = {symptom.channel for symptom in symptoms if symptom.baseline[1] > peak / 2}
+        has_input_fault = any(alarm.symptoms[0].kind == INPUT_FAULT for alarm in self.tracker.alarms)
+        return set(self.history.models[0].signals) if has_input_fault else frozen
+
+    def close(self, alarm: Alarm, now: int) -> None:
+        """Keep the search from finding again what is left of a closed alarm.
+
+        Whatever level a signal settles at after a warning is its new normal.
+        """
+        lead = alarm.symptoms[0]
+        if lead.kind == INPUT_FAULT and lead.end is not None:
+            # No signal can be judged on the days of a faulty regressor, and the model must not be fitted to them.
+            for window, column in itertools.product(self.history.windows, columns_of(lead.channel)):
+                window.forget(column, slice(*window.times.searchsorted([lead.onset, lead.end])))
+            return
+        for symptom in alarm.symptoms:
+            if symptom.end is None or lead.severity != "info":
+                start = symptom.end or lead.end or (now if symptom.kind == "drift" else symptom.onset)
+                normal = self.normal(symptom.channel)
+                normal.searched_since = max(normal.searched_since, start)
+
+    def accept(self, alarm: Alarm, now: int) -> None:
+        """Take an alarm's change as the new normal. The same signal's other changes are measured from there."""
+        self.tracker.remove(alarm)
+        self.close(alarm, now)
+        for accepted in alarm.active:
+            self.normal(accepted.channel).since = accepted.onset
+            for other in self.tracker.symptoms_of(accepted.channel, accepted.feature):
+                if other.onset < accepted.onset:
+                    other.baseline[0] += accepted.size
+                else:
+                    other.before -= accepted.size
+
+    def forget(self, channel: str) -> list[Alarm]:
+        """Drop all that was learned from a channel, and return the alarms that it led."""
+        for window in self.history.windows:
+            for column in columns_of(channel):
+                window.forget(column)
+        self.normal_days.pop(channel, None)
+        dropped = [alarm for alarm in self.tracker.alarms if alarm.symptoms[0].channel == channel]
+        for alarm in dropped:
+            self.tracker.remove(alarm)
+        for alarm in self.tracker.alarms:
+            alarm.symptoms = [symptom for symptom in alarm.symptoms if symptom.channel != channel]
+        for symptom in self.tracker.active:
+            if symptom.feature not in SCATTERS and len(symptom.baseline):
+                symptom.baseline[1:][[name == channel for name in TERM_CHANNELS]] = np.nan
+        return dropped
