@@ -100,7 +100,7 @@ def test_a_farm_file_maps_a_frames_columns_and_the_frame_is_one_turbine(folder, 
 def test_findings_convert_to_frames_with_typed_columns(findings, rows):
     some = gustline.Findings(findings[:rows])
     polars, pandas = some.to_polars(), some.to_pandas()
-    assert polars.rows(named=True) == [vars(finding) for finding in some]
+    assert polars.rows(named=True) == [vars(finding) | {"related": [*finding.related]} for finding in some]
     assert (polars.schema["end"], polars.schema["after"]) == (pl.Datetime("us", "UTC"), pl.Float64)
     assert (list(pandas.columns), str(pandas["end"].dt.tz)) == (polars.columns, "UTC")
     assert list(pandas["onset"]) == [finding.onset for finding in some]

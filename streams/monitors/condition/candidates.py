@@ -42,7 +42,9 @@ class Search:
             found += [self._abrupt_change(signals[column], name) for column in is_wanted.nonzero()[0]]
         model, tracker, is_weekly = self._state.history.models[0], self._state.tracker, day // DAY % 7 == 0
         if not model.is_seasonal and (is_weekly or tracker.runs):
-            found += [self._drift(name) for name in model.signals if is_weekly or tracker.is_pending(name, LEVEL)]
+            found += [
+                self._drift(name) for name in model.signals if is_weekly or tracker.is_pending(name, LEVEL)
+            ]
         return [symptom for symptom in found if symptom]
 
     def _abrupt_change(self, channel: str, searched: str) -> Symptom | None:

@@ -41,7 +41,7 @@ class _Hot(msgspec.Struct, array_like=True):
     finished: dict[str, Floats]
     watched: int
     days_learned: int
-    figures: dict[str, tuple[float, str]]
+    figures: dict[str, tuple[float, str]] = {}
 
 
 class _Episode(msgspec.Struct, array_like=True):
@@ -50,8 +50,8 @@ class _Episode(msgspec.Struct, array_like=True):
     conditions: Floats
     raised_day: int
     min_size: float
-    reported_day: int
-    peak: float
+    reported_day: int = 0
+    peak: float = 0.0
 
 
 class _Track(msgspec.Struct, array_like=True):

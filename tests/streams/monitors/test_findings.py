@@ -43,6 +43,7 @@ def test_an_event_is_the_cloudevent_of_the_contract():
                 "severity": "warning",
                 "summary": "Hot.",
                 "evidence": {},
+                "related": [],
             },
         },
     }

@@ -141,7 +141,7 @@ def test_days_at_half_power_are_curtailed_no_fault_and_not_learned():
         sum(from_rfc3339(o.end) - from_rfc3339(o.start) for o in result.outputs if o.state == "curtailed")
         > 9 * DAY
     )
-    days = monitors_after(block)[0]._open_archive().buffers["gear_oil_temp_c"][0]
+    days = monitors_after(block)[0]._open_cold().history.windows[0].times // DAY
     assert days.max() == START // DAY + 39
 
 
