@@ -153,7 +153,7 @@ class AlarmTracker(msgspec.Struct, array_like=True):
             if status:
                 self.remove(alarm)
             else:
-                status = _open_status(alarm, rank)
+                status = _open_status(alarm, rank, now - policy.settling_time // 3)
             if status:
                 yield alarm, status
 
@@ -173,19 +173,18 @@ def _closing_status(alarm: Alarm, policy: AlarmPolicy, now: int) -> Status | Non
     return "settled" if has_lasted and all(symptom.severity == "info" for symptom in alarm.active) else None
 
 
-def _open_status(alarm: Alarm, rank: Callable[[Symptom], tuple[float, ...]]) -> Status | None:
+def _open_status(alarm: Alarm, rank: Callable[[Symptom], tuple[float, ...]], long_ago: int) -> Status | None:
+    """Symptoms rarely end on the same day, so an ended lead causes a revision only once its end is `long_ago`."""
     finding, lead = alarm.finding, alarm.symptoms[0]
     worst = min((symptom.severity for symptom in alarm.active), key=WORST_FIRST.index)
     is_worse = finding is None or WORST_FIRST.index(worst) < WORST_FIRST.index(finding.severity)
-    channels = len(alarm.channels)
-    if finding and not is_worse and channels == alarm.reported_channels:
+    if finding and not is_worse and len(alarm.channels) == alarm.reported_channels:
         reported = finding.after - finding.before
-        if lead.end is not None or abs(lead.size - reported) < max(
-            lead.min_size, REVISED_SHARE * abs(reported)
-        ):
+        has_moved = abs(lead.size - reported) >= max(lead.min_size, REVISED_SHARE * abs(reported))
+        if not (has_moved if lead.end is None else lead.end < long_ago):
             return None
     if is_worse or lead.end is not None:
         lead = max((symptom for symptom in alarm.active if symptom.severity == worst), key=rank)
         alarm.symptoms.sort(key=lambda symptom: symptom is not lead)
-    alarm.reported_channels = channels
+    alarm.reported_channels = len(alarm.channels)
     return "revised" if finding else "raised"

@@ -1,8 +1,8 @@
 """The level from which a symptom is measured.
 
 It is stored as a reading followed by the conditions in which that was normal, and not as a residual. It then stays
-valid when the model is fitted again, and after its own days have left the window. The baseline of
-a scatter is its level, followed by the signal's usual reading.
+valid when the model is fitted again, and after its own days have left the window. The reading is NaN
+after a regressor has been reset. The baseline of a scatter is its level, followed by the signal's usual reading.
 """
 
 import math

@@ -8,9 +8,18 @@ from streams.monitors.alarm_tracker import Symptom
 from streams.monitors.condition import detection
 from streams.monitors.condition.baselines import baseline_of
 from streams.monitors.condition.detection import LEVEL_DAYS, MIN_DAYS, Change
-from streams.monitors.condition.features import CORRECTED, HIGH_LOAD, LEVEL, SCATTERS, Features, Series
+from streams.monitors.condition.features import (
+    CORRECTED,
+    HIGH_LOAD,
+    LEVEL,
+    SCATTER_DAYS,
+    SCATTERS,
+    Features,
+    Series,
+)
+from streams.monitors.condition.input_faults import INPUT_FAULT
 from streams.monitors.condition.settings import ConditionSettings
-from streams.monitors.condition.severity import severity_by_size, severity_of
+from streams.monitors.condition.severity import is_minor_at_all_loads, severity_by_size, severity_of
 from streams.monitors.condition.signals import Signal, harmful_signs
 from streams.monitors.condition.state import ColdState
 
@@ -45,7 +54,10 @@ class Search:
             found += [
                 self._drift(name) for name in model.signals if is_weekly or tracker.is_pending(name, LEVEL)
             ]
-        return [symptom for symptom in found if symptom]
+        for symptom in filter(None, found):
+            if is_minor_at_all_loads(symptom, symptom.size, self._features):
+                symptom.severity = "info"
+        return [*filter(None, found)]
 
     def _abrupt_change(self, channel: str, searched: str) -> Symptom | None:
         feature, tracker = CORRECTED.get(searched, searched), self._state.tracker
@@ -79,8 +91,13 @@ class Search:
         symptoms = [symptom for symptom in self._state.tracker.active if symptom.channel == channel]
         own_onsets = [symptom.onset for symptom in symptoms if symptom.feature == feature]
         days = normal.indices(series, max([normal.searched_since, *own_onsets]))
-        if feature == LEVEL or not symptoms:
+        input_faults = [
+            symptom.onset for symptom in self._state.tracker.active if symptom.kind == INPUT_FAULT
+        ]
+        if feature == LEVEL or not (symptoms or input_faults):
             return days
+        if input_faults:
+            return days[days >= series.index(max(input_faults) + SCATTER_DAYS * DAY)]
         # Another feature has changed already, so the present is compared with the time before that.
         onset = series.index(min(symptom.onset for symptom in symptoms))
         return days[(days < onset) | (days >= len(series.times) - LEVEL_DAYS // 2)]
@@ -139,6 +156,6 @@ class Search:
             baseline,
         )
         symptom.severity = severity_of(
-            symptom, change.size, series, series.values - change.before, self._state.normal(channel)
+            symptom, change.size, series, series.values - change.before, self._state.reference(channel)
         )
         return symptom

@@ -1,5 +1,7 @@
 """One day's evaluation of a turbine: measure the open symptoms, search for new ones, and report the findings."""
 
+import numpy as np
+
 from connectors.contract.events import Event
 from connectors.contract.times import DAY
 from detectors.kernel.differences import median
@@ -10,8 +12,9 @@ from streams.monitors.condition.detection import LEVEL_DAYS
 from streams.monitors.condition.features import HIGH_LOAD, LEVEL
 from streams.monitors.condition.follow_up import follow
 from streams.monitors.condition.input_faults import INPUT_FAULT, explain_by_regressor
-from streams.monitors.condition.reports import is_only_under_load, report
+from streams.monitors.condition.reports import report
 from streams.monitors.condition.settings import ConditionSettings
+from streams.monitors.condition.severity import is_only_under_load
 from streams.monitors.condition.signals import Signal
 from streams.monitors.condition.state import ColdState
 from streams.monitors.findings import Reporter, is_open, rounded
@@ -37,10 +40,13 @@ class Evaluation:
         for symptom in tracker.confirm(candidates, _POLICY, _is_urgent):
             alarm = tracker.add(symptom, self._belongs_to, self._now)
             if self._now - alarm.raised_at <= _SAME_ONSET and alarm.symptoms[0].kind != INPUT_FAULT:
-                alarm.symptoms = explain_by_regressor(self._features, symptom) or alarm.symptoms
+                self._attribute_to_regressor(alarm, symptom)
         for alarm in tracker.alarms:
-            for dependent in alarm.symptoms[1:] if alarm.symptoms[0].kind == INPUT_FAULT else ():
-                dependent.severity = "info"
+            if alarm.symptoms[0].kind == INPUT_FAULT:
+                # The signals' levels tell when the fault ends. Their other series stay free for faults of their own.
+                alarm.symptoms = [symptom for symptom in alarm.symptoms if symptom.feature == LEVEL]
+                for dependent in alarm.symptoms[1:]:
+                    dependent.severity = "info"
         for alarm, status in tracker.decide(self._rank, _POLICY, self._now):
             events.append(report(alarm, status, self._features, reporter, self._now))
             if not is_open(status):
@@ -54,17 +60,28 @@ class Evaluation:
             if series := self._features.series(channel, LEVEL):
                 residual = float(series.values[-1]) - median(series.values[-LEVEL_DAYS:])
                 for symptom in self._state.tracker.symptoms_of(channel, LEVEL)[:1]:
-                    if (sizes := departures(symptom, series)) is not None:
+                    if (sizes := departures(symptom, series)) is not None and not np.isnan(sizes[-1]):
                         residual = float(sizes[-1]) + symptom.before
                 figures[channel] = rounded(round(residual, 2)), Signal(channel).unit
         return figures
+
+    def _attribute_to_regressor(self, alarm: Alarm, symptom: Symptom) -> None:
+        """Make a new alarm an input fault if a regressor explains it, or drop it if it is the end of an open one."""
+        if not (symptoms := explain_by_regressor(self._features, symptom)):
+            return
+        leads = (other.symptoms[0] for other in self._state.tracker.alarms)
+        is_return = any(
+            lead.channel == symptoms[0].channel and lead.size * symptoms[0].size < 0 for lead in leads
+        )
+        if is_return and alarm.finding is None:
+            self._state.tracker.remove(alarm)
+        else:
+            alarm.symptoms = symptoms
 
     def _belongs_to(self, symptom: Symptom, alarm: Alarm) -> bool:
         if any((s.channel, s.feature) == (symptom.channel, symptom.feature) for s in alarm.active):
             # A further step is a finding of its own, unless a faulty regressor has just been found to explain it.
             return alarm.finding is None
-        if alarm.symptoms[0].kind == INPUT_FAULT and symptom.feature != LEVEL:
-            return True  # A faulty regressor disturbs the high-load residuals and the scatter as well.
         for other in alarm.symptoms:
             # A step that a fault under load does not explain is a further step too.
             is_further = (symptom.feature, other.feature, other.end) == (LEVEL, HIGH_LOAD, None)

@@ -8,13 +8,13 @@ import numpy as np
 from detectors.arrays import Floats
 from detectors.kernel.differences import median
 from streams.monitors.alarm_tracker import CLEARED_SHARE, REVISED_SHARE, Alarm, Symptom
-from streams.monitors.condition.baselines import departures
+from streams.monitors.condition.baselines import baseline_of, departures
 from streams.monitors.condition.candidates import DEVELOPING_TIME
 from streams.monitors.condition.detection import LEVEL_DAYS, SEARCHED_DAYS, Detector
 from streams.monitors.condition.features import LEVEL, SCATTERS, Features, Series
 from streams.monitors.condition.input_faults import INPUT_FAULT
 from streams.monitors.condition.settings import ConditionSettings
-from streams.monitors.condition.severity import severity_by_size, severity_of
+from streams.monitors.condition.severity import is_minor_at_all_loads, severity_by_size, severity_of
 from streams.monitors.condition.state import ColdState
 
 _DAYS_TO_HOLD = 8
@@ -25,20 +25,29 @@ def follow(alarm: Alarm, state: ColdState, features: Features, settings: Conditi
     """Measure each symptom that has a value on this day. An input fault ends when half of its signals are back."""
     for symptom in alarm.active:
         series = features.series(symptom.channel, symptom.feature)
-        if series and series.times[-1] == day and (sizes := departures(symptom, series)) is not None:
-            _measure(symptom, series, sizes, state, settings.detector(symptom.channel))
-            if symptom.end is not None:
-                state.normal(symptom.channel).exclude(symptom.onset, symptom.end, int(series.times[0]))
-                when_raised = sizes[series.index(symptom.onset) : series.index(alarm.raised_at)]
-                is_gone = len(when_raised) and median(when_raised) / symptom.peak < CLEARED_SHARE
-                if is_gone and day - alarm.raised_at < DEVELOPING_TIME:
-                    # A better fit has taken the change out of the days that raised it.
-                    symptom.outcome = "retracted"
+        if series is None or series.times[-1] != day or (sizes := departures(symptom, series)) is None:
+            continue
+        if np.isnan(symptom.baseline[0]):
+            # A regressor was reset, so the symptom goes on from the size that it had.
+            recent = slice(-_DAYS_TO_HOLD, None)
+            level = median(series.values[recent]) - symptom.size
+            symptom.baseline = baseline_of(series, symptom.feature, level, series.conditions(recent))
+            continue
+        severity = symptom.severity
+        _measure(symptom, series, sizes, state, settings.detector(symptom.channel))
+        if symptom.severity != severity and is_minor_at_all_loads(symptom, symptom.size, features):
+            symptom.severity = severity
+        if symptom.end is not None:
+            state.normal(symptom.channel).exclude(symptom, symptom.end, int(series.times[0]))
+            when_raised = sizes[series.index(symptom.onset) : series.index(alarm.raised_at)]
+            is_gone = len(when_raised) and median(when_raised) / symptom.peak < CLEARED_SHARE
+            if is_gone and day - alarm.raised_at < DEVELOPING_TIME:
+                # A better fit has taken the change out of the days that raised it.
+                symptom.outcome = "retracted"
     fault, *dependent = alarm.symptoms
     if fault.kind == INPUT_FAULT:
-        levels = [symptom for symptom in dependent if symptom.feature == LEVEL]
-        ends = sorted(symptom.end for symptom in levels if symptom.end is not None)
-        if 2 * len(ends) >= len(levels):
+        ends = sorted(symptom.end for symptom in dependent if symptom.end is not None)
+        if 2 * len(ends) >= len(dependent):
             fault.end = ends[len(ends) // 2] if ends else day
 
 
@@ -53,14 +62,12 @@ def _measure(symptom: Symptom, series: Series, sizes: Floats, state: ColdState, 
     if len(segment := sizes[start:]) < min_days:
         return
     size = median(segment[-LEVEL_DAYS:])
-    if (
-        state.tracker.symptoms_of(symptom.channel, symptom.feature)[-1] is not symptom
-        and size / symptom.size > 1
-    ):
+    steps = state.tracker.symptoms_of(symptom.channel, LEVEL) if symptom.feature not in SCATTERS else []
+    if size / symptom.size > 1 and any(step.onset - symptom.onset > DEVELOPING_TIME for step in steps):
         return  # A further step has its own symptom.
     severity, remainder = symptom.severity, severity_by_size(symptom, size)
     if severity_by_size(symptom, symptom.before + size) not in (severity, "info"):
-        severity = severity_of(symptom, size, series, sizes, state.normal(symptom.channel))
+        severity = severity_of(symptom, size, series, sizes, state.reference(symptom.channel))
     # A signal is not back while what remains is half of a warning by itself, or while it jumps about.
     still_matters = severity_by_size(symptom, 2 * size) != "info" and abs(size) > series.variability
     jumps = median(np.abs(np.diff(segment[-2 * min_days :])))

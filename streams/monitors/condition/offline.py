@@ -86,8 +86,21 @@ def search_record(
                     for start, end in known
                 )
             ]
+        changes += _warnings_missed(live, channel, level, changes)
         results += _describe(Signal(channel), level.times, sorted(changes, key=lambda change: change.onset))
     return results
+
+
+def _warnings_missed(live: list[Finding], channel: str, level: Series, found: list[_Change]) -> list[_Change]:
+    """A fault that soon abates leaves too small a change between long segments, but its time is not homogeneous."""
+    first = {f.finding: f for f in reversed(live) if f.channel == channel and f.severity != "info"}
+    last, missed = {f.finding: f for f in live}, []
+    for name, f in first.items():
+        onset, until = from_rfc3339(f.onset), from_rfc3339(last[name].end or f.onset)
+        is_found = any(abs(change.onset - onset) <= LEVEL_DAYS // 2 * DAY for change in found)
+        if not is_found and last[name].status != "retracted":
+            missed.append(_Change(onset, until, f.kind, f.before, f.after, (level.times, level.values)))
+    return missed
 
 
 def _changes_in(series: Series, feature: str, level: Series, detector: Detector) -> Iterator[_Change]:

@@ -13,6 +13,7 @@ from streams.monitors.condition.baselines import departures
 from streams.monitors.condition.detection import LEVEL_DAYS
 from streams.monitors.condition.features import HIGH_LOAD, LEVEL, SCATTERS, Features
 from streams.monitors.condition.input_faults import INPUT_FAULT, sensitivity
+from streams.monitors.condition.severity import is_only_under_load
 from streams.monitors.condition.signals import Signal
 from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
 from streams.monitors.formatting import day_in_words
@@ -70,15 +71,6 @@ def report(alarm: Alarm, status: Status, features: Features, reporter: Reporter,
     return reporter.report(finding, status, now, EventPayload(summary, evidence, end, related))
 
 
-def is_only_under_load(symptom: Symptom, features: Features) -> bool:
-    """Whether a symptom at high load is clearly smaller over all loads."""
-    series = features.series(symptom.channel, LEVEL) if symptom.feature == HIGH_LOAD else None
-    if series is None or not 0 < (onset := series.index(symptom.onset)) < len(series.times):
-        return symptom.feature == HIGH_LOAD
-    overall = median(series.values[onset:][:LEVEL_DAYS]) - median(series.values[:onset][-LEVEL_DAYS:])
-    return overall / (symptom.peak or symptom.size) < 0.75
-
-
 def _sentence(lead: Symptom, status: Status, end: int | None, is_under_load: bool) -> str:
     signal, since = Signal(lead.channel), day_in_words(lead.onset)
     size, is_further = lead.size if end is None else lead.peak, lead.kind != "scatter" and lead.before != 0
@@ -131,7 +123,7 @@ def _evidence(alarm: Alarm, features: Features) -> dict[str, Any]:
     series = features.series(shown.channel, LEVEL if shown.feature in SCATTERS else shown.feature)
     if series is None or shown.kind == INPUT_FAULT:
         return {}
-    if shown.feature in SCATTERS or (values := departures(shown, series)) is None:
+    if shown.feature in SCATTERS or (values := departures(shown, series)) is None or np.isnan(values[0]):
         values = series.values - median(series.values[: max(series.index(shown.onset), 1)][-LEVEL_DAYS:])
     else:
         values = values + shown.before

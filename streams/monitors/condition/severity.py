@@ -5,8 +5,10 @@ import numpy as np
 from connectors.contract.events import Severity
 from connectors.contract.times import DAY
 from detectors.arrays import Floats
+from detectors.kernel.differences import median
 from streams.monitors.alarm_tracker import Symptom
-from streams.monitors.condition.features import LEVEL, SCATTER_DAYS, SCATTERS, Series
+from streams.monitors.condition.detection import LEVEL_DAYS
+from streams.monitors.condition.features import HIGH_LOAD, LEVEL, SCATTER_DAYS, SCATTERS, Features, Series
 from streams.monitors.condition.signals import Signal
 from streams.monitors.condition.state import NormalDays
 
@@ -50,3 +52,18 @@ def severity_of(
     share = 0.85 if symptom.feature in SCATTERS else 0.98
     highest = np.quantile(earlier, share, method="nearest") if len(earlier) else 0.0
     return severity if abs(size) - highest > series.variability / 3 else "info"
+
+
+def is_only_under_load(symptom: Symptom, features: Features) -> bool:
+    """Whether a symptom at high load is clearly smaller over all loads."""
+    series = features.series(symptom.channel, LEVEL) if symptom.feature == HIGH_LOAD else None
+    if series is None or not 0 < (onset := series.index(symptom.onset)) < len(series.times):
+        return symptom.feature == HIGH_LOAD
+    overall = median(series.values[onset:][:LEVEL_DAYS]) - median(series.values[:onset][-LEVEL_DAYS:])
+    return overall / (symptom.peak or symptom.size) < 0.75
+
+
+def is_minor_at_all_loads(symptom: Symptom, size: float, features: Features) -> bool:
+    """Whether a symptom at high load is only part of a step at all loads, which is too small for a warning."""
+    is_small = Signal(symptom.channel).is_winding and size <= _WINDING_WARNING_K
+    return symptom.feature == HIGH_LOAD and is_small and not is_only_under_load(symptom, features)

@@ -7,13 +7,16 @@ import numpy as np
 
 from connectors.contract.times import DAY, NEVER
 from detectors.arrays import Ints
-from streams.monitors.alarm_tracker import Alarm, AlarmTracker
+from streams.monitors.alarm_tracker import Alarm, AlarmTracker, Symptom
 from streams.monitors.condition.daily_means import DailyMeans, columns_of
 from streams.monitors.condition.detection import LEVEL_DAYS
-from streams.monitors.condition.features import HIGH_LOAD, SCATTERS, DailyHistory, Series
+from streams.monitors.condition.features import HIGH_LOAD, LEVEL, SCATTERS, DailyHistory, Series
 from streams.monitors.condition.input_faults import INPUT_FAULT
 from streams.monitors.condition.normal_behaviour import TERM_CHANNELS
 from streams.monitors.operating_state import OperatingStateFilter
+
+_LONG_FAULT = 200 * DAY
+"""Half of the rolling window."""
 
 
 class HotState(msgspec.Struct, array_like=True):
@@ -44,13 +47,16 @@ class NormalDays(msgspec.Struct, array_like=True):
             days = days[(days < series.index(start)) | (days >= series.index(end))]
         return days
 
-    def exclude(self, start: int, end: int, oldest: int) -> None:
-        """Mark a period as abnormal, and drop those that ended before the time `oldest`.
+    def exclude(self, symptom: Symptom, end: int, oldest: int) -> None:
+        """Mark the time of a symptom as abnormal, and drop the periods that ended before the time `oldest`.
 
-        A brief excursion that ended by itself is part of what this signal does, and does not move a level.
+        A brief `info` excursion is part of what this signal does, and does not move a level.
         """
-        if end - start >= LEVEL_DAYS // 2 * DAY:
-            self.abnormal = [*(period for period in self.abnormal if period[1] > oldest), (start, end)]
+        if symptom.severity != "info" or end - symptom.onset >= LEVEL_DAYS // 2 * DAY:
+            self.abnormal = [
+                *(period for period in self.abnormal if period[1] > oldest),
+                (symptom.onset, end),
+            ]
 
 
 class ColdState(msgspec.Struct, array_like=True):
@@ -64,6 +70,12 @@ class ColdState(msgspec.Struct, array_like=True):
         """Return a signal's record of normal days."""
         return self.normal_days.setdefault(channel, NormalDays())
 
+    def reference(self, channel: str) -> NormalDays:
+        """Return the days against which a change is rated. Those before an open input fault are not comparable."""
+        normal = self.normal(channel)
+        onsets = [symptom.onset for symptom in self.tracker.active if symptom.kind == INPUT_FAULT]
+        return NormalDays(max([normal.since, *onsets]), normal.searched_since, normal.abnormal)
+
     def frozen_signals(self) -> set[str]:
         """Return the signals whose model would learn an open fault: one at high load, or one in a regressor.
 
@@ -72,6 +84,11 @@ class ColdState(msgspec.Struct, array_like=True):
         symptoms = [symptom for symptom in self.tracker.active if symptom.feature == HIGH_LOAD]
         peak = np.nanmax(self.history.windows[1].select(["power_kw"]), initial=0.0) if symptoms else 0.0
         frozen = {symptom.channel for symptom in symptoms if symptom.baseline[1] > peak / 2}
+        # After a long fault, most of the window still holds it.
+        middle = self.history.windows[0].times[len(self.history.windows[0].times) // 2]
+        for channel, normal in self.normal_days.items():
+            if any(start < middle < end and end - start > _LONG_FAULT for start, end in normal.abnormal):
+                frozen.add(channel)
         has_input_fault = any(alarm.symptoms[0].kind == INPUT_FAULT for alarm in self.tracker.alarms)
         return set(self.history.models[0].signals) if has_input_fault else frozen
 
@@ -98,11 +115,18 @@ class ColdState(msgspec.Struct, array_like=True):
         self.close(alarm, now)
         for accepted in alarm.active:
             self.normal(accepted.channel).since = accepted.onset
+            levels = [s.size for s in alarm.active if (s.channel, s.feature) == (accepted.channel, LEVEL)]
+            is_step = accepted.feature not in SCATTERS and any(size / accepted.size > 0.75 for size in levels)
+            if not is_step and accepted.severity != "info":
+                # The signal responds or varies differently now, so its model is learned anew from the onset.
+                for window, model in zip(self.history.windows, self.history.models, strict=True):
+                    window.forget(accepted.channel, slice(window.times.searchsorted(accepted.onset)))
+                    model.days_to_refit = 0
             for other in self.tracker.symptoms_of(accepted.channel, accepted.feature):
-                if other.onset < accepted.onset:
-                    other.baseline[0] += accepted.size
-                else:
+                if other.onset >= accepted.onset:
                     other.before -= accepted.size
+                elif other.kind != INPUT_FAULT:
+                    other.baseline[0] += accepted.size
 
     def forget(self, channel: str) -> list[Alarm]:
         """Drop all that was learned from a channel, and return the alarms that it led."""
@@ -116,6 +140,6 @@ class ColdState(msgspec.Struct, array_like=True):
         for alarm in self.tracker.alarms:
             alarm.symptoms = [symptom for symptom in alarm.symptoms if symptom.channel != channel]
         for symptom in self.tracker.active:
-            if symptom.feature not in SCATTERS and len(symptom.baseline):
-                symptom.baseline[1:][[name == channel for name in TERM_CHANNELS]] = np.nan
+            if channel in TERM_CHANNELS and symptom.feature not in SCATTERS:
+                symptom.baseline[:1] = np.nan
         return dropped

@@ -115,8 +115,9 @@ def test_a_month_of_spikes_is_one_warning_that_lasts_as_long(seed):
     assert reported[-1].end >= "1970-04-24"
 
 
-def test_a_fault_that_comes_again_is_a_second_warning():
-    reported = daily((60, 50), (40, 56), (60, 50), (40, 56))
+@pytest.mark.parametrize("days", [12, 40])
+def test_a_fault_that_comes_again_is_a_second_warning(days):
+    reported = daily((60, 50), (days, 56), (60, 50), (40, 56))
     assert statuses_and_severities(reported) == [
         ("raised", "warning"),
         ("cleared", "warning"),
@@ -153,18 +154,55 @@ def test_channels_that_move_together_are_one_finding_led_by_the_clearest():
     assert [(other.channel, round(other.after)) for other in last.related] == [("gear_bearing_temp_c", 8)]
 
 
-def test_weak_cooling_is_not_learned_and_clears_only_on_windy_days():
+def weak_cooling(first_day, last_day, calm_days=(0, 0)):
+    """Return 400 days of hourly rows, in which a generator runs up to 12 K too hot under load on some days."""
     rng, day = np.random.default_rng(0), np.arange(400 * 24) // 24
     load = np.clip(rng.uniform(0.2, 0.9, 400)[day] + rng.normal(0, 0.15, len(day)), 0.12, 1)
-    load[(day >= 280) & (day < 350)] *= 0.45
-    excess = 12 * np.clip(2 * load - 1, 0, 1) * ((day >= 80) & (day < 300))
-    winding = 40 + 20 * load + 25 * load**2 + excess + rng.normal(0, 0.5, 400)[day]
-    block = Block(np.arange(len(day)) * HOUR, ("power_kw", "generator_temp_c"), np.c_[2000 * load, winding])
-    events = new_monitor().take(block)
+    load[calm_days[0] * 24 : calm_days[1] * 24] *= 0.45
+    excess = 12 * np.clip(2 * load - 1, 0, 1) * ((day >= first_day) & (day < last_day))
+    ambient = 10 - 8 * np.cos(day / 58) + rng.normal(0, 2, 400)[day]
+    generator = 40 + 20 * load + 25 * load**2 + 0.8 * ambient + excess + rng.normal(0, 0.5, 400)[day]
+    channels = "power_kw", "ambient_temp_c", "generator_temp_c"
+    return Block(np.arange(len(day)) * HOUR, channels, np.c_[2000 * load, ambient, generator])
+
+
+def test_weak_cooling_is_not_learned_and_clears_only_on_windy_days():
+    events = new_monitor().take(weak_cooling(80, 300, calm_days=(280, 350)))
     assert len({event.data.finding for event in events}) == 1
     assert (events[0].data.severity, "at high load" in events[0].data.summary) == ("warning", True)
     assert events[-1].data.status == "cleared"
     assert from_rfc3339(events[0].time) < 90 * DAY < 350 * DAY < from_rfc3339(events[-1].time)
+
+
+def test_accepted_weak_cooling_is_not_raised_again():
+    monitor, block = new_monitor(), weak_cooling(80, 400)
+    raised, *_ = monitor.take(block[: 100 * 24])
+    monitor.accept(raised.data.finding, 100 * DAY)
+    assert monitor.take(block[100 * 24 :]) == []
+    assert monitor.status().activity == "watching"
+
+
+def test_a_faulty_thermometer_does_not_hide_weak_cooling():
+    block = weak_cooling(250, 400)
+    block.values[120 * 24 :, 1] += 15
+    raised = [(f.kind, f.channel) for f in findings(block) if f.status == "raised" and f.severity != "info"]
+    assert raised == [("input-fault", "ambient_temp_c"), ("step", "generator_temp_c")]
+
+
+def test_a_warning_keeps_its_size_and_still_clears_after_a_regressor_is_reset():
+    monitor, block = new_monitor(), weak_cooling(0, 0)
+    block.values[80 * 24 : 300 * 24, 2] += 6
+    events = monitor.take(block[: 150 * 24]) + monitor.forget({"ambient_temp_c"}, 150 * DAY)
+    events += monitor.take(block[150 * 24 :])
+    assert statuses_and_severities(e.data for e in events) == [("raised", "warning"), ("cleared", "warning")]
+
+
+def test_the_lead_passes_from_a_repaired_channel_to_one_that_is_still_faulty():
+    values = 60 + np.random.default_rng(0).normal(0, 0.3, (250, 2))
+    values[70:100, 0] += 12
+    values[70:, 1] += 5
+    *_, last = findings(Block(np.arange(250) * DAY, ("gear_bearing_temp_c", "gear_oil_temp_c"), values))
+    assert (last.status, last.channel, last.severity) == ("revised", "gear_oil_temp_c", "warning")
 
 
 def healthy(days=120):
