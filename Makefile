@@ -4,7 +4,7 @@ DATA ?= ../shared/data
 JOBS ?= 3
 BIN := .venv/bin
 
-.PHONY: install demo kafka test lint chaos accuracy bench generated generator-model
+.PHONY: install demo kafka test lint chaos rosco accuracy bench generated generator-model
 
 install: .venv/installed
 
@@ -43,7 +43,13 @@ lint: install
 chaos: kafka
 	$(BIN)/python -m tests.chaos --faults 100
 
-accuracy: install
+# NREL's controller, for the control monitor's benchmark. Only its library and data are used, not its dependencies.
+rosco: build/rosco
+
+build/rosco: | install
+	$(BIN)/pip install --quiet --no-deps --target $@ rosco==2.10.6
+
+accuracy: install rosco
 	$(BIN)/python -m benchmarks.accuracy $(DATA)
 
 bench: kafka

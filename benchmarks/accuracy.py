@@ -17,7 +17,7 @@ _REAL = {
 _SIMULATED = {
     "Condition": ["condition_accuracy", "condition_false_alarms"],
     "Quality": ["fleet_accuracy"],
-    "Control": ["multimode_cases", "control_live"],
+    "Control": ["multimode_cases", "control_live", "control_rosco"],
     "Structure": ["structure_regimes", "structure_live --seed 200 --trials 6"],
     "Generator": ["generator_accuracy", "generator_accuracy --limits"],
     "Actuator": ["actuator_accuracy"],
