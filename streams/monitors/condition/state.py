@@ -141,5 +141,5 @@ class ColdState(msgspec.Struct, array_like=True):
             alarm.symptoms = [symptom for symptom in alarm.symptoms if symptom.channel != channel]
         for symptom in self.tracker.active:
             if channel in TERM_CHANNELS and symptom.feature not in SCATTERS:
-                symptom.baseline[:1] = np.nan
+                symptom.baseline[:] = np.nan
         return dropped
