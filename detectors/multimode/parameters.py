@@ -1,16 +1,14 @@
 """Estimate each mode's parameter values, given the subsegments (model P1; Algorithm 4 and eq. 14)."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from detectors.arrays import Floats, Ints, compiled
 from detectors.multimode.multi_pelt import multi_pelt
-from detectors.multimode.process import Costs
 
 
-@dataclass(frozen=True)
-class Parameters:
+class Parameters(NamedTuple):
     """The parameter values of all modes, and where they change.
 
     Change c gives mode `changed[c]` a new value at sample `starts[c]`. The row `values[c]` holds all modes' values
@@ -23,74 +21,70 @@ class Parameters:
     cost: float
 
 
+@compiled
 def parameter_pelt(sums: Floats, low: float, high: float, penalty: float) -> tuple[Ints, Floats, float]:
     """Find the changes of one mode's parameter by Algorithm 4, which is Algorithm 3 with a single mode.
 
     `sums` has a column (xx, xy, yy) for each subsegment. Returns the column at which each parameter value starts, the
     values, and their cost without the penalty.
     """
-    one_mode = np.ascontiguousarray(sums)[None], np.array([[low, high]]), np.ones((1, 1), bool)
-    starts, _, _ = multi_pelt(*one_mode, np.zeros(sums.shape[1], bool), penalty)
-    values, costs = _fit(np.add.reduceat(sums, starts, axis=1), low, high)
-    return starts, values, float(costs.sum())
+    length = sums.shape[1]
+    one_mode, ranges = np.ascontiguousarray(sums).reshape(1, 3, length), np.array([[low, high]])
+    starts, modes, _ = multi_pelt(
+        one_mode, ranges, np.ones((1, 1), np.bool_), np.zeros(length, np.bool_), penalty
+    )
+    totals, values, total_cost = _subsegment_sums(one_mode, starts, modes), np.empty(len(starts)), 0.0
+    for index in range(len(starts)):
+        values[index], cost = _fit(totals[:, index], low, high)
+        total_cost += cost
+    return starts, values, total_cost
 
 
-def _fit(sums: Floats, low: float, high: float) -> tuple[Floats, Floats]:
-    """Return the bounded least-squares estimate of θ (eq. 1) and its cost, for each column."""
+@compiled
+def _fit(sums: Floats, low: float, high: float) -> tuple[float, float]:
+    """Return the bounded least-squares estimate of θ (eq. 1), and its cost."""
     xx, xy, yy = sums
-    theta = np.clip(xy / np.maximum(xx, 1e-300), low, high)
+    theta = min(max(xy / max(xx, 1e-300), low), high)
     return theta, (xx * theta - 2 * xy) * theta + yy
 
 
+@compiled
 def best_window(sums: Floats, low: float, high: float, width: int) -> float:
     """Estimate the parameter of a mode that never occurs, from the `width` samples that it fits best (eq. 14)."""
-    width = min(width, sums.shape[1])
-    totals = np.cumsum(np.pad(sums, ((0, 0), (1, 0))), axis=1)
-    values, costs = _fit(totals[:, width:] - totals[:, :-width], low, high)
-    return float(values[np.argmin(costs)])
+    width, totals, best, lowest = min(width, sums.shape[1]), np.zeros(3), low, np.inf
+    for sample in range(sums.shape[1]):
+        for term in range(3):
+            totals[term] += sums[term, sample] - (sums[term, sample - width] if sample >= width else 0.0)
+        theta, cost = _fit(totals, low, high)
+        if sample >= width - 1 and cost < lowest:
+            best, lowest = theta, cost
+    return best
 
 
+@compiled
 def update_parameters(
-    costs: Costs, starts: Ints, modes: Ints, penalty: float, unseen: "UnseenModes"
+    sums: Floats, ranges: Floats, starts: Ints, modes: Ints, penalty: float, window: int
 ) -> Parameters:
     """Solve model P1 for each mode, given the subsegments' starts and modes. `penalty` is λ."""
-    sums = _subsegment_sums(costs.sums, starts, modes)
-    first, total = np.empty(len(costs.ranges)), 0.0
-    changes: list[tuple[int, int, float]] = []
-    for mode, (low, high) in enumerate(costs.ranges.tolist()):
-        own = np.flatnonzero(modes == mode)
-        if not len(own):
-            first[mode] = unseen.value(mode)
-            continue
-        places, values, cost = parameter_pelt(sums[:, own], low, high, penalty)
-        first[mode], total = values[0], total + cost
-        changes += zip(
-            starts[own[places[1:]]].tolist(), [mode] * len(values), values[1:].tolist(), strict=False
-        )
-    changes.sort()
-    table = np.tile(first, (len(changes) + 1, 1))
-    for index, (_, mode, value) in enumerate(changes, 1):
-        table[index] = table[index - 1]
-        table[index, mode] = value
-    where, which = (np.array([change[column] for change in changes], np.int64) for column in (0, 1))
-    return Parameters(where, which, table, total)
-
-
-class UnseenModes:
-    """A cache of the estimates of eq. 14, which are the same in every iteration."""
-
-    def __init__(self, costs: Costs, width: int) -> None:
-        self._costs, self._width = costs, width
-        self._values: dict[int, float] = {}
-
-    def value(self, mode: int) -> float:
-        """Return the parameter value to assume for a mode that has no subsegment."""
-        if mode not in self._values:
-            low, high = self._costs.ranges[mode].tolist()
-            self._values[mode] = (
-                low if low == high else best_window(self._costs.sums[mode], low, high, self._width)
-            )
-        return self._values[mode]
+    totals, first, total_cost = _subsegment_sums(sums, starts, modes), np.empty(len(ranges)), 0.0
+    new_values = np.full(len(starts), np.nan)  # Set for each subsegment at which a parameter changes.
+    for mode in range(len(ranges)):
+        (low, high), own = ranges[mode], np.flatnonzero(modes == mode)
+        if len(own):
+            places, values, cost = parameter_pelt(np.ascontiguousarray(totals[:, own]), low, high, penalty)
+            first[mode], total_cost = values[0], total_cost + cost
+            for index in range(1, len(places)):
+                new_values[own[places[index]]] = values[index]
+        else:
+            first[mode] = best_window(sums[mode], low, high, window)
+    changes = np.flatnonzero(~np.isnan(new_values))
+    table = np.empty((len(changes) + 1, len(ranges)))
+    for index in range(len(table)):
+        for mode in range(len(ranges)):
+            table[index, mode] = table[index - 1, mode] if index else first[mode]
+        if index:
+            table[index, modes[changes[index - 1]]] = new_values[changes[index - 1]]
+    return Parameters(starts[changes], modes[changes], table, total_cost)
 
 
 @compiled

@@ -8,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Bools, Floats, Ints, compiled
 from detectors.multimode.multi_pelt import multi_pelt
-from detectors.multimode.parameters import Parameters, UnseenModes, update_parameters
+from detectors.multimode.parameters import Parameters, update_parameters
 from detectors.multimode.process import Costs, Process, costs_of
 from detectors.multimode.viterbi import update_modes
 
 _MAX_ITERATIONS = 30
 # The iteration has converged when the objective decreases by no more than this fraction.
 _TOLERANCE = 1e-4
+# The number of samples from which the parameter of a mode that never occurs is estimated.
+_WINDOW = 20
 
 
 class Penalties(NamedTuple):
@@ -81,14 +83,13 @@ class Solution:
     objectives: tuple[float, ...]
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
     """The subsegments and parameters after an iteration. Its indices count complete samples only."""
 
     starts: Ints
     modes: Ints
     parameters: Parameters
-    objectives: tuple[float, ...]
+    objectives: Floats
 
 
 def solve(
@@ -97,7 +98,7 @@ def solve(
     penalties: Penalties,
     *,
     gaps: ArrayLike | None = None,
-    window: int = 20,
+    window: int = _WINDOW,
 ) -> Solution:
     """Find each sample's mode, and the points at which a mode's parameter changes.
 
@@ -143,28 +144,78 @@ def solve(
     costs, penalties = costs_of(data, process, gaps), Penalties(*penalties)
     if not len(costs.rows):
         return Solution(np.full(costs.length, -1), np.full(costs.length, np.nan), costs.rows, (), ())
-    starts, modes, _ = multi_pelt(
-        costs.sums, costs.ranges, costs.transitions, costs.after_gap, penalties.change
+    arrays = costs.sums, costs.ranges, costs.transitions, costs.after_gap
+    starts, modes, _ = multi_pelt(*arrays, float(penalties.change))
+    fit = iterate(*arrays, starts, modes, float(penalties.change), float(penalties.parameter), int(window))
+    return solution_of(costs, fit)
+
+
+@compiled
+def solve_from_known(
+    sums: Floats,
+    ranges: Floats,
+    after_gap: Bools,
+    known: Floats,
+    first_penalty: float,
+    change_penalty: float,
+    parameter_penalty: float,
+) -> tuple[Ints, Floats]:
+    """Run Algorithm 2 on a rolling buffer, in which any mode may follow any other. Return each sample's mode and θ.
+
+    The iteration finds only a local optimum, so it starts twice and the lower objective wins: from multi-PELT with
+    the penalty `first_penalty`, which can find new parameter values, and from the values `known` so far.
+    """
+    transitions, no_changes = np.ones((len(ranges), len(ranges)), np.bool_), np.zeros(0, np.int64)
+    arrays, settings = (sums, ranges, transitions, after_gap), (change_penalty, parameter_penalty, _WINDOW)
+    starts, modes = update_modes(
+        sums, transitions, after_gap, no_changes, no_changes, known.reshape(1, -1), change_penalty
     )
-    return solution_of(costs, iterate(costs, starts, modes, penalties, UnseenModes(costs, window)))
+    unchanged = iterate(*arrays, starts, modes, *settings)
+    starts, modes, _ = multi_pelt(*arrays, first_penalty)
+    fresh = iterate(*arrays, starts, modes, *settings)
+    return _by_sample(fresh if fresh.objectives[-1] < unchanged.objectives[-1] else unchanged, sums.shape[2])
 
 
-def iterate(costs: Costs, starts: Ints, modes: Ints, penalties: Penalties, unseen: UnseenModes) -> Fit:
+@compiled
+def iterate(
+    sums: Floats,
+    ranges: Floats,
+    transitions: Bools,
+    after_gap: Bools,
+    starts: Ints,
+    modes: Ints,
+    change_penalty: float,
+    parameter_penalty: float,
+    window: int,
+) -> Fit:
     """Solve models P1 and P2 in turn, starting from the given subsegments, until the objective converges."""
-    objectives: list[float] = []
+    objectives, count = np.empty(_MAX_ITERATIONS), 0
     while True:
-        found = update_parameters(costs, starts, modes, penalties.parameter, unseen)
-        objectives.append(
-            found.cost + penalties.change * (len(starts) - 1) + penalties.parameter * len(found.starts)
+        found = update_parameters(sums, ranges, starts, modes, parameter_penalty, window)
+        objective = found.cost + change_penalty * (len(starts) - 1) + parameter_penalty * len(found.starts)
+        has_converged = count > 0 and objectives[count - 1] - objective <= _TOLERANCE * objective
+        objectives[count], count = objective, count + 1
+        if has_converged or count == _MAX_ITERATIONS:
+            break
+        next_starts, next_modes = update_modes(
+            sums, transitions, after_gap, found.starts, found.changed, found.values, change_penalty
         )
-        fit = Fit(starts, modes, found, tuple(objectives))
-        if len(objectives) > 1 and objectives[-2] - objectives[-1] <= _TOLERANCE * objectives[-1]:
-            return fit
-        next_starts, next_modes = modes_given(costs, found, penalties.change)
-        unchanged = np.array_equal(next_starts, starts) and np.array_equal(next_modes, modes)
-        if unchanged or len(objectives) == _MAX_ITERATIONS:
-            return fit
+        if np.array_equal(next_starts, starts) and np.array_equal(next_modes, modes):
+            break
         starts, modes = next_starts, next_modes
+    return Fit(starts, modes, found, objectives[:count])
+
+
+@compiled
+def _by_sample(fit: Fit, length: int) -> tuple[Ints, Floats]:
+    """Return each sample's mode, and that mode's parameter value."""
+    modes, values, subsegment, segment = np.empty(length, np.int64), np.empty(length), -1, 0
+    for sample in range(length):
+        subsegment += subsegment + 1 < len(fit.starts) and fit.starts[subsegment + 1] == sample
+        segment += segment < len(fit.parameters.starts) and fit.parameters.starts[segment] == sample
+        modes[sample] = fit.modes[subsegment]
+        values[sample] = fit.parameters.values[segment, modes[sample]]
+    return modes, values
 
 
 def modes_given(costs: Costs, parameters: Parameters, penalty: float) -> tuple[Ints, Ints]:
@@ -175,13 +226,11 @@ def modes_given(costs: Costs, parameters: Parameters, penalty: float) -> tuple[I
 
 def solution_of(costs: Costs, fit: Fit) -> Solution:
     """Convert a fit on the complete samples to a `Solution` indexed by the rows of the original data."""
-    found, lengths = fit.parameters, np.diff(fit.starts, append=len(costs.rows))
+    found = fit.parameters
     modes, parameters = np.full(costs.length, -1), np.full(costs.length, np.nan)
-    modes[costs.rows] = np.repeat(fit.modes, lengths)
-    segments = np.searchsorted(found.starts, fit.starts, "right")
-    parameters[costs.rows] = np.repeat(found.values[segments, fit.modes], lengths)
+    modes[costs.rows], parameters[costs.rows] = _by_sample(fit, len(costs.rows))
     changes = tuple(
         ParameterChange(int(costs.rows[start]), mode, *found.values[index : index + 2, mode].tolist())
         for index, (start, mode) in enumerate(zip(found.starts.tolist(), found.changed.tolist(), strict=True))
     )
-    return Solution(modes, parameters, costs.rows[fit.starts[1:]], changes, fit.objectives)
+    return Solution(modes, parameters, costs.rows[fit.starts[1:]], changes, tuple(fit.objectives.tolist()))
