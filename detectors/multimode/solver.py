@@ -154,7 +154,6 @@ def solve(
 def solve_from_known(
     sums: Floats,
     ranges: Floats,
-    after_gap: Bools,
     known: Floats,
     first_penalty: float,
     change_penalty: float,
@@ -166,6 +165,7 @@ def solve_from_known(
     the penalty `first_penalty`, which can find new parameter values, and from the values `known` so far.
     """
     transitions, no_changes = np.ones((len(ranges), len(ranges)), np.bool_), np.zeros(0, np.int64)
+    after_gap = np.zeros(sums.shape[2], np.bool_)
     arrays, settings = (sums, ranges, transitions, after_gap), (change_penalty, parameter_penalty, _WINDOW)
     starts, modes = update_modes(
         sums, transitions, after_gap, no_changes, no_changes, known.reshape(1, -1), change_penalty

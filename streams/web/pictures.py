@@ -10,7 +10,7 @@ import numpy as np
 
 from connectors.contract.events import Finding
 from connectors.contract.times import DAY, MINUTE, from_rfc3339
-from streams.monitors.control.rows import KW_PER_NM_RPM
+from streams.monitors.control.samples import KW_PER_NM_RPM
 from streams.web.charts import Chart, ChartSeries, Point, Style, over_time, xy_chart
 from streams.web.timeline import Lanes, Timeline
 
@@ -128,18 +128,21 @@ def _control(change: PicturedChange) -> Iterator[Picture]:
         ChartSeries(earlier, "dashed", _curve(parameters | {change.channel: change.before}, all_samples)),
         ChartSeries("After", "strong", _curve(parameters | {change.channel: change.after}, all_samples)),
     ]
-    yield xy_chart("Torque against speed", "Speed, rpm", "Nm", series)
-    estimates = [
-        (t, _estimate(change.channel, speed, torque)) for t, speed, torque in samples[change.channel]
+    if change.channel != "fine_pitch":
+        yield xy_chart("Torque against speed", "Speed, rpm", "Nm", series)
+    own = change.evidence["points"][change.channel]
+    values = own.get("estimate") or [
+        _estimate(change.channel, *sample[1:]) for sample in samples[change.channel]
     ]
+    estimates = [*zip(map(from_rfc3339, own["time"]), values, strict=True)]
     if estimates:
         levels = change.levels(estimates[0][0], estimates[-1][0])
-        title = f"{change.channel}, estimated from each sample in its control mode"
-        yield change.over_time(title, change.unit, ChartSeries("One sample", "dots", estimates), levels)
+        title = f"{change.channel}, estimated in its control mode"
+        yield change.over_time(title, change.unit, ChartSeries("Estimate", "dots", estimates), levels)
 
 
 def _estimate(parameter: str, speed: float, torque: float) -> float:
-    """Return the value of a controller parameter that one sample implies."""
+    """Return the value of a controller parameter that one point implies, for events that carry no estimates."""
     if parameter == "mppt_gain":
         return torque / speed**2
     return torque * speed * KW_PER_NM_RPM if parameter == "rated_power" else speed

@@ -1,7 +1,12 @@
-"""The `control` monitor: tracks the torque controller's mode, and detects changes in its parameters.
+"""The `control` monitor: tracks the controller's mode, and detects changes in its parameters.
 
-It learns minimum speed, MPPT gain, rated speed and rated power from speed and torque or power. A Viterbi pass
-assigns each row to a mode, and samples from well inside a mode estimate that mode's parameter. A lasting shift in
-those estimates becomes a finding. The full published method, in `detectors.multimode`, runs only offline. See
-docs/control.md.
+Rows wait in a rolling buffer for the next run, which has five steps:
+
+1. `samples` turns the rows into speed, torque, power and pitch, and sets stops and curtailment aside.
+2. `modes` runs multi-PELT and the paper's iteration on the buffer, with the costs in `costs`.
+3. `learning` gives a mode its first parameter value, from the samples that no known mode explains.
+4. `estimates` condenses each mode's samples into a longer rolling window for its parameter.
+5. `changes` runs the paper's Algorithm 4 on that window, and `reports` passes its changes to the alarm tracker.
+
+`analysis` calls these in turn, for the live monitor and for `offline` alike. See docs/control.md.
 """

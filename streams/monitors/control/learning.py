@@ -1,83 +1,118 @@
-"""First values for the parameters, from the shapes in a cloud of samples. No rating need be known."""
+"""Finds a mode's first parameter value from its shape, which gives the solver its range. No rating need be known.
+
+All quantities but pitch are logarithms here, so a small difference is a fraction. NaN is unknown, and any comparison
+with it is false.
+"""
+
+import math
 
 import numpy as np
 
 from detectors.arrays import Floats
-from streams.monitors.control.state import MINIMUM_SPEED, MPPT_GAIN, RATED_POWER, RATED_SPEED
+from streams.monitors.control.costs import FAR_PITCHED_DEG
+from streams.monitors.control.state import (
+    FINE_PITCH,
+    MINIMUM_SPEED,
+    MPPT_GAIN,
+    PITCH,
+    POWER,
+    RATED_POWER,
+    RATED_SPEED,
+)
 
-_CENTRES = np.linspace(0.02, 0.98, 17)
-_SPEED_BIN = 0.015
-_LEAST_BINS = 6
+MIN_SAMPLES = 12
+"""The number of samples that make a shape."""
+
+_SPEED_BIN, _MIN_BINS, _MIN_BIN_SAMPLES = 0.015, 6, 2
+"""A gain must hold in this many bins of speed, each this wide and with this many samples."""
+_SAME_GAIN = 0.1
+_MAJORITY = 0.5
 _LINE_WIDTH = 0.012
-_LEAST_POINTS = 12
+"""Half the width of a held speed."""
+_LINE_LENGTH = 0.2
+"""Torque varies by at least this along a held speed."""
+_FROM_NO_LOAD = math.log(4)
+"""Only at minimum speed does torque vary by this much."""
+_LOW_POWER = math.log(0.15)
+"""Minimum speed is looked for under this share of rated power."""
+_OFF_CURVE = 0.12
+"""Samples this far from the MPPT curve belong to another mode. It is twice the scatter of a tracked tip-speed ratio."""
+_SPEED_GAP = 0.1
+"""The least distance between minimum and rated speed."""
+_MID_SPEED = math.log(0.86)
+"""This share of rated speed lies on the MPPT curve of any variable-speed turbine."""
+_PLATEAU_WIDTH = 0.015
+_PLATEAU_CONTRAST = 6.0
+"""A plateau holds its samples this many times as densely as the four times wider band below it."""
+_OUTLIERS = 0.05
+"""The share of samples that is ignored at either end of a range."""
 
 
-def learn(curve: Floats, cloud: Floats, lowest_rated_kw: float) -> None:
-    """Fill in those zeros of `curve` that the cloud's speed, torque and power show clearly."""
-    speed, torque, power = np.log(cloud.astype(np.float64))
-    if not curve[MPPT_GAIN]:
-        curve[MPPT_GAIN] = _gain(speed, torque - 2 * speed)
-    share = torque - 2 * speed - np.log(curve[MPPT_GAIN]) if curve[MPPT_GAIN] else np.full(len(speed), np.nan)
-    if not curve[RATED_POWER]:
-        fast = ~(share < 0.02) & (np.exp(speed) > max(0.93 * curve[RATED_SPEED], 1.1 * curve[MINIMUM_SPEED]))
-        plateau_kw, plateau_rpm = _plateau(power[fast], speed[fast])
-        if plateau_kw and plateau_kw >= lowest_rated_kw:
-            # Some controllers ramp up to rated power and hold no speed before it.
-            curve[RATED_POWER], curve[RATED_SPEED] = plateau_kw, curve[RATED_SPEED] or plateau_rpm
-    for parameter, own in ((MINIMUM_SPEED, ~(share > -0.1)), (RATED_SPEED, ~(share < 0.06))):
-        if not curve[parameter]:
-            lines = _lines(speed[own], torque[own], power[own])
-            curve[parameter] = next(
-                (rpm for rpm, *rest in lines if _is_line_of(parameter, curve, rpm, *rest)), 0.0
-            )
+def learn(values: Floats, samples: Floats, lowest_rated_kw: float) -> None:
+    """Fill in those unknown parameters of `values` that the samples show clearly."""
+    speed, torque, power = np.log(samples[:, : POWER + 1].T.astype(np.float64))
+    pitch, gain, found = samples[:, PITCH], torque - 2 * speed, np.log(values[:FINE_PITCH])
+    is_unpitched = ~(pitch > np.nan_to_num(values[FINE_PITCH]) + FAR_PITCHED_DEG)
+    if np.isnan(found[MPPT_GAIN]):
+        found[MPPT_GAIN] = _gain(speed[is_unpitched], gain[is_unpitched])
+    if np.isnan(found[MPPT_GAIN]):
+        # A curve that is no square law still needs a gain, to tell its modes apart.
+        is_middle = is_unpitched & (np.abs(speed - found[RATED_SPEED] - _MID_SPEED) < _SPEED_GAP)
+        found[MPPT_GAIN] = _gain(speed[is_middle], gain[is_middle])
+    excess = gain - found[MPPT_GAIN]
+    if np.isnan(found[RATED_POWER]):
+        is_fast = ~((excess < 0) | (speed < np.fmax(found[0] + _SPEED_GAP, found[RATED_SPEED] - _SPEED_GAP)))
+        if np.count_nonzero(is_fast & ~is_unpitched) >= MIN_SAMPLES:
+            is_fast &= ~is_unpitched
+            if np.isnan(found[RATED_SPEED]):
+                found[RATED_SPEED] = np.median(speed[is_fast])
+        plateau, plateau_speed = _plateau(power[is_fast], speed[is_fast])
+        if math.exp(plateau) >= lowest_rated_kw:
+            found[RATED_POWER], found[RATED_SPEED] = plateau, plateau_speed
+    if np.isnan(found[MINIMUM_SPEED]):
+        own = is_unpitched & ~((excess > -_OFF_CURVE) | (speed > found[RATED_SPEED] - _SPEED_GAP))
+        own &= ~(power > found[RATED_POWER] + _LOW_POWER)
+        line, length = _line(speed[own], torque[own])
+        if length > _FROM_NO_LOAD or np.isfinite(found[MPPT_GAIN]):
+            found[MINIMUM_SPEED] = line
+    if np.isnan(found[RATED_SPEED]) and np.isfinite(found[: MPPT_GAIN + 1]).any():
+        own = ~((excess < _OFF_CURVE) | (speed < found[MINIMUM_SPEED] + _SPEED_GAP))
+        found[RATED_SPEED], _ = _line(speed[own], torque[own])
+    is_new = np.isnan(values[:FINE_PITCH])
+    values[:FINE_PITCH][is_new] = np.exp(found[is_new])
+
+
+def _ranked(values: Floats, share: float) -> float:
+    """Return the value at this share of the way through the sorted values. It is quicker than `np.quantile`."""
+    return float(np.sort(values)[round(share * (len(values) - 1))])
 
 
 def _gain(speed: Floats, gain: Floats) -> float:
-    """A value of torque over speed squared that most samples share, at each of several speeds."""
-    bins = np.unique(speed // _SPEED_BIN, return_inverse=True)[1]
-    sizes, best, value = np.bincount(bins), _LEAST_BINS - 1, 0.0
-    for centre in np.quantile(gain, _CENTRES):
-        near = np.abs(gain - centre) < 0.03
-        counts = np.bincount(bins[near], minlength=len(sizes))
-        agreeing = (counts >= 2) & (counts >= 0.6 * sizes)
-        if agreeing.sum() > best:
-            best, value = agreeing.sum(), float(np.exp(np.median(gain[near & agreeing[bins]])))
-    return value
+    """Return a value of torque over speed squared that holds at most speeds. Each bin of speed has one vote."""
+    bins = speed // _SPEED_BIN
+    _, starts, sizes = np.unique(np.sort(bins), return_index=True, return_counts=True)
+    votes = gain[np.lexsort((gain, bins))][starts + sizes // 2][sizes >= _MIN_BIN_SAMPLES]
+    if len(votes) < _MIN_BINS:
+        return np.nan
+    agreeing = votes[np.abs(votes - np.median(votes)) < _SAME_GAIN]
+    return float(np.median(agreeing)) if len(agreeing) >= max(_MIN_BINS, _MAJORITY * len(votes)) else np.nan
 
 
 def _plateau(power: Floats, speed: Floats) -> tuple[float, float]:
-    """A power or torque that many samples reach and none exceeds: their power and their speed."""
-    if len(power) < _LEAST_POINTS:
-        return 0.0, 0.0
-    for held in (power, power - speed):
-        below = np.quantile(held, 0.95) - held
-        top = np.abs(below) < 0.015
-        crowded = top.sum() >= max(_LEAST_POINTS, 1.5 * ((below >= 0.015) & (below < 0.075)).sum())
-        if crowded and (below > -0.04).mean() > 0.98:
-            return float(np.exp(np.median(power[top]))), float(np.exp(np.median(speed[top])))
-    return 0.0, 0.0
+    """Return the power and the speed at a power or a torque that many samples reach and hardly any exceeds."""
+    for held in (power, power - speed) if len(power) >= MIN_SAMPLES else ():
+        depth = (_ranked(held, 1 - _OUTLIERS) - held) / _PLATEAU_WIDTH
+        on_top, below = np.abs(depth) < 1, (depth >= 1) & (depth < 1 + 4)
+        if on_top.sum() >= max(MIN_SAMPLES, _PLATEAU_CONTRAST * below.sum() / 4):
+            return float(np.median(power[on_top])), float(np.median(speed[on_top]))
+    return np.nan, np.nan
 
 
-def _lines(speed: Floats, torque: Floats, power: Floats) -> list[tuple[float, float, float]]:
-    """Speeds that are held while the torque moves, the most visited first, each with the ratio of its high
-    torque to its low, and its high power."""
-    found = []
-    for centre in np.quantile(speed, _CENTRES) if len(speed) >= _LEAST_POINTS else ():
-        distance = np.abs(speed - centre)
-        on = distance < _LINE_WIDTH
-        if on.sum() >= max(_LEAST_POINTS, (distance < 3 * _LINE_WIDTH).sum() / 2):
-            low, high = np.quantile(torque[on], [0.05, 0.95])
-            if high - low > 0.2:
-                figures = np.exp([np.median(speed[on]), high - low, np.quantile(power[on], 0.95)])
-                found.append((int(on.sum()), *figures.tolist()))
-    return [(rpm, span, power_kw) for _, rpm, span, power_kw in sorted(found, reverse=True)]
-
-
-def _is_line_of(parameter: int, curve: Floats, rpm: float, span: float, power_kw: float) -> bool:
-    """With the gain known, only samples on the line's own side of the MPPT curve were looked at."""
-    minimum, gain, rated, rated_power = curve.tolist()
-    if parameter == MINIMUM_SPEED:
-        if rpm > 0.9 * rated > 0 or power_kw > 0.5 * rated_power > 0:
-            return False
-        return bool(gain or rated or rated_power or span > 3)
-    return bool(rpm > 1.1 * minimum and (gain or minimum or power_kw > 0.6 * rated_power > 0))
+def _line(speed: Floats, torque: Floats) -> tuple[float, float]:
+    """Return a speed that most samples share while their torque varies, and the range of that torque."""
+    if len(speed) >= MIN_SAMPLES:
+        on_line = np.abs(speed - _ranked(speed, 1 / 2)) < _LINE_WIDTH
+        length = _ranked(torque[on_line], 1 - _OUTLIERS) - _ranked(torque[on_line], _OUTLIERS)
+        if on_line.sum() >= max(MIN_SAMPLES, len(speed) / 2) and length > _LINE_LENGTH:
+            return float(np.median(speed[on_line])), length
+    return np.nan, 0.0

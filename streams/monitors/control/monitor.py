@@ -1,186 +1,140 @@
-"""The schedule: rows are decoded as they come, and every ten minutes states go out and changes are judged."""
+"""The monitor's schedule: buffer the rows, and analyse them when the first row of a later period comes."""
 
 from collections.abc import Set
 from typing import ClassVar
 
-import msgspec
-import numpy as np
-
 from connectors.contract.channels import Source
 from connectors.contract.events import Interval
 from connectors.contract.samples import Block
-from connectors.contract.times import MINUTE, NEVER, rfc3339
+from connectors.contract.times import DAY, rfc3339
 from connectors.farm_file.settings import Settings
-from streams.monitors.control.evidence import levels_needed
-from streams.monitors.control.hindsight import Survey, hindsight
-from streams.monitors.control.judging import Judgement
-from streams.monitors.control.learning import learn
-from streams.monitors.control.rows import CHANNELS, columns_of, start_anew, take_rows
-from streams.monitors.control.settings import CAP_UNDER, NAMEPLATE_KW, ControlSettings
+from streams.monitors.control.analysis import Analysis, is_watched
+from streams.monitors.control.migration import migrate
+from streams.monitors.control.offline import search_record
+from streams.monitors.control.reports import Reports
+from streams.monitors.control.settings import ControlSettings
 from streams.monitors.control.state import (
-    CLOUD,
-    LAG,
-    MINIMUM_SPEED,
+    CHANNELS,
+    FINE_PITCH,
+    MPPT_GAIN,
+    NO_STATE,
     PARAMETERS,
-    SPEED,
-    STATE,
     STATES,
-    UNKNOWN,
+    ControlState,
 )
 from streams.monitors.control.wording import UNITS
-from streams.monitors.findings import FindingState, Reporter, rounded
+from streams.monitors.findings import Reporter, rounded
 from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
-from streams.monitors.schedule import by_period, turn_of
 from streams.monitors.serialization import Unpacker, pack
 
-_TICK = 10 * MINUTE
-_NEW_POINTS_TO_LEARN = 16
-_NO_CLOUD = np.zeros((3, 0), np.float32)
+_FORMAT = b"\x02"
+"""The first byte of the state. That of checkpoint format 1 begins with a MessagePack array."""
+_CURVE_CHANNELS = frozenset(CHANNELS[:4])
+_LEARNING_TIME = 30 * DAY
+"""A mode that has not shown in this much running is not expected any more, though it is still looked for."""
+_NEVER_SEEN = (
+    "no speed is held at low power",
+    "torque does not follow the speed squared",
+    "no speed is held at high power",
+    "power is too rarely held at its top",
+    "there is too little running at part load",
+)
 
-
-class _Stored(msgspec.Struct, array_like=True):
-    record: bytes
-    cloud: bytes
-    due: int
-    finished: list[list[int]]
-    cases: dict[str, FindingState]
-    accepted: dict[str, float]
-
-
-_unpack = Unpacker(_Stored)
+_unpack = Unpacker(ControlState)
 
 
 class ControlMonitor:
+    """Reports the controller's modes, and changes in its parameters. See `Monitor` for the methods."""
+
     name: ClassVar[str] = "control"
     source: ClassVar[Source] = "scada"
     settings_type: ClassVar[type[Settings]] = ControlSettings
 
     def __init__(self, turbine: TurbineContext, settings: ControlSettings) -> None:
-        self._settings, self._kernel_settings = settings, settings.for_kernels(turbine.ratings)
-        self._reporter = Reporter(turbine, self.name)
-        self._turn = turn_of(turbine.name, _TICK // MINUTE) * MINUTE
-        self._records = np.zeros(1, STATE)
-        self._records["state"] = UNKNOWN
-        self._state = self._records.view(np.recarray)[0]
-        # Views of the fields that each tick reads, since reaching them through the record is slow.
-        self._flag, self._curve = self._records["needs_judging"], self._records["curve"]
-        self._cloud = np.zeros((3, CLOUD), np.float32)
-        self._finished: list[list[int]] = []
-        self._cases: dict[str, FindingState] = {}
-        self._accepted: dict[str, float] = {}
-        self.due = NEVER
+        self._turbine, self._settings, self._reporter = turbine, settings, Reporter(turbine, self.name)
+        self._analysis, self._reports = Analysis(turbine.ratings, settings), Reports(self._reporter, settings)
+        self._state = ControlState()
+
+    @property
+    def due(self) -> int:
+        return self._state.due
 
     def take(self, block: Block) -> list[Output]:
-        columns = columns_of(block.channels)
         outputs: list[Output] = []
-        for now, end, part in by_period(block, _TICK, self._turn):
-            if now >= self.due:
-                outputs += self._tick(now)
-                self.due = end
-            finished = np.empty((2 * len(part.times) + LAG, 3), np.int64)
-            rows = part.times, part.values, columns
-            count = take_rows(self._records, self._cloud, *rows, self._kernel_settings, finished)
-            self._finished += finished[:count].tolist()
+        for now, result in self._analysis.take(self._state, block):
+            outputs += [
+                Interval(self.name, self._turbine.name, STATES[state], rfc3339(start), rfc3339(end))
+                for state, start, end in result.intervals
+            ]
+            outputs += self._reports.update(self._state, result.levels, now)
         return outputs
-
-    def _tick(self, now: int) -> list[Output]:
-        turbine = self._reporter.turbine.name
-        outputs: list[Output] = [
-            Interval(self.name, turbine, STATES[state], rfc3339(start), rfc3339(end))
-            for state, start, end in self._finished
-        ]
-        self._finished = []
-        if self._cloud.size or not self._curve.all():
-            self._learn()
-        if self._flag[0]:
-            self._flag[0] = 0
-            outputs += Judgement(
-                self._state, self._cases, self._accepted, self._settings, self._reporter, now
-            ).run()
-        return outputs
-
-    def _learn(self) -> None:
-        state = self._state
-        # A speed far under those seen since was an idling rotor's, and all learned beside it is worthless.
-        if 0 < state.curve[MINIMUM_SPEED] < state.top[SPEED] / 6:
-            start_anew(state)
-        if self._cloud.size and state.cloud_count - state.cloud_tried >= _NEW_POINTS_TO_LEARN:
-            state.cloud_tried = state.cloud_count
-            lowest_kw = (1 - self._kernel_settings[CAP_UNDER]) * self._kernel_settings[NAMEPLATE_KW]
-            learn(state.curve, self._cloud[:, : state.cloud_count], lowest_kw)
-        if state.curve.all():
-            self._cloud = _NO_CLOUD
-        elif not self._cloud.size:
-            self._cloud, state.cloud_count, state.cloud_tried = np.zeros((3, CLOUD), np.float32), 0, 0
 
     def status(self) -> CurrentStatus:
         state = self._state
-        if not state.basis:
+        if not state.basis and not len(state.rows.times):
             return CurrentStatus(
                 "lacking", "needs generator_speed_rpm or rotor_speed_rpm, with torque or power"
             )
-        now = None if state.state == UNKNOWN else STATES[state.state]
-        needed = levels_needed(state)
-        unseen = [
-            name for name, count in zip(PARAMETERS, state.level_count.tolist(), strict=True) if count < needed
-        ]
-        if len(unseen) == len(PARAMETERS):
+        mode = self._analysis.latest_state(state)
+        now = None if mode == NO_STATE else STATES[mode]
+        figures = {
+            name: (rounded(state.curve.values[index]), UNITS[name])
+            for index, name in enumerate(PARAMETERS)
+            if is_watched(state, index)
+        }
+        if not figures:
             return CurrentStatus("learning", "needs more running in a control mode", now)
-        detail = f"still learning {', '.join(unseen)}" if unseen else "all four parameters"
-        values = zip(PARAMETERS, state.curve.tolist(), strict=True)
-        return CurrentStatus(
-            "watching",
-            detail,
-            now,
-            {name: (rounded(v), UNITS[name]) for name, v in values if name not in unseen},
-        )
+        return CurrentStatus("watching", self._what_is_missing(figures.keys()), now, figures)
+
+    def _what_is_missing(self, watched: Set[str]) -> str:
+        state, learning, remarks = self._state, [], []
+        for index, name in enumerate(PARAMETERS):
+            if name in watched or (index == FINE_PITCH and not state.has_pitch):
+                continue
+            is_lawless = (
+                index == MPPT_GAIN and state.running_time > DAY and not state.curve.follows_square_law
+            )
+            if is_lawless or state.running_time > _LEARNING_TIME:
+                remarks.append(f"cannot watch {name}: {_NEVER_SEEN[index]}")
+            else:
+                learning.append(name)
+        if learning:
+            remarks.insert(0, f"still learning {', '.join(learning)}")
+        return "; ".join(remarks) or f"all {'five' if len(watched) == len(PARAMETERS) else 'four'} parameters"
 
     def snapshot(self) -> Snapshot:
-        stored = _Stored(
-            self._records.tobytes(),
-            self._cloud.tobytes(),
-            self.due,
-            self._finished,
-            self._cases,
-            self._accepted,
-        )
-        return Snapshot(pack(stored))
+        return Snapshot(_FORMAT + pack(self._state))
 
     def restore(self, snapshot: Snapshot) -> None:
-        stored = _unpack(snapshot.hot)
-        self._records[:] = np.frombuffer(stored.record, STATE)
-        self._cloud = np.frombuffer(stored.cloud, "<f4").reshape(3, -1).copy() if stored.cloud else _NO_CLOUD
-        self.due, self._finished, self._cases = stored.due, stored.finished, stored.cases
-        self._accepted = stored.accepted
+        is_current = snapshot.hot.startswith(_FORMAT)
+        self._state = _unpack(snapshot.hot[1:]) if is_current else migrate(snapshot.hot, self._settings)
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
-        if channels.isdisjoint(CHANNELS[:4]):
+        state = self._state
+        self.discard(channels)
+        if not channels.isdisjoint(_CURVE_CHANNELS):
+            self._state = ControlState(state.due, state.last_row, state.step)
+            return self._reporter.forgotten([alarm.finding for alarm in state.tracker.alarms], now)
+        if "pitch_deg" not in channels:
             return []
-        start_anew(self._state)
-        self._state.decided = self._state.seen
-        cases, self._cases, self._accepted = self._cases, {}, {}
-        return self._reporter.forgotten(cases.values(), now)
+        state.forget_parameter(FINE_PITCH)
+        alarms = [alarm for alarm in state.tracker.alarms if PARAMETERS[FINE_PITCH] in alarm.channels]
+        for alarm in alarms:
+            state.tracker.remove(alarm)
+        return self._reporter.forgotten([alarm.finding for alarm in alarms], now)
 
     def discard(self, channels: Set[str]) -> None:
-        if not channels.isdisjoint(CHANNELS[:4]):
-            self._state.pending_count[:] = 0
+        for channel in channels:
+            self._state.rows.forget(channel)
 
     def accept(self, finding: str, now: int) -> list[Output]:
         """A changed parameter is the normal already. It only stops counting as off its design."""
-        for name, case in self._cases.items():
-            if case.finding == finding:
-                self._accepted[name] = case.after
-                return [self._reporter.accepted(self._cases.pop(name), now)]
+        for alarm in self._state.tracker.alarms:
+            if alarm.finding and alarm.finding.finding == finding:
+                self._state.accepted[alarm.finding.channel] = alarm.finding.after
+                self._state.tracker.remove(alarm)
+                return [self._reporter.accepted(alarm.finding, now)]
         return []
 
     def history(self, block: Block) -> list[OfflineResult]:
-        """The live pass gives what the offline method must be told: the ratings, the stops and the caps."""
-        curves, intervals = [], []
-        for start in range(0, len(block), 64):
-            intervals += [
-                output for output in self.take(block[start : start + 64]) if isinstance(output, Interval)
-            ]
-            curves.append(self._state.curve.copy())
-        self._learn()
-        curves.append(self._state.curve.copy())
-        return hindsight(block, Survey(self._state, np.array(curves), intervals), self._settings)
+        return search_record(block, self._analysis)

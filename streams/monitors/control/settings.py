@@ -2,17 +2,11 @@
 
 from typing import Annotated
 
-import numpy as np
 from msgspec import Meta
 
-from connectors.farm_file.farm import Ratings
 from connectors.farm_file.settings import Settings
-from detectors.arrays import Floats
 
 _Share = Annotated[float, Meta(gt=0, lt=1)]
-
-LEAST_CHANGE, CAP_UNDER, NAMEPLATE_KW = range(3)
-"""Indices into the array that `ControlSettings.for_kernels` returns."""
 
 
 class ControlSettings(Settings, frozen=True):
@@ -27,8 +21,3 @@ class ControlSettings(Settings, frozen=True):
     design_tolerance: _Share = 0.02
     """How far a controller parameter may differ from its design value in the farm file, as a fraction of that value,
     before an `off-design` finding is raised."""
-
-    def for_kernels(self, ratings: Ratings) -> Floats:
-        """Return the values that the numba kernels need, as an array. Rated power is 0 if it is not given."""
-        nameplate_kw = ratings.rated_power_kw or ratings.design.rated_power_kw or 0.0
-        return np.array([self.least_change, self.curtailed_under, nameplate_kw])

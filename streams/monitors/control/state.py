@@ -1,90 +1,149 @@
-"""All that the control monitor's kernels remember, as one record. Its layout is part of the checkpoint format."""
+"""The control monitor's names and state. Checkpoints hold the fields of `ControlState` by position."""
 
-from typing import Any
-
+import msgspec
 import numpy as np
 
-from connectors.contract.times import SECOND
-from detectors.arrays import inlined
+from connectors.contract.times import MINUTE, NEVER
+from detectors.arrays import Floats
+from streams.monitors.alarm_tracker import AlarmTracker
+from streams.monitors.operating_state import OperatingStateFilter
+from streams.monitors.rolling_window import RollingWindow
 
-Record = Any
-"""One element of an array of STATE, whose fields numba reads as attributes."""
+PARAMETERS = ("minimum_speed", "mppt_gain", "rated_speed", "rated_power", "fine_pitch")
+MINIMUM_SPEED, MPPT_GAIN, RATED_SPEED, RATED_POWER, FINE_PITCH = range(5)
 
-MINIMUM_SPEED, MPPT_GAIN, RATED_SPEED, RATED_POWER = range(4)
-PARAMETERS = ("minimum_speed", "mppt_gain", "rated_speed", "rated_power")
-
-# The first four are the modes of the parameters above.
+# The first four states are the modes of the first four parameters, and have the same indices.
 STATES = ("minimum-speed", "mppt", "rated-speed", "rated-power", "curtailed", "starting", "stopped")
-CURTAILED, STARTING, STOPPED, UNKNOWN = range(4, 8)
+CURTAILED, STARTING, STOPPED, NO_STATE = range(4, 8)
 
-SPEED, TORQUE, POWER, LIMIT = range(4)
-
-LAG = 16
-BATCH = 8
-EVIDENCE = 6 * BATCH
-LEVELS = 64
-MOST_PENDING = 5
-CLOUD = 320
-
-_AVERAGED_FROM = 120 * SECOND
-
-STATE = np.dtype(
-    [
-        # Which channels give speed, torque and power, and since when others have offered themselves.
-        ("basis", "<i8"),
-        ("other_basis_since", "<i8"),
-        # The second that is being averaged.
-        ("bin_start", "<i8"),
-        ("bin_count", "<i8"),
-        ("bin", "<f8", (4,)),
-        ("last", "<i8"),
-        ("step", "<i8"),
-        # What is learned; 0 is unknown.
-        ("curve", "<f8", (4,)),
-        ("torque_noise", "<f8"),
-        ("power_noise", "<f8"),
-        ("top", "<f8", (4,)),
-        # Samples whose state is not decided yet, and the best path that ends in each state, three bits a sample.
-        ("seen", "<i8"),
-        ("decided", "<i8"),
-        ("times", "<i8", (LAG,)),
-        ("samples", "<f8", (LAG, 4)),
-        ("costs", "<f8", (8,)),
-        ("paths", "<i8", (8,)),
-        ("state", "<i8"),
-        ("state_since", "<i8"),
-        # The run of flat power, and the cap that the last such run showed.
-        ("flat_since", "<i8"),
-        ("flat_count", "<i8"),
-        ("flat_power", "<f8"),
-        ("cap", "<f8"),
-        ("cap_seen", "<i8"),
-        # For each parameter: the last samples that speak of it, its accepted levels, and levels that depart.
-        ("evidence_count", "<i8", (4,)),
-        ("evidence_times", "<i8", (4, EVIDENCE)),
-        ("evidence", "<f4", (4, 2, EVIDENCE)),
-        ("level_count", "<i8", (4,)),
-        ("levels", "<f4", (4, 2, LEVELS)),
-        ("pending_count", "<i8", (4,)),
-        ("pending_since", "<i8", (4, MOST_PENDING)),
-        ("pending", "<f4", (4, 2, MOST_PENDING)),
-        ("needs_judging", "<i8"),
-        # Samples since the turbine last stood idle, and counts of those gathered to learn from.
-        ("running", "<i8"),
-        ("cloud_count", "<i8"),
-        ("cloud_tried", "<i8"),
-        ("cloud_last", "<i8"),
-    ]
+CHANNELS = (
+    *("generator_speed_rpm", "rotor_speed_rpm", "generator_torque_nm", "power_kw"),
+    *("pitch_deg", "power_limit_kw", "wind_speed_ms"),
 )
 
+# A sample's last column holds a state that is known without the solver, or else one of the two values below.
+SAMPLE_COLUMNS = ("speed_rpm", "torque_nm", "power_kw", "pitch_deg", "given_state")
+SPEED, TORQUE, POWER, PITCH, GIVEN_STATE = range(5)
+RUNNING, RUNNING_LOW = -1, -2
+"""`RUNNING_LOW` is a sample that the shared operating state calls curtailed, though it is not at a logged limit."""
 
-@inlined
-def is_averaged(state: Record) -> bool:
-    """Slow rows are as a rule means, which blur the curve and wander with the weather."""
-    return bool(state.step >= _AVERAGED_FROM)
+# An estimate of a parameter is stored with the speed and torque at which it was made.
+ESTIMATE_COLUMNS = ("speed_rpm", "torque_nm", "estimate")
+ESTIMATE = 2
+
+SLOW_STEP = 2 * MINUTE
+"""Rows this far apart are usually means, which blur the torque curve and wander with the weather."""
+_MAX_GAIN_SLOPE = 0.7
+"""Means of a square law show a `gain_slope` of up to 0.35. EDP's turbines, which do not follow one, show 1 or more."""
+_BLENDED_NOISE = 0.01
+"""A held speed scatters by about half of this share, and ROSCO's blended one by twice as much."""
+_TRACKING_NOISE = 0.025
+"""The gain scatters by about 1 % where torque is set from speed, and by 4 to 9 % under ROSCO's tracking."""
 
 
-@inlined
-def forget_parameter(state: Record, parameter: int) -> None:
-    state.curve[parameter] = 0.0
-    state.evidence_count[parameter] = state.level_count[parameter] = state.pending_count[parameter] = 0
+class Curve(msgspec.Struct, array_like=True):
+    """What has been learned of the controller.
+
+    `values` has the `PARAMETERS` in plant units, with NaN for unknown. `noise` has the standard deviation of samples
+    about each of the four modes, as a fraction of its value. `top_speed` stands in for an unknown rated speed.
+    `power_lead` is positive if recent samples above rated held the power more often than the torque.
+    `gain_trend` has running sums of squares and of products, which give the slope of log gain on log speed.
+    """
+
+    values: Floats = msgspec.field(default_factory=lambda: np.full(len(PARAMETERS), np.nan))
+    noise: Floats = msgspec.field(default_factory=lambda: np.array([0.01, 0.03, 0.01, 0.004]))
+    top_speed: float = 0.0
+    power_lead: float = 0.0
+    gain_trend: Floats = msgspec.field(default_factory=lambda: np.zeros(2))
+
+    @property
+    def gain_slope(self) -> float:
+        """The power of speed with which the gain varies. It is 0 if torque follows the speed squared."""
+        squares, products = self.gain_trend.tolist()
+        return float(products / squares) if squares else 0.0
+
+    @property
+    def follows_square_law(self) -> bool:
+        """Whether torque follows the speed squared, without which there is no one gain."""
+        return abs(self.gain_slope) <= _MAX_GAIN_SLOPE
+
+    @property
+    def is_blended(self) -> bool:
+        """Whether the set points blend under rated power, so that the speed there lies under its setting."""
+        return bool(self.noise[RATED_SPEED] > _BLENDED_NOISE)
+
+    @property
+    def tracks_ratio(self) -> bool:
+        """Whether the gain scatters as it does when the controller tracks a tip-speed ratio."""
+        return bool(self.noise[MPPT_GAIN] > _TRACKING_NOISE)
+
+
+class Cap(msgspec.Struct, array_like=True):
+    """The last unlogged power cap that the solver found, and the highest logged limit."""
+
+    power_kw: float = 0.0
+    last_seen: int = NEVER
+    top_limit_kw: float = 0.0
+
+
+def no_estimates() -> RollingWindow:
+    """Return an empty window for one parameter's estimates."""
+    return RollingWindow.with_columns(ESTIMATE_COLUMNS)
+
+
+def no_samples() -> RollingWindow:
+    """Return an empty window for samples."""
+    return RollingWindow.with_columns(SAMPLE_COLUMNS)
+
+
+class ControlState(msgspec.Struct, array_like=True):
+    """All that the control monitor remembers."""
+
+    due: int = NEVER
+    last_row: int = NEVER
+    step: int = 0
+    """The usual time between samples."""
+    rows: RollingWindow = msgspec.field(default_factory=lambda: RollingWindow.with_columns(CHANNELS))
+    """The rows that wait for the next run."""
+    basis: int = 0
+    """Which channels give speed, torque and power. See `samples`."""
+    basis_seen: int = NEVER
+    operating_state: OperatingStateFilter = msgspec.field(default_factory=OperatingStateFilter)
+    samples: RollingWindow = msgspec.field(default_factory=no_samples)
+    """The last samples of earlier runs, with which the next run's buffer begins."""
+    last_sample: int = NEVER
+    mode: int = NO_STATE
+    mode_since: int = NEVER
+    curve: Curve = msgspec.field(default_factory=Curve)
+    cap: Cap = msgspec.field(default_factory=Cap)
+    unexplained: RollingWindow = msgspec.field(default_factory=no_samples)
+    """The samples to learn from, of which `untried` have come since the last attempt."""
+    untried: int = 0
+    running_time: int = 0
+    has_pitch: bool = False
+    estimates: list[RollingWindow] = msgspec.field(
+        default_factory=lambda: [no_estimates() for _ in PARAMETERS]
+    )
+    tracker: AlarmTracker = msgspec.field(default_factory=AlarmTracker)
+    accepted: dict[str, float] = {}
+    """Values that are not `off-design`, because an operator has accepted them or another finding explains them."""
+    pitch_change: tuple[int, float] = (NEVER, 0.0)
+    """The onset of the last change of fine pitch, and its size in degrees."""
+    unsent: list[list[int]] = []
+    """Finished intervals from checkpoint format 1, which the next run sends."""
+    has_format_1_speed: bool = False
+    """Whether rated speed still rests on estimates from checkpoint format 1. See `migration`."""
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the rows are taken to be means."""
+        return self.step >= SLOW_STEP
+
+    def forget_parameter(self, parameter: int) -> None:
+        """Learn one parameter again."""
+        self.curve.values[parameter], self.estimates[parameter] = np.nan, no_estimates()
+
+    def forget_curve(self) -> None:
+        """Learn all parameters again."""
+        self.curve, self.unexplained, self.untried, self.running_time = Curve(), no_samples(), 0, 0
+        self.estimates = [no_estimates() for _ in PARAMETERS]
