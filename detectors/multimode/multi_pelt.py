@@ -23,7 +23,7 @@ def multi_pelt(
     modes, _, length = sums.shape
     # Each mode's cost is piecewise quadratic in θ, and is double-buffered. The pieces are ordered by θ, and each
     # holds its upper bound, its three coefficients and its candidate start.
-    pieces = np.zeros((2, modes, 64, 5))
+    pieces = np.zeros((2, modes, 32, 5))
     counts = np.zeros(modes, np.int64)
     best = np.zeros(modes)
     start_of = np.empty((length, modes), np.int32)
@@ -33,7 +33,8 @@ def multi_pelt(
         done = _sweep(
             sums, ranges, sources, after_gap, penalty, pieces, counts, best, start_of, came_from, done
         )
-        pieces = np.concatenate((pieces, pieces), axis=2)
+        if done < length:
+            pieces = np.concatenate((pieces, pieces), axis=2)
     starts, chosen = np.empty(length, np.int64), np.empty(length, np.int64)
     found, end, last = 0, length, int(np.argmin(best))
     while end > 0:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, compiled
+from detectors.arrays import Floats, Ints, compiled, inlined
 from detectors.multimode.multi_pelt import multi_pelt
 
 
@@ -29,6 +29,14 @@ def parameter_pelt(sums: Floats, low: float, high: float, penalty: float) -> tup
     values, and their cost without the penalty.
     """
     length = sums.shape[1]
+    value, one_value_cost = _fit(sums.sum(axis=1), low, high)
+    lowest_cost = 0.0
+    for column in range(length):
+        lowest_cost += _fit(sums[:, column], low, high)[1]
+    if (
+        one_value_cost - lowest_cost < penalty
+    ):  # Not even a value for each subsegment would pay for one change.
+        return np.zeros(1, np.int64), np.full(1, value), one_value_cost
     one_mode, ranges = np.ascontiguousarray(sums).reshape(1, 3, length), np.array([[low, high]])
     starts, modes, _ = multi_pelt(
         one_mode, ranges, np.ones((1, 1), np.bool_), np.zeros(length, np.bool_), penalty
@@ -40,10 +48,10 @@ def parameter_pelt(sums: Floats, low: float, high: float, penalty: float) -> tup
     return starts, values, total_cost
 
 
-@compiled
+@inlined
 def _fit(sums: Floats, low: float, high: float) -> tuple[float, float]:
     """Return the bounded least-squares estimate of θ (eq. 1), and its cost."""
-    xx, xy, yy = sums
+    xx, xy, yy = sums[0], sums[1], sums[2]
     theta = min(max(xy / max(xx, 1e-300), low), high)
     return theta, (xx * theta - 2 * xy) * theta + yy
 

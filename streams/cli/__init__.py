@@ -96,6 +96,8 @@ def main() -> None:
     # scanning either wastes time.
     gc.set_threshold(100_000, 20, 20)
     atexit.register(gc.freeze)
+    # The matrices are small and the turbines are spread over processes, so further BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         try:
             app(prog_name="gustline")

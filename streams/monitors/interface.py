@@ -58,6 +58,10 @@ class Snapshot(NamedTuple):
     cold: bytes = b""
 
 
+CANNOT_WATCH = "cannot watch"
+"""These words in a status's `detail` say that the data rules out a part of a monitor's work. `analyze` prints it."""
+
+
 class CurrentStatus(NamedTuple):
     """What a monitor is doing, as shown by `gustline status` and the live page.
 

@@ -9,7 +9,7 @@ from connectors.contract.even_blocks import messages_of
 from connectors.contract.events import Event, MonitorStatus
 from connectors.contract.samples import Samples
 from connectors.contract.times import from_rfc3339
-from streams.monitors.interface import Output
+from streams.monitors.interface import CANNOT_WATCH, Output
 from streams.monitors.registry import Monitors
 from streams.pipeline.parallel import for_each_turbine
 from streams.pipeline.turbine_stream import TurbineStream
@@ -28,7 +28,7 @@ class Replay:
         return sorted(events, key=lambda event: from_rfc3339(event.time))
 
     def remarks(self) -> list[str]:
-        """Return sentences on skipped rows and on monitors that are not watching.
+        """Return sentences on skipped rows and on monitors that are not watching all that they could.
 
         Without them, a run that could not have found anything would look like a healthy farm.
         """
@@ -37,7 +37,7 @@ class Replay:
             counts = {"too late": status.skipped.late, "from a bad clock": status.skipped.leaps}
             if listed := ", ".join(f"{count} {why}" for why, count in counts.items() if count):
                 turbines[f"rows skipped: {listed}"][status.turbine] = None
-            if status.activity != "watching":
+            if status.activity != "watching" or CANNOT_WATCH in status.detail:
                 turbines[f"the {status.monitor} monitor is {status.activity} ({status.detail})"][
                     status.turbine
                 ] = None

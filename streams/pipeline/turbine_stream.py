@@ -7,6 +7,7 @@ from datetime import datetime
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from connectors.contract.channels import MAX_CHANNELS, Source
 from connectors.contract.commands import ResetScope
@@ -200,35 +201,45 @@ class TurbineStream:
             self.reorder_buffer.ready.clear()
 
     def catch_up(self) -> list[Output]:
-        """Run the monitors on the batched rows, and return their output. A restore point is saved at each gap."""
+        """Run the monitors on the batched rows, and return their output. Their state is saved at restore points."""
         self._batch_ready_rows()
         if not self._batch:
             return []
         block, self._batch, self._batch_values = Block.joined(self._batch), [], 0
         outputs: list[Output] = []
-        for last, resumed, step in self.reorder_buffer.jumps:
-            stop = int(np.searchsorted(block.times, resumed))
+        for point in self._record_gaps(block.times):
+            stop = int(np.searchsorted(block.times, point.resumed))
             outputs += self._run_monitors(block[:stop])
             block = block[stop:]
-            self.coverage.add_gap((last, resumed))
-            point = self.restore_points.add(last, resumed, step, self.rows)
             self._saved_states[point.cold_state_name] = pack(
                 _SavedMonitors(*self.monitor_set.stored(), self.ledger.open_in_monitors())
             )
-        self.reorder_buffer.jumps.clear()
+        if self._saved_states:
+            names = [point.cold_state_name for point in self.restore_points.points]
+            self._saved_states = {name: self._saved_states[name] for name in names}
         return outputs + self._run_monitors(block)
 
+    def _record_gaps(self, times: NDArray[np.int64]) -> list[RestorePoint]:
+        """Add a batch's rows and gaps to the coverage. Return the restore points of those gaps that outlive the batch.
+
+        A long file has thousands of gaps, and only these need the monitors to stop and be saved.
+        """
+        added = set()
+        for jump in [*self.reorder_buffer.jumps, None]:
+            count = int(np.searchsorted(times, jump[1])) if jump else len(times)
+            if count:
+                self.rows += count
+                self.coverage.extend(int(times[0]), int(times[count - 1]))
+                self.restore_points.expire(self.coverage.last)
+                times = times[count:]
+            if jump:
+                self.coverage.add_gap(jump[:2])
+                added.add(self.restore_points.add(*jump, self.rows).resumed)
+        self.reorder_buffer.jumps.clear()
+        return [point for point in self.restore_points.points if point.resumed in added]
+
     def _run_monitors(self, block: Block) -> list[Output]:
-        if not len(block):
-            return []
-        self.rows += len(block)
-        self.coverage.extend(int(block.times[0]), int(block.times[-1]))
-        if self._saved_states:
-            self.restore_points.expire(self.coverage.last)
-            self._saved_states = {
-                p.cold_state_name: self._saved_states[p.cold_state_name] for p in self.restore_points.points
-            }
-        return self.ledger.publish(self.monitor_set.take(block.outside(self._excluded)))
+        return self.ledger.publish(self.monitor_set.take(block.outside(self._excluded))) if len(block) else []
 
     def accept(self, finding: str) -> list[Output]:
         """Settle a finding, and have its monitor treat the reported behaviour as normal."""

@@ -10,7 +10,14 @@ from connectors.contract.samples import Block
 from connectors.contract.times import HOUR, MINUTE, SECOND
 from connectors.farm_file.farm import Ratings
 from detectors.arrays import Bools, Floats, Ints, compiled
-from streams.monitors.control.changes import MAX_ESTIMATES, Levels, levels_of, min_change, min_estimates
+from streams.monitors.control.changes import (
+    MAX_ESTIMATES,
+    Levels,
+    has_departed,
+    levels_of,
+    min_change,
+    min_estimates,
+)
 from streams.monitors.control.estimates import estimates_of, follow_gain_trend
 from streams.monitors.control.learning import MIN_SAMPLES, learn
 from streams.monitors.control.modes import Decoded, decode, finished_intervals, follow_noise
@@ -32,7 +39,9 @@ from streams.monitors.control.state import (
 
 _RUN_PERIODS = ((30 * SECOND, 10 * MINUTE), (3 * MINUTE, HOUR))
 """The time between runs for rows up to each step. The solver needs about twenty new samples to tell modes apart."""
-_LONGEST_RUN_PERIOD = 4 * HOUR
+_LONGEST_RUN_PERIOD = 6 * HOUR
+_RUNS_PER_REFRESH = 8
+"""A window whose newest estimates are at the known value is searched only once in this many runs."""
 _CARRIED_SAMPLES = 16
 """The number of samples that the buffer carries from one run to the next."""
 _MIN_SLOW_UNEXPLAINED, _MAX_UNEXPLAINED = 72, 200
@@ -133,7 +142,7 @@ class Analysis:
 
     def _estimate(self, state: ControlState, times: Ints, samples: Floats, modes: Ints) -> dict[int, Levels]:
         """Extend each parameter's window and search it. The known value follows the level before any change."""
-        curve, levels = state.curve, {}
+        curve, levels, refresh = state.curve, {}, _RUNS_PER_REFRESH * run_period(state)
         has_sharp_line = is_watched(state, MPPT_GAIN) if state.is_slow else not curve.is_blended
         starts, rows, counts = estimates_of(
             times,
@@ -155,10 +164,14 @@ class Analysis:
                     follow_gain_trend(curve.gain_trend, window.values[-count - 1 :])
                 if len(window.times) - count < min_estimates(state, parameter):
                     curve.values[parameter] = np.median(window.values[:, ESTIMATE])
-                else:
-                    levels[parameter] = levels_of(
-                        state, parameter, min_change(state, parameter, self._settings)
-                    )
+                    continue
+                unit = min_change(state, parameter, self._settings)
+                is_due = window.times[-1] // refresh != window.times[-count - 1] // refresh
+                if is_due or (
+                    is_watched(state, parameter)
+                    and has_departed(window.values, curve.values[parameter], unit)
+                ):
+                    levels[parameter] = levels_of(state, parameter, unit)
                     curve.values[parameter] = levels[parameter].before
         return levels
 

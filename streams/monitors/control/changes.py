@@ -71,6 +71,12 @@ def min_change(state: ControlState, parameter: int, settings: ControlSettings) -
     return share * float(state.curve.values[parameter])
 
 
+@compiled
+def has_departed(rows: Floats, known: float, unit: float) -> bool:
+    """Whether the newest estimates are nearer to the smallest change than to the known value."""
+    return abs(_middle(rows[-2 * _SMOOTHING - 1 :, ESTIMATE]) - known) > unit / 2
+
+
 def levels_of(state: ControlState, parameter: int, unit: float) -> Levels:
     """Segment a parameter's window. `unit` is the smallest change that is reported."""
     rows, known, needed = (

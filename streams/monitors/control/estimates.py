@@ -76,8 +76,8 @@ def estimates_of(
             if np.isfinite(value):
                 if not sizes[parameter]:
                     starts[parameter, counts[parameter]], totals[:] = times[row], 0.0
-                # This weight makes the gain the ratio of mean power to mean cubed speed.
-                weight = np.float64(sample[SPEED]) ** 3 if parameter == MPPT_GAIN else 1.0
+                # This weight makes the gain the ratio of mean torque to mean squared speed.
+                weight = np.float64(sample[SPEED]) ** 2 if parameter == MPPT_GAIN else 1.0
                 for column, term in enumerate((np.float64(sample[SPEED]), np.float64(sample[TORQUE]), value)):
                     totals[column] += weight * term
                 sizes[parameter] += 1

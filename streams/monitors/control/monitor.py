@@ -24,7 +24,14 @@ from streams.monitors.control.state import (
 )
 from streams.monitors.control.wording import UNITS
 from streams.monitors.findings import Reporter, rounded
-from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
+from streams.monitors.interface import (
+    CANNOT_WATCH,
+    CurrentStatus,
+    OfflineResult,
+    Output,
+    Snapshot,
+    TurbineContext,
+)
 from streams.monitors.serialization import Unpacker, pack
 
 _FORMAT = b"\x02"
@@ -95,7 +102,7 @@ class ControlMonitor:
                 index == MPPT_GAIN and state.running_time > DAY and not state.curve.follows_square_law
             )
             if is_lawless or state.running_time > _LEARNING_TIME:
-                remarks.append(f"cannot watch {name}: {_NEVER_SEEN[index]}")
+                remarks.append(f"{CANNOT_WATCH} {name}: {_NEVER_SEEN[index]}")
             else:
                 learning.append(name)
         if learning:

@@ -1,0 +1,49 @@
+"""Time `gustline analyze` on the four EDP turbines, against the first release, which comes from the git history.
+
+The two take turns, each with its default settings, and the first turn only compiles. The time is that of all the
+command's processes, from start to exit.
+"""
+
+import io
+import os
+import resource
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+from tests.harness.processes import ROOT
+
+_RELEASE = "ea6d3ff"
+_TURNS = 3
+
+
+def cpu_seconds(root: Path, files: list[Path]) -> float:
+    """Run the command from the source in `root`, and return its CPU time."""
+    command = [sys.executable, "-c", "from streams.cli import main; main()", "analyze", *map(str, files)]
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run(
+        command, cwd=root, env=os.environ | {"PYTHONPATH": str(root)}, capture_output=True, check=True
+    )
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def main(data: Path) -> None:
+    """Print the best CPU time of each, and their ratio."""
+    files = sorted((data.resolve() / "edp-2y").glob("T*.gz"))
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", _RELEASE], cwd=ROOT, capture_output=True, check=True)
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as release:
+            release.extractall(folder, filter="data")
+        turns = [[cpu_seconds(root, files) for root in (ROOT, Path(folder))] for _ in range(1 + _TURNS)]
+    now, released = (min(times) for times in zip(*turns[1:], strict=True))
+    print(
+        f"analyze on EDP: {now:.1f} s of CPU time, against {released:.1f} s for the release, "
+        f"a ratio of {now / released:.3f}"
+    )
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
