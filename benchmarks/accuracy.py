@@ -10,6 +10,7 @@ _REAL = {
     "Condition, false alarms": ("condition_false_alarms", "."),
     "Condition, against a CUSUM": ("condition_cusum", "."),
     "Control and quality": ("fleet_accuracy", "."),
+    "Control, from random starts": ("control_starts", "."),
     "Structure": ("structure_regimes", "mhkit-loads"),
     "Generator": ("generator_accuracy", "dfig-lab"),
     "Actuator": ("actuator_accuracy", "servo"),

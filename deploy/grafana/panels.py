@@ -96,6 +96,7 @@ _TURBINE = [
     _parameter("mppt_gain", "MPPT gain"),
     _parameter("rated_speed", "Rated speed"),
     _parameter("rated_power", "Rated power"),
+    _parameter("fine_pitch", "Fine pitch"),
 ]
 _PIPELINE = [
     _count("Workers up", 'sum(up{job="gustline-worker"})'),

@@ -1,6 +1,5 @@
 """Helpers for scheduling a monitor's work by sample time, never by the wall clock."""
 
-import zlib
 from collections.abc import Iterator
 
 from connectors.contract.samples import Block
@@ -20,8 +19,3 @@ def by_period(block: Block, period: int, offset: int = 0) -> Iterator[tuple[int,
         stop = int(times.searchsorted(end))
         yield now, end, block[:stop]
         block = block[stop:]
-
-
-def turn_of(turbine: str, slots: int) -> int:
-    """Return a turbine's fixed slot, from 0 to `slots` - 1, so that a fleet's work does not all fall due at once."""
-    return zlib.crc32(turbine.encode()) % slots

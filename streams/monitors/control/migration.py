@@ -1,6 +1,6 @@
 """Opens the control monitor's state from checkpoint format 1, which is one numpy record and the open findings.
 
-Each parameter's value seeds its window of estimates, so the monitor goes on watching. Format 1 read rated speed
+Each parameter's stored levels seed its window of estimates, so the monitor goes on watching. Format 1 read rated speed
 under rated power, where a blended controller holds it too low. `has_format_1_speed` lets the first true reading
 replace that value without a finding.
 """
@@ -38,8 +38,8 @@ _FIELDS = (
     ("state", "<i8", 944),
     ("state_since", "<i8", 952),
     ("evidence_times", "(4,48)<i8", 1032),
-    ("evidence", "(4,2,48)<f4", 2568),
     ("level_count", "(4,)<i8", 4104),
+    ("levels", "(4,2,64)<f4", 4136),
 )
 _NAMES, _FORMATS, _OFFSETS = zip(*_FIELDS, strict=True)
 _RECORD = np.dtype({"names": _NAMES, "formats": _FORMATS, "offsets": _OFFSETS})
@@ -59,7 +59,7 @@ def migrate(packed: bytes, settings: ControlSettings) -> ControlState:
     stored = Unpacker(_Stored)(packed)
     old = np.frombuffer(stored.record, _RECORD, 1)[0]
     last = int(old["last"])
-    state = ControlState(stored.due, last, int(old["step"]), basis=int(old["basis"]), basis_seen=last)
+    state = ControlState(stored.due, last, int(old["step"]), basis=int(old["basis"]))
     state.mode, state.mode_since, state.last_sample = (
         min(int(old["state"]), NO_STATE),
         int(old["state_since"]),
@@ -70,8 +70,8 @@ def migrate(packed: bytes, settings: ControlSettings) -> ControlState:
     state.curve.top_speed = float(np.fmin(old["top"][SPEED], state.curve.values[2]))
     state.cap.top_limit_kw = float(old["top"][-1])
     for parameter in np.flatnonzero(old["level_count"] >= _LEVELS_TO_WATCH[state.is_slow]).tolist():
-        times, along = old["evidence_times"][parameter], old["evidence"][parameter, 1]
-        state.estimates[parameter].extend(*_seed(parameter, old["curve"][parameter], times, along))
+        levels = old["levels"][parameter, :, : old["level_count"][parameter]]
+        state.estimates[parameter].extend(*_seed(parameter, old["evidence_times"][parameter], levels))
     for name, finding in stored.findings.items():
         parameter = PARAMETERS.index(name)
         figures = finding.before, finding.after, min_change(state, parameter, settings)
@@ -81,13 +81,15 @@ def migrate(packed: bytes, settings: ControlSettings) -> ControlState:
     return state
 
 
-def _seed(parameter: int, value: float, times: Ints, along: Floats) -> tuple[Ints, Floats]:
-    """Return half a window of estimates of `value`, at the mode's last samples. `along` is their speed or torque."""
-    chosen = np.sort(np.resize(np.arange(len(times)), MAX_ESTIMATES // 2))
-    order = np.argsort(times)[chosen]
-    values, along = np.full(len(order), value), along[order]
+def _seed(parameter: int, times: Ints, levels: Floats) -> tuple[Ints, Floats]:
+    """Return half a window of estimates. Format 1 kept no times with them, so they get those of the last samples.
+
+    `levels` has a row of estimates, and a row of the speed or torque at which each was made.
+    """
+    times = np.sort(np.resize(times, MAX_ESTIMATES // 2))
+    values, along = (np.resize(row, len(times)) for row in levels)
     if parameter == MPPT_GAIN:
-        return times[order], np.c_[along, value * along**2, values]
+        return times, np.c_[along, values * along**2, values]
     if parameter == RATED_POWER:
-        return times[order], np.c_[along, value / along / KW_PER_NM_RPM, values]
-    return times[order], np.c_[values, along, values]
+        return times, np.c_[along, values / along / KW_PER_NM_RPM, values]
+    return times, np.c_[values, along, values]

@@ -92,13 +92,14 @@ def _commonest_basis(rows: Floats) -> int:
 
 def follow_basis(state: ControlState) -> None:
     """Choose the channels that give speed, torque and power, given the rows that wait."""
-    best, now = _commonest_basis(state.rows.values), int(state.rows.times[-1])
-    if best != state.basis:
+    best, times = _commonest_basis(state.rows.values), state.rows.times
+    if best and best != state.basis:
+        since = state.other_basis_since = state.other_basis_since or int(times[0])
         is_free = best > state.basis and bool(np.isnan(state.curve.values).all())
-        if not is_free and now - state.basis_seen <= _NEW_BASIS_AFTER:
+        if not is_free and times[-1] - since <= _NEW_BASIS_AFTER:
             return
         state.forget_curve()
-    state.basis, state.basis_seen = best, now
+    state.basis, state.other_basis_since = best or state.basis, None
 
 
 def samples_of(state: ControlState, nameplate_kw: float | None) -> tuple[Ints, Floats]:

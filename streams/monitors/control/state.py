@@ -107,7 +107,7 @@ class ControlState(msgspec.Struct, array_like=True):
     """The rows that wait for the next run."""
     basis: int = 0
     """Which channels give speed, torque and power. See `samples`."""
-    basis_seen: int = NEVER
+    other_basis_since: int | None = None
     operating_state: OperatingStateFilter = msgspec.field(default_factory=OperatingStateFilter)
     samples: RollingWindow = msgspec.field(default_factory=no_samples)
     """The last samples of earlier runs, with which the next run's buffer begins."""

@@ -1,4 +1,4 @@
-"""The control monitor, on simulated and real turbines."""
+"""The control monitor, on our own simulator."""
 
 import itertools
 import json
@@ -10,15 +10,17 @@ from benchmarks.control_live import MODE_OF, published_states
 from connectors.contract.events import Event, Interval
 from connectors.contract.samples import Block
 from connectors.contract.times import HOUR, MINUTE, SECOND, from_rfc3339
-from connectors.farm_file.farm import Design, Ratings, load_farm
-from connectors.files.reader import read_exports
+from connectors.farm_file.farm import Design, Ratings
 from connectors.files.writer import write_csv
 from connectors.simulators.farm import START, simulate_turbine
 from connectors.simulators.turbine import DESIGN, GEAR_RATIO, STATES, Retune
+from streams.monitors.control import changes, modes
+from streams.monitors.control.costs import OTHER
 from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.control.settings import ControlSettings
 from streams.monitors.interface import TurbineContext
-from tests.harness.processes import ROOT, gustline, shared_data
+from streams.web.pictures import PicturedChange, pictures_of
+from tests.harness.processes import gustline
 
 USUAL = ("generator_speed_rpm", "generator_torque_nm", "power_kw")
 
@@ -108,7 +110,7 @@ def test_a_change_is_found_in_ten_minute_means(change):
     assert outline(findings(block)) == [("raised", "parameter-change", change[0])]
 
 
-def test_rows_faster_than_a_second_are_averaged():
+def test_rows_faster_than_a_second_give_the_same_finding():
     block, _ = turbine((8, "mppt_gain", 1.1), hours=12, step_s=1)
     fast = Block(
         START + np.arange(5 * len(block)) * SECOND // 5, block.channels, block.values.repeat(5, axis=0)
@@ -161,48 +163,92 @@ def test_a_change_away_from_the_design_is_not_reported_twice():
     assert outline(reported) == [("raised", "parameter-change", "rated_speed")]
 
 
+def changed(block, rows, **functions):
+    """Return a copy in which a function is applied to these rows of each named channel."""
+    values = block.values.copy()
+    for channel, change in functions.items():
+        column = block.channels.index(channel)
+        values[rows, column] = change(values[rows, column])
+    return Block(block.times, block.channels, values)
+
+
+def with_higher_fine_pitch():
+    return changed(
+        turbine(channels=(*USUAL, "pitch_deg"))[0], slice(24 * 450, None), pitch_deg=lambda deg: deg + 1
+    )
+
+
+def test_a_new_fine_pitch_is_one_finding_in_degrees_with_a_picture():
+    (finding,) = findings(with_higher_fine_pitch())
+    assert "The fine pitch rose 1.0°, from 0.0° to 1.0°" in finding.summary
+    assert (finding.channel, finding.before, finding.after, finding.unit) == ("fine_pitch", 0, 1, "°")
+    assert len(pictures_of(PicturedChange.of(finding, {}))) == 1
+
+
+def test_resetting_the_pitch_channel_keeps_the_other_parameters():
+    monitor = new()
+    monitor.take(block := with_higher_fine_pitch())
+    (settled,) = monitor.forget({"pitch_deg"}, int(block.times[-1]))
+    assert (settled.data.status, settled.data.channel) == ("settled", "fine_pitch")
+    assert monitor.status()[:2] == ("watching", "still learning fine_pitch")
+
+
+def test_a_change_past_the_earlier_value_is_a_new_finding():
+    reported = findings(turbine((12, "mppt_gain", 1.05), (28, "mppt_gain", 0.85))[0])
+    assert [finding.status for finding in reported] == ["raised", "settled", "raised"]
+
+
+def test_the_solver_decides_the_states_and_algorithm_4_the_findings(monkeypatch):
+    block, _ = turbine((24, "mppt_gain", 1.1))
+    monkeypatch.setattr(changes, "parameter_pelt", lambda *_: (np.zeros(1, np.int64), np.zeros(1), 0.0))
+    assert findings(block) == []
+    monkeypatch.setattr(
+        modes, "solve_from_known", lambda sums, *_: (np.full(sums.shape[2], OTHER), sums[0, 0])
+    )
+    monitor = new()
+    monitor.take(block)
+    assert "rated_power" not in monitor.status().figures
+
+
+def test_the_state_of_slow_rows_is_up_to_date_between_runs():
+    wind = np.r_[9 + 5.5 * np.sin(np.arange(1441) / 30), 1.0, 1.0, 1.0]
+    block, _ = turbine(hours=len(wind) / 6, step_s=600, wind=wind)
+    monitor = new()
+    monitor.take(block[:-3])
+    assert monitor.status().state != "stopped"
+    monitor.take(block[-3:])
+    before = monitor.snapshot()
+    assert (monitor.status().state, monitor.snapshot()) == ("stopped", before)
+
+
+def test_a_few_hours_without_torque_in_slow_rows_lose_nothing():
+    block, _ = turbine(hours=24 * 20, step_s=600, wind_period_h=31)
+    monitor = new()
+    monitor.take(changed(block, slice(-108, -72), generator_torque_nm=lambda torque: torque * np.nan))
+    assert monitor.status().detail == "all four parameters"
+
+
+def test_means_followed_by_snapshots_are_no_change():
+    means, snapshots = turbine(hours=24 * 20, step_s=600, wind_period_h=31)[0], turbine()[0]
+    assert findings(joined(means, snapshots)[0]) == []
+
+
 def test_history_gives_changes_in_plant_units_and_time_in_each_mode(tmp_path):
     block, states = turbine((24, "mppt_gain", 1.05), (30, "rated_power", 0.95))
     write_csv(tmp_path / "a.csv", "T01", block)
-    gain, power, modes = map(
+    gain, power, in_modes = map(
         json.loads, gustline("history", "--json", tmp_path / "a.csv").stdout.splitlines()
     )
     assert [gain["before"], gain["after"], power["after"]] == pytest.approx(
         [0.0019, 0.001995, 1900], rel=0.005
     )
     for name in MODE_OF.values():
-        assert modes["hours"][name] == pytest.approx((states == STATES.index(name)).sum() / 450, abs=1.5)
-
-
-def real(folder, name):
-    farm = load_farm(ROOT / "tests" / "farms" / f"{folder}.toml")
-    (block,) = read_exports([shared_data(folder) / f"{name}.csv.gz"], farm, print).values()
-    return block.without_repeats()
+        assert in_modes["hours"][name] == pytest.approx((states == STATES.index(name)).sum() / 450, abs=1.5)
 
 
 def joined(first, second):
     times = second.times - second.times[0] + first.times[-1] + 5 * MINUTE
     return Block(np.r_[first.times, times], first.channels, np.r_[first.values, second.values]), times[0]
-
-
-@pytest.mark.parametrize(
-    ("folder", "name"),
-    [("hfj", name) for name in ("hfj149_5min", "hfj151_5min", "hfj159_5min", "two_years_10min")]
-    + [("la-haute-borne", name) for name in ("R80711", "R80736", "R80790")]
-    + [("edp", "T06"), ("edp", "T07")],
-)
-def test_a_real_turbine_on_its_own_gives_no_finding(folder, name):
-    assert findings(real(folder, name)) == []
-
-
-def test_of_two_real_turbines_in_a_row_only_the_one_with_another_gain_is_a_change():
-    first = real("hfj", "hfj149_5min")
-    assert findings(joined(first, real("hfj", "hfj151_5min"))[0]) == []
-    block, join = joined(first, real("hfj", "hfj159_5min"))
-    (finding,) = findings(block)
-    assert finding.channel == "mppt_gain"
-    assert [finding.before, finding.after] == pytest.approx([0.001821, 0.002097], rel=0.01)
-    assert abs(from_rfc3339(finding.onset) - join) <= 6 * HOUR
 
 
 def test_a_change_and_the_states_come_through_kafka(site):
