@@ -1,156 +1,105 @@
-"""Finds a change in one parameter's window of estimates, by the paper's Algorithm 4.
-
-The rules here only drop or delay its change points. Estimates are scaled so that the known value is 0 and the
-smallest change that is reported is 1.
-"""
+"""Searches each parameter's window of estimates with the paper's Algorithm 4, and says what size of change counts."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from connectors.contract.times import DAY
-from detectors.arrays import Floats, Ints, compiled
-from detectors.multimode.parameters import parameter_pelt
+from detectors.multimode.levels import MEDIAN_WIDTH, latest_shift, short_median
 from streams.monitors.control.settings import ControlSettings
-from streams.monitors.control.state import ESTIMATE, FINE_PITCH, MPPT_GAIN, SPEED, ControlState
+from streams.monitors.control.state import FINE_PITCH, MPPT_GAIN, ControlState
 
-MAX_ESTIMATES = 160
-"""The length of a window: five hours in a mode with fast rows, and 160 rows with slow ones."""
-
-_MIN_ESTIMATES, _MIN_SLOW_ESTIMATES = 12, (40, 40, 24, 24, 40)
-"""The number of estimates that make a level. For slow rows it is given by parameter: weather affects a turbine less
-above rated."""
+_MIN_ESTIMATES, _MIN_SLOW_ESTIMATES, _MAX_NEEDED = 12, (40, 40, 24, 24, 40), 64
+"""The number of estimates that make a level, and the most that a noisy level needs. For slow rows it is given by
+parameter, because the weather affects a turbine less above rated."""
 _MIN_PITCH_CHANGE_DEG = 0.7
-_MIN_SLOW_CHANGE = (0.02, 0.06, 0.02, 0.02)
+"""Identical turbines differ by half a degree."""
+_MIN_SLOW_CHANGE = (0.02, 0.06, 0.015, 0.015)
 """The smallest change of each parameter in slow rows, whose estimates follow the turbulence and the air's density."""
-_MIN_CHANGE_IN_SCATTERS = (1.0, 4.0)
-"""The smallest change in standard deviations of the earlier estimates, for fast and for slow rows. What scatters them
-is the weather, which does not average out over the hours that slow rows span."""
+_MIN_CHANGE_IN_SCATTERS, _MIN_SLOW_CHANGE_IN_SCATTERS = 0.8, (4.0, 4.0, 4.0, 3.0, 4.0)
+"""The smallest change in standard deviations of the earlier estimates. For fast rows it is four standard errors of a
+noisy level. What scatters slow rows is the weather, which does not average out over the hours that they span."""
 _NEW_SEASON_AFTER, _SEASONAL_GAIN = 14 * DAY, 0.1
 """Across a gap this long, the gain must change by this share. Many controllers scale it with the air's density, which
 differs by a tenth between 0 °C and 30 °C."""
-_PENALTY_IN_VARIANCES = 15.0
-_MAX_STANDARD_ERROR, _MAX_NEEDED = 1 / 6, 64
-"""A level waits for more estimates until it is this exact, or has this many."""
-_SMOOTHING = 2
-"""A running median over this many estimates on either side removes wild ones, and leaves a step where it is."""
-_MAX_SCATTER_GROWTH, _MIN_SCATTER = 3.0, 0.15
-"""A new setting is held about as well as the old one. Estimates that scatter this much more are from another mode."""
+_TRACKING_SLOPE = 0.04
+"""A tracked tip-speed ratio's gain may vary by this share of the change in speed, as ROSCO's does."""
 _MIN_SPEED_RANGE = 0.03
 """A gain must hold over this range of speed, as a fraction. One operating point lies on some curve by chance."""
 _MID_SPEED = 0.77
 """The middle of the usual MPPT range, as a share of top speed. Means bend the gain down below it and up above it."""
-_MAD_TO_SIGMA = 1.4826
-_UNBOUNDED = 1e9
 
 
-class Levels(NamedTuple):
-    """A window's level `before` its estimate number `start`, and the level `after`, in plant units.
+class Level(NamedTuple):
+    """A parameter's value `before` its estimate number `start`, and `after`. They are equal if `start` is 0.
 
-    Without a change point, `start` is 0 and the levels are equal. `is_firm` says that `after` can be reported, and
-    `min_size` is the smallest difference that counts.
+    `is_firm` says that `after` can be reported, and `min_size` is the smallest difference that counts. `onset` is the
+    time of that estimate, and `last_before` is that of the one before.
     """
 
+    parameter: int
     start: int
+    onset: int
+    last_before: int
     before: float
     after: float
     is_firm: bool
     min_size: float
 
 
-def min_estimates(state: ControlState, parameter: int) -> int:
-    """Return the number of estimates that a parameter needs before it is watched."""
+def _min_estimates(state: ControlState, parameter: int) -> int:
     return _MIN_SLOW_ESTIMATES[parameter] if state.is_slow else _MIN_ESTIMATES
 
 
+def is_watched(state: ControlState, parameter: int) -> bool:
+    """Whether a change in this parameter would be reported."""
+    has_baseline = len(state.estimates[parameter].times) >= _min_estimates(state, parameter)
+    return has_baseline and (parameter != MPPT_GAIN or state.curve.follows_square_law)
+
+
 def min_change(state: ControlState, parameter: int, settings: ControlSettings) -> float:
-    """Return the smallest change of a parameter that is reported, in its own unit."""
+    """Return the smallest change of a parameter that is ever reported, in its own unit."""
     if parameter == FINE_PITCH:
         return _MIN_PITCH_CHANGE_DEG
     share = max(settings.least_change, _MIN_SLOW_CHANGE[parameter] if state.is_slow else 0.0)
     return share * float(state.curve.values[parameter])
 
 
-@compiled
-def has_departed(rows: Floats, known: float, unit: float) -> bool:
-    """Whether the newest estimates are nearer to the smallest change than to the known value."""
-    return abs(_middle(rows[-2 * _SMOOTHING - 1 :, ESTIMATE]) - known) > unit / 2
+def search_windows(
+    state: ControlState, counts: list[int], refresh: int, settings: ControlSettings
+) -> list[Level]:
+    """Search the windows whose newest estimates depart, and all that have grown once in each `refresh` period.
 
-
-def levels_of(state: ControlState, parameter: int, unit: float) -> Levels:
-    """Segment a parameter's window. `unit` is the smallest change that is reported."""
-    rows, known, needed = (
-        state.estimates[parameter].values,
-        state.curve.values[parameter],
-        min_estimates(state, parameter),
-    )
-    slope = (
-        state.curve.gain_slope
-        if parameter == MPPT_GAIN and state.is_slow and state.curve.follows_square_law
-        else 0.0
-    )
-    scaled, sums, noise = _smoothed_sums(rows, known, unit, slope, _MID_SPEED * state.curve.top_speed)
-    # The smallest change pays for its change point when it has lasted for half of the estimates that it needs.
-    penalty = max(needed / 2, _PENALTY_IN_VARIANCES * noise**2)
-    starts, levels, _ = parameter_pelt(sums, -_UNBOUNDED, _UNBOUNDED, penalty)
-    start, before, after, is_firm, scatter = _last_departure(scaled, starts, levels, noise, needed)
-    if start and is_firm and parameter == MPPT_GAIN:
-        low, high = np.percentile(rows[start:, SPEED], (25, 75))
-        is_firm = bool(high / low - 1 > _MIN_SPEED_RANGE)
-    min_size = unit * max(1.0, _MIN_CHANGE_IN_SCATTERS[state.is_slow] * scatter)
-    times = state.estimates[parameter].times
-    if start and parameter == MPPT_GAIN and times[start] - times[start - 1] > _NEW_SEASON_AFTER:
-        min_size = max(min_size, _SEASONAL_GAIN * known)
-    return Levels(start, known + before * unit, known + after * unit, is_firm, min_size)
-
-
-@compiled
-def _smoothed_sums(
-    rows: Floats, known: float, unit: float, slope: float, speed: float
-) -> tuple[Floats, Floats, float]:
-    """Return the scaled estimates, the sums of their running medians, and their noise.
-
-    Estimates that vary as the `slope`-th power of speed are first referred to one `speed`.
+    `counts` has the numbers of new estimates. Each known value follows the level before any change.
     """
-    estimates = rows[:, ESTIMATE].astype(np.float64)
-    if slope and speed:
-        estimates *= (speed / rows[:, SPEED]) ** slope
-    scaled, sums = (estimates - known) / unit, np.ones((3, len(rows)))
-    for row in range(len(rows)):
-        first = min(max(row - _SMOOTHING, 0), len(rows) - 2 * _SMOOTHING - 1)
-        sums[1, row] = _middle(scaled[first : first + 2 * _SMOOTHING + 1])
-        sums[2, row] = sums[1, row] ** 2
-    return scaled, sums, _MAD_TO_SIGMA * np.median(np.abs(scaled[1:] - scaled[:-1])) / np.sqrt(2)
+    levels, values = [], state.curve.values
+    for parameter, (window, count) in enumerate(zip(state.estimates, counts, strict=True)):
+        if count and len(window.times) - count < _min_estimates(state, parameter):
+            values[parameter] = np.median(window.values[:, -1])
+        elif count:
+            unit = min_change(state, parameter, settings)
+            departure = abs(short_median(window.values[-MEDIAN_WIDTH:, -1]) - values[parameter])
+            is_due = window.times[-1] // refresh != window.times[-count - 1] // refresh
+            if is_due or (departure > unit / 2 and is_watched(state, parameter)):
+                levels.append(_level_of(state, parameter, unit))
+                values[parameter] = levels[-1].before
+    return levels
 
 
-@compiled
-def _middle(values: Floats) -> float:
-    """Return the median of a few values, without the allocation that `np.median` makes."""
-    for value in values:
-        below = above = 0
-        for other in values:
-            below, above = below + (other < value), above + (other > value)
-        if max(below, above) <= len(values) // 2:
-            break
-    return float(value)
-
-
-@compiled
-def _last_departure(
-    scaled: Floats, starts: Ints, levels: Floats, noise: float, least: int
-) -> tuple[int, float, float, bool, float]:
-    """Return `Levels` for the last segments that are all nearer to a change in one direction than to none."""
-    first = len(starts)
-    while first and levels[first - 1] * np.sign(levels[-1]) > 1 / 2:
-        first -= 1
-    needed = min(max(least, int((noise / _MAX_STANDARD_ERROR) ** 2)), _MAX_NEEDED)
-    start = starts[first] if first < len(starts) and starts[first] >= needed else 0
-    (after, new), is_firm = _level_and_scatter(scaled[start:]), len(scaled) - start >= needed
-    before, old = _level_and_scatter(scaled[:start]) if start else (after, new)
-    return start, before, after, is_firm and new < _MAX_SCATTER_GROWTH * max(old, _MIN_SCATTER), old
-
-
-@compiled
-def _level_and_scatter(values: Floats) -> tuple[float, float]:
-    level = float(np.median(values))
-    return level, _MAD_TO_SIGMA * float(np.median(np.abs(values - level)))
+def _level_of(state: ControlState, parameter: int, unit: float) -> Level:
+    curve, times, known = state.curve, state.estimates[parameter].times, float(state.curve.values[parameter])
+    speeds, _, estimates = state.estimates[parameter].values.T.astype(np.float64)
+    if parameter == MPPT_GAIN and state.is_slow and curve.follows_square_law:
+        estimates *= (_MID_SPEED * curve.top_speed / speeds) ** curve.gain_slope
+    shift = latest_shift((estimates - known) / unit, _min_estimates(state, parameter), _MAX_NEEDED)
+    scatters = _MIN_SLOW_CHANGE_IN_SCATTERS[parameter] if state.is_slow else _MIN_CHANGE_IN_SCATTERS
+    start, is_firm, min_size = shift.start, shift.is_firm, unit * max(1.0, scatters * shift.scatter)
+    if start and is_firm and parameter == MPPT_GAIN:
+        low, middle, high = np.percentile(speeds[start:], (25, 50, 75))
+        is_firm = bool(high / low - 1 > _MIN_SPEED_RANGE)
+        if curve.tracks_ratio and not state.is_slow:
+            min_size += known * _TRACKING_SLOPE * abs(np.log(middle / np.median(speeds[:start])))
+        if times[start] - times[start - 1] > _NEW_SEASON_AFTER:
+            min_size = max(min_size, _SEASONAL_GAIN * known)
+    before, after = known + shift.before * unit, known + shift.after * unit
+    return Level(parameter, start, int(times[start]), int(times[start - 1]), before, after, is_firm, min_size)

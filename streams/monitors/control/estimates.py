@@ -3,32 +3,18 @@
 Only samples from well inside a mode count. Near its ends, a controller blends its set points and a mean mixes modes.
 """
 
-import math
-
 import numpy as np
 
-from connectors.contract.times import MINUTE
+from connectors.contract.times import MINUTE, SECOND
 from detectors.arrays import Floats, Ints, compiled
-from streams.monitors.control.costs import AT_FINE_PITCH_DEG, OTHER, RATED_TORQUE
-from streams.monitors.control.state import (
-    ESTIMATE_COLUMNS,
-    FINE_PITCH,
-    GIVEN_STATE,
-    MINIMUM_SPEED,
-    MPPT_GAIN,
-    PARAMETERS,
-    PITCH,
-    POWER,
-    RATED_POWER,
-    RATED_SPEED,
-    RUNNING,
-    SLOW_STEP,
-    SPEED,
-    TORQUE,
-)
+from detectors.multimode.real_controller import AT_FINE_PITCH_DEG, OTHER, RATED_TORQUE, RUNNING
+from streams.monitors.control.state import MINIMUM_SPEED, MPPT_GAIN, RATED_POWER, RATED_SPEED, ControlState
 
-ESTIMATE_PERIOD = 2 * MINUTE
+MAX_ESTIMATES = 160
+"""The length of a window: five hours in a mode with fast rows, and 160 rows with slow ones."""
 
+_PERIOD, _LONG_PERIOD, _LONG_PERIOD_STEP = 2 * MINUTE, 10 * MINUTE, 15 * SECOND
+"""The gain of a tracked tip-speed ratio is so noisy that it takes the long period, from this step between rows."""
 _MIN_COVERAGE = (0.25, 0.25, 0.25, 0.5, 0.25)
 """The share of a period's samples that an estimate of each parameter needs."""
 _UNBROKEN_COVERAGE = 0.8
@@ -44,95 +30,93 @@ _ABOVE_RATED_DEG = (2.0, 7.0)
 _MAX_STRAY = 1.3
 """A sample in no mode counts for the gain within this factor of the curve. A short stay does not pay for a new gain
 in the solver, and leaving it out would date a change late and read it too small."""
+_PART_LOAD = 0.55
+"""Fine pitch counts under this share of rated power. ROSCO starts to pitch at 0.6, to limit the thrust."""
 _TREND_MEMORY = 2000
-"""The number of samples over which the gain's dependence on speed is averaged."""
+"""The number of estimates over which the gain's dependence on speed is averaged."""
 
 
-@compiled
-def estimates_of(
-    times: Ints,
-    samples: Floats,
-    modes: Ints,
-    step: int,
-    values: Floats,
-    has_sharp_line: bool,
-    tracks_ratio: bool,
-    top_speed: float,
-) -> tuple[Ints, Floats, Ints]:
-    """Return the times and the rows of each parameter's new estimates, and how many there are of each.
+def add_estimates(
+    state: ControlState, times: Ints, samples: Floats, modes: Ints, has_sharp_line: bool
+) -> list[int]:
+    """Extend each parameter's window, and return the numbers of new estimates.
 
     Without `has_sharp_line`, rated speed is read only above rated power.
     """
-    shape = len(PARAMETERS), len(times)
-    starts, rows = np.zeros(shape, np.int64), np.zeros((*shape, len(ESTIMATE_COLUMNS)))
-    counts, (sizes, weights) = np.zeros(len(PARAMETERS), np.int64), np.zeros((2, len(PARAMETERS)))
-    for row, sample in enumerate(samples):
-        implied = _implied(sample, modes[row], int(step >= SLOW_STEP), values, has_sharp_line, top_speed)
-        ends_period = (
-            row + 1 == len(times) or times[row + 1] // ESTIMATE_PERIOD != times[row] // ESTIMATE_PERIOD
-        )
-        for parameter, value in enumerate(implied):
-            totals = rows[parameter, counts[parameter]]
-            if np.isfinite(value):
-                if not sizes[parameter]:
-                    starts[parameter, counts[parameter]], totals[:] = times[row], 0.0
-                # This weight makes the gain the ratio of mean torque to mean squared speed.
-                weight = np.float64(sample[SPEED]) ** 2 if parameter == MPPT_GAIN else 1.0
-                for column, term in enumerate((np.float64(sample[SPEED]), np.float64(sample[TORQUE]), value)):
-                    totals[column] += weight * term
-                sizes[parameter] += 1
-                weights[parameter] += weight
-            if ends_period and sizes[parameter]:
-                totals /= weights[parameter]
-                coverage = (
-                    _UNBROKEN_COVERAGE
-                    if tracks_ratio and parameter == MPPT_GAIN
-                    else _MIN_COVERAGE[parameter]
-                )
-                counts[parameter] += sizes[parameter] * step >= coverage * ESTIMATE_PERIOD
-                sizes[parameter] = weights[parameter] = 0
-    return starts, rows, counts
+    curve, periods, coverages = state.curve, np.full(len(_MIN_COVERAGE), _PERIOD), np.array(_MIN_COVERAGE)
+    if curve.tracks_ratio and not state.is_slow:
+        coverages[MPPT_GAIN] = _UNBROKEN_COVERAGE
+        periods[MPPT_GAIN] = _LONG_PERIOD if state.step >= _LONG_PERIOD_STEP else _PERIOD
+    implied = _implied(samples, modes, int(state.is_slow), curve.values, has_sharp_line, curve.top_speed)
+    starts, rows, counts = _means(times, samples, implied, periods, coverages * periods / max(state.step, 1))
+    for parameter, count in enumerate(counts.tolist()):
+        if count:
+            state.estimates[parameter].extend(
+                starts[parameter, :count], rows[parameter, :count], MAX_ESTIMATES
+            )
+    _follow_trend(curve.gain_trend, state.estimates[MPPT_GAIN].values[-counts[MPPT_GAIN] - 1 :])
+    return list(counts.tolist())
 
 
 @compiled
 def _implied(
-    sample: Floats, mode: int, is_slow: int, values: Floats, has_sharp_line: bool, top_speed: float
-) -> tuple[float, float, float, float, float]:
-    """Return what one sample says of each parameter, or NaN. A comparison with an unknown value is false."""
-    speed, pitch = np.float64(sample[SPEED]), np.float64(sample[PITCH])
-    gain, pitched_deg = sample[TORQUE] / speed**2, pitch - values[FINE_PITCH]
-    share, is_pitched = gain / values[MPPT_GAIN], pitched_deg > AT_FINE_PITCH_DEG
-    # Without the gain, a mean cannot be placed on the curve under rated power.
-    is_placed = share > 0 or not is_slow
+    samples: Floats, modes: Ints, is_slow: int, values: Floats, has_sharp_line: bool, top: float
+) -> Floats:
+    """Return what each sample says of each parameter, or NaN. A comparison with an unknown value is false."""
+    implied = np.full((len(samples), len(values)), np.nan)
+    minimum, known_gain, _, rated_kw, fine_pitch = values
+    for row, (speed, torque, power, pitch, mark) in enumerate(samples.astype(np.float64)):
+        mode, gain, pitched_deg = modes[row], torque / speed**2, pitch - fine_pitch
+        share, is_pitched = gain / known_gain, pitched_deg > AT_FINE_PITCH_DEG
+        is_placed = share > 0 or not is_slow  # Without the gain, a mean cannot be placed on the curve.
+        if mode == MINIMUM_SPEED and is_placed and not share > _UNDER_CURVE[is_slow]:
+            implied[row, MINIMUM_SPEED] = speed
 
-    at_minimum = mode == MINIMUM_SPEED and is_placed and not share > _UNDER_CURVE[is_slow]
+        may_be_minimum = is_slow == 1 and speed < _HIGHEST_MINIMUM * top and share < _UNDER_CURVE[0]
+        near_minimum = speed < _ABOVE_MINIMUM * minimum if minimum > 0 else may_be_minimum
+        is_stray = (
+            mode == OTHER and mark == RUNNING and 1 / _MAX_STRAY < share < _MAX_STRAY and not is_pitched
+        )
+        if (mode == MPPT_GAIN or is_stray) and speed < _BELOW_RATED * top and not near_minimum:
+            implied[row, MPPT_GAIN] = gain
+            implied[row, -1] = np.nan if power > _PART_LOAD * rated_kw else pitch
 
-    full_speed = values[RATED_SPEED] if values[RATED_SPEED] > 0 else top_speed
-    if values[MINIMUM_SPEED] > 0:
-        near_minimum = speed < _ABOVE_MINIMUM * values[MINIMUM_SPEED]
-    else:
-        near_minimum = is_slow == 1 and speed < _HIGHEST_MINIMUM * full_speed and share < _UNDER_CURVE[0]
-    is_stray = mode == OTHER and sample[GIVEN_STATE] == RUNNING and 1 / _MAX_STRAY < share < _MAX_STRAY
-    is_inside = speed < _BELOW_RATED * full_speed and not near_minimum
-    tracks = is_inside and (mode == MPPT_GAIN or (is_stray and not is_pitched))
-
-    above_rated = RATED_POWER <= mode <= RATED_TORQUE and not pitched_deg < _ABOVE_RATED_DEG[is_slow]
-    on_line = has_sharp_line and is_placed and not (is_pitched or share < _OVER_CURVE[is_slow])
-    # A mean that is pitched this far is at rated speed, even if lulls keep its power under rated.
-    has_lulls = is_slow == 1 and pitched_deg > _ABOVE_RATED_DEG[is_slow]
-    return (
-        speed if at_minimum else np.nan,
-        gain if tracks else np.nan,
-        speed if above_rated or (mode == RATED_SPEED and (on_line or has_lulls)) else np.nan,
-        np.float64(sample[POWER]) if above_rated else np.nan,
-        pitch if tracks else np.nan,
-    )
+        on_line = has_sharp_line and is_placed and not (is_pitched or share < _OVER_CURVE[is_slow])
+        # A mean that is pitched this far is at rated speed, even if lulls keep its power under rated.
+        has_lulls = is_slow == 1 and pitched_deg > _ABOVE_RATED_DEG[is_slow]
+        if RATED_POWER <= mode <= RATED_TORQUE and not pitched_deg < _ABOVE_RATED_DEG[is_slow]:
+            implied[row, RATED_SPEED], implied[row, RATED_POWER] = speed, power
+        elif mode == RATED_SPEED and (on_line or has_lulls):
+            implied[row, RATED_SPEED] = speed
+    return implied
 
 
 @compiled
-def follow_gain_trend(trend: Floats, rows: Floats) -> None:
+def _means(
+    times: Ints, samples: Floats, implied: Floats, periods: Ints, needed: Floats
+) -> tuple[Ints, Floats, Ints]:
+    """For each parameter, return the first time and the means of each period with enough samples, and their number."""
+    starts, rows = np.zeros(implied.T.shape, np.int64), np.zeros((*implied.T.shape, 3))
+    counts = np.zeros(len(periods), np.int64)
+    for parameter, period in enumerate(periods):
+        count, size, weights, speed, torque, value = 0, 0, 0.0, 0.0, 0.0, 0.0
+        for row, time in enumerate(times):
+            if np.isfinite(implied[row, parameter]):
+                # This weight makes the gain the ratio of mean torque to mean squared speed.
+                weight = samples[row, 0] ** 2 if parameter == MPPT_GAIN else 1.0
+                starts[parameter, count] = starts[parameter, count] if size else time
+                speed, torque = speed + weight * samples[row, 0], torque + weight * samples[row, 1]
+                size, weights, value = size + 1, weights + weight, value + weight * implied[row, parameter]
+            if size and (row + 1 == len(times) or times[row + 1] // period != time // period):
+                rows[parameter, count] = speed / weights, torque / weights, value / weights
+                counts[parameter] = count = count + (size >= needed[parameter])
+                size, weights, speed, torque, value = 0, 0.0, 0.0, 0.0, 0.0
+    return starts, rows, counts
+
+
+@compiled
+def _follow_trend(trend: Floats, estimates: Floats) -> None:
     """Update `Curve.gain_trend` from the differences between successive estimates, which a change barely affects."""
-    for row in range(1, len(rows)):
-        speed, gain = math.log(rows[row, 0] / rows[row - 1, 0]), math.log(rows[row, 2] / rows[row - 1, 2])
+    for speed, _, gain in np.log(estimates[1:] / estimates[:-1]):
         trend[0] += (speed * speed - trend[0]) / _TREND_MEMORY
         trend[1] += (speed * gain - trend[1]) / _TREND_MEMORY

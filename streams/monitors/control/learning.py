@@ -1,118 +1,80 @@
-"""Finds a mode's first parameter value from its shape, which gives the solver its range. No rating need be known.
-
-All quantities but pitch are logarithms here, so a small difference is a fraction. NaN is unknown, and any comparison
-with it is false.
-"""
-
-import math
+"""Looks for the modes that are still unknown, and drops learned values that have proved wrong."""
 
 import numpy as np
 
-from detectors.arrays import Floats
-from streams.monitors.control.costs import FAR_PITCHED_DEG
-from streams.monitors.control.state import (
-    FINE_PITCH,
-    MINIMUM_SPEED,
-    MPPT_GAIN,
-    PITCH,
-    POWER,
-    RATED_POWER,
-    RATED_SPEED,
-)
+from detectors.arrays import Bools, Floats, compiled
+from detectors.multimode.shapes import MIN_SAMPLES, fill_unknown
+from streams.monitors.control.modes import Decoded
+from streams.monitors.control.state import FINE_PITCH, RATED_POWER, RATED_SPEED, STARTING, ControlState
 
-MIN_SAMPLES = 12
-"""The number of samples that make a shape."""
-
-_SPEED_BIN, _MIN_BINS, _MIN_BIN_SAMPLES = 0.015, 6, 2
-"""A gain must hold in this many bins of speed, each this wide and with this many samples."""
-_SAME_GAIN = 0.1
-_MAJORITY = 0.5
-_LINE_WIDTH = 0.012
-"""Half the width of a held speed."""
-_LINE_LENGTH = 0.2
-"""Torque varies by at least this along a held speed."""
-_FROM_NO_LOAD = math.log(4)
-"""Only at minimum speed does torque vary by this much."""
-_LOW_POWER = math.log(0.15)
-"""Minimum speed is looked for under this share of rated power."""
-_OFF_CURVE = 0.12
-"""Samples this far from the MPPT curve belong to another mode. It is twice the scatter of a tracked tip-speed ratio."""
-_SPEED_GAP = 0.1
-"""The least distance between minimum and rated speed."""
-_MID_SPEED = math.log(0.86)
-"""This share of rated speed lies on the MPPT curve of any variable-speed turbine."""
-_PLATEAU_WIDTH = 0.015
-_PLATEAU_CONTRAST = 6.0
-"""A plateau holds its samples this many times as densely as the four times wider band below it."""
-_OUTLIERS = 0.05
-"""The share of samples that is ignored at either end of a range."""
+_MIN_SLOW_UNEXPLAINED, _MAX_UNEXPLAINED = 72, 200
+"""The number of samples to learn from. Means blur the shapes, so more of them are needed."""
+_NEW_SHARE = 1 / 4
+"""Learning is tried again when this share of those samples is new."""
+_MIN_RUNNING = 8
+"""Noise on an idle turbine's torque looks like a held speed, but is not positive for this many samples in a row."""
+_MAX_TOP_GROWTH = 1.1
+"""The top speed grows by at most this factor in a run, so that a spell of wild readings barely moves it."""
+_IDLING_RATIO = 6
+"""A minimum speed or a gain this many times under the turbine's top was an idling rotor's, so all is learned again."""
+_AT_LIMIT = 0.985
+"""A rated power of this share of the highest logged limit may be only that limit."""
 
 
-def learn(values: Floats, samples: Floats, lowest_rated_kw: float) -> None:
-    """Fill in those unknown parameters of `values` that the samples show clearly."""
-    speed, torque, power = np.log(samples[:, : POWER + 1].T.astype(np.float64))
-    pitch, gain, found = samples[:, PITCH], torque - 2 * speed, np.log(values[:FINE_PITCH])
-    is_unpitched = ~(pitch > np.nan_to_num(values[FINE_PITCH]) + FAR_PITCHED_DEG)
-    if np.isnan(found[MPPT_GAIN]):
-        found[MPPT_GAIN] = _gain(speed[is_unpitched], gain[is_unpitched])
-    if np.isnan(found[MPPT_GAIN]):
-        # A curve that is no square law still needs a gain, to tell its modes apart.
-        is_middle = is_unpitched & (np.abs(speed - found[RATED_SPEED] - _MID_SPEED) < _SPEED_GAP)
-        found[MPPT_GAIN] = _gain(speed[is_middle], gain[is_middle])
-    excess = gain - found[MPPT_GAIN]
-    if np.isnan(found[RATED_POWER]):
-        is_fast = ~((excess < 0) | (speed < np.fmax(found[0] + _SPEED_GAP, found[RATED_SPEED] - _SPEED_GAP)))
-        if np.count_nonzero(is_fast & ~is_unpitched) >= MIN_SAMPLES:
-            is_fast &= ~is_unpitched
-            if np.isnan(found[RATED_SPEED]):
-                found[RATED_SPEED] = np.median(speed[is_fast])
-        plateau, plateau_speed = _plateau(power[is_fast], speed[is_fast])
-        if math.exp(plateau) >= lowest_rated_kw:
-            found[RATED_POWER], found[RATED_SPEED] = plateau, plateau_speed
-    if np.isnan(found[MINIMUM_SPEED]):
-        own = is_unpitched & ~((excess > -_OFF_CURVE) | (speed > found[RATED_SPEED] - _SPEED_GAP))
-        own &= ~(power > found[RATED_POWER] + _LOW_POWER)
-        line, length = _line(speed[own], torque[own])
-        if length > _FROM_NO_LOAD or np.isfinite(found[MPPT_GAIN]):
-            found[MINIMUM_SPEED] = line
-    if np.isnan(found[RATED_SPEED]) and np.isfinite(found[: MPPT_GAIN + 1]).any():
-        own = ~((excess < _OFF_CURVE) | (speed < found[MINIMUM_SPEED] + _SPEED_GAP))
-        found[RATED_SPEED], _ = _line(speed[own], torque[own])
-    is_new = np.isnan(values[:FINE_PITCH])
-    values[:FINE_PITCH][is_new] = np.exp(found[is_new])
+def learn(state: ControlState, decoded: Decoded, first: int, nameplate_kw: float, uncapped: float) -> None:
+    """Learn from the buffer's samples from number `first` on. A cap lies under `uncapped` times rated power."""
+    curve, times, samples = state.curve, state.samples.times, state.samples.values
+    is_steady, (high_speed, high_torque, high_kw), state.has_pitch = _survey(samples, first)
+    curve.running_time += state.step * int(np.count_nonzero(is_steady))
+    minimum, gain, rated, rated_kw, _ = curve.values.tolist()
+    if minimum > 0 or gain > 0:
+        high_speed = min(max(high_speed, curve.top_speed), _MAX_TOP_GROWTH * (curve.top_speed or high_speed))
+    top = curve.top_speed = rated if rated > 0 else high_speed or curve.top_speed
+    was_idling = minimum * _IDLING_RATIO < top or gain * top**2 * _IDLING_RATIO < high_torque
+    # A turbine that was capped when watching began has had its cap taken for its rating.
+    was_capped = rated_kw < uncapped * min(high_kw, nameplate_kw or np.inf)
+    state.contradictions = state.contradictions + 1 if was_idling or was_capped else 0
+    if state.contradictions > (0 if state.is_slow else 1):
+        forget_rating(state)
+        if was_idling:
+            state.forget_curve()
+    elif np.isnan(curve.values[:FINE_PITCH].sum()):
+        may_be_rated = (decoded.modes == RATED_SPEED) & np.isnan(rated_kw)
+        chosen = is_steady & (decoded.is_unexplained | may_be_rated)
+        if count := int(np.count_nonzero(chosen)):
+            state.unexplained.extend(times[chosen], samples[chosen], _MAX_UNEXPLAINED)
+            state.untried, gathered = state.untried + count, len(state.unexplained.times)
+            has_enough = gathered >= _MIN_SLOW_UNEXPLAINED or not state.is_slow
+            if has_enough and state.untried >= max(MIN_SAMPLES, _NEW_SHARE * gathered):
+                state.untried = 0
+                fill_unknown(curve.values, state.unexplained.values, uncapped * nameplate_kw)
+    else:
+        state.unexplained.keep(slice(0))
 
 
-def _ranked(values: Floats, share: float) -> float:
-    """Return the value at this share of the way through the sorted values. It is quicker than `np.quantile`."""
-    return float(np.sort(values)[round(share * (len(values) - 1))])
+def follow_limit(state: ControlState, old_top_limit_kw: float) -> None:
+    """Forget a rating that was only the logged limit, now that this has been lifted for the first time."""
+    rated_kw = state.curve.values[RATED_POWER]
+    if 0 < old_top_limit_kw < _AT_LIMIT * state.top_limit_kw and rated_kw > _AT_LIMIT * old_top_limit_kw:
+        forget_rating(state)
 
 
-def _gain(speed: Floats, gain: Floats) -> float:
-    """Return a value of torque over speed squared that holds at most speeds. Each bin of speed has one vote."""
-    bins = speed // _SPEED_BIN
-    _, starts, sizes = np.unique(np.sort(bins), return_index=True, return_counts=True)
-    votes = gain[np.lexsort((gain, bins))][starts + sizes // 2][sizes >= _MIN_BIN_SAMPLES]
-    if len(votes) < _MIN_BINS:
-        return np.nan
-    agreeing = votes[np.abs(votes - np.median(votes)) < _SAME_GAIN]
-    return float(np.median(agreeing)) if len(agreeing) >= max(_MIN_BINS, _MAJORITY * len(votes)) else np.nan
+def forget_rating(state: ControlState) -> None:
+    """Learn rated power again, and rated speed with it, since some controllers slow down under a cap."""
+    state.forget_parameter(RATED_POWER)
+    state.forget_parameter(RATED_SPEED)
+    state.unexplained.keep(slice(0))
 
 
-def _plateau(power: Floats, speed: Floats) -> tuple[float, float]:
-    """Return the power and the speed at a power or a torque that many samples reach and hardly any exceeds."""
-    for held in (power, power - speed) if len(power) >= MIN_SAMPLES else ():
-        depth = (_ranked(held, 1 - _OUTLIERS) - held) / _PLATEAU_WIDTH
-        on_top, below = np.abs(depth) < 1, (depth >= 1) & (depth < 1 + 4)
-        if on_top.sum() >= max(MIN_SAMPLES, _PLATEAU_CONTRAST * below.sum() / 4):
-            return float(np.median(power[on_top])), float(np.median(speed[on_top]))
-    return np.nan, np.nan
-
-
-def _line(speed: Floats, torque: Floats) -> tuple[float, float]:
-    """Return a speed that most samples share while their torque varies, and the range of that torque."""
-    if len(speed) >= MIN_SAMPLES:
-        on_line = np.abs(speed - _ranked(speed, 1 / 2)) < _LINE_WIDTH
-        length = _ranked(torque[on_line], 1 - _OUTLIERS) - _ranked(torque[on_line], _OUTLIERS)
-        if on_line.sum() >= max(MIN_SAMPLES, len(speed) / 2) and length > _LINE_LENGTH:
-            return float(np.median(speed[on_line])), length
-    return np.nan, 0.0
+@compiled
+def _survey(samples: Floats, first: int) -> tuple[Bools, Floats, bool]:
+    """Mark the new samples of steady running. Return also the speed, the torque and the power that `MIN_SAMPLES` of
+    them reach, and whether the buffer has pitch."""
+    is_steady, streak, highs = np.zeros(len(samples), np.bool_), 0, np.zeros(3)
+    for row, mark in enumerate(samples[:, -1]):
+        streak = 0 if mark >= STARTING else streak + 1
+        is_steady[row] = row >= first and streak >= _MIN_RUNNING
+    steady = samples[is_steady]
+    for column in range(len(highs) if len(steady) else 0):
+        highs[column] = np.sort(steady[:, column])[-min(MIN_SAMPLES, len(steady) // 2 + 1)]
+    return is_steady, highs, bool(np.isfinite(samples[:, 3]).any())

@@ -1,8 +1,8 @@
 """Opens the control monitor's state from checkpoint format 1, which is one numpy record and the open findings.
 
 Each parameter's stored levels seed its window of estimates, so the monitor goes on watching. Format 1 read rated speed
-under rated power, where a blended controller holds it too low. `has_format_1_speed` lets the first true reading
-replace that value without a finding.
+under rated power, where a blended controller holds it too low. `upgraded_at` lets the first true reading replace that
+value without a finding.
 """
 
 import msgspec
@@ -10,20 +10,15 @@ import numpy as np
 
 from detectors.arrays import Floats, Ints
 from streams.monitors.alarm_tracker import Alarm
-from streams.monitors.control.changes import MAX_ESTIMATES, min_change
+from streams.monitors.control.changes import min_change
+from streams.monitors.control.estimates import MAX_ESTIMATES
 from streams.monitors.control.reports import symptom_of
 from streams.monitors.control.samples import KW_PER_NM_RPM
 from streams.monitors.control.settings import ControlSettings
-from streams.monitors.control.state import (
-    MPPT_GAIN,
-    NO_STATE,
-    PARAMETERS,
-    RATED_POWER,
-    SPEED,
-    ControlState,
-)
+from streams.monitors.control.state import MPPT_GAIN, PARAMETERS, RATED_POWER, STATES, ControlState
 from streams.monitors.findings import FindingState
 from streams.monitors.serialization import Unpacker
+from streams.monitors.state_intervals import NO_STATE, StateIntervals
 
 _LEVELS_TO_WATCH = (6, 10)
 """The `level_count` from which format 1 watched a parameter, for fast and for slow rows."""
@@ -58,26 +53,18 @@ def migrate(packed: bytes, settings: ControlSettings) -> ControlState:
     """Return the state in the present format, with the same parameters, open findings and unsent intervals."""
     stored = Unpacker(_Stored)(packed)
     old = np.frombuffer(stored.record, _RECORD, 1)[0]
-    last = int(old["last"])
-    state = ControlState(stored.due, last, int(old["step"]), basis=int(old["basis"]))
-    state.mode, state.mode_since, state.last_sample = (
-        min(int(old["state"]), NO_STATE),
-        int(old["state_since"]),
-        last,
-    )
-    state.accepted, state.unsent, state.has_format_1_speed = stored.accepted, stored.finished, True
-    state.curve.values[:4] = np.where(old["curve"] > 0, old["curve"], np.nan)
-    state.curve.top_speed = float(np.fmin(old["top"][SPEED], state.curve.values[2]))
-    state.cap.top_limit_kw = float(old["top"][-1])
+    last, mode = int(old["last"]), int(old["state"]) if old["state"] < len(STATES) else NO_STATE
+    state = ControlState(stored.due, last, int(old["step"]), basis=int(old["basis"]), upgraded_at=last)
+    state.intervals = StateIntervals(mode, int(old["state_since"]), last, stored.finished)
+    state.curve.values[:-1] = np.where(old["curve"] > 0, old["curve"], np.nan)
+    (state.curve.top_speed, _, _, state.top_limit_kw), state.accepted = old["top"].tolist(), stored.accepted
     for parameter in np.flatnonzero(old["level_count"] >= _LEVELS_TO_WATCH[state.is_slow]).tolist():
         levels = old["levels"][parameter, :, : old["level_count"][parameter]]
         state.estimates[parameter].extend(*_seed(parameter, old["evidence_times"][parameter], levels))
     for name, finding in stored.findings.items():
-        parameter = PARAMETERS.index(name)
-        figures = finding.before, finding.after, min_change(state, parameter, settings)
-        state.tracker.alarms.append(
-            Alarm([symptom_of(finding.kind, parameter, finding.onset, *figures)], last, finding)
-        )
+        figures = finding.before, finding.after, min_change(state, PARAMETERS.index(name), settings)
+        symptom = symptom_of(finding.kind, name, finding.onset, *figures)
+        state.tracker.alarms.append(Alarm([symptom], last, finding))
     return state
 
 

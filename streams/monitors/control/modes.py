@@ -4,19 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from connectors.contract.times import HOUR, MINUTE
+from connectors.contract.times import HOUR
 from detectors.arrays import Bools, Floats, Ints, compiled
 from detectors.multimode.penalties import CHANGE_IN_VARIANCES
+from detectors.multimode.real_controller import CAPPED, OTHER, RATED_TORQUE, RUNNING_LOW, mode_costs
 from detectors.multimode.solver import solve_from_known
-from streams.monitors.control.costs import CAPPED, MIN_NOISE, OTHER, RATED_TORQUE, mode_costs
-from streams.monitors.control.state import (
-    CURTAILED,
-    GIVEN_STATE,
-    NO_STATE,
-    RATED_POWER,
-    RUNNING_LOW,
-    ControlState,
-)
+from streams.monitors.control.state import CURTAILED, MPPT_GAIN, RATED_POWER, RATED_SPEED, ControlState
+from streams.monitors.state_intervals import NO_STATE
 
 _MODE_PENALTY = 2.0
 """β of the iteration, in variances. It is low because four in ten stays in a mode last five samples or fewer."""
@@ -27,9 +21,8 @@ _FAR = 3.0
 _CAP_REMEMBERED = HOUR
 _NOISE_MEMORY = 300
 """The number of samples over which a mode's noise is averaged."""
-_MAX_NOISE = (0.02, 0.1, 0.02, 0.01)
-"""The widest that each mode may become. ROSCO's tip-speed-ratio tracking scatters the gain by 7 %."""
-_GAP_STEPS = 3
+_MIN_NOISE, _MAX_NOISE = 0.002, (0.02, 0.1, 0.02, 0.01)
+"""The bounds of each mode's noise. ROSCO's tip-speed-ratio tracking scatters the gain by 7 %."""
 
 
 class Decoded(NamedTuple):
@@ -42,20 +35,16 @@ class Decoded(NamedTuple):
     cap_kw: float
 
 
-def decode(
-    state: ControlState, times: Ints, samples: Floats, nameplate_kw: float, capped_under: float
-) -> Decoded:
-    """Solve the buffer, without changing the state."""
-    running = (samples[:, GIVEN_STATE] < 0).nonzero()[0]
-    cap_kw = state.cap.power_kw if times[0] - state.cap.last_seen < _CAP_REMEMBERED else 0.0
-    curve = state.curve
-    sums, ranges, known = mode_costs(
-        samples[running], curve.values, curve.noise, cap_kw, nameplate_kw, capped_under
-    )
+def decode(state: ControlState, nameplate_kw: float, capped_under: float) -> Decoded:
+    """Solve the buffer of samples, without changing the state."""
+    samples, curve, (cap_time, cap_kw) = state.samples.values, state.curve, state.last_cap
+    running = (samples[:, -1] < 0).nonzero()[0]
+    caps = cap_kw if state.samples.times[0] - cap_time < _CAP_REMEMBERED else 0.0, nameplate_kw, capped_under
+    sums, ranges, known = mode_costs(samples[running], curve.values, curve.noise, *caps)
     penalties = CHANGE_IN_VARIANCES, _MODE_PENALTY, _PARAMETER_PENALTY
     modes, thetas = solve_from_known(sums, ranges, np.zeros(len(known)), *penalties)
     _mend_lower_ceilings(modes[len(known) :], thetas[len(known) :], _FAR * curve.noise[RATED_POWER])
-    return Decoded(*_interpret(samples, running, sums, known, modes, thetas))
+    return Decoded(*_interpret(samples[:, -1], running, sums, known, modes, thetas))
 
 
 @compiled
@@ -71,18 +60,17 @@ def _mend_lower_ceilings(modes: Ints, thetas: Floats, margin: float) -> None:
 
 @compiled
 def _interpret(
-    samples: Floats, running: Ints, sums: Floats, known: Floats, solved: Ints, thetas: Floats
+    marks: Floats, running: Ints, sums: Floats, known: Floats, solved: Ints, thetas: Floats
 ) -> tuple[Ints, Ints, Floats, Bools, float]:
     """Return the fields of `Decoded`. Once the curve is known, a sample in no mode gets the nearest one's state."""
-    states, modes = samples[:, GIVEN_STATE].astype(np.int64), np.full(len(samples), -1)
-    residuals, is_unexplained, cap_kw = np.zeros(len(samples)), np.zeros(len(samples), np.bool_), 0.0
+    states, modes, cap_kw = marks.astype(np.int64), np.full(len(marks), -1), 0.0
+    residuals, is_unexplained = np.zeros(len(marks)), np.zeros(len(marks), np.bool_)
+    has_curve = np.isfinite(known[MPPT_GAIN] + known[RATED_SPEED])
     for index, row in enumerate(running):
         column = len(known) + index
         mode = modes[row] = solved[column]
         if mode == OTHER:
-            nearest = (
-                np.argmin(sums[:RATED_TORQUE, 2, column]) if np.isfinite(known[1] + known[2]) else NO_STATE
-            )
+            nearest = np.argmin(sums[:RATED_TORQUE, 2, column]) if has_curve else NO_STATE
             states[row], is_unexplained[row] = CURTAILED if states[row] == RUNNING_LOW else nearest, True
             continue
         weight, offset = sums[mode, 0, column], sums[mode, 1, column] / sums[mode, 0, column]
@@ -101,26 +89,7 @@ def follow_noise(noise: Floats, power_lead: float, modes: Ints, residuals: Float
         if 0 <= mode <= RATED_TORQUE:
             own = min(mode, RATED_POWER)
             variance = noise[own] ** 2 + (residuals[row] ** 2 - noise[own] ** 2) / _NOISE_MEMORY
-            noise[own] = min(max(np.sqrt(variance), MIN_NOISE), _MAX_NOISE[own])
+            noise[own] = min(max(np.sqrt(variance), _MIN_NOISE), _MAX_NOISE[own])
         if RATED_POWER <= mode <= RATED_TORQUE:
             power_lead += ((1 if mode == RATED_POWER else -1) - power_lead) / _NOISE_MEMORY
     return power_lead
-
-
-@compiled
-def finished_intervals(times: Ints, states: Ints, last: int, step: int, current: int, since: int) -> Ints:
-    """Return a row of state, start and end for each interval that these samples finish, and last the open one.
-
-    `current` has held from `since` to the sample at `last`. At a gap, an interval ends one step after its last sample.
-    """
-    intervals, count = np.empty((len(times) + 1, 3), np.int64), 0
-    for row, time in enumerate(times):
-        after_gap = time - last > max(_GAP_STEPS * step, step + MINUTE)
-        if after_gap or states[row] != current:
-            intervals[count, 0], intervals[count, 1] = current, since
-            intervals[count, 2] = last + step if after_gap else time
-            count += current != NO_STATE and intervals[count, 2] > since
-            current, since = states[row], time
-        last = time
-    intervals[count, 0], intervals[count, 1], intervals[count, 2] = current, since, last
-    return intervals[: count + 1]

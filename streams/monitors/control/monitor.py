@@ -6,46 +6,25 @@ from typing import ClassVar
 from connectors.contract.channels import Source
 from connectors.contract.events import Interval
 from connectors.contract.samples import Block
-from connectors.contract.times import DAY, rfc3339
+from connectors.contract.times import rfc3339
 from connectors.farm_file.settings import Settings
-from streams.monitors.control.analysis import Analysis, is_watched
+from streams.monitors.control.analysis import Analysis
+from streams.monitors.control.changes import is_watched
 from streams.monitors.control.migration import migrate
 from streams.monitors.control.offline import search_record
 from streams.monitors.control.reports import Reports
 from streams.monitors.control.settings import ControlSettings
-from streams.monitors.control.state import (
-    CHANNELS,
-    FINE_PITCH,
-    MPPT_GAIN,
-    NO_STATE,
-    PARAMETERS,
-    STATES,
-    ControlState,
-)
-from streams.monitors.control.wording import UNITS
+from streams.monitors.control.state import CHANNELS, FINE_PITCH, PARAMETERS, STATES, ControlState
+from streams.monitors.control.wording import UNITS, what_is_watched
 from streams.monitors.findings import Reporter, rounded
-from streams.monitors.interface import (
-    CANNOT_WATCH,
-    CurrentStatus,
-    OfflineResult,
-    Output,
-    Snapshot,
-    TurbineContext,
-)
+from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
 from streams.monitors.serialization import Unpacker, pack
+from streams.monitors.state_intervals import NO_STATE
 
 _FORMAT = b"\x02"
 """The first byte of the state. That of checkpoint format 1 begins with a MessagePack array."""
 _CURVE_CHANNELS = frozenset(CHANNELS[:4])
-_LEARNING_TIME = 30 * DAY
-"""A mode that has not shown in this much running is not expected any more, though it is still looked for."""
-_NEVER_SEEN = (
-    "no speed is held at low power",
-    "torque does not follow the speed squared",
-    "no speed is held at high power",
-    "power is too rarely held at its top",
-    "there is too little running at part load",
-)
+_NEEDS = "needs generator_speed_rpm or rotor_speed_rpm, with torque or power"
 
 _unpack = Unpacker(ControlState)
 
@@ -79,9 +58,7 @@ class ControlMonitor:
     def status(self) -> CurrentStatus:
         state = self._state
         if not state.basis and not len(state.rows.times):
-            return CurrentStatus(
-                "lacking", "needs generator_speed_rpm or rotor_speed_rpm, with torque or power"
-            )
+            return CurrentStatus("lacking", _NEEDS)
         mode = self._analysis.latest_state(state)
         now = None if mode == NO_STATE else STATES[mode]
         figures = {
@@ -91,23 +68,7 @@ class ControlMonitor:
         }
         if not figures:
             return CurrentStatus("learning", "needs more running in a control mode", now)
-        return CurrentStatus("watching", self._what_is_missing(figures.keys()), now, figures)
-
-    def _what_is_missing(self, watched: Set[str]) -> str:
-        state, learning, remarks = self._state, [], []
-        for index, name in enumerate(PARAMETERS):
-            if name in watched or (index == FINE_PITCH and not state.has_pitch):
-                continue
-            is_lawless = (
-                index == MPPT_GAIN and state.running_time > DAY and not state.curve.follows_square_law
-            )
-            if is_lawless or state.running_time > _LEARNING_TIME:
-                remarks.append(f"{CANNOT_WATCH} {name}: {_NEVER_SEEN[index]}")
-            else:
-                learning.append(name)
-        if learning:
-            remarks.insert(0, f"still learning {', '.join(learning)}")
-        return "; ".join(remarks) or f"all {'five' if len(watched) == len(PARAMETERS) else 'four'} parameters"
+        return CurrentStatus("watching", what_is_watched(state, figures.keys()), now, figures)
 
     def snapshot(self) -> Snapshot:
         return Snapshot(_FORMAT + pack(self._state))

@@ -6,9 +6,10 @@ import numpy as np
 
 from connectors.contract.samples import Block
 from connectors.contract.times import HOUR, rfc3339
-from streams.monitors.control.analysis import Analysis, Result, is_watched
-from streams.monitors.control.reports import confirmed_changes, parameters_of
-from streams.monitors.control.state import NO_STATE, PARAMETERS, STATES, ControlState, Curve
+from streams.monitors.control.analysis import Analysis, Result
+from streams.monitors.control.changes import is_watched
+from streams.monitors.control.reports import confirm_changes
+from streams.monitors.control.state import PARAMETERS, STATES, ControlState, Curve
 from streams.monitors.control.wording import UNITS, change_sentence
 from streams.monitors.findings import rounded
 from streams.monitors.interface import OfflineResult
@@ -18,7 +19,7 @@ def search_record(block: Block, analysis: Analysis) -> list[OfflineResult]:
     """Return the parameter changes and the time in each state. A first pass learns each parameter's first value."""
     scout, first = ControlState(), Curve()
     for result in _runs(scout, block, analysis):
-        confirmed_changes(scout, result.levels)
+        confirm_changes(scout, result.levels)
         for parameter, value in enumerate(scout.curve.values.tolist()):
             if np.isnan(first.values[parameter]) or np.isnan(value) or not is_watched(scout, parameter):
                 first.values[parameter] = value
@@ -26,21 +27,20 @@ def search_record(block: Block, analysis: Analysis) -> list[OfflineResult]:
         return []
     if np.isnan(first.values).all():
         return [OfflineResult("No control mode shows clearly in this data.", {"kind": "too-short"})]
-    first.noise = scout.curve.noise
+    first.noise, first.top_speed = scout.curve.noise, scout.curve.top_speed
     state = ControlState(basis=scout.basis, curve=first)
-    results, durations = [], np.zeros(NO_STATE + 1)
+    results, durations = [], np.zeros(len(STATES) + 1)  # The last is for no state.
     for result in _runs(state, block, analysis):
         for mode, start, end in result.intervals:
             durations[mode] += end - start
-        changes, points = confirmed_changes(state, result.levels)
-        for parameter, onset, _, before, after in changes:
-            name, evidence = PARAMETERS[parameter], {"parameters": parameters_of(state), "points": points}
+        changes, evidence = confirm_changes(state, result.levels)
+        for level in changes:
+            name, onset, before, after = PARAMETERS[level.parameter], level.onset, level.before, level.after
             fields = {"kind": "parameter-change", "channel": name, "onset": rfc3339(onset)}
             figures = {"before": rounded(before), "after": rounded(after), "unit": UNITS[name]}
-            results.append(
-                OfflineResult(change_sentence(name, before, after, onset), fields | figures, evidence)
-            )
-    durations[state.mode] += state.last_sample + state.step - state.mode_since
+            summary = change_sentence(name, before, after, onset)
+            results.append(OfflineResult(summary, fields | figures, evidence))
+    durations[state.intervals.state] += state.intervals.last + state.step - state.intervals.since
     results.sort(key=lambda result: result.fields["onset"])
     hours = {name: rounded(durations[index] / HOUR) for index, name in enumerate(STATES)}
     listed = ", ".join(f"{name} {value:,.1f} h" for name, value in hours.items() if value)

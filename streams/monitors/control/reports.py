@@ -1,6 +1,6 @@
 """Turns the detector's changes and the design values into findings, of which each parameter has at most one open."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -8,24 +8,14 @@ import numpy as np
 from connectors.contract.events import Event, Status
 from connectors.contract.times import DAY, rfc3339
 from streams.monitors.alarm_tracker import CLEARED_SHARE, Alarm, AlarmPolicy, Symptom
-from streams.monitors.control.changes import Levels
+from streams.monitors.control.changes import Level
+from streams.monitors.control.samples import WITH_POWER, WITH_TORQUE
 from streams.monitors.control.settings import ControlSettings
-from streams.monitors.control.state import (
-    ESTIMATE,
-    FINE_PITCH,
-    MPPT_GAIN,
-    PARAMETERS,
-    RATED_POWER,
-    RATED_SPEED,
-    SPEED,
-    ControlState,
-)
+from streams.monitors.control.state import FINE_PITCH, MPPT_GAIN, PARAMETERS, RATED_POWER, ControlState
 from streams.monitors.control.wording import UNITS, sentence
 from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
-from streams.monitors.rolling_window import RollingWindow
 
-FEATURE = "setting"
-
+_FEATURE = "setting"
 _POLICY = AlarmPolicy(persistence=1, settling_time=DAY)
 """A change has lasted long enough before it is a candidate, and no finding here is `info`, so none settles by time."""
 _GAIN_PER_DEGREE = 0.03
@@ -34,99 +24,72 @@ _HOLDS_POWER = 0.25
 """The `Curve.power_lead` from which a controller is known to hold power, and not torque."""
 _BLEND_OFFSET = 0.04
 """How far under its setting a blended controller may hold the speed. On ROSCO it is up to 2.5 %."""
+_LOSSES, _TRACKING_ERROR, _LULLS = 0.06, 0.015, 0.03
+"""The shares by which a value may be off its design besides the tolerance: one that is computed without the
+generator's losses, a tracked tip-speed ratio's gain, which varies with the wind, and rated power in means."""
 _SHOWN_ESTIMATES = 48
 """The number of each parameter's estimates in the evidence, on either side of its change."""
 
 
-class Change(NamedTuple):
-    """A confirmed change of a parameter. `last_before` is the time of the last estimate of the old value."""
-
-    parameter: int
-    onset: int
-    last_before: int
-    before: float
-    after: float
-
-
-def confirmed_changes(state: ControlState, levels: dict[int, Levels]) -> tuple[list[Change], dict[str, Any]]:
-    """Make each firm change the known value, and return those that are news, with the evidence for them."""
-    candidates = {
-        parameter: symptom_of(
-            "parameter-change",
-            parameter,
-            int(state.estimates[parameter].times[level.start]),
-            level.before,
-            level.after,
-            level.min_size,
-        )
-        for parameter, level in levels.items()
-        if level.start and level.is_firm
-    }
-    if not candidates:
-        return [], {}
-    confirmed, changes = state.tracker.confirm([*candidates.values()], _POLICY, lambda _: False), []
-    points = points_of(state, {parameter: levels[parameter].start for parameter in candidates})
-    # Fine pitch goes first, since it can explain a change of gain.
-    for parameter in sorted((PARAMETERS.index(symptom.channel) for symptom in confirmed), reverse=True):
-        (start, before, after, *_), window = levels[parameter], state.estimates[parameter]
-        change = Change(parameter, int(window.times[start]), int(window.times[start - 1]), before, after)
-        if _is_side_effect(state, change, start, candidates[parameter].min_size):
-            state.accepted[PARAMETERS[parameter]] = after
-        else:
-            changes.append(change)
-        if parameter == FINE_PITCH:
-            state.pitch_change = change.onset, after - before
-        state.has_format_1_speed &= parameter != RATED_SPEED
-        state.curve.values[parameter] = after
-        window.keep(slice(start, None))
-    return changes[::-1], points
-
-
-def _is_side_effect(state: ControlState, change: Change, start: int, min_size: float) -> bool:
-    """Whether a change follows from another, and so is not a setting of its own."""
-    window, share = state.estimates[change.parameter], change.after / (change.before or np.inf) - 1
-    if change.parameter == RATED_POWER and (state.is_slow or state.curve.power_lead < _HOLDS_POWER):
-        # Where torque is held, power moves with rated speed. Means do not show which of the two is held.
-        torque = window.values[:, ESTIMATE] / window.values[:, SPEED]
-        return bool(
-            abs(np.median(torque[start:]) / np.median(torque[:start]) - 1) < min_size / change.before / 2
-        )
-    if change.parameter == MPPT_GAIN:
-        onset, degrees = state.pitch_change
-        estimates_between = abs(int(window.times.searchsorted(onset)) - start)
-        is_together = onset >= window.times[0] and estimates_between <= _SHOWN_ESTIMATES
-        return bool(is_together and abs(share) < _GAIN_PER_DEGREE * abs(degrees) + min_size / change.before)
-    was_read_low = state.has_format_1_speed and state.curve.is_blended
-    return change.parameter == RATED_SPEED and was_read_low and 0 < share < _BLEND_OFFSET
-
-
-def symptom_of(
-    kind: str, parameter: int, onset: int, before: float, after: float, min_size: float
-) -> Symptom:
+def symptom_of(kind: str, name: str, onset: int, before: float, after: float, min_size: float) -> Symptom:
     """Describe a parameter's change for the alarm tracker."""
-    name = PARAMETERS[parameter]
-    return Symptom(name, FEATURE, kind, onset, before, after - before, min_size, "warning", np.zeros(0))
+    return Symptom(name, _FEATURE, kind, onset, before, after - before, min_size, "warning", np.zeros(0))
 
 
-def points_of(state: ControlState, starts: dict[int, int]) -> dict[str, Any]:
-    """Return each parameter's estimates as points of torque against speed, around its change or else the latest."""
+def _change_of(level: Level) -> Symptom:
+    name = PARAMETERS[level.parameter]
+    return symptom_of("parameter-change", name, level.onset, level.before, level.after, level.min_size)
 
-    def shown(window: RollingWindow, start: int) -> dict[str, list[Any]]:
+
+def confirm_changes(state: ControlState, levels: list[Level]) -> tuple[list[Level], dict[str, Any]]:
+    """Make each large and firm change the known value. Return those that are news, and the evidence for them."""
+    firm = {PARAMETERS[level.parameter]: level for level in levels if level.start and level.is_firm}
+    symptoms = state.tracker.confirm([*map(_change_of, firm.values())], _POLICY, lambda _: False)
+    confirmed, changes = [firm[symptom.channel] for symptom in symptoms], list[Level]()
+    evidence = evidence_of(state, confirmed) if confirmed else {}
+    for level in reversed(confirmed):  # Fine pitch goes first, since it can explain a change of gain.
+        if level.parameter == FINE_PITCH:
+            state.pitch_change = level.onset, level.after - level.before
+        if level.parameter != FINE_PITCH and _is_side_effect(state, level):
+            state.accepted[PARAMETERS[level.parameter]] = level.after
+        else:
+            changes.insert(0, level)
+        state.curve.values[level.parameter] = level.after
+        state.estimates[level.parameter].keep(slice(level.start, None))
+    return changes, evidence
+
+
+def _is_side_effect(state: ControlState, level: Level) -> bool:
+    """Whether a change follows from another, and so is not a setting of its own."""
+    window, start = state.estimates[level.parameter], level.start
+    share, min_share = level.after / level.before - 1, level.min_size / level.before
+    if level.parameter == RATED_POWER:
+        # Where torque is held, power moves with rated speed. Means do not show which of the two is held.
+        torque = window.values[:, -1] / window.values[:, 0]
+        is_same = abs(np.median(torque[start:]) / np.median(torque[:start]) - 1) < min_share / 2
+        return bool(is_same and (state.is_slow or state.curve.power_lead < _HOLDS_POWER))
+    if level.parameter == MPPT_GAIN:
+        onset, degrees = state.pitch_change
+        is_together = (
+            onset >= window.times[0] and abs(window.times.searchsorted(onset) - start) <= _SHOWN_ESTIMATES
+        )
+        return bool(is_together and abs(share) < _GAIN_PER_DEGREE * abs(degrees) + min_share)
+    was_read_low = window.times[0] <= state.upgraded_at and state.curve.is_blended
+    return bool(was_read_low and 0 < share < _BLEND_OFFSET)
+
+
+def evidence_of(state: ControlState, changes: list[Level]) -> dict[str, Any]:
+    """Return the parameters, and the estimates of each, around its change or else the latest."""
+    parameters, points, changed = {}, dict[str, Any](), {level.parameter: level for level in changes}
+    for index, (name, window) in enumerate(zip(PARAMETERS, state.estimates, strict=True)):
+        level = changed.get(index)
+        value, start = (level.after, level.start) if level else (state.curve.values[index], len(window.times))
         rows = slice(max(start - _SHOWN_ESTIMATES, 0), start + _SHOWN_ESTIMATES)
-        columns = zip(window.columns, window.values[rows].T.tolist(), strict=True)
-        times = [rfc3339(time) for time in window.times[rows].tolist()]
-        return {"time": times} | {name: [rounded(value) for value in values] for name, values in columns}
-
-    return {
-        PARAMETERS[parameter]: shown(window, starts.get(parameter, len(window.times)))
-        for parameter, window in enumerate(state.estimates)
-    }
-
-
-def parameters_of(state: ControlState) -> dict[str, float | None]:
-    """Return the known values by name."""
-    values = zip(PARAMETERS, state.curve.values.tolist(), strict=True)
-    return {name: rounded(value) if np.isfinite(value) else None for name, value in values}
+        parameters[name] = rounded(value) if np.isfinite(value) else None
+        points[name] = {"time": [*map(rfc3339, window.times[rows].tolist())]}
+        for column, values in zip(window.columns, window.values[rows].T.tolist(), strict=True):
+            points[name][column] = [*map(rounded, values)]
+    return {"parameters": parameters, "last_seen_before": None, "points": points}
 
 
 class Reports:
@@ -136,67 +99,62 @@ class Reports:
         self._reporter, self._settings = reporter, settings
         self._designs = (*msgspec.structs.astuple(reporter.turbine.ratings.design), None)
 
-    def update(self, state: ControlState, levels: dict[int, Levels], now: int) -> list[Event]:
+    def update(self, state: ControlState, levels: list[Level], now: int) -> list[Event]:
         """Return the events that one run's levels call for."""
-        changes, points = confirmed_changes(state, levels)
-        changed = {change.parameter: change for change in changes}
-        for parameter, level in levels.items():
-            is_of_interest = state.tracker.alarms or self._designs[parameter]
-            if parameter in changed or (is_of_interest and level.is_firm and not level.start):
-                self._follow(state, parameter, level.min_size, changed.get(parameter), now)
-        return [
-            self._event(state, alarm, status, changed, points, now)
-            for alarm, status in state.tracker.decide(lambda _: (0.0,), _POLICY, now)
-        ]
+        if not levels:
+            return []
+        changes, evidence = confirm_changes(state, levels)
+        for level in levels:
+            if level in changes or (level.is_firm and not level.start):
+                self._follow(state, level, now)
+        events, last_seen = [], {PARAMETERS[level.parameter]: rfc3339(level.last_before) for level in changes}
+        for alarm, status in state.tracker.decide(lambda _: (0.0,), _POLICY, now):
+            shown = evidence or evidence_of(state, [])
+            own = shown | {"last_seen_before": last_seen.get(alarm.symptoms[0].channel)}
+            events.append(self._event(alarm, status, own, now))
+        return events
 
-    def _follow(
-        self, state: ControlState, parameter: int, min_size: float, change: Change | None, now: int
-    ) -> None:
+    def _follow(self, state: ControlState, level: Level, now: int) -> None:
         """Measure a parameter's open finding again, and add a new one if it has changed or is off its design."""
-        name, design = PARAMETERS[parameter], self._designs[parameter]
-        value, symptoms = float(state.curve.values[parameter]), state.tracker.symptoms_of(name, FEATURE)
-        tolerance = max(self._settings.design_tolerance * (design or 0.0), min_size if state.is_slow else 0.0)
-        off_design = abs(value - design) / tolerance if design else np.nan
+        name, design, value = PARAMETERS[level.parameter], self._designs[level.parameter], level.after
+        symptoms, tolerance = state.tracker.symptoms_of(name, _FEATURE), self._tolerance(state, level)
+        is_at_design = design is not None and abs(value - design) <= tolerance
         for symptom in symptoms:
             remaining = value - symptom.before
-            if change:
-                is_back = abs(remaining) < max(CLEARED_SHARE * abs(symptom.size), min_size) or off_design <= 1
-                symptom.end, symptom.outcome = change.onset, "cleared" if is_back else "settled"
+            if level.start:
+                is_back = abs(remaining) < max(CLEARED_SHARE * abs(symptom.size), level.min_size)
+                symptom.end, symptom.outcome = (
+                    level.onset,
+                    "cleared" if is_back or is_at_design else "settled",
+                )
             elif symptom.kind == "off-design" and symptom.before != design:
                 symptom.end, symptom.outcome = now, "settled"
             else:
                 symptom.measure(remaining, "warning", now, still_matters=False)
         is_accepted = abs(value - state.accepted.get(name, np.nan)) <= tolerance
-        if change and not any(symptom.outcome == "cleared" for symptom in symptoms):
-            kind, onset, before = "parameter-change", change.onset, change.before
-        elif design and off_design > 1 and not symptoms and not is_accepted:
-            kind, onset, before = "off-design", int(state.estimates[parameter].times[0]), design
-        else:
-            return
-        state.tracker.add(symptom_of(kind, parameter, onset, before, value, min_size), lambda *_: False, now)
+        if level.start and not any(symptom.outcome == "cleared" for symptom in symptoms):
+            state.tracker.add(_change_of(level), lambda *_: False, now)
+        elif design and not (is_at_design or symptoms or is_accepted):
+            symptom = symptom_of("off-design", name, level.onset, design, value, level.min_size)
+            state.tracker.add(symptom, lambda *_: False, now)
 
-    def _event(
-        self,
-        state: ControlState,
-        alarm: Alarm,
-        status: Status,
-        changed: dict[int, Change],
-        points: dict[str, Any],
-        now: int,
-    ) -> Event:
+    def _tolerance(self, state: ControlState, level: Level) -> float:
+        """Return how far a parameter may be from its design value, in its own unit."""
+        share = self._settings.design_tolerance
+        if level.parameter == MPPT_GAIN:
+            share += _LOSSES * (not state.basis & WITH_TORQUE) + _TRACKING_ERROR * state.curve.tracks_ratio
+        elif level.parameter == RATED_POWER:
+            share += _LOSSES * (not state.basis & WITH_POWER) + _LULLS * state.is_slow
+        return float(max(share * (self._designs[level.parameter] or 0.0), level.min_size * state.is_slow))
+
+    def _event(self, alarm: Alarm, status: Status, evidence: dict[str, Any], now: int) -> Event:
         lead = alarm.symptoms[0]
-        parameter = PARAMETERS.index(lead.channel)
-        if alarm.finding is None:
-            alarm.finding = FindingState(
-                lead.kind, lead.channel, lead.onset, lead.before, 0.0, UNITS[lead.channel], "warning"
-            )
-        if lead.end is None:
-            alarm.finding.after = lead.before + lead.size
-        end, change = lead.end if status == "cleared" else None, changed.get(parameter)
-        evidence = {
-            "parameters": parameters_of(state),
-            "last_seen_before": rfc3339(change.last_before) if change else None,
-            "points": points or points_of(state, {}),
-        }
-        summary = sentence(alarm.finding, status, float(state.curve.values[parameter]), end)
-        return self._reporter.report(alarm.finding, status, now, EventPayload(summary, evidence, end))
+        figures = lead.before, lead.before + lead.size, UNITS[lead.channel]
+        finding = alarm.finding = alarm.finding or FindingState(
+            lead.kind, lead.channel, lead.onset, *figures, "warning"
+        )
+        if status == "revised":
+            finding.after = lead.before + lead.size
+        end = lead.end if status == "cleared" else None
+        summary = sentence(finding, status, evidence["parameters"][lead.channel], end)
+        return self._reporter.report(finding, status, now, EventPayload(summary, evidence, end))

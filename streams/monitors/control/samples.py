@@ -9,21 +9,8 @@ from numpy.typing import NDArray
 from connectors.contract.samples import Block
 from connectors.contract.times import HOUR, SECOND
 from detectors.arrays import Floats, Ints, compiled
-from streams.monitors.control.state import (
-    CHANNELS,
-    CURTAILED,
-    GIVEN_STATE,
-    POWER,
-    RATED_POWER,
-    RATED_SPEED,
-    RUNNING,
-    RUNNING_LOW,
-    SAMPLE_COLUMNS,
-    SPEED,
-    STARTING,
-    STOPPED,
-    ControlState,
-)
+from detectors.multimode.real_controller import RATED_POWER, RUNNING, RUNNING_LOW
+from streams.monitors.control.state import CHANNELS, CURTAILED, STARTING, STOPPED, ControlState
 from streams.monitors.operating_state import OperatingState
 
 KW_PER_NM_RPM = math.pi / 30 / 1000
@@ -35,13 +22,14 @@ _NEW_BASIS_AFTER = 6 * HOUR
 """Torque from power is a few per cent off measured torque, so a change of basis means learning again."""
 _SLOT = 4 * SECOND
 """Only the first row of each such period is used. A rotor's inertia makes closer rows nearly equal."""
-_MAX_READING = 1e9
+_MAX_READING, _MAX_PITCH_DEG = 1e9, 180
+"""Anything larger is a logger's mark for a missing value."""
 _STOPPED_SPEED = 1 / 5
 """A turbine without torque is stopped under this share of rated speed, and starting above it."""
 _NO_LOAD = 0.002
 """The share of rated power that a meter cannot tell from zero."""
-_AT_LIMIT = 0.98
-"""The share of a logged limit from which the turbine is held by it."""
+_AT_LIMIT = (0.98, 0.85)
+"""The share of a logged limit from which the turbine is held by it, for fast rows and for means, which have lulls."""
 _SAME_LIMIT = 0.995
 """A limit of this share of rated power or more does not curtail."""
 
@@ -102,64 +90,42 @@ def follow_basis(state: ControlState) -> None:
     state.basis, state.other_basis_since = best or state.basis, None
 
 
-def samples_of(state: ControlState, nameplate_kw: float | None) -> tuple[Ints, Floats]:
+def samples_of(state: ControlState, nameplate_kw: float) -> tuple[Ints, Floats]:
     """Return the waiting rows as samples. This advances the operating state and the highest limit seen."""
     times, samples, readings = _quantities(state.rows.times, state.rows.values, state.basis)
     block = Block(times, ("power_kw", "wind_speed_ms", "power_limit_kw"), readings)
     operating, loads = state.operating_state.classify(block, nameplate_kw)
-    values, old_limit_kw = state.curve.values, state.cap.top_limit_kw
-    full_speed = np.fmax(values[RATED_SPEED], state.curve.top_speed)
-    rated_kw = np.fmax(values[RATED_POWER], nameplate_kw or np.nan)
-    state.cap.top_limit_kw = _mark(
-        samples, readings[:, 2], operating, loads, full_speed, rated_kw, old_limit_kw
-    )
+    limits_kw = readings[:, 2]
+    state.top_limit_kw = float(np.fmax.reduce(limits_kw, initial=state.top_limit_kw))
+    rated_kw = max(nameplate_kw, state.curve.values[RATED_POWER]) or state.top_limit_kw
+    _mark(samples, operating, loads, limits_kw, _SAME_LIMIT * rated_kw, state.is_slow, state.curve.top_speed)
     return times, samples
 
 
 @compiled
 def _quantities(times: Ints, rows: Floats, basis: int) -> tuple[Ints, Floats, NDArray[np.float64]]:
     """Return the samples of the rows that have the whole basis, and their power, wind and limit."""
-    kept, count = np.empty(len(times), np.int64), 0
-    samples, readings = np.empty((len(times), len(SAMPLE_COLUMNS)), np.float32), np.empty((len(times), 3))
-    for row, time in enumerate(times):
-        if _offered(rows[row]) & basis == basis:
-            generator_rpm, rotor_rpm, torque, power, pitch, limit, wind = rows[row]
-            speed = generator_rpm if basis & BY_GENERATOR else rotor_rpm
-            if not basis & WITH_TORQUE:
-                torque = power / KW_PER_NM_RPM / speed
-            if not basis & WITH_POWER:
-                power = torque * speed * KW_PER_NM_RPM
-            samples[count, 0], samples[count, 1], samples[count, 2], samples[count, 3] = (
-                speed,
-                torque,
-                power,
-                pitch,
-            )
-            readings[count, 0], readings[count, 1], readings[count, 2] = power, wind, limit
-            kept[count], count = time, count + 1
-    return kept[:count], samples[:count], readings[:count]
+    kept = np.array([_offered(row) & basis == basis for row in rows])
+    generator_rpm, rotor_rpm, torque, power, pitch, limit, wind = rows[kept].T.astype(np.float64)
+    speed = generator_rpm if basis & BY_GENERATOR else rotor_rpm
+    torque = torque if basis & WITH_TORQUE else power / KW_PER_NM_RPM / speed
+    power = power if basis & WITH_POWER else torque * speed * KW_PER_NM_RPM
+    pitch[np.abs(pitch) > _MAX_PITCH_DEG] = np.nan
+    samples = np.column_stack((speed, torque, power, pitch, np.zeros(len(speed))))
+    return times[kept], samples, np.column_stack((power, wind, limit))
 
 
 @compiled
 def _mark(
-    samples: Floats,
-    limits: Floats,
-    operating: Ints,
-    loads: Floats,
-    full_speed: float,
-    rated_kw: float,
-    top_limit_kw: float,
-) -> float:
-    """Fill in each sample's given state, and return the highest limit so far."""
-    for row, sample in enumerate(samples):
-        top_limit_kw = max(top_limit_kw, limits[row] if limits[row] > 0 else 0.0)
-        is_limited = 0 < limits[row] < _SAME_LIMIT * (rated_kw if rated_kw > 0 else top_limit_kw)
-        is_slow = not sample[SPEED] > _STOPPED_SPEED * full_speed
+    samples: Floats, operating: Ints, loads: Floats, limits: Floats, full_kw: float, is_slow: bool, top: float
+) -> None:
+    """Fill in each sample's mark. A limit under `full_kw` curtails, and `top` is the turbine's top speed."""
+    for row, (speed, torque, power, _, _) in enumerate(samples):
+        is_still = not speed > _STOPPED_SPEED * top
         is_unloaded = operating[row] == OperatingState.STOPPED.value and loads[row] <= _NO_LOAD
-        if is_slow or is_unloaded or not min(sample[: POWER + 1]) > 0:
-            sample[GIVEN_STATE] = STOPPED if is_slow or not full_speed else STARTING
-        elif is_limited and sample[POWER] > _AT_LIMIT * limits[row]:
-            sample[GIVEN_STATE] = CURTAILED
+        if is_still or is_unloaded or not min(torque, power) > 0:
+            samples[row, -1] = STOPPED if is_still or not top else STARTING
+        elif 0 < limits[row] < full_kw and power > _AT_LIMIT[int(is_slow)] * limits[row]:
+            samples[row, -1] = CURTAILED
         else:
-            sample[GIVEN_STATE] = RUNNING_LOW if operating[row] == OperatingState.CURTAILED.value else RUNNING
-    return top_limit_kw
+            samples[row, -1] = RUNNING_LOW if operating[row] == OperatingState.CURTAILED.value else RUNNING

@@ -8,28 +8,24 @@ from detectors.arrays import Floats
 from streams.monitors.alarm_tracker import AlarmTracker
 from streams.monitors.operating_state import OperatingStateFilter
 from streams.monitors.rolling_window import RollingWindow
+from streams.monitors.state_intervals import StateIntervals
 
 PARAMETERS = ("minimum_speed", "mppt_gain", "rated_speed", "rated_power", "fine_pitch")
 MINIMUM_SPEED, MPPT_GAIN, RATED_SPEED, RATED_POWER, FINE_PITCH = range(5)
 
 # The first four states are the modes of the first four parameters, and have the same indices.
 STATES = ("minimum-speed", "mppt", "rated-speed", "rated-power", "curtailed", "starting", "stopped")
-CURTAILED, STARTING, STOPPED, NO_STATE = range(4, 8)
+CURTAILED, STARTING, STOPPED = range(4, 7)
 
 CHANNELS = (
     *("generator_speed_rpm", "rotor_speed_rpm", "generator_torque_nm", "power_kw"),
     *("pitch_deg", "power_limit_kw", "wind_speed_ms"),
 )
 
-# A sample's last column holds a state that is known without the solver, or else one of the two values below.
-SAMPLE_COLUMNS = ("speed_rpm", "torque_nm", "power_kw", "pitch_deg", "given_state")
-SPEED, TORQUE, POWER, PITCH, GIVEN_STATE = range(5)
-RUNNING, RUNNING_LOW = -1, -2
-"""`RUNNING_LOW` is a sample that the shared operating state calls curtailed, though it is not at a logged limit."""
-
+# A sample's mark is its state, if that is known without the solver, and otherwise `RUNNING` or `RUNNING_LOW`.
+SAMPLE_COLUMNS = ("speed_rpm", "torque_nm", "power_kw", "pitch_deg", "mark")
 # An estimate of a parameter is stored with the speed and torque at which it was made.
 ESTIMATE_COLUMNS = ("speed_rpm", "torque_nm", "estimate")
-ESTIMATE = 2
 
 SLOW_STEP = 2 * MINUTE
 """Rows this far apart are usually means, which blur the torque curve and wander with the weather."""
@@ -53,6 +49,7 @@ class Curve(msgspec.Struct, array_like=True):
     values: Floats = msgspec.field(default_factory=lambda: np.full(len(PARAMETERS), np.nan))
     noise: Floats = msgspec.field(default_factory=lambda: np.array([0.01, 0.03, 0.01, 0.004]))
     top_speed: float = 0.0
+    running_time: int = 0
     power_lead: float = 0.0
     gain_trend: Floats = msgspec.field(default_factory=lambda: np.zeros(2))
 
@@ -78,17 +75,9 @@ class Curve(msgspec.Struct, array_like=True):
         return bool(self.noise[MPPT_GAIN] > _TRACKING_NOISE)
 
 
-class Cap(msgspec.Struct, array_like=True):
-    """The last unlogged power cap that the solver found, and the highest logged limit."""
-
-    power_kw: float = 0.0
-    last_seen: int = NEVER
-    top_limit_kw: float = 0.0
-
-
-def no_estimates() -> RollingWindow:
-    """Return an empty window for one parameter's estimates."""
-    return RollingWindow.with_columns(ESTIMATE_COLUMNS)
+def no_estimates() -> list[RollingWindow]:
+    """Return an empty window for each parameter's estimates."""
+    return [RollingWindow.with_columns(ESTIMATE_COLUMNS) for _ in PARAMETERS]
 
 
 def no_samples() -> RollingWindow:
@@ -111,28 +100,25 @@ class ControlState(msgspec.Struct, array_like=True):
     operating_state: OperatingStateFilter = msgspec.field(default_factory=OperatingStateFilter)
     samples: RollingWindow = msgspec.field(default_factory=no_samples)
     """The last samples of earlier runs, with which the next run's buffer begins."""
-    last_sample: int = NEVER
-    mode: int = NO_STATE
-    mode_since: int = NEVER
+    intervals: StateIntervals = msgspec.field(default_factory=StateIntervals)
     curve: Curve = msgspec.field(default_factory=Curve)
-    cap: Cap = msgspec.field(default_factory=Cap)
+    last_cap: tuple[int, float] = (NEVER, 0.0)
+    """When the solver last found an unlogged power cap, and its kW."""
+    top_limit_kw: float = 0.0
+    contradictions: int = 0
+    """The number of runs in a row in which the turbine has gone far beyond its learned curve."""
     unexplained: RollingWindow = msgspec.field(default_factory=no_samples)
     """The samples to learn from, of which `untried` have come since the last attempt."""
     untried: int = 0
-    running_time: int = 0
     has_pitch: bool = False
-    estimates: list[RollingWindow] = msgspec.field(
-        default_factory=lambda: [no_estimates() for _ in PARAMETERS]
-    )
+    estimates: list[RollingWindow] = msgspec.field(default_factory=no_estimates)
     tracker: AlarmTracker = msgspec.field(default_factory=AlarmTracker)
     accepted: dict[str, float] = {}
     """Values that are not `off-design`, because an operator has accepted them or another finding explains them."""
     pitch_change: tuple[int, float] = (NEVER, 0.0)
     """The onset of the last change of fine pitch, and its size in degrees."""
-    unsent: list[list[int]] = []
-    """Finished intervals from checkpoint format 1, which the next run sends."""
-    has_format_1_speed: bool = False
-    """Whether rated speed still rests on estimates from checkpoint format 1. See `migration`."""
+    upgraded_at: int = NEVER
+    """Estimates up to this time come from checkpoint format 1. See `migration`."""
 
     @property
     def is_slow(self) -> bool:
@@ -141,9 +127,9 @@ class ControlState(msgspec.Struct, array_like=True):
 
     def forget_parameter(self, parameter: int) -> None:
         """Learn one parameter again."""
-        self.curve.values[parameter], self.estimates[parameter] = np.nan, no_estimates()
+        self.curve.values[parameter] = np.nan
+        self.estimates[parameter].keep(slice(0))
 
     def forget_curve(self) -> None:
         """Learn all parameters again."""
-        self.curve, self.unexplained, self.untried, self.running_time = Curve(), no_samples(), 0, 0
-        self.estimates = [no_estimates() for _ in PARAMETERS]
+        self.curve, self.estimates, self.unexplained = Curve(), no_estimates(), no_samples()

@@ -14,8 +14,9 @@ from connectors.farm_file.farm import Design, Ratings
 from connectors.files.writer import write_csv
 from connectors.simulators.farm import START, simulate_turbine
 from connectors.simulators.turbine import DESIGN, GEAR_RATIO, STATES, Retune
+from detectors.multimode.levels import Shift
+from detectors.multimode.real_controller import OTHER
 from streams.monitors.control import changes, modes
-from streams.monitors.control.costs import OTHER
 from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.control.settings import ControlSettings
 from streams.monitors.interface import TurbineContext
@@ -200,7 +201,7 @@ def test_a_change_past_the_earlier_value_is_a_new_finding():
 
 def test_the_solver_decides_the_states_and_algorithm_4_the_findings(monkeypatch):
     block, _ = turbine((24, "mppt_gain", 1.1))
-    monkeypatch.setattr(changes, "parameter_pelt", lambda *_: (np.zeros(1, np.int64), np.zeros(1), 0.0))
+    monkeypatch.setattr(changes, "latest_shift", lambda *_: Shift(0, 0.0, 0.0, True, 0.0))
     assert findings(block) == []
     monkeypatch.setattr(
         modes, "solve_from_known", lambda sums, *_: (np.full(sums.shape[2], OTHER), sums[0, 0])

@@ -107,6 +107,33 @@ def test_healthy_rosco_is_at_its_design_values(runs):
     assert findings(rosco(*runs), design=Design(None, 0.02534, 1173.7, 5000)) == []
 
 
+@pytest.mark.parametrize("missing", ["power_kw", "generator_torque_nm", "pitch_deg", "wind_speed_ms"])
+def test_healthy_rosco_is_at_its_design_values_without_any_one_channel(missing):
+    block = rosco("tsr_a").only(tuple(name for name in ROSCO_COLUMNS.values() if name != missing))
+    assert findings(block, design=Design(None, 0.02534, 1173.7, 5000)) == []
+
+
+@pytest.mark.parametrize("channel", ["generator_speed_rpm", "generator_torque_nm", "power_kw", "pitch_deg"])
+def test_two_minutes_of_wild_readings_do_not_hide_the_next_change(channel):
+    first = len(rosco("tsr_a")) - 450
+    block = changed(
+        rosco("tsr_a", "tsr_power95"), slice(first, first + 15), **{channel: lambda value: 999_999}
+    )
+    assert [finding.channel for finding in findings(block)] == ["rated_power"]
+
+
+def ten_minute_means(block):
+    count = len(block) // 75
+    means = block.values[: count * 75].reshape(count, 75, -1).mean(axis=1)
+    return Block(np.arange(count) * 10 * MINUTE, block.channels, means)
+
+
+def test_a_logged_limit_is_no_finding_in_means_that_lie_under_it():
+    block = ten_minute_means(rosco("tsr_a", "tsr_b", "tsr_a", *["tsr_power95"] * 3))
+    limit = np.where(np.arange(len(block)) < 5 * 144, 5000.0, 4750.0)
+    assert findings(Block(block.times, (*block.channels, "power_limit_kw"), np.c_[block.values, limit])) == []
+
+
 def test_with_constant_torque_a_new_rated_speed_is_one_finding():
     block = rosco("tsr_a", "tsr_speed97")
     speed, power = block.column("generator_speed_rpm"), block.column("power_kw")
@@ -132,7 +159,5 @@ def test_with_constant_torque_a_new_rated_speed_is_one_finding():
 )
 def test_ten_minute_means_of_rosco(run, parameter):
     block = rosco("tsr_a", "tsr_b", "tsr_a", run, run, run)
-    count = len(block) // 75
-    means = block.values[: count * 75].reshape(count, 75, -1).mean(axis=1)
-    reported = findings(Block(np.arange(count) * 10 * MINUTE, block.channels, means))
+    reported = findings(ten_minute_means(block))
     assert [finding.channel for finding in reported] == [parameter] * bool(parameter)

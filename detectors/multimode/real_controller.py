@@ -1,4 +1,4 @@
-"""The cost of each sample in each mode, for the solver.
+"""The modes of `torque_control` for a real controller on a rolling buffer, with pitch, power caps and outliers.
 
 In logarithms, every mode of the paper's Table 2 holds one quantity constant. A cost is twice a negative
 log-likelihood: the squared distance from that constant in standard deviations, a charge for the area over which the
@@ -11,19 +11,20 @@ import math
 import numpy as np
 
 from detectors.arrays import Floats, compiled
-from streams.monitors.control.state import GIVEN_STATE, PITCH, POWER, RUNNING_LOW, SPEED, TORQUE
 
-# The solver's modes are those of the first four parameters, and then these.
-RATED_TORQUE, CAPPED, OTHER = range(4, 7)
+MINIMUM_SPEED, MPPT, RATED_SPEED, RATED_POWER, RATED_TORQUE, CAPPED, OTHER = range(7)
 _MODES = 7
 
-MIN_NOISE = 0.002
-"""The narrowest that a mode is taken to be, as a fraction of its value."""
+RUNNING, RUNNING_LOW = -1, -2
+"""The marks of a sample, in its last column. `RUNNING_LOW` says that it makes far too little power for the wind."""
+
 AT_FINE_PITCH_DEG = 0.5
 """Within this of fine pitch, the pitch controller is at rest."""
 FAR_PITCHED_DEG = 8.0
 """Further than this from fine pitch, the turbine sheds power. ROSCO's peak shaving reaches 7°."""
 
+_UNIT_WIDTH = 0.002
+"""A mode of this relative width is charged nothing for its area."""
 _LONG_MODE = 4.0
 """The charge for the three modes that are lines, which are about e² times as long as the patch at rated power."""
 _UNLIKELY = 2.0
@@ -78,12 +79,14 @@ def mode_costs(
 ) -> tuple[Floats, Floats, Floats]:
     """Return the sums and the ranges of `Costs`, and the logarithms of the known values, from which θ is measured.
 
-    The samples' columns follow one column for each mode, which stands for that mode's earlier samples.
+    A sample has speed, torque, power in kW, pitch in degrees and a mark. `values` has the first four modes' parameters
+    and the fine pitch, and `noise` those modes' relative standard deviations. In the sums, the samples' columns follow
+    one column for each mode, which stands for that mode's earlier samples.
     """
     table = _known_and_ranges(values, cap_kw, nameplate_kw, capped_under)
     known, ranges = table[:, 0].copy(), np.zeros((_MODES, 2))
     widths = np.array([noise[0], noise[1], noise[2], noise[3], noise[3], noise[3], 1.0])
-    areas = 2 * np.log(widths / MIN_NOISE)
+    areas = 2 * np.log(widths / _UNIT_WIDTH)
     sums = np.zeros((_MODES, 3, _MODES + len(samples)))
     sums[:, 2] = _IMPOSSIBLE
     for mode in range(_MODES):
@@ -92,11 +95,11 @@ def mode_costs(
             ranges[mode, 0] = min(table[mode, 1] - known[mode], 0.0)
             ranges[mode, 1] = max(table[mode, 2] - known[mode], 0.0)
     full_power = table[CAPPED, 2]
-    logs = np.log(samples[:, :PITCH].astype(np.float64))
-    for row, sample in enumerate(samples):
-        speed, torque, power = logs[row, SPEED], logs[row, TORQUE], logs[row, POWER]
+    logs = np.log(samples[:, :3].astype(np.float64))
+    for row in range(len(samples)):
+        (speed, torque, power), (pitch, mark) = logs[row], samples[row, 3:]
         held = (speed, torque - 2 * speed, speed, power, power - speed, power, 0.0)
-        charges = _charges(speed, held[1], power, sample[PITCH] - values[4], known, noise)
+        charges = _charges(speed, held[1], power, pitch - values[4], known, noise)
         for mode in range(OTHER):
             if np.isfinite(known[mode]):
                 # A meter's noise is the same in kW at a low cap as at rated power.
@@ -105,7 +108,7 @@ def mode_costs(
                 area = areas[mode] + (2 * math.log(max(growth, 1.0)) if mode == CAPPED else 0.0)
                 sums[mode, 0, _MODES + row], sums[mode, 1, _MODES + row] = weight, weight * offset
                 sums[mode, 2, _MODES + row] = weight * offset**2 + area + charges[mode]
-        sums[OTHER, 2, _MODES + row] = _OTHER_WHEN_LOW if sample[GIVEN_STATE] == RUNNING_LOW else _OTHER
+        sums[OTHER, 2, _MODES + row] = _OTHER_WHEN_LOW if mark == RUNNING_LOW else _OTHER
     return sums, ranges, known
 
 
@@ -114,15 +117,20 @@ def _charges(
     speed: float, gain: float, power: float, pitched_deg: float, known: Floats, noise: Floats
 ) -> tuple[float, float, float, float, float, float]:
     """Return what each mode charges for a sample's place on the curve, and for its pitch."""
-    above_curve = (gain - known[1]) / noise[1]
-    too_slow, too_fast = (known[0] - speed) / noise[0], (speed - known[2]) / noise[2]
+    above_curve = (gain - known[MPPT]) / noise[MPPT]
+    too_slow = (known[MINIMUM_SPEED] - speed) / noise[MINIMUM_SPEED]
+    too_fast = (speed - known[RATED_SPEED]) / noise[RATED_SPEED]
     is_at_rest = pitched_deg < AT_FINE_PITCH_DEG
     below_rated = _LONG_MODE + _WRONG_PITCH * (pitched_deg > FAR_PITCHED_DEG)
-    above_rated = _beyond((known[2] - _SPEED_RANGE - speed) / noise[2]) + _UNLIKELY * is_at_rest
+    above_rated = (
+        _beyond((known[RATED_SPEED] - _SPEED_RANGE - speed) / noise[RATED_SPEED]) + _UNLIKELY * is_at_rest
+    )
     return (
         below_rated + _beyond(above_curve),
         below_rated + _beyond(too_slow) + _beyond(too_fast),
-        below_rated + _beyond(-above_curve) + min(_beyond((power - known[3]) / noise[3]), _LONG_MODE),
+        below_rated
+        + _beyond(-above_curve)
+        + min(_beyond((power - known[RATED_POWER]) / noise[RATED_POWER]), _LONG_MODE),
         above_rated,
         above_rated,
         _UNLIKELY + _WRONG_PITCH * is_at_rest,
