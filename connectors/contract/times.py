@@ -11,6 +11,7 @@ NEVER = -(2**62)
 """A time before all others, far enough from int64's limit that subtracting any real time cannot overflow."""
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NAIVE_EPOCH = EPOCH.replace(tzinfo=None)
 MICROSECOND = timedelta(microseconds=1)
 
 
@@ -27,7 +28,7 @@ def to_datetime(time: int) -> datetime:
 @functools.lru_cache(maxsize=4096)
 def rfc3339(time: int) -> str:
     """Format a time as RFC 3339 text in UTC, such as `2026-03-01T12:00:08Z`."""
-    return to_datetime(time).isoformat().replace("+00:00", "Z")
+    return (_NAIVE_EPOCH + time * MICROSECOND).isoformat() + "Z"  # Formatting a time zone is slow.
 
 
 def short_time(timestamp: str | None) -> str:
