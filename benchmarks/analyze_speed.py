@@ -4,18 +4,16 @@ The two take turns, each with its default settings, and the first turn only comp
 command's processes, from start to exit.
 """
 
-import io
 import os
 import resource
 import subprocess
 import sys
-import tarfile
 import tempfile
 from pathlib import Path
 
+from benchmarks.first_release import extract_release
 from tests.harness.processes import ROOT
 
-_RELEASE = "ea6d3ff"
 _TURNS = 3
 
 
@@ -34,9 +32,7 @@ def main(data: Path) -> None:
     """Print the best CPU time of each, and their ratio."""
     files = sorted((data.resolve() / "edp-2y").glob("T*.gz"))
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", _RELEASE], cwd=ROOT, capture_output=True, check=True)
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as release:
-            release.extractall(folder, filter="data")
+        extract_release(folder)
         turns = [[cpu_seconds(root, files) for root in (ROOT, Path(folder))] for _ in range(1 + _TURNS)]
     now, released = (min(times) for times in zip(*turns[1:], strict=True))
     print(

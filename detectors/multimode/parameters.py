@@ -33,9 +33,8 @@ def parameter_pelt(sums: Floats, low: float, high: float, penalty: float) -> tup
     lowest_cost = 0.0
     for column in range(length):
         lowest_cost += _fit(sums[:, column], low, high)[1]
-    if (
-        one_value_cost - lowest_cost < penalty
-    ):  # Not even a value for each subsegment would pay for one change.
+    # Skip the search if not even a value for each subsegment would pay for one change.
+    if one_value_cost - lowest_cost < penalty:
         return np.zeros(1, np.int64), np.full(1, value), one_value_cost
     one_mode, ranges = np.ascontiguousarray(sums).reshape(1, 3, length), np.array([[low, high]])
     starts, modes, _ = multi_pelt(

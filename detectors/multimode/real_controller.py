@@ -58,7 +58,7 @@ def _known_and_ranges(values: Floats, cap_kw: float, nameplate_kw: float, capped
     lowest_power = (math.log(nameplate_kw) if np.isnan(power) else power) + math.log(1 - capped_under)
     # Without a recent cap, the known value is out of the way, so that a new cap pays the penalty for a change.
     cap = math.log(cap_kw) if cap_kw else lowest_power + _LOWEST_CAP
-    # Without the gain, nothing keeps a held speed from wandering along the MPPT curve.
+    # Without the gain, nothing keeps a held speed from drifting along the MPPT curve.
     reach = _SPEED_RANGE if np.isfinite(gain) else _SPEED_GAP / 2
     return np.array(
         [

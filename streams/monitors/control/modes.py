@@ -19,6 +19,7 @@ _PARAMETER_PENALTY = 40.0
 _FAR = 3.0
 """A sample this many standard deviations from its mode's known value is not explained by it."""
 _CAP_REMEMBERED = HOUR
+"""For this long after a cap was last held, a return to it pays no penalty. That spans the lulls in a curtailment."""
 _NOISE_MEMORY = 300
 """The number of samples over which a mode's noise is averaged."""
 _MIN_NOISE, _MAX_NOISE = 0.002, (0.02, 0.1, 0.02, 0.01)
@@ -43,12 +44,12 @@ def decode(state: ControlState, nameplate_kw: float, capped_under: float) -> Dec
     sums, ranges, known = mode_costs(samples[running], curve.values, curve.noise, *caps)
     penalties = CHANGE_IN_VARIANCES, _MODE_PENALTY, _PARAMETER_PENALTY
     modes, thetas = solve_from_known(sums, ranges, np.zeros(len(known)), *penalties)
-    _mend_lower_ceilings(modes[len(known) :], thetas[len(known) :], _FAR * curve.noise[RATED_POWER])
+    _drop_lower_ceilings(modes[len(known) :], thetas[len(known) :], _FAR * curve.noise[RATED_POWER])
     return Decoded(*_interpret(samples[:, -1], running, sums, known, modes, thetas))
 
 
 @compiled
-def _mend_lower_ceilings(modes: Ints, thetas: Floats, margin: float) -> None:
+def _drop_lower_ceilings(modes: Ints, thetas: Floats, margin: float) -> None:
     """Rated power is a ceiling. Where the solver finds a new and higher one, samples at the old one are in no mode."""
     ceiling = 0.0
     for row, mode in enumerate(modes):

@@ -28,7 +28,7 @@ SAMPLE_COLUMNS = ("speed_rpm", "torque_nm", "power_kw", "pitch_deg", "mark")
 ESTIMATE_COLUMNS = ("speed_rpm", "torque_nm", "estimate")
 
 SLOW_STEP = 2 * MINUTE
-"""Rows this far apart are usually means, which blur the torque curve and wander with the weather."""
+"""Rows this far apart are usually means, which blur the torque curve and vary with the weather."""
 _MAX_GAIN_SLOPE = 0.7
 """Means of a square law show a `gain_slope` of up to 0.35. EDP's turbines, which do not follow one, show 1 or more."""
 _BLENDED_NOISE = 0.01
