@@ -60,7 +60,4 @@ generated: install
 	$(BIN)/python -m tests.harness.generated
 
 generator-model: install
-	rm -rf build/generators build/default.model
-	$(BIN)/gustline simulate build/generators --generator-hz 1000 --turbines 36 --seed 1000
-	$(BIN)/gustline train generator build/generators/*.csv --out build/default.model
-	mv build/default.model streams/monitors/generator/default.model
+	$(BIN)/python -m streams.monitors.generator.built_in

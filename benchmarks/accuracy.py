@@ -12,7 +12,7 @@ _REAL = {
     "Control and quality": ("fleet_accuracy", "."),
     "Control, from random starts": ("control_starts", "."),
     "Structure": ("structure_regimes", "mhkit-loads"),
-    "Generator": ("generator_accuracy", "dfig-lab"),
+    "Generator": ("generator_real", "."),
     "Actuator": ("actuator_accuracy", "servo"),
 }
 _SIMULATED = {

@@ -1,74 +1,71 @@
-"""Score the generator's ensemble and live monitor on the simulator or, given a folder, on laboratory recordings."""
+"""Score the generator's ensembles and live monitor on our own simulators. `generator_real` uses real recordings."""
 
 import argparse
+import itertools
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
-from connectors.contract.events import Event
-from connectors.contract.samples import Block, block_times
+from benchmarks.generator_real import FAULTS, delay_of, events_of, monitor, seconds
+from connectors.contract.samples import Block
 from connectors.contract.times import from_rfc3339
-from connectors.farm_file.farm import Ratings
-from connectors.simulators.farm import START
-from connectors.simulators.generator import PAPER_SCENARIO, Disturbance, SensorFault, simulate_generator
+from connectors.simulators.generator import (
+    PAPER_SCENARIO,
+    Disturbance,
+    SensorFault,
+    simulate_generator,
+    with_fault,
+)
+from connectors.simulators.stator import EVENTS, simulate_stator
 from detectors.arrays import Floats, Ints
 from detectors.ensemble import SENSORS, Ensemble, Observers, classify, learn, wold
-from streams.monitors.generator.model import CLASSES, INPUTS, features_of
-from streams.monitors.generator.monitor import GeneratorMonitor
-from streams.monitors.generator.settings import GeneratorSettings
-from streams.monitors.generator.training import batch_of, labelled_patterns
-from streams.monitors.interface import TurbineContext
+from streams.monitors.generator import built_in
+from streams.monitors.generator.classes import INPUTS
+from streams.monitors.generator.model import default_model
+from streams.monitors.generator.training import batch_of, teach, untrained_model
 
 # The paper's scenario, with each faulty reading missing from half a second after its fault starts.
-INCOMPLETE = [SensorFault(f.channel, f.at_s, f.until_s, missing_s=f.at_s + 0.5) for f in PAPER_SCENARIO]
+INCOMPLETE = [replace(fault, missing_s=fault.at_s + 0.5) for fault in PAPER_SCENARIO]
 
 
-def monitor() -> GeneratorMonitor:
-    """Return a generator monitor that has seen no data."""
-    return GeneratorMonitor(TurbineContext("farm", "T01", Ratings()), GeneratorSettings())
+def observer_patterns(seed: int, sensors: int, runs: int) -> tuple[Floats, Ints]:
+    """Return the published observers' residuals, over their largest, and each row's class.
 
-
-def events_of(block: Block) -> list[Event]:
-    """Return the events that a new generator monitor emits for the block."""
-    return [output for output in monitor().take(block) if isinstance(output, Event)]
-
-
-def seconds(timestamp: str) -> float:
-    """Convert an RFC 3339 timestamp to seconds since the start of the simulation."""
-    return (from_rfc3339(timestamp) - START) / 1e6
-
-
-def recordings(seed: int, sensors: int, runs: int) -> list[tuple[Floats, Ints]]:
-    """Return labelled patterns from runs below, at and above synchronous speed.
-
-    Each run has a load step, and then a fault in each of the first `sensors` sensors.
+    The runs lie below, at and above synchronous speed. Each has a load step, and then an offset in each of the first
+    `sensors` sensors. The 40 ms after each change of class are left out.
     """
-    made = []
+    tables, labels = [], []
     for run in range(runs):
         rng = np.random.default_rng([seed, sensors, run])
         order, signs = rng.permutation(sensors), rng.choice([-1, 1], sensors)
         faults = [SensorFault(SENSORS[s], 4 + n, 4.5 + n, 0.05 * signs[n]) for n, s in enumerate(order)]
         step = [Disturbance("load-step", 1.5, 2.5, rng.uniform(0.1, 0.3))]
         run_seed, wind = int(rng.integers(2**62)), 7 + 4.5 * run / (runs - 1)
-        made.append(labelled_patterns(*simulate_generator(run_seed, 4 + sensors, faults, step, wind_ms=wind)))
-    return made
+        block, classes = simulate_generator(run_seed, 4 + sensors, faults, step, wind_ms=wind)
+        patterns = Observers().take(block.times, block.only(INPUTS).values)
+        rows = np.searchsorted(block.times, patterns.times) - 1
+        usable = np.isfinite(patterns.residuals).all(axis=1) & (classes[rows] == classes[rows - 40])
+        residuals = patterns.residuals[usable]
+        tables.append(residuals / np.abs(residuals).max(axis=1, keepdims=True, initial=0.02))
+        labels.append(classes[rows][usable])
+    return np.concatenate(tables), np.concatenate(labels)
 
 
-def table_3(seed: int) -> Ensemble:
-    """Print the equivalent of the paper's Table 3, and return the trained ensemble.
+def balanced(table: Floats, labels: Ints, count: int) -> tuple[Floats, Ints]:
+    """Draw `count` rows of each class, each with a random sign."""
+    rng = np.random.default_rng(0)
+    rows = np.concatenate([rng.choice(np.flatnonzero(labels == label), count) for label in np.unique(labels)])
+    return table[rows] * rng.choice([-1, 1], (len(rows), 1)), labels[rows]
+
+
+def table_3(seed: int) -> None:
+    """Print the equivalent of the paper's Table 3, with the published `Observers`.
 
     The ensemble learns three batches in turn. Figures in brackets are accuracies without the PCA projection.
     """
-    batches = [batch_of(recordings(seed, sensors, 10)) for sensors in (3, 6, 9)]
-    tests = []
-    for sensors in (3, 6, 9):
-        table, labels = map(np.concatenate, zip(*recordings(seed + 1, sensors, 10), strict=True))
-        rows = np.concatenate(
-            [np.random.default_rng(0).choice(np.flatnonzero(labels == n), 500) for n in range(sensors + 1)]
-        )
-        tests.append((table[rows], labels[rows]))
+    batches = [balanced(*observer_patterns(seed, sensors, 10), 400) for sensors in (3, 6, 9)]
+    tests = [balanced(*observer_patterns(seed + 1, sensors, 10), 500) for sensors in (3, 6, 9)]
     latent = raw = Ensemble()
     for number, batch in enumerate(batches, 1):
         latent, raw, kept = learn(latent, *batch), learn(raw, *batch, projected=False), wold(batch[0])
@@ -79,53 +76,118 @@ def table_3(seed: int) -> Ensemble:
             f"Batch {number}, {len(kept.r2)} components, R² {kept.r2[-1]:.2f}, Q² {kept.q2[-1]:.2f}:",
             " | ".join(f"{with_it:.1f} % ({without:.1f} %)" for with_it, without in cells),
         )
-    return latent
 
 
-def scenario(seed: int, model: Ensemble) -> None:
-    """Print the scores on the paper's three-fault scenario, with complete and with missing readings."""
-    delays, exact, false, right = [], 0, [], []
-    for run in range(seed + 100, seed + 110):
-        block, classes = simulate_generator(run, 20, PAPER_SCENARIO)
-        events = events_of(block)
-        wanted = [(status, f.channel) for f in PAPER_SCENARIO for status in ("raised", "cleared")]
-        exact += [(event.data.status, event.data.channel) for event in events] == wanted
-        delays += [seconds(e.time) - f.at_s for e, f in zip(events[::2], PAPER_SCENARIO, strict=False)]
-        truth, features, classified = _patterns(block, classes)
-        false.append([np.mean(found[truth == 0] > 0) for found in (classify(model, features), classified)])
-        truth, features, classified = _patterns(*simulate_generator(run, 20, INCOMPLETE))
-        projected, whole = classify(model, features), np.isfinite(features).all(axis=1)
-        imputed = classify(model, np.where(np.isfinite(features), features, model.members[-1].pca.mean))
-        right.append(
-            [
-                np.mean(found == truth)
-                for found in (np.where(whole, projected, -1), imputed, projected, classified)
-            ]
+def scenario(seed: int) -> None:
+    """Print the live scores on the paper's three-fault scenario, with complete and with missing readings."""
+    for name, faults in (("The scenario", PAPER_SCENARIO), ("With missing readings", INCOMPLETE)):
+        delays, exact, right, false = [], 0, [], []
+        for run in range(seed + 100, seed + 110):
+            block, classes = simulate_generator(run, 20, faults)
+            events = events_of(block)
+            wanted = [(status, fault.channel) for fault in faults for status in ("raised", "cleared")]
+            exact += [(event.data.status, event.data.channel) for event in events] == wanted
+            delays += [seconds(e.time) - fault.at_s for e, fault in zip(events[::2], faults, strict=False)]
+            live, dated = _classes_live(block), _classes_in_history(block)
+            right.append([np.mean(found == classes) for found in (live, dated)])
+            false.append([np.mean(found[classes == 0] > 0) for found in (live, dated)])
+        print(
+            f"{name}: exactly its three findings on {exact} of 10 seeds, within {1000 * max(delays):.0f} ms.",
+            "Right {:.1%} live and {:.1%} in history.".format(*np.mean(right, axis=0)),
+            "False alarms {:.2%} and {:.2%}.".format(*np.mean(false, axis=0)),
         )
-    print(
-        f"The scenario: exactly its three findings on {exact} of 10 seeds, within {1000 * max(delays):.0f} ms"
-    )
-    print(
-        "Healthy patterns misclassified: ensemble {:.2f} %, history {:.2f} %".format(
-            *100 * np.mean(false, axis=0)
-        )
-    )
-    print(
-        "Right with missing readings: discarding {:.1f} %, means {:.1f} %, NIPALS {:.1f} %, history {:.1f} %".format(
-            *100 * np.mean(right, axis=0)
-        )
-    )
 
 
-def _patterns(block: Block, classes: Ints) -> tuple[Ints, Floats, Ints]:
-    """Return the true classes, the features and the classes from `history`, once the observers have settled."""
-    patterns = Observers().take(block.times, block.only(INPUTS).values)
-    times, classified = patterns.times[100:], np.zeros(len(patterns.times) - 100, np.int64)
+def _classes_live(block: Block) -> Ints:
+    """Return each row's class by the findings that were open at its time, with all their delay."""
+    classes = np.zeros(len(block), np.int64)
+    for event in events_of(block):
+        is_open = event.data.status != "cleared"
+        classes[block.times >= from_rfc3339(event.time)] = (SENSORS.index(event.data.channel) + 1) * is_open
+    return classes
+
+
+def _classes_in_history(block: Block) -> Ints:
+    classes = np.zeros(len(block), np.int64)
     for _, fields, _ in monitor().history(block):
-        classified[(times > from_rfc3339(fields["start"])) & (times <= from_rfc3339(fields["end"]))] = (
-            CLASSES.index(fields["class"])
+        classes[block.times >= from_rfc3339(fields["start"])] = ("healthy", *SENSORS).index(fields["class"])
+    return classes
+
+
+def built_in_batches(seed: int) -> None:
+    """Print how well the built-in ensembles classify new runs of each batch's faults, after each batch."""
+    tests = [batch_of(built_in.recordings(classes, 10, seed)) for classes in built_in.NEW_CLASSES]
+    for learned in range(1, len(tests) + 1):
+        scores = []
+        for test in tests:
+            right = []
+            for (group, label), table in test.items():
+                known = default_model().classifiers[group]
+                found = classify(Ensemble(known.ensemble.members[:learned]), table)
+                if label in built_in.NEW_CLASSES[len(scores)]:
+                    right.append(np.mean(found == known.classes.index(label)))
+            scores.append(f"{np.mean(right):.1%}")
+        print(f"The built-in model after batch {learned}:", " | ".join(scores))
+
+
+def missing_readings(seed: int) -> None:
+    """Print the share of incomplete patterns that are classified rightly, as a mean over the stator's classes."""
+    classes = [label for batch in built_in.NEW_CLASSES for label in batch if label.group < 2]
+    training, test = (batch_of(built_in.recordings(classes, runs, seed + runs)) for runs in (60, 30))
+    means = {
+        g: np.nanmean(np.concatenate([t for (i, _), t in training.items() if i == g]), axis=0) for g in (0, 1)
+    }
+    training = {key: table for key, table in training.items() if key[0] < 2}
+    # The first feature needs all three phases.
+    test = {key: table[np.isnan(table[:, 0])] for key, table in test.items() if key[0] < 2}
+    test = {key: table for key, table in test.items() if len(table) > 10}
+
+    def imputed(batch: dict) -> dict:
+        return {key: np.where(np.isnan(table), means[key[0]], table) for key, table in batch.items()}
+
+    complete = {key: table[np.isfinite(table[:, 0])] for key, table in training.items()}
+    for name, batch, tests in (
+        ("Trained on complete patterns", complete, {"NIPALS": test, "means": imputed(test)}),
+        ("Trained with missing readings", training, {"NIPALS": test, "means": imputed(test)}),
+        ("Trained with means in their place", imputed(training), {"means": imputed(test)}),
+    ):
+        classifiers = teach(untrained_model(), batch).classifiers
+        for method, tables in tests.items():
+            right = [
+                np.mean(
+                    classify(classifiers[group].ensemble, table) == classifiers[group].classes.index(label)
+                )
+                for (group, label), table in tables.items()
+            ]
+            print(f"{name}, tested with {method}: {np.mean(right):.1%} in {len(right)} classes")
+
+
+def live(seed: int) -> None:
+    """Print how many faults are one finding of the right sensor and kind, and how many disturbances give any."""
+    rng = np.random.default_rng(seed)
+    for row, (kind, sizes) in FAULTS.items():
+        delays: dict[str, list[float]] = {"stator": [], "rotor": [], "10 to 20 Hz": [], "20 to 70 Hz": []}
+        for channel, wind_ms in itertools.product(SENSORS, np.linspace(6.5, 12.5, 20)):
+            fault = SensorFault(channel, rng.uniform(1.5, 1.6), 9, rng.choice(sizes), kind=kind)
+            block = simulate_generator(int(rng.integers(2**62)), 4, [fault], wind_ms=wind_ms)[0]
+            delays[channel.split("_")[0]].append(delay_of(events_of(block), fault))
+            for low, high in ((10, 20), (20, 70)) if channel in SENSORS[:6] else ():
+                block = simulate_stator(int(rng.integers(2**62)), 4, hertz=rng.uniform(low, high))
+                delays[f"{low} to {high} Hz"].append(delay_of(events_of(with_fault(block, fault)), fault))
+        cells = (
+            f"{k} {np.isfinite(d).sum()}/{len(d)} in {1000 * np.median(d):.0f} ms" for k, d in delays.items()
         )
-    return classes[np.searchsorted(block.times, times) - 1], features_of(patterns.residuals[100:]), classified
+        print(f"{row}:", " | ".join(cells), flush=True)
+    for event in EVENTS:
+        found = 0
+        for length_s in (0.1, 0.15, 2.0) * 50:
+            hertz = rng.choice([50, 60, rng.uniform(10, 70)])
+            found += bool(
+                events_of(
+                    simulate_stator(int(rng.integers(2**62)), 4, (event, 1.5, 1.5 + length_s), hertz=hertz)
+                )
+            )
+        print(f"{event}: a finding in {found} of 150 runs", flush=True)
 
 
 def limits(seed: int) -> None:
@@ -154,31 +216,16 @@ def limits(seed: int) -> None:
         print(f"A drift of {5 / length:g} % a second:", isolated(drifts, 3 + length), flush=True)
 
 
-def laboratory(path: Path, phase: int | None = None, from_s: float = 0.5) -> Block:
-    """Read one laboratory run's stator currents, and add 5 % of their peak to `phase` from `from_s` on."""
-    values = pl.read_csv(path).to_numpy()[:, 1:].copy()
-    if phase is not None:
-        values[round(from_s * 18_000) :, phase] += 0.05 * np.sqrt(2 * np.mean(values**2))
-    return Block(block_times(START, 1 / 18_000, len(values)), SENSORS[3:6], values)
-
-
 def main() -> None:
-    """Run the benchmark that the command line selects."""
+    """Run the benchmarks that the command line selects."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--seed", type=int, default=5000)
     parser.add_argument("--limits", action="store_true", help="find the smallest step and the slowest drift")
     arguments = parser.parse_args()
-    if arguments.folder:
-        for path in sorted(arguments.folder.glob("*.csv*")):
-            runs = [events_of(laboratory(path, phase)) for phase in (None, 0, 1, 2)]
-            print(
-                path.name, [[(e.data.channel, round(seconds(e.time) - 0.5, 3)) for e in run] for run in runs]
-            )
-    elif arguments.limits:
-        limits(arguments.seed)
-    else:
-        scenario(arguments.seed, table_3(arguments.seed))
+    for part in (
+        (limits,) if arguments.limits else (table_3, scenario, built_in_batches, missing_readings, live)
+    ):
+        part(arguments.seed)
 
 
 if __name__ == "__main__":

@@ -8,12 +8,11 @@ from open_nipals.nipalsPCA import NipalsPCA
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
-from benchmarks.generator_accuracy import recordings
+from benchmarks.generator_accuracy import balanced, observer_patterns
 from benchmarks.timing import Row, compare
 from detectors.arrays import Floats
 from detectors.ensemble import nipals, project
 from detectors.ensemble.network import RATE, train_network
-from streams.monitors.generator.training import batch_of
 
 EPOCHS = 40
 
@@ -40,7 +39,7 @@ def compare_with_open_nipals() -> Row:
 
 def compare_with_scikit_learn() -> Row:
     """Time the training of equal networks: full-batch Adam, equally many epochs, single precision."""
-    table, labels = (part[::5] for part in batch_of(recordings(0, 9, 3)))
+    table, labels = balanced(*observer_patterns(0, 9, 3), 100)
     latent, rng = project(nipals(table, 9), table).astype(np.float32), np.random.default_rng(0)
     settings = {"alpha": 0, "batch_size": len(latent), "max_iter": EPOCHS, "n_iter_no_change": EPOCHS}
 

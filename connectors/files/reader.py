@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
@@ -16,7 +16,7 @@ from connectors.contract.samples import Block
 from connectors.farm_file.farm import Farm
 from connectors.files.binary import parquet_table, sheet_tables
 from connectors.files.column_plan import NoMeasurements, Plan, Planner, listed, no_channel
-from connectors.files.rows import blocks_of
+from connectors.files.rows import LabelCoder, blocks_of
 from connectors.files.sources import SourceFile, sources_in
 from connectors.files.spool import Recording
 from connectors.files.table import HeaderFinder, Table, find_header
@@ -44,7 +44,7 @@ def open_exports(
     paths: Iterable[Path],
     farm: Farm,
     notify: Notify,
-    labels: Sequence[str] = (),
+    labels: LabelCoder | None = None,
     inspecting: bool = False,
     logbook: Path | None = None,
 ) -> Iterator[Exports]:
@@ -54,8 +54,7 @@ def open_exports(
         paths: Files, folders or archives. "-" is standard input.
         farm: The farm file, for its column mappings, time zone and [files] settings.
         notify: Called once with each distinct note on what was assumed or skipped.
-        labels: Class names for training. If given, the column `fault` is read as an index into them,
-            and an empty cell is the first class.
+        labels: For training. If given, the column `fault` is read as the numbers that this gives its texts.
         inspecting: If true, tables without channels are read too, and the caller shows the guesses.
         logbook: A file that is not read as data, even if it is among `paths` or in one of their folders.
     """
@@ -82,7 +81,7 @@ def open_exports(
 
 
 def read_exports(
-    paths: Iterable[Path], farm: Farm, notify: Notify, labels: Sequence[str] = ()
+    paths: Iterable[Path], farm: Farm, notify: Notify, labels: LabelCoder | None = None
 ) -> dict[str, Block]:
     """Read files as `open_exports` does, and return each turbine's samples as one block in memory."""
     with open_exports(paths, farm, notify, labels) as exports:
@@ -147,7 +146,7 @@ def _report_guesses(plan: Plan, notify: Notify) -> None:
 
 
 def _read(
-    plan: Plan, exports: Exports, spool: IO[bytes], farm: Farm, labels: Sequence[str], notify: Notify
+    plan: Plan, exports: Exports, spool: IO[bytes], farm: Farm, labels: LabelCoder | None, notify: Notify
 ) -> None:
     count = 0
     for rows, blocks in blocks_of(plan, farm, labels, notify):

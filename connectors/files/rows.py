@@ -1,12 +1,12 @@
 """Convert a table's rows into blocks of samples, following its plan."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import polars as pl
 
 from connectors.contract.channels import LABEL, MAX_NAME_LENGTH
-from connectors.contract.errors import UserError, quoted, suggestion
+from connectors.contract.errors import UserError, quoted
 from connectors.contract.samples import Block
 from connectors.farm_file.farm import Column, Farm
 from connectors.files.column_plan import Plan
@@ -16,9 +16,12 @@ from connectors.files.table import LINE
 # Values that data loggers write in place of a missing reading.
 _SENTINELS = [-9999.0, 9999.0, -99999.0, 99999.0, 32767.0, -32768.0, 65535.0]
 
+LabelCoder = Callable[[str], int]
+"""Gives a number for the text of a fault label, or raises a `ValueError` that says what the text "is" or does."""
+
 
 def blocks_of(
-    plan: Plan, farm: Farm, labels: Sequence[str], notify: Callable[[str], None]
+    plan: Plan, farm: Farm, labels: LabelCoder | None, notify: Callable[[str], None]
 ) -> Iterator[tuple[int, list[tuple[str, Block]]]]:
     """Yield, for each batch of the table, its number of data rows and a (turbine, block) pair per turbine."""
     table, numbers = plan.table, [*plan.channels]
@@ -73,7 +76,7 @@ class _Batch:
             place = self._plan.table.place(self.cells[LINE][error.row], name)
             raise UserError(f"{place}: {quoted(text) if text else 'an empty cell'} {error}.") from None
 
-    def blocks(self, label: str | None, labels: Sequence[str]) -> list[tuple[str, Block]]:
+    def blocks(self, label: str | None, labels: LabelCoder | None) -> list[tuple[str, Block]]:
         """Split the batch by turbine. In a wide table, columns that name no turbine are given to all."""
         plan = self._plan
         if plan.turbine:
@@ -85,7 +88,7 @@ class _Batch:
         for name, column in plan.channels.items():
             owner = plan.owners[name][0][:MAX_NAME_LENGTH] if name in plan.owners else None
             groups.setdefault(owner, {})[column.channel] = self._values(name, column)
-        if label:
+        if label and labels:
             groups[None][LABEL] = self._checked(label, lambda cells: _classes(cells, labels, self._farm))
         shared = groups.pop(None, {}) if len(groups) > 1 else {}
         blocks = []
@@ -144,14 +147,16 @@ def _turbine_names(cells: pl.Series) -> pl.Series:
     return names
 
 
-def _classes(cells: pl.Series, labels: Sequence[str], farm: Farm) -> pl.Series:
-    """Convert fault labels to their indices in `labels`. A label may also be a mapped column's name."""
-    texts, codes = cells.str.strip_chars().replace("", None).fill_null(labels[0]), {}
+def _classes(cells: pl.Series, labels: LabelCoder, farm: Farm) -> pl.Series:
+    """Convert fault labels to their numbers. A label may start with the name of a mapped column."""
+    texts, codes = cells.str.strip_chars().fill_null(""), {}
     for text in texts.unique(maintain_order=True):
-        name = column.channel if (column := farm.column(text)) else text.lower()
-        if name not in labels:
-            refuse(texts == text, f"is not a known fault class. {suggestion(text, labels).removesuffix('.')}")
-        codes[text] = float(labels.index(name))
+        name, colon, fault = (text, "", "") if farm.column(text) else text.partition(":")
+        column = farm.column(name)
+        try:
+            codes[text] = float(labels(column.channel + colon + fault if column else text))
+        except ValueError as error:
+            refuse(texts == text, str(error))
     return texts.replace_strict(codes)
 
 

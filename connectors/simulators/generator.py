@@ -44,10 +44,11 @@ _POWER_LIMIT, _VOLTS, _UNBALANCE, _STOPPED = range(4)
 
 @dataclass(frozen=True)
 class SensorFault:
-    """An offset on one sensor from `at_s` to `until_s`, with `size` as a fraction of the rated peak.
+    """A fault of one sensor from `at_s` to `until_s`, or of all three of a group such as `stator_amps`.
 
-    With `drift`, the offset grows linearly and reaches `size` at `until_s`. From `missing_s` on, the reading is
-    missing from the recording, although the controller still receives it.
+    `size` is an offset as a fraction of the rated peak, or else the factor of a wrong gain. A dead sensor reads zero.
+    With `drift`, the fault grows linearly and is complete at `until_s`. From `missing_s` on, the reading is missing
+    from the recording, although the controller still receives it.
     """
 
     channel: str
@@ -56,6 +57,35 @@ class SensorFault:
     size: float = 0.05
     drift: bool = False
     missing_s: float = math.inf
+    kind: Literal["offset", "gain", "dead", "reversed"] = "offset"
+
+    @property
+    def sensors(self) -> list[str]:
+        """The channels that are faulty."""
+        parts = self.channel.split("_")
+        return [self.channel] if len(parts) == 3 else [f"{parts[0]}_{phase}_{parts[1]}" for phase in "abc"]
+
+    def gain_and_offset(self, times_s: _Floats) -> tuple[_Floats, _Floats]:
+        """Return the faulty sensor's gain, and its offset as a fraction of the peak, at these times."""
+        grown = (times_s - self.at_s) / (self.until_s - self.at_s) if self.drift else 1.0
+        share = ((times_s >= self.at_s) & (times_s < self.until_s)) * grown
+        gain = {"offset": 1.0, "gain": self.size, "dead": 0.0, "reversed": -1.0}[self.kind]
+        return 1 + share * (gain - 1), share * self.size * (self.kind == "offset")
+
+
+def with_fault(block: Block, fault: SensorFault) -> Block:
+    """Return a copy of a recording with a fault added, which no controller has reacted to.
+
+    An offset is a fraction of the peak that the group has in the recording.
+    """
+    values, times_s = block.values.copy(), (block.times - block.times[0]) / SECOND
+    side, *_, unit = fault.channel.split("_")
+    group = block.only(tuple(f"{side}_{phase}_{unit}" for phase in "abc")).values
+    gain, offset = fault.gain_and_offset(times_s)
+    for column in map(block.channels.index, fault.sensors):
+        values[:, column] = gain * values[:, column] + offset * np.sqrt(2 * np.nanmean(group**2))
+        values[(times_s >= fault.missing_s) & (times_s < fault.until_s), column] = np.nan
+    return Block(block.times, block.channels, values)
 
 
 @dataclass(frozen=True)
@@ -89,7 +119,7 @@ def simulate_generator(
     wind_ms: float = SYNCHRONOUS_WIND_MS,
     constants_off: float = 0.1,
 ) -> tuple[Block, NDArray[np.int64]]:
-    """Return the readings, and each row's class: 0 if healthy, else the faulty channel's index plus 1.
+    """Return the readings, and each row's class: 0 if healthy, else the first faulty channel's index plus 1.
 
     `constants_off` is the model mismatch: each machine constant lies that fraction above or below the value that
     the controller assumes.
@@ -107,20 +137,21 @@ def simulate_generator(
         grid[during, column] = {"dip": 1 - event.size, "stop": 1.0}.get(event.kind, event.size)
     offsets = np.tile(rng.normal(0, 0.001, 9), (len(millis), 1))
     times_s, classes = np.arange(count) / rate_hz, np.zeros(count, np.int64)
+    gains = np.ones_like(offsets)
     for fault in faults:
-        during = (millis >= fault.at_s) & (millis < fault.until_s)
-        grown = (millis[during] - fault.at_s) / (fault.until_s - fault.at_s) if fault.drift else 1.0
-        offsets[during, CHANNELS.index(fault.channel)] += fault.size * grown
-        classes[(times_s >= fault.at_s) & (times_s < fault.until_s)] = CHANNELS.index(fault.channel) + 1
+        gain, offset = fault.gain_and_offset(millis)
+        for column in map(CHANNELS.index, fault.sensors):
+            gains[:, column] *= gain
+            offsets[:, column] += offset
+        classes[(times_s >= fault.at_s) & (times_s < fault.until_s)] = CHANNELS.index(fault.sensors[0]) + 1
     constants = _CONSTANTS * (1 + constants_off * rng.choice([-1, 1], len(_CONSTANTS)))
     distortion = rng.uniform(0.3, 1, 4) * [0.015, 0.025, 0.015, 0.01] * np.exp(2j * np.pi * rng.random(4))
-    values, gains = np.empty((count, len(CHANNELS))), 1 + rng.normal(0, 0.003, 9)
+    values, gains = np.empty((count, len(CHANNELS))), gains * (1 + rng.normal(0, 0.003, 9))
     _run(rng, constants, wind, hertz, grid, distortion, offsets, gains, rate_hz, values)
     values[:, :-1] *= RATED_PEAKS
     for fault in faults:
-        values[(times_s >= fault.missing_s) & (times_s < fault.until_s), CHANNELS.index(fault.channel)] = (
-            np.nan
-        )
+        is_missing = (times_s >= fault.missing_s) & (times_s < fault.until_s)
+        values[is_missing, CHANNELS.index(fault.sensors[0])] = np.nan
     values[:, :-1], values[:, -1] = values[:, :-1].round(2), values[:, -1].round(4)
     return Block(block_times(START, 1 / rate_hz, count), CHANNELS, values), classes
 
@@ -218,7 +249,9 @@ def _run(
         common = ((distortion[3] * turn**3).real - lost) * (1 - grid[now, _STOPPED])
         for sensor in range(9):
             value = (true[sensor // 3] * _AXES[sensor % 3].conjugate()).real + (common if sensor < 3 else 0.0)
-            readings[sensor] = value * gains[sensor] + offsets[now, sensor] + 0.003 * rng.standard_normal()
+            readings[sensor] = (
+                value * gains[now, sensor] + offsets[now, sensor] + 0.003 * rng.standard_normal()
+            )
         frame = cmath.rect(1.0, -pll_angle)
         measured_volts, measured_amps = _vector(readings[:3]) * frame, _vector(readings[3:6]) * frame
         measured_rotor = _vector(readings[6:]) * rotor_turn * frame

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,13 +25,15 @@ class Member:
     """The classifiers trained on one batch.
 
     `pca` projects their inputs. Each network's output neurons correspond to `classes`, in order, and `weights` holds
-    each network's voting weight.
+    each network's voting weight. Scores are limited to `max_score`, since that of a component which lies almost wholly
+    in missing columns is a division by almost zero.
     """
 
     pca: Pca
     classes: Ints
     networks: tuple[Network, ...]
     weights: Floats
+    max_score: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -109,11 +112,25 @@ def learn(
         )
     usable = np.isfinite(table).any(axis=1)
     table, labels = table[usable], labels[usable].astype(np.int64)
-    classes, class_indices = np.unique(labels, return_inverse=True)
-    if len(classes) < 2 or classes[0] < 0:
+    if len(np.unique(labels)) < 2 or labels.min() < 0:
         raise ValueError("a batch needs rows of two classes or more, numbered from 0")
     pca = wold(table).pca if projected else Pca(*standardised(table)[:2], np.eye(table.shape[1]))
-    latent, rng = project(pca, table), np.random.default_rng([seed, len(ensemble.members)])
+    return add_member(ensemble, pca, table, labels, networks, seed)
+
+
+def add_member(
+    ensemble: Ensemble,
+    pca: Pca,
+    table: Floats,
+    labels: Ints,
+    networks: int,
+    seed: int = 0,
+    max_score: float = math.inf,
+) -> Ensemble:
+    """Do the work of `learn` with a given projection. `max_score` is that of the new `Member`."""
+    classes, class_indices = np.unique(labels, return_inverse=True)
+    latent = project(pca, table).clip(-max_score, max_score)
+    rng = np.random.default_rng([seed, len(ensemble.members)])
     count = max([int(classes[-1]), *ensemble.classes]) + 1
     votes, weights, trained_on = _network_votes(ensemble, table, count)
     row_weights, trained = np.full(len(table), 1 / len(table)), []
@@ -140,7 +157,7 @@ def learn(
             break
     if not trained:
         raise ValueError("no network gets half of the rows right: the classes do not differ")
-    member = Member(pca, classes, tuple(trained), np.array(weights[-len(trained) :]))
+    member = Member(pca, classes, tuple(trained), np.array(weights[-len(trained) :]), max_score)
     return Ensemble((*ensemble.members, member))
 
 
@@ -196,7 +213,7 @@ def _network_votes(
     """Return, for every network, its votes, its voting weight, and a mask of the classes that it was trained on."""
     votes, weights, trained_on = [], [], []
     for member in ensemble.members:
-        latent = np.nan_to_num(project(member.pca, table))
+        latent = np.nan_to_num(project(member.pca, table)).clip(-member.max_score, member.max_score)
         votes += [member.classes[network.predict(latent)] for network in member.networks]
         weights += member.weights.tolist()
         trained_on += [np.isin(np.arange(count), member.classes)] * len(member.networks)

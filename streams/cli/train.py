@@ -78,50 +78,49 @@ def generator(
         Path | None,
         typer.Option(
             metavar="MODEL",
-            help="Extend this existing model. The files that it was trained on are not needed.",
+            help="Extend this model file, or the built-in model with `--add built-in`. "
+            "The files that it was trained on are not needed.",
         ),
     ] = None,
     config: Config = None,
 ) -> None:
     """Train the generator monitor's sensor fault classifier.
 
-    Each file needs a column named `fault`, which holds the name of the faulty channel, or is empty while all
-    sensors are healthy. To use the result, name it as `model` under [monitors.generator] in the farm file.
+    Each file needs a column named `fault`, which is empty while all sensors are healthy. Otherwise it holds the
+    faulty channel, a name for the fault, or both, as in `stator_a_amps:clipped`. To use the result, name it as
+    `model` under [monitors.generator] in the farm file.
     """
-    import numpy as np
-
-    from connectors.contract.channels import LABEL
     from connectors.farm_file.farm import load_farm
-    from connectors.files.reader import read_exports
-    from detectors.ensemble import Ensemble, learn
     from streams.cli.compile_notice import announce_compiling
+    from streams.cli.training_files import read_batch
     from streams.monitors.generator import training
-    from streams.monitors.generator.model import CLASSES, MODEL_FILE
+    from streams.monitors.generator.model import MODEL_FILE, default_model
 
     if out.exists():
         raise UserError(f"{out} exists. Remove it, or choose another --out.")
-    try:
-        before = MODEL_FILE.read(add.read_bytes(), str(add)) if add else Ensemble()
-    except OSError as error:
-        raise UserError(
-            f"{add}: {error.strerror}. Give --add a file from `gustline train generator`."
-        ) from None
+    if add is None:
+        before = training.untrained_model()
+    elif add == Path("built-in") and not add.exists():
+        before = default_model()
+    else:
+        try:
+            before = MODEL_FILE.read(add.read_bytes(), str(add))
+        except OSError as error:
+            raise UserError(
+                f"{add}: {error.strerror}. Give --add a file from `gustline train generator`, or built-in."
+            ) from None
     announce_compiling()
-    farm = load_farm(config)
-    # Each file is a separate run, even if two have the same turbine name and timestamps.
-    runs = (run for file in files for run in read_exports([file], farm, note, CLASSES).values())
-    table, labels = training.batch_of(
-        training.labelled_patterns(run, run.only((LABEL,)).values[:, 0].astype(np.int64)) for run in runs
-    )
-    if len(found := [CLASSES[label] for label in np.unique(labels)]) < 2 or found[0] != CLASSES[0]:
-        raise UserError(
-            f"The files show {', '.join(found) or 'no class'}. Give half a second or more of the healthy machine "
-            "and of each fault, under load and at 1 kHz or faster."
-        )
+    batch = read_batch(files, load_farm(config), note)
     try:
-        model = learn(before, table, labels)
+        model = training.teach(before, batch)
     except ValueError as error:
         raise UserError(f"Cannot train on these files: {error}. Check their column named fault.") from None
     save(out, MODEL_FILE.content(model))
-    new = [CLASSES[label] for label in model.classes if label not in before.classes]
-    note(f"Wrote {out}, with {len(model.classes)} classes. New: {', '.join(new) or 'none'}.")
+    new = [str(fault_class) for fault_class in model.classes if fault_class not in before.classes]
+    note(f"Wrote {out}, with {len(model.classes) + 1} classes. New: {', '.join(new) or 'none'}.")
+    for warning in training.confusions(model, batch):
+        note(warning)
+    if add is None:
+        note(
+            "This model knows only these faults, and calls others unknown. To keep the others, use --add built-in."
+        )

@@ -4,6 +4,7 @@ The first line holds the monitor's name, the format version and the SHA-256 of t
 """
 
 import hashlib
+from collections.abc import Callable, Mapping
 from typing import Generic, TypeVar
 
 import msgspec
@@ -15,10 +16,20 @@ _Model = TypeVar("_Model")
 
 
 class ModelFile(Generic[_Model]):
-    """Encodes and decodes one monitor's model files. `version` is the format to write, and the newest to read."""
+    """Encodes and decodes one monitor's model files.
 
-    def __init__(self, monitor: str, version: int, kind: type[_Model]) -> None:
+    `version` is the format to write, and the newest to read. `earlier` maps each older format to its decoder.
+    """
+
+    def __init__(
+        self,
+        monitor: str,
+        version: int,
+        kind: type[_Model],
+        earlier: Mapping[int, Callable[[bytes], _Model]] | None = None,
+    ) -> None:
         self._monitor, self._version, self._unpack = monitor, version, Unpacker(kind)
+        self._earlier = {b"%d" % number: decode for number, decode in (earlier or {}).items()}
         self._magic = f"gustline {monitor} model ".encode()
 
     def content(self, model: _Model) -> bytes:
@@ -41,7 +52,7 @@ class ModelFile(Generic[_Model]):
         try:
             if digest != hashlib.sha256(body).hexdigest().encode():
                 raise ValueError("its checksum is wrong")
-            return self._unpack(body)
+            return self._earlier.get(version, self._unpack)(body)
         except (msgspec.DecodeError, ValueError) as error:
             raise UserError(
                 f"{name}: the model is damaged ({error}). Copy it again, or train again."

@@ -5,10 +5,10 @@ import numpy as np
 from connectors.contract.samples import Block
 from connectors.contract.times import HOUR, SECOND
 from connectors.farm_file.farm import Farm
-from detectors.ensemble import Observers
-from detectors.ensemble.learn_nc import support
 from detectors.hmm.regimes import fit_regimes
 from detectors.load.ticks import TICK
+from detectors.three_phase.features import FEATURES
+from detectors.three_phase.residuals import Residuals
 from streams.monitors.generator.model import default_model
 from streams.monitors.registry import Monitors
 from streams.pipeline.replay import replay
@@ -36,8 +36,8 @@ def precompile(monitors: Monitors) -> None:
     )
     ticks = np.arange(400)
     replay(monitors, {"warm-up": Block(ticks * TICK, ("reference", "position"), rng.normal(size=(400, 2)))})
-    Observers().take(seconds[:1], np.zeros((1, 10)))
-    support(default_model(), np.zeros((1, 18)))
+    Residuals(0.02).take(seconds[:1], np.zeros((1, 10)))
+    default_model().classify(0, np.zeros((1, len(FEATURES))))
     fit_regimes(rng.normal(size=(60, 2)), None)
 
 

@@ -190,18 +190,28 @@ def _structure(change: PicturedChange) -> Iterator[Picture | None]:
 
 
 def _generator(change: PicturedChange) -> Iterator[Picture]:
-    """Plot the three observers' residuals and the zero-sequence residual."""
+    """Plot the readings against what they should be, the three observers' residuals, and any offset."""
+    unit = "V" if change.channel.endswith("_volts") else "A"
+    if "measured" in change.evidence:
+        measured = change.series("measured", "Measured", "strong")
+        expected = change.series("expected", "What the other two phases imply", "dashed")
+        if change.evidence["fault"] != "offset" and any(value is not None for _, value in expected.points):
+            yield change.over_time(change.channel, unit, measured, expected)
+    elif "sum" in change.evidence:
+        total = change.series("sum", "Sum", "strong")
+        yield change.over_time("The sum of the three phases, which should be zero", unit, total)
     styles: tuple[Style, ...] = "line", "dashed", "dotted"
     observers = [
         change.series(f"without_{phase}", f"Without phase {phase}", style)
         for phase, style in zip("abc", styles, strict=True)
     ]
-    title = "Residuals of three observers: the one that ignores the faulty sensor stays lowest"
+    title = "Residuals of three observers: one that ignores a faulty sensor stays low"
     yield change.over_time(title, "% of the peak", *observers)
-    offset = change.series("offset", "Offset", "strong")
-    yield change.over_time(
-        "Zero-sequence residual: the offset in the sum of the three phases", change.unit, offset
-    )
+    if change.evidence.get("fault", "offset") == "offset":
+        offset = change.series("offset", "Offset", "strong")
+        yield change.over_time(
+            "Zero-sequence residual: the offset in the sum of the three phases", unit, offset
+        )
 
 
 def _actuator(change: PicturedChange) -> Iterator[Picture]:

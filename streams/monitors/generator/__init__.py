@@ -1,6 +1,6 @@
-"""The `generator` monitor: detects and isolates an offset in a doubly fed generator's voltage or current sensors.
+"""The `generator` monitor: finds a faulty voltage or current sensor of a generator, and names the kind of fault.
 
-The three phases of each group of sensors should sum to zero, so the zero-sequence residual detects a fault. Each
-group has three observers, each of which ignores one phase. The one whose residual stays smallest isolates the
-faulty sensor, and the classifier in `detectors.ensemble` confirms it. See docs/generator.md.
+`observations` turns the samples into patterns whenever a group's residuals are abnormal. `model` classifies each
+pattern with a Learn++.NC ensemble, `alarms` waits for a class to persist, and `reports` words the event. `training`
+teaches a model, and `built_in` makes the one that is shipped. See docs/generator.md.
 """

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from connectors.contract.channels import Source, source_of
+from connectors.contract.events import Event
 from connectors.contract.samples import Block
 from connectors.contract.times import DAY, NEVER, SECOND, rfc3339
 from connectors.farm_file.settings import Settings
@@ -188,6 +189,21 @@ class QualityMonitor:
             part = np.where([name in rejected for name in block.channels], np.nan, values[start:stop])
             yield rejected - earlier, Block(block.times[start:stop], block.channels, part)
             earlier = rejected
+
+    def withhold(self, channel: str, outputs: list[Output], since: int) -> list[Output]:
+        """Return `outputs` without the `frozen` finding raised on `channel` at `since`, which is no news.
+
+        Like an accepted finding, it then gives no further event, and its channel stays rejected.
+        """
+        events = [output for output in outputs if isinstance(output, Event)]
+        raised = channel, "frozen", "raised", rfc3339(since)
+        withheld = {
+            e.data.finding for e in events if (e.data.channel, e.data.kind, e.data.status, e.time) == raised
+        }
+        for finding in self._state.findings.values():
+            if finding.finding in withheld:
+                finding.status = "settled"
+        return [out for out in outputs if not (isinstance(out, Event) and out.data.finding in withheld)]
 
     def status(self) -> CurrentStatus:
         """Return the rejected channels or, if there are none, the number of channels that are checked."""

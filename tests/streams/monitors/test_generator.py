@@ -1,20 +1,51 @@
-"""The generator monitor and its training, on simulated machines and on a laboratory one."""
+"""The generator monitor, on simulated machines and on real recordings."""
 
 import json
 
 import numpy as np
 import pytest
 
-from benchmarks.generator_accuracy import INCOMPLETE, events_of, laboratory, monitor, seconds
+from benchmarks.generator_accuracy import INCOMPLETE
+from benchmarks.generator_real import (
+    delay_of,
+    events_of,
+    monitor,
+    recordings,
+    seconds,
+    trials,
+    winding_faults_beginning,
+)
+from connectors.contract.events import Event
 from connectors.contract.samples import Block
-from connectors.files.writer import write_csv
-from connectors.simulators.generator import PAPER_SCENARIO, Disturbance, SensorFault, simulate_generator
-from detectors.ensemble import SENSORS, classify
-from streams.monitors.generator.model import CLASSES, MODEL_FILE
-from streams.monitors.generator.training import labelled_patterns
-from tests.harness.processes import ROOT, gustline, shared_data
+from connectors.farm_file.farm import Farm
+from connectors.simulators.generator import (
+    PAPER_SCENARIO,
+    Disturbance,
+    SensorFault,
+    simulate_generator,
+    with_fault,
+)
+from connectors.simulators.stator import EVENTS, simulate_stator
+from detectors.ensemble import SENSORS
+from streams.monitors.generator.classes import GROUPS
+from streams.monitors.registry import Monitors
+from streams.pipeline.turbine_stream import TurbineStream
+from streams.web.pictures import PicturedChange, pictures_of
+from tests.harness.processes import shared_data
 
-SAMPLE = ROOT / "tests" / "release" / "ea6d3ff" / "generator.model"
+
+def diagnosed(block):
+    return [
+        (event.data.status, event.data.channel, event.data.evidence["fault"]) for event in events_of(block)
+    ]
+
+
+def stuck(block, channels, first, stop=None):
+    """Return a copy in which the channels keep their values of row `first`."""
+    values = block.values.copy()
+    for column in map(block.channels.index, channels):
+        values[first:stop, column] = values[first, column]
+    return Block(block.times, block.channels, values)
 
 
 def reported(block):
@@ -100,15 +131,152 @@ def test_faults_in_all_groups_at_once_are_a_finding_each():
 def test_a_fault_is_isolated_with_a_mechanical_angle_or_swapped_phases():
     block, _ = simulate_generator(6, 12, [SensorFault("rotor_a_amps", 2, 12, 0.05, drift=True)], wind_ms=11)
     block.values[:, -1] = (np.unwrap(block.values[:, -1]) / 2 + 1) % (2 * np.pi)
-    (event,) = events_of(block)
-    assert event.data.channel == "rotor_a_amps" and "guess" not in event.data.summary
+    events = events_of(block)
+    assert {event.data.channel for event in events} == {"rotor_a_amps"}
     block = simulate_generator(6, 2, [SensorFault("stator_b_amps", 1, 2)])[0].only(SENSORS[3:6])
     assert reported(Block(block.times, SENSORS[5:2:-1], block.values)) == [("raised", "stator_b_amps")]
 
 
-def test_a_rotor_drift_without_the_stator_says_that_its_phase_is_a_guess():
+def test_a_rotor_drift_without_the_stator_is_unknown_and_no_guess():
     block, _ = simulate_generator(8, 12, [SensorFault("rotor_a_amps", 2, 12, 0.04, drift=True)])
-    assert "best guess" in events_of(block.only(SENSORS[6:]))[0].data.summary
+    assert diagnosed(block.only(SENSORS[6:])) == [("raised", "rotor_amps", "unknown")]
+
+
+@pytest.mark.parametrize(("kind", "gain"), [("gain", 0.8), ("gain", 1.2), ("dead", 0), ("reversed", -1)])
+@pytest.mark.parametrize("channel", SENSORS)
+def test_each_kind_of_fault_on_each_sensor_is_named_with_its_size_and_cleared(channel, kind, gain):
+    fault = SensorFault(channel, 1, 1.6, gain, kind=kind)
+    raised, cleared = events_of(simulate_generator(11, 2.6, [fault], wind_ms=7.5)[0])
+    assert (raised.data.channel, raised.data.evidence["fault"]) == (channel, kind)
+    assert (raised.data.before, raised.data.after) == pytest.approx((1, gain), abs=0.03)
+    assert kind in raised.data.summary and seconds(raised.time) < 1.25
+    assert (cleared.data.status, seconds(cleared.data.end)) == ("cleared", pytest.approx(1.6, abs=0.1))
+    assert len(pictures_of(PicturedChange.of(raised.data, {}))) == 2
+
+
+@pytest.mark.parametrize(("group", "size"), [*zip(GROUPS, (28.2, 118.3, 39.5), strict=True)])
+def test_an_offset_common_to_a_group_is_reported_on_the_group_at_its_own_size(group, size):
+    (event,) = events_of(simulate_generator(12, 2, [SensorFault(group, 1, 2)])[0])
+    assert (event.data.channel, event.data.evidence["fault"]) == (group, "offset")
+    assert event.data.after == pytest.approx(size, rel=0.1) and "common to all three" in event.data.summary
+
+
+@pytest.mark.parametrize("hertz", [10, 17, 33, 70])
+@pytest.mark.parametrize(("kind", "size"), [("offset", 0.05), ("gain", 1.2), ("dead", 0), ("reversed", 0)])
+def test_faults_are_named_at_any_stator_frequency(hertz, kind, size):
+    fault = SensorFault(SENSORS[hertz % 6], 1.5, 9, size, kind=kind)
+    assert delay_of(events_of(with_fault(simulate_stator(hertz, 3, hertz=hertz), fault)), fault) < 0.3
+
+
+def test_a_fault_stays_one_finding_while_the_speed_sweeps_the_whole_range():
+    times_s = np.arange(20_000) / 1000
+    angle = 2 * np.pi * np.cumsum(40 - 30 * np.cos(times_s * np.pi / 5)) / 1000
+    amps = 1000 * np.cos(angle[:, None] - 2 * np.pi / 3 * np.arange(3))
+    block = Block(
+        np.arange(1, 20_001) * 1000, SENSORS[3:6], amps + np.random.default_rng(0).normal(0, 3, amps.shape)
+    )
+    assert diagnosed(block) == []
+    assert diagnosed(with_fault(block, SensorFault("stator_b_amps", 3, 30, 0.8, kind="gain"))) == [
+        ("raised", "stator_b_amps", "gain")
+    ]
+
+
+def test_the_status_names_a_frequency_that_is_out_of_range():
+    watching = monitor()
+    watching.take(simulate_stator(0, 3, hertz=5))
+    assert watching.status()[:2] == ("lacking", "needs a stator frequency of 10 to 70 Hz, not about 5 Hz")
+
+
+@pytest.mark.parametrize("event", EVENTS)
+def test_a_network_fault_a_trip_or_a_shorted_winding_is_no_sensor_fault(event):
+    for seed in range(12):
+        assert diagnosed(simulate_stator(seed, 3.5, (event, 1, (1.15, 3)[seed % 2]))) == []
+
+
+def test_an_earth_fault_that_protection_clears_is_no_wrong_gain_even_without_the_currents():
+    block, _ = simulate_generator(1, 2, [], [Disturbance("one-phase-dip", 1.004, 1.154, 0.2)])
+    assert diagnosed(block.only(SENSORS[:3])) == []
+
+
+def test_a_lasting_unbalance_of_the_network_is_not_learned_into_a_wrong_gain():
+    assert diagnosed(simulate_generator(1, 60, [], [Disturbance("one-phase-dip", 2, 60, 0.12)])[0]) == []
+
+
+def test_a_mismatch_from_the_start_is_the_baseline_and_a_reversed_sensor_is_not():
+    block = simulate_generator(2, 2)[0].only(SENSORS[3:6])
+    mismatched = with_fault(block, SensorFault("stator_a_amps", 0, 9, 0.8, kind="gain"))
+    assert diagnosed(mismatched) == []
+    assert diagnosed(with_fault(mismatched, SensorFault("stator_c_amps", 1, 9))) == [
+        ("raised", "stator_c_amps", "offset")
+    ]
+    assert diagnosed(with_fault(block, SensorFault("stator_a_amps", 0, 9, kind="reversed"))) == [
+        ("raised", "stator_a_amps", "reversed")
+    ]
+
+
+def test_a_wrong_gain_does_not_clear_just_because_the_machine_stops():
+    fault, stop = SensorFault("stator_a_amps", 1, 9, 0.8, kind="gain"), Disturbance("stop", 2, 4)
+    assert diagnosed(simulate_generator(3, 6, [fault], [stop])[0]) == [("raised", "stator_a_amps", "gain")]
+
+
+def test_a_fault_that_changes_its_kind_is_revised_and_one_on_another_sensor_is_new():
+    block = with_fault(simulate_generator(4, 4)[0], SensorFault("stator_a_amps", 1, 9))
+    for channel, status in (("stator_a_amps", "revised"), ("stator_b_amps", "raised")):
+        assert diagnosed(with_fault(block, SensorFault(channel, 2, 9, kind="dead"))) == [
+            ("raised", "stator_a_amps", "offset"),
+            (status, channel, "dead"),
+        ]
+
+
+def test_a_pattern_unlike_every_class_is_unknown():
+    block, _ = simulate_generator(5, 4)
+    block.values[1000:, 4] += np.random.default_rng(0).normal(0, 200, 3000)
+    (event,) = events_of(block)
+    assert (event.data.channel, event.data.evidence["fault"]) == ("stator_amps", "unknown")
+    assert event.data.after == pytest.approx(200, rel=0.2) and seconds(event.data.onset) == pytest.approx(
+        1, abs=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    "fault", [SensorFault("stator_amps", 1, 4), SensorFault("stator_b_amps", 1, 4, kind="dead")]
+)
+def test_an_accepted_fault_is_not_raised_again(fault):
+    block, watching = simulate_generator(6, 4, [fault])[0], monitor()
+    (raised,) = watching.take(block[:1500])
+    (settled,) = watching.accept(raised.data.finding, int(block.times[1500]))
+    assert settled.data.status == "settled" and watching.take(block[1500:]) == []
+    assert watching.accept(raised.data.finding, int(block.times[-1])) == []
+
+
+def through_the_pipeline(block, size):
+    stream, outputs = TurbineStream(Monitors(Farm()), "generator", "T01"), []
+    for first in range(0, len(block), size):
+        stream.offer_rows(block[first : first + size], outputs)
+    events = [output.data for output in outputs + stream.catch_up() if isinstance(output, Event)]
+    return [(event.monitor, event.status, event.channel) for event in events], events
+
+
+@pytest.mark.parametrize("size", [70, 10_000])
+@pytest.mark.parametrize("channel", SENSORS[::4])
+def test_a_stuck_sensor_is_one_finding_and_quality_does_not_repeat_it(channel, size):
+    block = stuck(simulate_generator(7, 5, wind_ms=7.5)[0], [channel], 1003, 3000)
+    outline, events = through_the_pipeline(block, size)
+    assert outline == [("generator", "raised", channel), ("generator", "cleared", channel)]
+    assert events[0].evidence["fault"] == "dead" and "stuck at" in events[0].summary
+
+
+def test_quality_still_reports_a_stuck_sensor_that_this_monitor_cannot_see():
+    block = stuck(simulate_generator(7, 3)[0], ["stator_a_volts"], 1000).only(
+        ("stator_a_volts", "stator_a_amps")
+    )
+    assert through_the_pipeline(block, 500)[0] == [("quality", "raised", "stator_a_volts")]
+
+
+def test_the_status_names_a_sensor_that_has_never_moved():
+    watching = monitor()
+    assert watching.take(stuck(simulate_generator(7, 2)[0], ["stator_b_amps"], 0)) == []
+    assert watching.status().detail.endswith("cannot watch stator_b_amps, whose value has never changed")
 
 
 def test_the_status_says_when_the_sample_rate_is_too_low():
@@ -117,69 +285,25 @@ def test_the_status_says_when_the_sample_rate_is_too_low():
     assert watching.status()[:2] == ("lacking", "needs its signals at 1 kHz or faster")
 
 
-def test_a_real_machine_is_healthy_and_an_added_offset_is_isolated():
-    for path in shared_data("dfig-lab").iterdir():
-        assert reported(laboratory(path)) == []
-        for phase in range(3) if "_0w_" not in path.name else ():
-            for from_s in (0, 0.5):
-                assert reported(laboratory(path, phase, from_s)) == [("raised", SENSORS[3 + phase])]
+@pytest.mark.parametrize("name", ["dfig-lab", "fault-recorder"])
+def test_real_machines_are_healthy_and_planted_faults_are_named_in_time(name):
+    rng, is_in_time = np.random.default_rng(0), []
+    for label, block in recordings(shared_data(name)):
+        assert diagnosed(block) == []
+        for _, fault in trials(block, 2, rng) if "_0w_" not in label else ():
+            delay = delay_of(events_of(with_fault(block, fault)), fault)
+            is_in_time.append(delay < (0.1 if fault.kind == "offset" else 0.2))
+    assert np.mean(is_in_time) >= 0.95
 
 
-def test_a_model_of_format_1_still_classifies():
-    table, labels = labelled_patterns(*simulate_generator(9, 20, PAPER_SCENARIO))
-    assert np.mean(classify(MODEL_FILE.read(SAMPLE.read_bytes(), "sample"), table) == labels) > 0.99
-
-
-def test_a_model_is_trained_then_taught_new_classes_without_the_first_files(tmp_path):
-    def recorded(name, seed, *channels):
-        block, classes = simulate_generator(
-            seed, 5, [SensorFault(c, 2 + n, 2.6 + n) for n, c in enumerate(channels)]
+def test_real_short_circuits_and_a_real_common_offset_blame_no_single_sensor():
+    for label, block in recordings(shared_data("converter-lab")):
+        assert {found[1:] for found in diagnosed(block)} == (
+            {("stator_amps", "offset")} if "grid" in label else set()
         )
-        write_csv(tmp_path / name, "T01", block, np.array(["", *SENSORS])[classes])
-        return tmp_path / name
-
-    def summaries(model):
-        (tmp_path / "farm.toml").write_text(f'[monitors.generator]\nmodel = "{model}"')
-        lines = gustline("analyze", later, "--json", "--config", tmp_path / "farm.toml").stdout.splitlines()
-        return [
-            data["summary"][:36] for line in lines if (data := json.loads(line)["data"])["status"] == "raised"
-        ]
-
-    later, first = (
-        recorded("later.csv", 3, "stator_b_volts", "stator_c_amps"),
-        recorded("1.csv", 1, *SENSORS[:3]),
-    )
-    gustline("train", "generator", first, "-o", tmp_path / "one")
-    first.unlink()
-    added = gustline(
-        "train",
-        "generator",
-        recorded("2.csv", 2, *SENSORS[3:6]),
-        "--add",
-        tmp_path / "one",
-        "-o",
-        tmp_path / "two",
-    )
-    assert "New: stator_a_amps, stator_b_amps, stator_c_amps" in added.stderr
-    assert summaries("one") == ["The stator voltage sensor of phase b"]
-    assert summaries("two") == [
-        "The stator voltage sensor of phase b",
-        "The stator current sensor of phase c",
-    ]
-    classes = [json.loads(line)["class"] for line in gustline("history", later, "--json").stdout.splitlines()]
-    assert classes == [CLASSES[n] for n in (0, 2, 0, 6, 0)]
-
-
-def test_unusable_training_files_are_refused_with_the_reason(tmp_path):
-    block, _ = simulate_generator(0, 1)
-    for labels, message in (
-        (None, "no column is named fault"),
-        ("rotor_d_amps", "line 2, column 'fault'"),
-        ("", "show healthy"),
-    ):
-        write_csv(tmp_path / "run.csv", "T01", block, None if labels is None else np.full(len(block), labels))
-        result = gustline("train", "generator", tmp_path / "run.csv", "-o", tmp_path / "out", check=False)
-        assert result.returncode == 2 and message in result.stderr
+    folder = shared_data("winding-faults")
+    for _, block in (*recordings(folder), *winding_faults_beginning(folder)):
+        assert diagnosed(block) == []
 
 
 def test_the_worker_publishes_what_analyze_finds(site):
