@@ -34,7 +34,7 @@ def faulty_turbines() -> dict[str, Block]:
         "structure": simulate_structures(turbines=1, days=5, rate_hz=1, seed=1).turbines["T01"][
             : 4 * DAY // SECOND
         ],
-        "generator": simulate_generator(0, 3, [SensorFault("stator_b_amps", 2, 10)])[0],
+        "generator": simulate_generator(0, 3, [SensorFault("stator_b_amps", 2, 10, 0.8, kind="gain")])[0],
         "actuator": simulate_rigs(turbines=1, seconds=60, seed=0).turbines["T01"],
         "quality": with_stuck_sensor(healthy, "gear_oil_temp_c"),
     }

@@ -40,7 +40,7 @@ _MAX_DEAD_MOTION = 0.02
 """Without the sum, a dead sensor's reading must move by less than this part of the other's."""
 _CRITICAL = 0.2
 """An offset or other error is critical from this fraction of the peak, and a wrong gain from twice this error."""
-_STEPS_TO_CLEAR, _STEPS_TO_CLEAR_OTHER, _STEPS_TO_CLEAR_FADED = 20, 100, 6000
+_STEPS_TO_CLEAR, _STEPS_TO_CLEAR_OTHER, _STEPS_TO_CLEAR_FADED = 10, 100, 6000
 """The quiet steps that clear a built-in fault, any other fault, and an offset that has faded. The last may be a wrong
 gain that passes through zero with a slow rotor current."""
 _ABRUPT_STEPS = 4

@@ -15,7 +15,7 @@ from tests.streams.engine.test_changelog import states_in
 @pytest.fixture
 def monitor():
     records = read_records(RELEASES[0], "checkpoints")
-    state = states_in((record["key"], record["value"]) for record in records)["generator"]
+    state = states_in([(record["key"], record["value"]) for record in records], "generator")["generator"]
     stream = TurbineStream(Monitors(Farm()), "generator", "generator")
     stream.restore(state.hot_state.stream, state.cold_states)
     return stream.monitor_set.breakers[-1].monitor
