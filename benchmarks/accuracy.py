@@ -1,6 +1,7 @@
 """Print every monitor's scores, separately for real and simulated data. docs/accuracy.md records the results."""
 
 import argparse
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -56,6 +57,11 @@ def main() -> None:
         print(f"\n# Simulated: {monitor}", flush=True)
         for command in commands:
             run(*command.split())
+    print("\n# Simulated: Structure, on OpenFAST", flush=True)
+    if shutil.which("openfast"):
+        run("structure_openfast")
+    else:
+        print("Not scored: openfast is not on the PATH. Install it from conda-forge.")
 
 
 if __name__ == "__main__":

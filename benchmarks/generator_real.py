@@ -20,8 +20,8 @@ from connectors.simulators.farm import START
 from connectors.simulators.generator import SensorFault, with_fault
 from detectors.ensemble import SENSORS
 from detectors.three_phase.features import FEATURES
-from streams.monitors.generator.alarms import Diagnosis
 from streams.monitors.generator.classes import DEAD, GAIN, GROUPS, HEALTHY, OFFSET, REVERSED, FaultClass
+from streams.monitors.generator.diagnosis import Diagnosis
 from streams.monitors.generator.monitor import GeneratorMonitor
 from streams.monitors.generator.observations import Observations
 from streams.monitors.generator.settings import GeneratorSettings

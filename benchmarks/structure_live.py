@@ -32,7 +32,7 @@ def events_of(structure: Structure) -> list[Event]:
 def is_named(event: Event, fault: StructureFault) -> bool:
     """Return whether the event points to the channel or the property that the fault affects."""
     if fault.kind == "stiffness":
-        return event.data.unit == "Hz" and event.data.channel.startswith("tower")
+        return event.data.kind == "frequency-shift" and event.data.channel.startswith("tower")
     return event.data.channel == ("wind_speed_ms" if fault.kind == "anemometer" else fault.channel)
 
 

@@ -53,13 +53,13 @@ def simulated(seed: int) -> dict[str, float]:
     minutes = minutes.only([name for name in minutes.channels if name.startswith("tower")])
     high, split = (structure.minute_wind_ms > 8).astype(np.int64), len(minutes) * 4 // 5
     scores = paper_variants(minutes.loads[..., MEAN].astype(np.float64), high, split, seed)
-    for name in ("the monitor's, with wind", "the monitor's, without"):
+    for removed, labels in enumerate(("wind", "power", "rotor speed", "loads alone")):
+        name, minutes.beside[:, :removed] = f"the monitor's, by {labels}", np.nan
         model = train(minutes[:split], 8.0)
         assert model is not None and model.regimes is not None
         scores[name] = float(
             (model.regimes.decode(model.scaling.scaled(minutes[split:])) == high[split:]).mean()
         )
-        minutes.beside[:, 0] = np.nan
     return scores
 
 
@@ -90,7 +90,7 @@ def main() -> None:
     runs = [mhkit(arguments.mhkit, seed) if arguments.mhkit else simulated(seed) for seed in seeds]
     for name in runs[0]:
         shares = [100 * run[name] for run in runs]
-        print(f"{name:30} mean {np.mean(shares):5.1f} %, worst {min(shares):5.1f} %")
+        print(f"{name:32} mean {np.mean(shares):5.1f} %, worst {min(shares):5.1f} %")
 
 
 if __name__ == "__main__":

@@ -86,7 +86,7 @@ def _disturb(
     if event == "trip":
         sequences[rng.integers(2) :, :, during] = 0
     elif event == "load-step":
-        amps[:2, during] *= rng.uniform(0.1, 2)
+        amps[:2, during] *= 0.04 * 50 ** rng.random()
     elif event == "shorted-winding":
         # The currents' sum changes too, since the sensors differ or the neutral is earthed.
         size = rng.uniform(0.05, 0.4)
@@ -105,7 +105,7 @@ def _disturb(
             else [0, 0, depth * axis],
         }[event]
         volts[:3, during] -= np.array(loss)[:, None]
-        admittance = rng.uniform(1.5, 6) * 1j
+        admittance = 1.2j * 5 ** rng.random() ** 2  # Weak responses are drawn more often, as the harder ones.
         amps[:2, during] += admittance * np.array(loss[:2])[:, None]
         amps[2, during] += admittance * loss[2] * rng.choice([0, 0, 0, 0.1]) * is_earthed
         for start_s in (at_s, until_s):  # Each change of the voltage leaves a direct current that dies away.

@@ -13,7 +13,7 @@ from detectors.three_phase.state import ERROR, ONE, RESIDUAL, VECTOR
 
 # The prior standard deviations: of the constant as a fraction of the peak, and of the mismatch of gains.
 _OFFSET_PRIOR, _STATOR_GAIN_PRIOR, _ROTOR_GAIN_PRIOR = 0.02, 0.2, 0.03
-# The standard error of one step's mean sum, as a fraction of the peak.
+# The smallest standard error of one step's mean sum, as a fraction of the peak.
 _STEP_ERROR = 0.01
 # Learning stops where the prediction is as certain as this many steps would make it.
 _ENOUGH_STEPS = 50
@@ -22,6 +22,8 @@ _ENOUGH_STEPS = 50
 _MAX_OFFSET, _MAX_STATOR_MISMATCH, _MAX_ROTOR_MISMATCH = 0.035, 0.45, 0.06
 # The same for the change from a constant that is already known.
 _MAX_CHANGE = 0.012
+# The load is rising if the amplitude exceeds this multiple of what it was an estimate earlier.
+_RISING = 1.01
 # The noise and the unbalance are means over this many steps.
 _RECENT_STEPS = 100
 # One step counts for no more than this fraction of the amplitude, so that a network fault is not learned.
@@ -59,7 +61,8 @@ def standard_error(baseline: Any, moments: Any, peak: float, is_rotor: bool) -> 
     for i in range(3):
         for j in range(3):
             leverage += covariance[i][j] * moments[_REGRESSORS[i], _REGRESSORS[j]]
-    return _STEP_ERROR * peak * math.sqrt(max(leverage, 0.0) / moments[ONE, ONE])
+    step_variance = max((_STEP_ERROR * peak) ** 2, baseline.variance / moments[ONE, ONE])
+    return math.sqrt(step_variance * max(leverage, 0.0) / moments[ONE, ONE])
 
 
 @compiled
@@ -99,7 +102,9 @@ def learn(group: Any, step: Any, is_rotor: bool, error: float) -> None:
         variance = min(
             max(cycle.square - cycle.offset**2, 0.0), 2 * baseline.variance + (limit * amplitude) ** 2
         )
-    scatter = min(group.offset_variance, 9 * baseline.offset_variance + (0.1 * limit * amplitude) ** 2)
+    # Noise scatters the mean by no more than white noise of the same roughness would. The rest is a slow signal.
+    scatter = min(group.offset_variance, 2 * group.roughness / count / cycle.count)
+    scatter = min(scatter, 9 * baseline.offset_variance + (0.1 * limit * amplitude) ** 2)
     baseline.offset_variance += weight * (scatter - baseline.offset_variance)
     baseline.variance += weight * (variance - baseline.variance)
     baseline.amplitude += weight * (amplitude - baseline.amplitude)
@@ -112,7 +117,11 @@ def _limited(value: complex, limit: float) -> complex:
 
 @compiled
 def finish_first_estimate(baseline: Any, peak: float, is_rotor: bool) -> None:
-    """Start to use what the first steps have shown, without the parts that are too large to be normal."""
+    """Start to use what the first steps have shown, without the parts that are too large to be normal.
+
+    While the load is rising, an offset that seems too large may be small against the load to come. The first steps
+    are then taken again.
+    """
     _solve(baseline, peak, is_rotor)
     coefficients = baseline.coefficients
     for i in range(3):
@@ -121,12 +130,16 @@ def finish_first_estimate(baseline: Any, peak: float, is_rotor: bool) -> None:
     mismatch = complex(coefficients[1], -coefficients[2])
     is_known = not math.isnan(baseline.known_offset)
     offset = abs(coefficients[0] - (baseline.known_offset if is_known else 0.0)) / peak
-    has_offset = offset > (_MAX_CHANGE if is_known else _MAX_OFFSET)
+    has_offset = offset > (_MAX_CHANGE if is_known else max(_MAX_OFFSET, math.sqrt(baseline.variance) / peak))
     has_wrong_gain = abs(mismatch) > _MAX_STATOR_MISMATCH
     if is_rotor:  # The rotor current may have stood still, and then only the total is known.
         has_offset = has_wrong_gain = offset + abs(mismatch) > (
             _MAX_CHANGE if is_known else _MAX_ROTOR_MISMATCH
         )
+    if has_offset and not is_known and baseline.amplitude > _RISING * baseline.earlier_amplitude:
+        baseline.earlier_amplitude, baseline.steps = baseline.amplitude, 0
+        baseline.normal[:], baseline.target[:], coefficients[:] = 0.0, 0.0, 0.0
+        return
     if has_offset:
         coefficients[0], baseline.constant = baseline.known_offset if is_known else 0.0, 0j
     if has_wrong_gain:

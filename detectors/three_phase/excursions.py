@@ -10,7 +10,7 @@ from typing import Any
 from detectors.arrays import compiled
 from detectors.ensemble.tracking import AXES
 from detectors.three_phase.baseline import usual_variance
-from detectors.three_phase.state import HISTORY, ONE, SIGNALS, STEP
+from detectors.three_phase.state import HISTORY, ONE, RESIDUAL, SIGNALS, STEP
 
 MIN_GAIN_ERROR = 0.08
 """The smallest error of gain that is looked for. Healthy sensors' gains drift against each other by a few per cent."""
@@ -50,12 +50,13 @@ def level_of(group: Any, threshold: float) -> float:
 
 
 @compiled
-def follow_excursion(excursion: Any, level: float, time: int, cycle_steps: int, is_rotor: bool) -> bool:
+def follow_excursion(group: Any, level: float, time: int, cycle_steps: int, is_rotor: bool) -> bool:
     """Take the level of the step that ends at `time`, and return whether that step belongs to the pool.
 
-    The pool starts again whenever the level doubles, so that it holds one fault and not the time before it.
+    The pool starts again when the level doubles or a stator's residual falls to a third, so that it holds one fault.
     """
-    levels = excursion.levels
+    excursion = group.excursion
+    levels, pooled = excursion.levels, excursion.moments
     for age in range(HISTORY - 1, 0, -1):
         levels[age] = levels[age - 1]
     levels[0] = level
@@ -64,10 +65,14 @@ def follow_excursion(excursion: Any, level: float, time: int, cycle_steps: int, 
         excursion.last_quiet = time
     if excursion.quiet_steps >= (_ROTOR_STEPS_TO_END if is_rotor else _STATOR_STEPS_TO_END):
         excursion.age = -1
-    if level <= (1.0 if excursion.age < 0 else 2 * excursion.first_level):
+    has_fallen = not is_rotor and excursion.age > cycle_steps and level > 1
+    has_fallen &= 9 * group.cycle.square * pooled[ONE, ONE] < pooled[RESIDUAL, RESIDUAL]
+    if level <= (1.0 if excursion.age < 0 else 2 * excursion.first_level) and not has_fallen:
         return bool(excursion.age >= 0)
     earlier = levels[cycle_steps + 1]
-    if earlier < level / 2 and not 0 <= excursion.age <= cycle_steps:
+    if has_fallen:
+        excursion.onset = time - cycle_steps * STEP
+    elif earlier < level / 2 and not 0 <= excursion.age <= cycle_steps:
         rising = 1
         while levels[rising] > earlier + 0.3 * (level - earlier):
             rising += 1

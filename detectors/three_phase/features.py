@@ -19,7 +19,7 @@ PHASE_FEATURES = ("share", "offset", "gain", "gain_misfit", "motion")
 - `offset`: the mean of its output error, over the size of the residual.
 - `gain`: the slope of its reading on the estimate, less 1.
 - `gain_misfit`: the part of the residual that this slope does not explain.
-- `motion`: the standard deviation of its reading over that of the estimate. It is 0 for a dead sensor.
+- `motion`: the square root of its reading's standard deviation over the estimate's. It is 0 for a dead sensor.
 """
 GROUP_FEATURES = (
     "constant",
@@ -46,6 +46,8 @@ _AXES = np.array([AXES.real, AXES.imag])
 _REGRESSORS = [ONE, MODEL, MODEL + 1]
 # Signals below these fractions of the peak are too small to show a gain, or a reading's motion.
 _MIN_SIGNAL, _MIN_MOTION = 0.03, 0.005
+# The currents' unbalance varies by this fraction of their peak without any disturbance.
+_USUAL_UNBALANCE = 0.02
 # A jump locates a fault only if this part of the residual is constant.
 _MIN_CONSTANT = 0.9
 
@@ -112,6 +114,7 @@ def patterns_of(pooled: Any, jumps: Floats) -> Patterns:
     model_variance = model_power - (moments[:, ONE, MODEL : MODEL + 2] ** 2).sum(axis=1, keepdims=True)
     unbalance = np.where(is_rotor, 0, _real_unbalance(moments) / np.sqrt(model_power))
     alternating = np.sqrt(np.maximum(explained - mean**2, 0)) / size
+    other_unbalance = np.maximum(pooled["other_unbalance"][:, None] - _USUAL_UNBALANCE, 0)
     by_sum = np.where(has_sum, 1, np.nan)
     table = np.hstack(
         [
@@ -119,13 +122,13 @@ def patterns_of(pooled: Any, jumps: Floats) -> Patterns:
             np.where(is_read, _squashed(sign * errors / size, 2), np.nan),
             by_sum * _squashed(slopes, 3),
             by_sum * misfits,
-            np.where(is_read, np.minimum(motion, 2), np.nan),
+            np.where(is_read, np.sqrt(np.minimum(motion, 2)), np.nan),
             by_sum * np.abs(mean) / size,
             by_sum * alternating,
             by_sum * 2 * np.sqrt(distortion) / size,
             by_sum * np.sqrt(distortion * np.minimum(pooled["roughness"][:, None] / remainder, 2)) / size,
             _squashed(3 * unbalance / size, 2),
-            np.where(has_sum, _squashed(pooled["other_unbalance"][:, None] * peak / size * 2, 2), np.nan),
+            np.where(has_sum, _squashed(4 * other_unbalance * peak / size, 2), np.nan),
             np.sqrt(np.maximum(model_variance - (_MIN_SIGNAL * peak) ** 2, 0) / model_power),
             by_sum * np.tanh(np.log((misfits.min(axis=1, keepdims=True) + 0.01) / (alternating + 0.01)) / 2),
         ]

@@ -210,6 +210,7 @@ def _report_pool(machine: Any, group: Any, number: int, step: int, summary: Any,
     out.step, out.group, out.onset, out.missing = step, number, excursion.onset, group.missing
     out.has_model = number != ROTOR or 2 * machine.modelled_samples > group.moments[ONE, ONE]
     out.peak, out.threshold = group.peak, summary.threshold
+    out.amplitude = min(group.baseline.amplitude, summary.amplitude)
     out.variance = usual_variance(group.baseline, summary.amplitude)
     out.roughness, out.other_unbalance = excursion.roughness / count, excursion.other_unbalance / count
     for i in range(SIGNALS):

@@ -54,6 +54,7 @@ BASELINE = np.dtype(
         ("variance", "<f8"),
         ("offset_variance", "<f8"),
         ("amplitude", "<f8"),
+        ("earlier_amplitude", "<f8"),
         # The constant in the sum as an earlier release had learned it, or NaN.
         ("known_offset", "<f8"),
         ("steps", "<i8"),
@@ -163,10 +164,11 @@ POOLED = np.dtype(
         ("peak", "<f8"),
         ("threshold", "<f8"),
         ("variance", "<f8"),
+        ("amplitude", "<f8"),
         ("moments", "<f8", (SIGNALS, SIGNALS)),
         ("roughness", "<f8"),
         ("other_unbalance", "<f8"),
     ]
 )
 """The mean moments of an excursion up to one step, from which `features` makes a pattern. `variance` is the usual one
-of the zero-sequence residual."""
+of the zero-sequence residual, and `amplitude` is the group's from before the excursion, unless it has fallen since."""

@@ -29,6 +29,8 @@ MIN_HZ, MAX_HZ = 9.0, 77.0
 _ROTOR_FACTOR = 1.5
 # The threshold for an offset is at least this many standard errors of the mean of the sum over a cycle.
 _STANDARD_ERRORS = 3.0
+# The first baseline needs an amplitude of this many times the noise in the sum.
+_MIN_SIGNAL_TO_NOISE = 4.0
 # Time constants in steps: of the amplitude, of the peak's decay (a day), and of the pools of the stator and the rotor.
 _AMPLITUDE_STEPS, _PEAK_STEPS, _STATOR_MEMORY, _ROTOR_MEMORY = 50, 8_640_000, 20, 100
 # The number of steps, beyond two cycles, that the observer is given to settle, and then the first baseline.
@@ -52,14 +54,15 @@ def close_step(groups: Any, number: int, step: int, min_offset: float, thin_out:
     _average_cycle(group, step, cycle_steps, is_rotor)
     settled_steps = _track_peak(groups, number, _SETTLING_STEPS + 2 * cycle_steps)
     if not group.baseline.is_ready:
-        if settled_steps > 0:
+        smooth = (group.observer.speed * group.observer.interval_s) ** 2 * group.cycle.square
+        noise = math.sqrt(max(group.roughness / count - smooth, 0.0) / 2)
+        if settled_steps > 0 and math.sqrt(group.cycle.power) > _MIN_SIGNAL_TO_NOISE * noise:
             baseline.learn(group, totals, is_rotor, 0.0)
         if group.baseline.steps >= _FIRST_BASELINE_STEPS + 2 * cycle_steps:
             baseline.finish_first_estimate(group.baseline, group.peak, is_rotor)
-            group.baseline.offset_variance, group.cycle.offset = (
-                group.baseline.variance / group.cycle.count / 4,
-                0.0,
-            )
+        if group.baseline.is_ready:  # The steps so far were measured without the baseline.
+            group.baseline.offset_variance = group.baseline.variance / group.cycle.count / 4
+            group.cycle.offset = 0.0
             for past in range(HISTORY):
                 _total_step(group.moments, group.history[past], 0.0)
         return False
@@ -71,7 +74,7 @@ def close_step(groups: Any, number: int, step: int, min_offset: float, thin_out:
     threshold = max(threshold * group.peak, _STANDARD_ERRORS * noise)
     level = level_of(group, threshold)
     _summarise(group, level, threshold, summary)
-    is_pooled = follow_excursion(group.excursion, level, (step + 1) * STEP, cycle_steps, is_rotor)
+    is_pooled = follow_excursion(group, level, (step + 1) * STEP, cycle_steps, is_rotor)
     # A lasting unbalance of the network shows as such only while the currents' baseline does not follow it.
     if group.excursion.age < 0 and settled_steps > 0 and (number != AMPS or groups[VOLTS].excursion.age < 0):
         baseline.learn(group, totals, is_rotor, error)

@@ -49,8 +49,9 @@ def structure(
             f"The files hold {len(turbines)} turbines. "
             "Give the files of one turbine, with the same name in a turbine column."
         )
-    minutes = minutes_of(next(iter(turbines.values())))
-    model = training.train(minutes, settings.cut_ms)
+    ((name, block),) = turbines.items()
+    minutes = minutes_of(block)
+    model = training.train(minutes, settings.cut_ms, farm.ratings(name).rated_power_kw)
     if not model:
         raise UserError(
             f"The files hold {len(minutes)} minutes of *_moment_knm or *_accel_ms2 channels at 1 Hz or faster. "
@@ -61,10 +62,11 @@ def structure(
             f"The wind is nearly always on one side of {settings.cut_ms:g} m/s. "
             "Give at least an hour of data below that speed and an hour above it."
         )
+    training.learn_normals(model, minutes, block)
     save(out, MODEL_FILE.content(model))
     note(f"Wrote {out}, from {len(minutes)} minutes of {', '.join(model.scaling.channels)}.")
     if not model.response:
-        note("The files hold under ten hours of operation, so the model gives wind regimes but no findings.")
+        note("The files hold under ten hours of operation, so the model finds no gauge or anemometer faults.")
 
 
 @train.command()

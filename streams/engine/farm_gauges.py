@@ -74,6 +74,12 @@ _GAUGES = (
         "channel unit",
         functools.partial(_figures, "condition"),
     ),
+    _Gauge(
+        "structure_feature",
+        "The tower's first natural frequency, or an amplitude at 1P or 3P.",
+        "feature unit",
+        functools.partial(_figures, "structure"),
+    ),
     _Gauge("last_sample_timestamp_seconds", "The newest sample's timestamp.", "topic", _last_sample),
     _Gauge("turbine_silent", "1 where a turbine has stopped sending usable rows.", "topic", _silence),
     _Gauge(

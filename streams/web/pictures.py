@@ -169,6 +169,9 @@ def _curve(parameters: Mapping[str, float | None], samples: list[tuple[int, floa
 def _structure(change: PicturedChange) -> Iterator[Picture | None]:
     """Plot the measured and the expected loads, which periods fit the model, and the wind regime."""
     times = change.times
+    if "spectrum_after" in change.evidence:
+        yield from _vibration(change)
+        return
     if "seen" in change.evidence:
         expected, seen = (
             change.series("expected", "Expected, where the model does not fit", "squares"),
@@ -187,6 +190,24 @@ def _structure(change: PicturedChange) -> Iterator[Picture | None]:
     yield evaluations.to_lanes("Whether the loads fit the model of normal behaviour")
     if regimes := change.timelines.get(change.monitor):
         yield regimes.to_lanes("Wind regime in the same period", (times[0], times[-1] + _STRUCTURE_PERIOD))
+
+
+def _vibration(change: PicturedChange) -> Iterator[Picture]:
+    """Plot the tower's spectrum before and after, and the feature that changed in each ten-minute period."""
+    hertz, unit = change.evidence["frequency_hz"], "kNm" if change.channel.endswith("_knm") else "m/s²"
+    spectra = [
+        ChartSeries("Usual", "dashed", [*zip(hertz, change.evidence["spectrum_before"], strict=False)]),
+        ChartSeries(
+            "The last half hour", "strong", [*zip(hertz, change.evidence["spectrum_after"], strict=True)]
+        ),
+    ]
+    yield xy_chart("Spectrum of the tower's side-to-side motion", "Frequency, Hz", unit, spectra)
+    title = "Amplitude at 1P" if change.kind == "imbalance" else "First natural frequency"
+    seen, expected = (
+        change.series("seen", "Measured", "dots"),
+        change.series("expected", "Expected", "dashed"),
+    )
+    yield change.over_time(f"{title} in each ten-minute period", change.unit, seen, expected)
 
 
 def _generator(change: PicturedChange) -> Iterator[Picture]:

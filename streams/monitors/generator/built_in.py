@@ -12,7 +12,16 @@ from connectors.simulators.generator import Disturbance, SensorFault, simulate_g
 from connectors.simulators.stator import EVENTS, simulate_stator
 from detectors.ensemble import SENSORS
 from detectors.three_phase.state import ROTOR
-from streams.monitors.generator.classes import DEAD, GAIN, GROUPS, HEALTHY, OFFSET, REVERSED, FaultClass
+from streams.monitors.generator.classes import (
+    DEAD,
+    GAIN,
+    GROUPS,
+    HEALTHY,
+    OFFSET,
+    REVERSED,
+    UNKNOWN,
+    FaultClass,
+)
 from streams.monitors.generator.model import MODEL_FILE, Classifier, Model
 from streams.monitors.generator.training import Recording, batch_of, teach
 
@@ -24,13 +33,13 @@ def _on_each(channels: Sequence[str], *faults: str) -> list[FaultClass]:
 NEW_CLASSES = (
     _on_each(SENSORS, OFFSET),
     _on_each(GROUPS, OFFSET) + _on_each(SENSORS, GAIN),
-    _on_each(SENSORS, DEAD, REVERSED),
+    _on_each(SENSORS, DEAD, REVERSED) + _on_each(GROUPS[:ROTOR], UNKNOWN),
 )
 """The classes that each batch adds. As in the paper, a batch also has new recordings of the earlier classes."""
 
 _RUNS_PER_CLASS = 90
 # These disturbances look most like a wrong gain, and so are drawn more often.
-_HARDEST_EVENTS = ("earth-fault",) * 4 + ("shorted-winding",) * 2
+_HARDEST_EVENTS = ("earth-fault",) * 4 + ("shorted-winding", "dip") * 2
 
 
 def recordings(classes: Sequence[FaultClass], runs: int, seed: int) -> Iterator[Recording]:
@@ -38,8 +47,8 @@ def recordings(classes: Sequence[FaultClass], runs: int, seed: int) -> Iterator[
     rng = np.random.default_rng(seed)
     for label in classes:
         for _ in range(runs * (2 if label.group == ROTOR else 1)):  # The rotor's patterns depend on the slip.
-            yield _faulty(rng, label)
-    for _ in range(18 * runs):
+            yield _phase_error(rng, label) if label.fault == UNKNOWN else _faulty(rng, label)
+    for _ in range(22 * runs):
         event = rng.choice([*EVENTS, *_HARDEST_EVENTS]), 1.0, rng.choice([1.08, 1.15, 2.0])
         block = _stator(rng, event) if rng.random() < 0.8 else _doubly_fed(rng, [], True)
         if (
@@ -69,6 +78,8 @@ def _faulty(rng: np.random.Generator, label: FaultClass) -> Recording:
     else:
         # Some faults follow a disturbance. An offset can also be told from an unbalance that comes with it.
         event = (rng.choice(EVENTS), 0.6, 0.75) if rng.random() < 0.25 else None
+        if rng.random() < 0.15:
+            event = "load-step", 0.6, 2.0
         if kind == OFFSET and rng.random() < 0.2:
             event = "shorted-winding", 1.0, 2.0
         is_doubly_fed = label.group == ROTOR or source > 0.9
@@ -84,6 +95,17 @@ def _faulty(rng: np.random.Generator, label: FaultClass) -> Recording:
     if rng.random() < 0.35:
         block = block.only(SENSORS[3 * label.group :][:3])
     return block, (block.times >= block.times[0] + at_s * SECOND).astype(np.int64), [HEALTHY, label]
+
+
+def _phase_error(rng: np.random.Generator, label: FaultClass) -> Recording:
+    """Make one sensor lead or lag. This has no class of its own, and would otherwise pass for a real unbalance."""
+    block, angle = _stator(rng, None), rng.choice([-1, 1]) * rng.uniform(0.1, 0.8)
+    is_faulty = block.times >= block.times[0] + SECOND
+    own, second, third = 3 * label.group + np.roll(range(3), rng.integers(3))
+    values = block.values[is_faulty]
+    quadrature = (values[:, second] - values[:, third]) / np.sqrt(3)
+    block.values[is_faulty, own] = np.cos(angle) * values[:, own] + np.sin(angle) * quadrature
+    return block, is_faulty.astype(np.int64), [HEALTHY, label]
 
 
 def _stator(rng: np.random.Generator, event: tuple[Any, float, float] | None) -> Block:

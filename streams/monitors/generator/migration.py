@@ -54,7 +54,7 @@ def migrate(packed: bytes, settings: GeneratorSettings) -> GeneratorState:
         if finding := watch.finding:
             min_size, baseline = (
                 settings.least_offset * float(old["peak"]),
-                np.array([old["peak"], old["peak"], 0]),
+                np.array([old["peak"], old["peak"], 0, abs(finding.after)]),
             )
             symptom = Symptom(
                 finding.channel,

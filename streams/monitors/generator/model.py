@@ -17,6 +17,9 @@ from streams.monitors.serialization import Unpacker
 
 _MIN_SUPPORT = 0.6
 """The share of the weighted votes that a fault needs."""
+_REAL_UNBALANCE = {"unbalance": 1.95, "other_unbalance": 1.0}
+"""The values of these features from which the machine or the network is surely unbalanced. Such patterns vary too much
+for any exemplars to cover them, so one that is like no class is no sign of a sensor fault."""
 _OFFSETS = slice(FEATURES.index("offset_a"), FEATURES.index("offset_c") + 1)
 
 
@@ -33,12 +36,16 @@ class Classifier:
         if self.ensemble.members:
             votes = support(self.ensemble, table)
             labels = votes.argmax(axis=1)
-            labels[(labels > 0) & (votes.max(axis=1) < _MIN_SUPPORT * votes.sum(axis=1))] = -1
+            is_divided = votes.max(axis=1) < _MIN_SUPPORT * votes.sum(axis=1)
+            # With a phase missing, an offset is the same as a real direct current, so the vote is often divided.
+            labels[(labels > 0) & is_divided & np.isfinite(table[:, FEATURES.index("constant")])] = -1
         else:  # The model was taught no fault of this group.
             labels = np.zeros(len(table), np.int64)
         for label in set(labels.tolist()) - {-1}:
             rows = np.flatnonzero(labels == label)
             labels[rows[~self.exemplars[label].cover(table[rows])]] = -1
+        for feature, limit in _REAL_UNBALANCE.items():
+            labels[(labels < 0) & (table[:, FEATURES.index(feature)] > limit)] = 0
         return np.asarray(labels)
 
 

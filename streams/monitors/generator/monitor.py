@@ -15,8 +15,9 @@ from detectors.three_phase.residuals import Residuals
 from detectors.three_phase.state import STEP
 from streams.monitors.alarm_tracker import Alarm
 from streams.monitors.findings import Reporter, is_open
-from streams.monitors.generator.alarms import MIN_RUNS, Diagnosis, GroupAlarms, class_of
+from streams.monitors.generator.alarms import MIN_RUNS, GroupAlarms
 from streams.monitors.generator.classes import INPUTS, OFFSET
+from streams.monitors.generator.diagnosis import Diagnosis, class_of
 from streams.monitors.generator.history import classes_between
 from streams.monitors.generator.migration import migrate
 from streams.monitors.generator.model import Model, default_model
@@ -76,7 +77,7 @@ class GeneratorMonitor:
             summary, now = seen.summaries[step, group], int(seen.times[step])
             changes: list[tuple[Alarm, Status]] = []
             if step in diagnoses:
-                changes += alarms.diagnose(diagnoses[step], summary, now)
+                changes += alarms.diagnose(diagnoses[step], summary["level"], now)
             if alarms.tracker.alarms:
                 changes += alarms.watch(summary, now)
             for alarm, status in changes:
@@ -140,11 +141,10 @@ class GeneratorMonitor:
             ):
                 lead = alarm.symptoms[0]
                 if lead.feature == OFFSET:
-                    index, phase = class_of(lead).group, class_of(lead).phase
-                    self._state.accepted[3 * index : 3 * index + 3][
-                        slice(None) if phase is None else phase
-                    ] += lead.size
-                    self._residuals.end_excursion(index)
+                    fault_class = class_of(lead)
+                    phases = range(3) if fault_class.phase is None else [fault_class.phase]
+                    self._state.accepted[[3 * fault_class.group + phase for phase in phases]] += lead.size
+                    self._residuals.end_excursion(fault_class.group)
                     group.tracker.remove(alarm)
                 return [self._reporter.accepted(alarm.finding, now)]
         return []

@@ -12,8 +12,8 @@ from detectors.three_phase.state import BINS, STEP, VOLTS
 from streams.monitors.alarm_tracker import Alarm, Symptom
 from streams.monitors.findings import EventPayload, FindingState, rounded
 from streams.monitors.formatting import figure_in_words, instant_in_words
-from streams.monitors.generator.alarms import PEAK, READING, class_of
 from streams.monitors.generator.classes import DEAD, GAIN, OFFSET, REVERSED, UNKNOWN
+from streams.monitors.generator.diagnosis import PEAK, READING, class_of
 
 GROUP_NAMES = ("stator voltage", "stator current", "rotor current")
 

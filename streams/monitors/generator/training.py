@@ -9,7 +9,7 @@ import numpy as np
 from connectors.contract.samples import Block
 from detectors.arrays import Floats, Ints
 from detectors.ensemble import SENSORS, nipals
-from detectors.ensemble.exemplars import choose_exemplars
+from detectors.ensemble.exemplars import Exemplars, choose_exemplars
 from detectors.ensemble.learn_nc import add_member
 from detectors.three_phase.features import FEATURES
 from detectors.three_phase.residuals import Residuals
@@ -43,9 +43,9 @@ _NETWORKS = 5
 _COMPONENTS = 18
 # The limit on a score, in standard deviations of one feature.
 _MAX_SCORE = 8.0
-# The number of rows of each fault in a batch. The healthy class is more varied, and gets `_HEALTHY_FACTOR` times more
-# rows and exemplars.
-_ROWS, _EXEMPLARS, _HEALTHY_FACTOR = 600, 64, 4
+# The number of rows of each fault in a batch. The healthy class is more varied, and gets up to `_HEALTHY_FACTOR`
+# times as many rows and exemplars.
+_ROWS, _EXEMPLARS, _HEALTHY_FACTOR = 600, 64, 6
 # The noise added to the features in training, and the smallest radius of a class. A user's recording shows a fault at
 # one size and load only, and these let the class reach somewhat beyond it.
 _JITTER, _MIN_RADIUS = 0.03, 0.6
@@ -135,7 +135,7 @@ def batch_of(recordings: Iterable[Recording]) -> Batch:
             for group, label, table in labelled_patterns(*recording, missing):
                 if len(table):
                     # The first moments of a fault count most, since the finding is raised in them.
-                    count = _PATTERNS_PER_STRETCH if missing is None else _PATTERNS_PER_STRETCH // 10
+                    count = _PATTERNS_PER_STRETCH if missing is None else _PATTERNS_PER_STRETCH // 4
                     rows = np.unique(np.geomspace(1, len(table), count).astype(int)) - 1
                     tables[group, label].append(table[rows])
     batch = {key: np.concatenate(parts) for key, parts in sorted(tables.items())}
@@ -161,6 +161,13 @@ def _taught(classifier: Classifier, tables: dict[FaultClass, Floats]) -> Classif
     """Learn the new patterns together with the exemplars of the earlier classes."""
     rng, earlier = np.random.default_rng(0), dict(zip(classifier.classes, classifier.exemplars, strict=True))
     classes = tuple(dict.fromkeys([HEALTHY, *earlier, *tables]))
+    taught = [table for label, table in tables.items() if label.fault not in ("", UNKNOWN, *BUILT_IN_FAULTS)]
+    for label, known in earlier.items():
+        if (
+            label.fault == UNKNOWN and taught
+        ):  # What has been given a name is no longer an example of the unknown.
+            is_named = Exemplars(np.concatenate(taught), _MIN_RADIUS).cover(known.table)
+            earlier[label] = known if is_named.all() else replace(known, table=known.table[~is_named])
     exemplars, rows = [], []
     for label in classes:
         factor = _HEALTHY_FACTOR if label == HEALTHY else 1
@@ -168,7 +175,8 @@ def _taught(classifier: Classifier, tables: dict[FaultClass, Floats]) -> Classif
             [earlier[label].table] if label in earlier else []
         )
         table = np.concatenate(sources, dtype=np.float64)
-        rows.append(table[rng.choice(len(table), factor * _ROWS)])
+        count = np.clip(2 * len(table), _ROWS // 2 if label == HEALTHY else _ROWS, factor * _ROWS)
+        rows.append(table[rng.choice(len(table), count)])
         if label in tables:
             exemplars.append(choose_exemplars(table, factor * _EXEMPLARS, _MIN_RADIUS))
         else:

@@ -1,5 +1,7 @@
 """Fixed-lag Viterbi: a minute's regime is decided once a few more have been seen."""
 
+import itertools
+
 import msgspec
 import numpy as np
 
@@ -10,6 +12,8 @@ from detectors.hmm.regimes import Regimes
 NAMES = ("low-wind", "high-wind")
 
 _LAG = 5
+_HOUR = 60
+"""An interval also ends at each full hour, so that a lasting regime is published."""
 
 Finished = tuple[int, int, int]
 """A regime, its first minute, and the minute after its last."""
@@ -36,14 +40,19 @@ class Decoder(msgspec.Struct, array_like=True):
     def _decide(self, count: int) -> list[Finished]:
         finished, path = [], self.paths[int(np.argmax(self.scores))]
         for minute, regime in enumerate(path[: max(count, 0)], self.next - len(path)):
-            if regime != self.regime:
-                finished += [] if self.regime is None else [(self.regime, self.since, minute)]
+            if regime != self.regime or minute % _HOUR == 0:
+                finished += self._until(minute)
                 self.regime, self.since = regime, minute
         self.paths = [path[max(count, 0) :] for path in self.paths]
         return finished
 
+    def _until(self, stop: int) -> list[Finished]:
+        """Finish the present interval. One that an earlier release left open for long is cut at each full hour."""
+        cuts = [self.since, *range(self.since - self.since % _HOUR + _HOUR, stop, _HOUR), stop]
+        return [] if self.regime is None else [(self.regime, *bounds) for bounds in itertools.pairwise(cuts)]
+
     def flush(self) -> list[Finished]:
         finished = self._decide(len(self.paths[0]))
-        finished += [] if self.regime is None else [(self.regime, self.since, self.next)]
+        finished += self._until(self.next)
         self.regime, self.scores = None, [0.0, 0.0]
         return finished

@@ -15,11 +15,13 @@ from streams.monitors.structure.model import StructureModel
 from streams.monitors.structure.training import LEAST_MINUTES, starts_of, train
 
 
-def regimes_in(block: Block, model: StructureModel | None, cut_ms: float) -> list[OfflineResult]:
+def regimes_in(
+    block: Block, model: StructureModel | None, cut_ms: float, rated_kw: float | None
+) -> list[OfflineResult]:
     if not any(map(is_load, block.channels)):
         return []
     minutes = minutes_of(block)
-    model = model or train(minutes, cut_ms)
+    model = model or train(minutes, cut_ms, rated_kw)
     if (
         not model
         or not model.regimes

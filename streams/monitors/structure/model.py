@@ -9,6 +9,7 @@ from detectors.hmm.regimes import Regimes
 from streams.monitors.model_file import ModelFile
 from streams.monitors.structure.features import features_of, layout
 from streams.monitors.structure.minutes import Minutes
+from streams.monitors.structure.normals import Normals
 
 _SWING_FLOOR = 0.002
 
@@ -43,12 +44,17 @@ class Response(msgspec.Struct, array_like=True):
 
 
 class StructureModel(msgspec.Struct, array_like=True):
-    """`regimes` is None while only one has been seen. `top` is the usual highest power and rotor speed."""
+    """`regimes` is None while only one has been seen. `top` is the usual highest power and rotor speed.
+
+    Only a model file has `normals`. A monitor keeps its own apart, since it retrains the rest.
+    """
 
     scaling: Scaling
     regimes: Regimes | None
     response: Response | None
     top: Floats
+    normals: Normals = msgspec.field(default_factory=Normals)
 
 
-MODEL_FILE = ModelFile("structure", 1, StructureModel)
+# Format 1 differs only in that it ends before `normals`.
+MODEL_FILE = ModelFile("structure", 2, StructureModel)

@@ -3,12 +3,14 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from connectors.contract.samples import Block
 from detectors.arrays import Bools, Floats
 from detectors.hmm import Observations, baum_welch, random_model
 from detectors.hmm.regimes import Regimes, fit_regimes
 from streams.monitors.structure.features import features_of, layout
 from streams.monitors.structure.minutes import SD, Minutes
 from streams.monitors.structure.model import Response, Scaling, StructureModel
+from streams.monitors.structure.vibration import periods_of
 
 SPAN = 10
 """The response is judged on means over this many minutes."""
@@ -21,9 +23,12 @@ _COMPONENTS = 6
 _SPANS_A_COMPONENT = 60
 _NUGGET = 0.02**2
 _IDLE_POWER, _IDLE_SPEED = 0.01, 0.3
+_RATED_POWER_MS, _RATED_SPEED_MS = 10.7, 8.6
+"""The wind speeds at which power and rotor speed would reach their highest, if they rose with the cube of the wind and
+in proportion to it. They are the medians, at 8 m/s, of La Haute Borne, a fleet of 13 turbines and the NREL 5 MW."""
 
 
-def train(minutes: Minutes, cut_ms: float) -> StructureModel | None:
+def train(minutes: Minutes, cut_ms: float, rated_kw: float | None = None) -> StructureModel | None:
     """None with fewer than LEAST_MINUTES."""
     usable = np.isfinite(minutes.loads[..., SD]).sum(axis=0) >= max(LEAST_MINUTES, len(minutes) // 4)
     if not usable.any():
@@ -35,7 +40,7 @@ def train(minutes: Minutes, cut_ms: float) -> StructureModel | None:
     if not np.isfinite(features).any(axis=0).all():
         return None
     return StructureModel(
-        scaling, _regimes(minutes, features, cut_ms), _response(minutes, features, top), top
+        scaling, _regimes(minutes, features, cut_ms, rated_kw), _response(minutes, features, top), top
     )
 
 
@@ -62,15 +67,35 @@ def starts_of(minutes: Minutes) -> Bools:
     return np.asarray(np.diff(minutes.minutes, prepend=minutes.minutes[:1]) != 1)
 
 
-def _regimes(minutes: Minutes, features: Floats, cut_ms: float) -> Regimes | None:
-    wind = minutes.beside[:, 0]
-    measured = np.isfinite(wind)
-    if measured.sum() < LEAST_MINUTES or np.ptp(wind[measured]) == 0:
+def _regimes(minutes: Minutes, features: Floats, cut_ms: float, rated_kw: float | None) -> Regimes | None:
+    wind = _wind_for_labels(minutes, cut_ms, rated_kw)
+    if wind is None:
         return fit_regimes(features, None, starts=starts_of(minutes))
-    high = np.where(measured, wind > cut_ms, -1)
+    high = np.where(np.isfinite(wind), wind > cut_ms, -1)
     if min((high == 0).sum(), (high == 1).sum()) < _LEAST_OF_A_REGIME:
         return None
     return fit_regimes(features, high, starts=starts_of(minutes))
+
+
+def _wind_for_labels(minutes: Minutes, cut_ms: float, rated_kw: float | None) -> Floats | None:
+    """Return each minute's wind speed as measured, or else as power or rotor speed implies it below rated wind."""
+    wind, power, speed = minutes.beside.T.astype(np.float64)
+    if _is_logged(wind):
+        return np.asarray(wind)
+    if (
+        _is_logged(power)
+        and cut_ms < _RATED_POWER_MS
+        and (rated_kw := rated_kw or _quantile(power, 0.99)) > 0
+    ):
+        return np.asarray(_RATED_POWER_MS * np.cbrt(power / rated_kw))
+    if _is_logged(speed) and cut_ms < _RATED_SPEED_MS and (rated_rpm := _quantile(speed, 0.99)) > 0:
+        return np.asarray(_RATED_SPEED_MS * speed / rated_rpm)
+    return None
+
+
+def _is_logged(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return len(known) >= LEAST_MINUTES and bool(np.ptp(known) > 0)
 
 
 def is_idle(minutes: Minutes, top: Floats) -> Bools:
@@ -108,3 +133,13 @@ def thinned(minutes: Minutes) -> Minutes:
         kinds, counts = np.unique(weather[kept], return_counts=True)
         kept[np.argmax(kept & (weather == kinds[np.argmax(counts)]))] = False
     return minutes[np.flatnonzero(kept[index])]
+
+
+def learn_normals(model: StructureModel, minutes: Minutes, block: Block) -> None:
+    """Give a model the normals of a healthy recording, whose `minutes` it was trained on."""
+    by_minute: dict[int, int] = {}
+    if model.regimes:
+        regimes = model.regimes.decode(model.scaling.scaled(minutes), starts_of(minutes))
+        by_minute = dict(zip(minutes.minutes.tolist(), regimes.tolist(), strict=True))
+    for period in periods_of(block):
+        model.normals.learn(period, by_minute.get(period.minute + SPAN // 2))

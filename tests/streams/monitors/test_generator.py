@@ -318,3 +318,44 @@ def test_the_worker_publishes_what_analyze_finds(site):
     assert [json.loads(record.value)["id"] for record in site.records("events")] == [
         e.id for e in events_of(turbines["T01"])
     ]
+
+
+@pytest.mark.parametrize("noise_amps", [1, 3])
+def test_a_slow_start_with_small_zero_errors_is_no_finding(noise_amps):
+    times_s = np.arange(20_000) / 1000
+    amps = (
+        50
+        * np.maximum(times_s - 3, 0)[:, None]
+        * np.cos(2 * np.pi * (50 * times_s[:, None] - np.arange(3) / 3))
+    )
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        values = amps + rng.normal(0, 1.5, 3) + rng.normal(0, noise_amps, amps.shape)
+        assert diagnosed(Block(np.arange(1, 20_001) * 1000, SENSORS[3:6], values)) == []
+
+
+def test_a_slowly_drifting_rotor_gain_is_not_learned_as_noise():
+    fault = SensorFault("rotor_b_amps", 2, 40, 0.7, drift=True, kind="gain")
+    found = diagnosed(with_fault(simulate_generator(1, 40, wind_ms=12)[0], fault))
+    assert {event[1:] for event in found} == {("rotor_b_amps", "gain")}
+
+
+@pytest.mark.parametrize("burst", [7, 23, 300])
+def test_a_loose_contact_is_reported_and_does_not_flap(burst):
+    block, _ = simulate_generator(2, 12)
+    is_open = np.arange(10_000) // burst % 3 == 0
+    block.values[2000:, 4][is_open] = 0
+    assert 1 <= [status for status, *_ in diagnosed(block)].count("raised") <= 2
+
+
+def test_a_phase_error_is_unknown_and_not_a_real_unbalance():
+    block, _ = simulate_generator(3, 4)
+    block.values[2000:, 4] = block.values[1999:-1, 4]
+    assert diagnosed(block) == [("raised", "stator_amps", "unknown")]
+
+
+def test_a_fault_that_a_larger_one_hid_is_its_own_finding():
+    faults = [SensorFault("stator_a_amps", 1, 3, kind="dead"), SensorFault("stator_b_amps", 2, 5)]
+    assert diagnosed(simulate_generator(4, 6, faults)[0]) == [
+        (status, fault.channel, fault.kind) for fault in faults for status in ("raised", "cleared")
+    ]

@@ -129,3 +129,19 @@ def test_unusable_training_files_are_refused_with_the_reason(tmp_path, label, me
     write_csv(tmp_path / "run.csv", "T01", block, None if label is None else np.full(len(block), label))
     result = gustline("train", "generator", tmp_path / "run.csv", "-o", tmp_path / "out", check=False)
     assert result.returncode == 2 and message in result.stderr
+
+
+def test_a_fault_that_the_built_in_model_calls_unknown_can_be_given_a_name(tmp_path):
+    def delayed(amps):
+        return np.roll(amps, 1)
+
+    gustline(
+        "train",
+        "generator",
+        distorted(tmp_path / "1.csv", 1, delayed, "delay"),
+        "--add",
+        "built-in",
+        "-o",
+        tmp_path / "m",
+    )
+    assert raised(distorted(tmp_path / "2.csv", 2, delayed, wind_ms=11), "m") == [("stator_b_amps", "delay")]

@@ -90,6 +90,21 @@ def test_regimes_are_classified_without_the_wind_and_from_a_new_direction():
     assert events(outputs) == []
 
 
+def test_without_any_wind_power_gives_the_regimes_their_meaning():
+    _, outputs, structure = run_after_training(24, channels=(*MOMENTS, "power_kw"))
+    assert regime_accuracy(outputs, structure) > 0.9
+
+
+def test_a_lasting_regime_is_published_as_adjoining_intervals_of_at_most_an_hour():
+    _, outputs, _ = run_after_training(6, wind=np.full(6 * 3600, 13.0))
+    high = [output for output in outputs if isinstance(output, Interval) and output.state == "high-wind"]
+    bounds = np.array([[from_rfc3339(interval.start), from_rfc3339(interval.end)] for interval in high[-5:]])
+    assert (bounds[1:, 0] == bounds[:-1, 1]).all() and 0 < np.diff(bounds).min() <= np.diff(
+        bounds
+    ).max() <= HOUR
+    assert bounds[-1, 1] == START + LEARNING_S * SECOND + 5 * HOUR
+
+
 def test_without_any_wind_the_regimes_are_named_by_their_loads():
     _, outputs, structure = run_after_training(24, channels=MOMENTS)
     assert regime_accuracy(outputs, structure) > 0.85
@@ -99,7 +114,8 @@ def test_without_any_wind_the_regimes_are_named_by_their_loads():
 def test_a_fault_is_one_finding_within_six_hours_that_names_its_channel(name):
     fault = dataclasses.replace(FAULTS[name], at_s=3 * 3600)
     (event,) = events(run_after_training(9, fault, direction=40.0)[1])
-    assert event.data.kind == ("wind-mismatch" if fault.kind == "anemometer" else "unusual-response")
+    kinds = {"anemometer": "wind-mismatch", "stiffness": "frequency-shift"}
+    assert event.data.kind == kinds.get(fault.kind, "unusual-response")
     assert is_named(event, fault)
     assert abs(from_rfc3339(event.data.onset) - START - LEARNING_S * SECOND - 3 * HOUR) <= HOUR
 
@@ -199,7 +215,7 @@ def test_a_stored_model_of_format_1_opens_and_classifies_regimes():
         (lambda content: b"time,power_kw\n", "not a structure model"),
         (lambda content: content[:-50], "damaged"),
         (lambda content: content[:-1] + b"?", "damaged"),
-        (lambda content: content.replace(b"model 1", b"model 2", 1), "newer release"),
+        (lambda content: content.replace(b"model 1", b"model 3", 1), "newer release"),
     ],
 )
 def test_a_wrong_or_damaged_model_file_is_refused_with_the_reason(corrupt, message):
