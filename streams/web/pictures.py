@@ -11,6 +11,7 @@ import numpy as np
 from connectors.contract.events import Finding
 from connectors.contract.times import DAY, MINUTE, from_rfc3339
 from streams.monitors.control.samples import KW_PER_NM_RPM
+from streams.monitors.structure.gauges import unit_of
 from streams.web.charts import Chart, ChartSeries, Point, Style, over_time, xy_chart
 from streams.web.timeline import Lanes, Timeline
 
@@ -194,7 +195,7 @@ def _structure(change: PicturedChange) -> Iterator[Picture | None]:
 
 def _vibration(change: PicturedChange) -> Iterator[Picture]:
     """Plot the tower's spectrum before and after, and the feature that changed in each ten-minute period."""
-    hertz, unit = change.evidence["frequency_hz"], "kNm" if change.channel.endswith("_knm") else "m/s²"
+    hertz, unit = change.evidence["frequency_hz"], unit_of(change.channel)
     spectra = [
         ChartSeries("Usual", "dashed", [*zip(hertz, change.evidence["spectrum_before"], strict=False)]),
         ChartSeries(

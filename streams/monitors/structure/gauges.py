@@ -16,6 +16,11 @@ def is_load(channel: str) -> bool:
     return source_of(channel) == "structure"
 
 
+def unit_of(channel: str) -> str:
+    """Return the unit of a load channel."""
+    return "kNm" if channel.endswith("_knm") else "m/s²"
+
+
 @functools.lru_cache(maxsize=256)
 def sections(channels: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:
     """In order of name: two channels that differ only in a word for the axis, or else one alone."""

@@ -12,6 +12,7 @@ from detectors.arrays import Floats
 from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
 from streams.monitors.formatting import figure_in_words, moment_in_words, name_in_words
 from streams.monitors.structure.features import layout
+from streams.monitors.structure.gauges import unit_of
 from streams.monitors.structure.minutes import MEAN, SD, Minutes
 from streams.monitors.structure.model import Scaling
 from streams.monitors.structure.response import FITS, WIND, Verdict
@@ -98,7 +99,7 @@ class Judgement:
                 feature.section,
             )
             channel = self._moved_most(section, onset // MINUTE)
-            unit = "Hz" if feature.quantity == "frequency" else "kNm" if channel.endswith("_knm") else "m/s²"
+            unit = "Hz" if feature.quantity == "frequency" else unit_of(channel)
             before, after = (float(self.scaling.unscaled(values[:-1])[column]) for values in (expected, seen))
             case = FindingState(kind, channel, onset, before, after, unit, "warning")
             summary = (

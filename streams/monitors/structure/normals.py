@@ -10,7 +10,8 @@ import msgspec
 import numpy as np
 
 from detectors.arrays import Floats
-from streams.monitors.structure.vibration import MIN_RPM, SPECTRUM_HZ, Period, unit_of
+from streams.monitors.structure.gauges import unit_of
+from streams.monitors.structure.vibration import MIN_RPM, SPECTRUM_HZ, Period
 
 ANY_REGIME = -1
 """The key of the normal over all regimes, which serves until a regime has its own."""

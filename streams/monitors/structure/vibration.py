@@ -15,7 +15,7 @@ from detectors.vibration.order_tracking import ORDERS, track_orders
 from detectors.vibration.resonance import power_spectrum, resonance_hz
 from streams.monitors.findings import rounded
 from streams.monitors.schedule import by_period
-from streams.monitors.structure.gauges import sections
+from streams.monitors.structure.gauges import sections, unit_of
 from streams.monitors.structure.minutes import BESIDE, Unfinished
 from streams.monitors.structure.sway import SLOTS
 
@@ -171,11 +171,6 @@ class Waveforms(msgspec.Struct, array_like=True):
         return next(
             (Period(first, key, one._replace(frequency_hz=hertz)) for key, one in found.items()), None
         )
-
-
-def unit_of(channel: str) -> str:
-    """Return the unit of a load channel."""
-    return "kNm" if channel.endswith("_knm") else "m/s²"
 
 
 def _figures(found: dict[tuple[str, ...], Vibration], hertz: float) -> Figures:

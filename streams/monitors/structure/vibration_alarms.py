@@ -13,8 +13,9 @@ from streams.monitors.alarm_tracker import Alarm, AlarmPolicy, AlarmTracker, Sym
 from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
 from streams.monitors.formatting import figure_in_words, moment_in_words
 from streams.monitors.rolling_window import RollingWindow
+from streams.monitors.structure.gauges import unit_of
 from streams.monitors.structure.normals import Deviation, Normals, is_running
-from streams.monitors.structure.vibration import SPECTRUM_HZ, Period, unit_of
+from streams.monitors.structure.vibration import SPECTRUM_HZ, Period
 
 FREQUENCY_SHIFT, IMBALANCE = "frequency-shift", "imbalance"
 
