@@ -1,4 +1,7 @@
-"""Turns the ensemble's classes for one group of sensors into alarms. The rules here only delay or drop a class."""
+"""Turns the ensemble's classes for one group of sensors into alarms.
+
+The rules here delay or drop a class. Faulty patterns on whose class the ensemble does not settle become `unknown`.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -114,6 +117,8 @@ class GroupAlarms(msgspec.Struct, array_like=True):
 
         def replaces(new: Symptom, alarm: Alarm) -> bool:
             old = alarm.symptoms[0]
+            if alarm.finding and alarm.finding.status == "settled":
+                return False  # An accepted alarm sends no more events, so another fault needs its own.
             is_same_change = new.onset - old.onset < _SAME_CHANGE and now - old.onset < 2 * _LONG_WAIT
             return new.channel == old.channel or old.feature == UNKNOWN or is_same_change
 
