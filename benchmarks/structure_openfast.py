@@ -99,6 +99,22 @@ def findings(
         print(f"  {'Model file' if from_file else 'Self-trained'}, {name}: {results}", flush=True)
 
 
+def sensor_faults(training: list[Floats], healthy: list[Floats], sensors: tuple[str, ...]) -> None:
+    """Print the channels that are blamed when each sensor in turn gets a wrong gain, in six healthy hours."""
+    model = train(
+        minutes_of(Block.joined(recording(training, 0, 24, sensors, 0))), StructureSettings().cut_ms
+    )
+    for channel in (*sensors, "wind_speed_ms"):
+        blamed = {}
+        for gain in (0.7, 1.3):
+            monitor, blocks = new_monitor(model), recording(healthy, 0, 8, sensors, 0)
+            for block in blocks[12:]:
+                block.values[:, block.channels.index(channel)] *= gain
+            outputs = [output for block in blocks for output in monitor.take(block)]
+            blamed[gain] = [output.data.channel for output in outputs if isinstance(output, Event)]
+        print(f"  Wrong gain of {channel}: {blamed}", flush=True)
+
+
 def main() -> None:
     """Simulate the runs that are not cached, and score each set of sensors alone."""
     training, cases = simulate_all(TRAINING), {name: simulate_all(runs) for name, runs in CASES.items()}
@@ -107,6 +123,9 @@ def main() -> None:
         features({"training": training, **cases}, sensors)
         for from_file in (True, False):
             findings(training, cases, sensors, from_file)
+        sensor_faults(training, cases["healthy"], sensors)
+    print("All loads")
+    sensor_faults(training, cases["healthy"], tuple(name for name in _CHANNELS if name not in BESIDE))
 
 
 if __name__ == "__main__":

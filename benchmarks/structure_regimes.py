@@ -11,7 +11,7 @@ from sklearn.mixture import GaussianMixture
 from connectors.simulators.structure import Structure
 from detectors.arrays import Floats, Ints
 from detectors.hmm import Model, Observations, baum_welch, fit_by_folds, random_model, viterbi
-from detectors.hmm.regimes import fit_regimes
+from detectors.hmm.regimes import fit_regimes, ratio_by_load
 from streams.monitors.structure.minutes import MEAN, Minutes, minutes_of
 from streams.monitors.structure.training import train
 
@@ -56,7 +56,7 @@ def simulated(seed: int) -> dict[str, float]:
     for removed, labels in enumerate(("wind", "power", "rotor speed", "loads alone")):
         name, minutes.beside[:, :removed] = f"the monitor's, by {labels}", np.nan
         model = train(minutes[:split], 8.0)
-        assert model is not None and model.regimes is not None
+        assert model is not None
         scores[name] = float(
             (model.regimes.decode(model.scaling.scaled(minutes[split:])) == high[split:]).mean()
         )
@@ -66,17 +66,14 @@ def simulated(seed: int) -> dict[str, float]:
 def mhkit(folder: Path, seed: int) -> dict[str, float]:
     """Return the accuracy on MHKiT's measured loads, trained with and without wind speed labels."""
     table = pl.read_csv(folder / "data_loads_means.csv")
-    features, high = (
-        table.select(MHKIT_CHANNELS).to_numpy(),
-        (table["uWind_80m"] > 8).to_numpy().astype(np.int64),
-    )
-    split = round(0.8 * len(high))
-    return {
-        name: float(
-            (fit_regimes(features[:split], labels, seed=seed).decode(features[split:]) == high[split:]).mean()
-        )
-        for name, labels in (("with wind", high[:split]), ("without", None))
-    }
+    loads, wind = table.select(MHKIT_CHANNELS).to_numpy(), table["uWind_80m"].to_numpy()
+    split = round(0.8 * len(wind))
+    features, never = loads / np.quantile(np.abs(loads[:split]), 0.98, axis=0), np.zeros(split, bool)
+    values, scores = np.column_stack([features[:split], np.full(split, np.nan)]), {}
+    for name, ratio in (("with wind", wind[:split] / 8), ("without", ratio_by_load(features[:split]))):
+        regimes = fit_regimes(values, ratio, never, never, seed)
+        scores[name] = float((regimes.decode(features[split:]) == (wind[split:] > 8)).mean())
+    return scores
 
 
 def main() -> None:

@@ -15,21 +15,23 @@ _SEGMENT_S = 150.0
 def track_orders(values: Floats, is_sampled: Bools, rotor_hz: Floats, step_s: float) -> tuple[Floats, Floats]:
     """Return the amplitude of each of the `ORDERS` in each column of `values`, and the values without the harmonics.
 
-    `is_sampled` marks the rows that were measured, and `rotor_hz` has a speed for each row.
+    `is_sampled` marks the rows that were measured, and `rotor_hz` has a speed for each row. The rows must divide evenly
+    into segments, as those of five or ten minutes do.
     An amplitude is the root mean square over the segments, and so includes the noise near its frequency.
     """
-    angle = 2 * np.pi * step_s * np.cumsum(rotor_hz)
-    squares, remainder = [], values.copy()
-    for rows in np.array_split(np.arange(len(values)), max(round(len(values) * step_s / _SEGMENT_S), 1)):
-        phases, ramp = np.outer(angle[rows], ORDERS), np.linspace(-1, 1, len(rows))
-        waves = np.hstack([np.cos(phases), np.sin(phases)])
-        design = np.column_stack([waves, np.ones(len(rows)), ramp])
-        # The taper keeps the tower's resonance from leaking into the orders. The ridge serves two orders that slow
-        # sampling has folded onto each other.
-        weighted = design.T * (np.hanning(len(rows)) * is_sampled[rows])
-        ridge = 1e-4 * len(rows) * np.eye(design.shape[1])
-        centred = values[rows] - values[rows].mean(axis=0)
-        fitted = np.linalg.solve(weighted @ design + ridge, weighted @ centred)[: waves.shape[1]]
-        squares.append(fitted[: len(ORDERS)] ** 2 + fitted[len(ORDERS) :] ** 2)
-        remainder[rows] -= waves @ (fitted * np.tile(np.arange(len(ORDERS)) < _HARMONICS, 2)[:, None])
-    return np.sqrt(np.mean(squares, axis=0)), remainder
+    segments = max(round(len(values) * step_s / _SEGMENT_S), 1)
+    turns = (step_s * np.cumsum(rotor_hz)).reshape(segments, 1, -1) * ORDERS[:, None]
+    # Single precision makes the sines several times faster, and is ample within one turn.
+    phases, length = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32), turns.shape[2]
+    trend = np.broadcast_to([np.ones(length), np.linspace(-1, 1, length)], (segments, 2, length))
+    design = np.concatenate([np.cos(phases), np.sin(phases), trend], axis=1)
+    # The taper keeps the tower's resonance from leaking into the orders. The ridge serves two orders that slow
+    # sampling has folded onto each other.
+    weighted = design * (np.hanning(length) * is_sampled.reshape(segments, 1, length))
+    normal = weighted @ design.transpose(0, 2, 1) + 1e-4 * length * np.eye(design.shape[1])
+    parts = values.reshape(segments, length, -1)
+    fitted = np.linalg.solve(normal, weighted @ (parts - parts.mean(axis=1, keepdims=True)))[:, :-2]
+    squares = fitted[:, : len(ORDERS)] ** 2 + fitted[:, len(ORDERS) :] ** 2
+    is_harmonic = np.tile(np.arange(len(ORDERS)) < _HARMONICS, 2)[:, None]
+    harmonics = design[:, :-2].transpose(0, 2, 1) @ (fitted * is_harmonic)
+    return np.sqrt(squares.mean(axis=0)), values - harmonics.reshape(values.shape)

@@ -1,7 +1,7 @@
 """Estimates the frequency of a lightly damped resonance from the response to broadband excitation."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
 
 from detectors.arrays import Floats
 
@@ -27,7 +27,7 @@ def resonance_hz(hertz: Floats, power: Floats, min_hz: float, max_hz: float) -> 
     the running median finds the resonance, and the centroid of the spectrum around it gives the frequency.
     """
     half = round(_MEDIAN_HZ / hertz[1])
-    medians = np.median(sliding_window_view(np.pad(power, half, "reflect"), 2 * half + 1), axis=1)
+    medians = median_filter(power, 2 * half + 1, mode="mirror")
     estimate = hertz[np.argmax(medians * ((hertz >= min_hz) & (hertz <= max_hz)))]
     for width in (3 * _PEAK, 2 * _PEAK, _PEAK, _PEAK):
         weights = power * np.maximum(1 - ((hertz / estimate - 1) / width) ** 2, 0) if estimate else 0 * power

@@ -33,7 +33,7 @@ def structure(
     from streams.cli.compile_notice import announce_compiling
     from streams.monitors.structure import training
     from streams.monitors.structure.minutes import minutes_of
-    from streams.monitors.structure.model import MODEL_FILE
+    from streams.monitors.structure.model_file import MODEL_FILE
     from streams.monitors.structure.settings import StructureSettings
 
     if out.exists():
@@ -55,9 +55,9 @@ def structure(
     if not model:
         raise UserError(
             f"The files hold {len(minutes)} minutes of *_moment_knm or *_accel_ms2 channels at 1 Hz or faster. "
-            f"Give at least {training.LEAST_MINUTES} minutes, and three days if you can."
+            f"Give at least {training.MIN_MINUTES} minutes, and three days if you can."
         )
-    if not model.regimes:
+    if not model.regimes.has_both:
         raise UserError(
             f"The wind is nearly always on one side of {settings.cut_ms:g} m/s. "
             "Give at least an hour of data below that speed and an hour above it."
@@ -65,7 +65,7 @@ def structure(
     training.learn_normals(model, minutes, block)
     save(out, MODEL_FILE.content(model))
     note(f"Wrote {out}, from {len(minutes)} minutes of {', '.join(model.scaling.channels)}.")
-    if not model.response:
+    if not model.coverage:
         note("The files hold under ten hours of operation, so the model finds no gauge or anemometer faults.")
 
 

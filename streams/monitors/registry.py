@@ -13,7 +13,7 @@ from streams.monitors.generator import model as generator_model
 from streams.monitors.generator.monitor import GeneratorMonitor
 from streams.monitors.interface import NO_SALT, IdSalt, Monitor, TurbineContext
 from streams.monitors.quality.monitor import GeneratorQuality, QualityMonitor, RigQuality, StructureQuality
-from streams.monitors.structure import model as structure_model
+from streams.monitors.structure import model_file as structure_model
 from streams.monitors.structure.monitor import StructureMonitor
 
 MONITORS: list[type[Monitor]] = [

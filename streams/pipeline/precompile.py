@@ -5,7 +5,7 @@ import numpy as np
 from connectors.contract.samples import Block
 from connectors.contract.times import HOUR, SECOND
 from connectors.farm_file.farm import Farm
-from detectors.hmm.regimes import fit_regimes
+from detectors.hmm import Observations, fit_by_folds
 from detectors.load.ticks import TICK
 from detectors.three_phase.features import FEATURES
 from detectors.three_phase.residuals import Residuals
@@ -38,7 +38,7 @@ def precompile(monitors: Monitors) -> None:
     replay(monitors, {"warm-up": Block(ticks * TICK, ("reference", "position"), rng.normal(size=(400, 2)))})
     Residuals(0.02).take(seconds[:1], np.zeros((1, 10)))
     default_model().classify(0, np.zeros((1, len(FEATURES))))
-    fit_regimes(rng.normal(size=(60, 2)), None)
+    fit_by_folds(Observations(rng.normal(size=(60, 2))), 2)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,7 @@
-"""The `structure` monitor: infers the wind regime from tower and blade loads, and detects unusual load responses.
+"""The `structure` monitor: infers the wind regime from tower and blade loads, and detects changes of the structure.
 
-Each minute of loads is reduced to means, standard deviations and dominant frequencies. A hidden Markov model
-(`detectors.hmm`) classifies the minutes as low or high wind. Every ten minutes of operation are compared with a
-Gaussian mixture of the usual responses, and a lasting mismatch that one part explains becomes a finding. The tower's
-frequency and the amplitude at 1P (`vibration`) are compared with the normal of the decoded regime (`normals`). See
-docs/structure.md.
+Each minute of loads is reduced to means, standard deviations and main frequencies (`minutes`, `features`). A hidden
+Markov model, whose states are bands of wind speed, gives each minute's regime (`decoding`). Every ten minutes, the last
+hour is tested against that model's emissions for a bias in one part (`response`). The tower's frequency and the
+amplitude at 1P (`vibration`) are compared with the normal of the decoded regime (`normals`). See docs/structure.md.
 """

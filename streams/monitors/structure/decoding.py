@@ -1,4 +1,4 @@
-"""Fixed-lag Viterbi: a minute's regime is decided once a few more have been seen."""
+"""Fixed-lag Viterbi decoding: a minute's regime is decided once a few more minutes have been seen."""
 
 import itertools
 
@@ -6,7 +6,6 @@ import msgspec
 import numpy as np
 
 from detectors.arrays import Floats
-from detectors.hmm.emissions import log_emissions
 from detectors.hmm.regimes import Regimes
 
 NAMES = ("low-wind", "high-wind")
@@ -20,22 +19,35 @@ Finished = tuple[int, int, int]
 
 
 class Decoder(msgspec.Struct, array_like=True):
-    """`paths` has, for each regime now, the best regimes of the undecided minutes, which end before `next`."""
+    """`regime` has held `since` a minute. The undecided minutes end before `next`.
 
-    scores: list[float] = msgspec.field(default_factory=lambda: [0.0, 0.0])
-    paths: list[list[int]] = msgspec.field(default_factory=lambda: [[], []])
+    For each hidden state, `paths` has the regimes of those minutes on the best path that ends in it, and `scores` has
+    that path's log-probability.
+    """
+
+    scores: list[float] = msgspec.field(default_factory=lambda: [0.0])
+    paths: list[list[int]] = msgspec.field(default_factory=lambda: [[]])
     next: int = 0
     regime: int | None = None
     since: int = 0
 
     def take(self, regimes: Regimes, features: Floats, minute: int) -> list[Finished]:
+        """Take one minute's scaled load features, and return the intervals that are finished."""
         finished = self.flush() if minute != self.next else []
-        emissions = log_emissions(regimes.model, regimes.observed(features))[0][:, 0]
-        ways = np.array(self.scores)[:, None] + np.log(regimes.model.transitions)
-        scores = ways.max(axis=0) + emissions
-        self.paths = [[*self.paths[before], now] for now, before in enumerate(ways.argmax(axis=0).tolist())]
+        if len(self.scores) == len(regimes.regime):
+            ways = np.array(self.scores)[:, None] + np.log(regimes.model.transitions)
+        else:
+            self.forget_states()
+            ways = np.zeros((1, len(regimes.regime)))
+        scores = ways.max(axis=0) + regimes.log_emissions(features)
+        steps = zip(ways.argmax(axis=0).tolist(), regimes.regime.tolist(), strict=True)
+        self.paths = [[*self.paths[before], regime] for before, regime in steps]
         self.scores, self.next = (scores - scores.max()).tolist(), minute + 1
         return finished + self._decide(len(self.paths[0]) - _LAG)
+
+    def forget_states(self) -> None:
+        """Keep only the best path, as when a new model has other states."""
+        self.scores, self.paths = [0.0], [self.paths[int(np.argmax(self.scores))]]
 
     def _decide(self, count: int) -> list[Finished]:
         finished, path = [], self.paths[int(np.argmax(self.scores))]
@@ -52,7 +64,9 @@ class Decoder(msgspec.Struct, array_like=True):
         return [] if self.regime is None else [(self.regime, *bounds) for bounds in itertools.pairwise(cuts)]
 
     def flush(self) -> list[Finished]:
+        """Decide all minutes, as at a gap, and return the intervals."""
         finished = self._decide(len(self.paths[0]))
         finished += self._until(self.next)
-        self.regime, self.scores = None, [0.0, 0.0]
+        self.regime = None
+        self.forget_states()
         return finished

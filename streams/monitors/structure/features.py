@@ -1,4 +1,4 @@
-"""A minute's figures as features that do not change when the nacelle turns."""
+"""Turns each minute's statistics into features that do not change when the nacelle yaws."""
 
 import functools
 from typing import Literal, NamedTuple
@@ -9,11 +9,11 @@ from detectors.arrays import Floats
 from streams.monitors.structure.gauges import sections
 from streams.monitors.structure.minutes import CORRELATION, HERTZ, MEAN, SD, Minutes
 
-Quantity = Literal["mean", "skew", "swing", "frequency"]
+Quantity = Literal["mean", "crosswise", "sd", "frequency"]
 
 
 class Feature(NamedTuple):
-    """`skew` is the part of a section's mean that points across the first two-axis section's."""
+    """One column. `crosswise` is the part of a section's mean that is perpendicular to that of the first section."""
 
     section: tuple[str, ...]
     quantity: Quantity
@@ -21,16 +21,17 @@ class Feature(NamedTuple):
 
 @functools.lru_cache(maxsize=256)
 def layout(channels: tuple[str, ...]) -> tuple[Feature, ...]:
+    """Return the features of these channels. Two axes give a standard deviation along each principal axis."""
     features: list[Feature] = []
     for section in sections(channels):
         follows = len(section) == 2 and any(len(feature.section) == 2 for feature in features)
-        quantities: list[Quantity] = ["mean", *["skew"] * follows, *["swing"] * len(section), "frequency"]  # type: ignore[list-item]
+        quantities: list[Quantity] = ["mean", *["crosswise"] * follows, *["sd"] * len(section), "frequency"]  # type: ignore[list-item]
         features += [Feature(section, quantity) for quantity in quantities]
     return tuple(features)
 
 
 def features_of(minutes: Minutes) -> Floats:
-    """A row for each minute, with the columns of `layout`, in the channels' own units and in hertz."""
+    """Return a row for each minute, with the columns of `layout`, in the channels' own units and in hertz."""
     loads, columns = minutes.loads.astype(np.float64), []
     bearing = None
     for section in sections(tuple(minutes.channels)):

@@ -4,7 +4,8 @@ import functools
 
 from connectors.contract.channels import source_of
 
-MOST_LOADS = 32
+MAX_LOADS = 32
+"""The most load channels that are read for one turbine."""
 
 _AXES = (
     *(("x", "y"), ("mx", "my"), ("fa", "ss"), ("foreaft", "sideside"), ("ns", "ew"), ("north", "east")),
@@ -13,6 +14,7 @@ _AXES = (
 
 
 def is_load(channel: str) -> bool:
+    """Return whether a channel is a moment or an acceleration."""
     return source_of(channel) == "structure"
 
 
@@ -23,7 +25,7 @@ def unit_of(channel: str) -> str:
 
 @functools.lru_cache(maxsize=256)
 def sections(channels: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:
-    """In order of name: two channels that differ only in a word for the axis, or else one alone."""
+    """Return the sections in order of name. Two channels that differ only in a word for the axis form one."""
     words = {
         name: name.replace("fore_aft", "foreaft").replace("side_side", "sideside").split("_")
         for name in channels

@@ -1,4 +1,4 @@
-"""From samples to one row of figures a minute. No sample is kept: only sums over half seconds."""
+"""Reduces samples to one row of statistics for each minute. It keeps no samples, only their sums over half seconds."""
 
 import functools
 from collections.abc import Set
@@ -8,14 +8,19 @@ import numpy as np
 
 from connectors.contract.samples import Block
 from connectors.contract.times import MINUTE
-from detectors.arrays import Floats, Ints, compiled
-from streams.monitors.structure.gauges import MOST_LOADS, is_load, sections
-from streams.monitors.structure.sway import SLOTS, SWAY_HZ, main_frequency, sway_power
+from detectors.arrays import Bools, Floats, Ints, compiled
+from streams.monitors.structure.gauges import MAX_LOADS, is_load, sections
+from streams.monitors.structure.main_frequency import LINES_HZ, SLOTS, difference_spectrum, main_frequency
 
 BESIDE = ("wind_speed_ms", "power_kw", "rotor_speed_rpm")
+"""The channels that are read beside the loads."""
 MEAN, SD, CORRELATION, HERTZ = range(4)
+PERIOD = 10
+"""The number of minutes in a period, the unit in which loads are judged."""
 
-_LEAST_SECONDS = 30
+# A load needs samples in this many seconds of a minute.
+_MIN_SECONDS = 30
+# A larger value is no measurement, and its square would overflow the sums.
 _LARGEST = 1e12
 _NO_TOTALS = np.array([np.nan, 0.0, 0.0])
 
@@ -35,7 +40,13 @@ class Minutes(msgspec.Struct, array_like=True):
     def __getitem__(self, rows: slice | Ints) -> "Minutes":
         return Minutes(self.channels, self.minutes[rows], self.loads[rows], self.beside[rows])
 
+    @property
+    def starts(self) -> Bools:
+        """Whether each row is the first, or follows a gap."""
+        return np.asarray(np.diff(self.minutes, prepend=self.minutes[:1]) != 1)
+
     def only(self, channels: list[str]) -> "Minutes":
+        """Return these channels. One that is not here is all missing."""
         if channels == self.channels:
             return self
         loads = np.full((len(self), len(channels), 4), np.nan, np.float32)
@@ -46,6 +57,7 @@ class Minutes(msgspec.Struct, array_like=True):
 
     @staticmethod
     def joined(*parts: "Minutes") -> "Minutes":
+        """Join parts end to end, with the channels of all."""
         channels = sorted({name for part in parts for name in part.channels})
         columns = [(part.minutes, part.only(channels).loads, part.beside) for part in parts]
         return Minutes(channels, *(np.concatenate(column) for column in zip(*columns, strict=True)))
@@ -62,12 +74,12 @@ class Unfinished(msgspec.Struct, array_like=True):
     def add(self, block: Block) -> None:
         """Add rows that all lie in this minute."""
         columns, partners, unseen = _columns(block.channels, tuple(self.channels))
-        if unseen and len(self.channels) < MOST_LOADS:
+        if unseen and len(self.channels) < MAX_LOADS:
             known = np.abs(block.only(unseen).values) < _LARGEST
             firsts = sorted(
                 (int(seen.argmax()), name) for seen, name in zip(known.T, unseen, strict=True) if seen.any()
             )
-            self._admit([name for _, name in firsts][: MOST_LOADS - len(self.channels)])
+            self._admit([name for _, name in firsts][: MAX_LOADS - len(self.channels)])
             columns, partners, _ = _columns(block.channels, tuple(self.channels))
         _add_rows(block.times, block.values, columns, partners, self.slots, self.totals)
 
@@ -78,6 +90,7 @@ class Unfinished(msgspec.Struct, array_like=True):
             self.totals = np.insert(self.totals, self.channels.index(name), _NO_TOTALS, axis=0)
 
     def discard(self, channels: Set[str]) -> None:
+        """Drop what these channels have added so far."""
         rows = [name in channels for name in (*self.channels, *BESIDE)]
         self.slots[rows], self.totals[rows] = 0.0, _NO_TOTALS
 
@@ -96,19 +109,19 @@ class Unfinished(msgspec.Struct, array_like=True):
 def _figures(slots: Floats, totals: Floats, partners: Ints, out: Floats) -> bool:
     """Fill in a row for each channel that is covered, and say whether any load is."""
     loads, moments = len(slots) - len(BESIDE), np.full((len(slots), 3), np.nan)
-    powers, has_load = np.zeros((loads, len(SWAY_HZ))), False
+    powers, has_load = np.zeros((loads, len(LINES_HZ))), False
     for index in range(len(slots)):
         number = total = seconds = 0.0
         for slot in range(0, SLOTS, 2):
             count = slots[index, 0, slot] + slots[index, 0, slot + 1]
             total += slots[index, 1, slot] + slots[index, 1, slot + 1]
             number, seconds = number + count, seconds + (count > 0)
-        if seconds >= (_LEAST_SECONDS if index < loads else 1):
+        if seconds >= (_MIN_SECONDS if index < loads else 1):
             sd = np.sqrt(max(totals[index, 1] / number - (total / number) ** 2, 0.0))
             moments[index, 0], moments[index, 1], moments[index, 2] = number, total / number, sd
             out[index, MEAN], out[index, SD] = totals[index, 0] + total / number, sd
         if number and index < loads:
-            sway_power(slots[index, 0], slots[index, 1], powers[index])
+            difference_spectrum(slots[index, 0], slots[index, 1], powers[index])
     for index in range(loads):
         own, other = moments[index], moments[partners[index]]
         if own[0] > 0:
@@ -121,7 +134,7 @@ def _figures(slots: Floats, totals: Floats, partners: Ints, out: Floats) -> bool
 
 @functools.lru_cache(maxsize=256)
 def _columns(in_block: tuple[str, ...], channels: tuple[str, ...]) -> tuple[Ints, Ints, tuple[str, ...]]:
-    """Where each channel stands in a block (-1 for nowhere), its other axis or itself, and the block's other loads."""
+    """Return each channel's column in a block or -1, its other axis or itself, and the block's other loads."""
     names = (*channels, *BESIDE)
     other = {
         name: section[-1 - index] for section in sections(channels) for index, name in enumerate(section)
@@ -154,7 +167,7 @@ def _add_rows(
 
 
 def minutes_of(block: Block) -> Minutes:
-    """All whole and partial minutes of a block."""
+    """Return all whole and partial minutes of a block."""
     unfinished, parts = Unfinished(), [Minutes()]
     starts = np.flatnonzero(np.diff(block.times // MINUTE, prepend=block.times[0] // MINUTE - 1))
     for start, stop in zip(starts, [*starts[1:], len(block)], strict=True):

@@ -3,7 +3,6 @@
 from collections.abc import Set
 from typing import ClassVar
 
-import msgspec
 import numpy as np
 
 from connectors.contract.channels import Source
@@ -11,7 +10,7 @@ from connectors.contract.events import Interval
 from connectors.contract.samples import Block
 from connectors.contract.times import MINUTE, NEVER, rfc3339
 from connectors.farm_file.settings import Settings
-from streams.monitors.findings import FindingState, Reporter
+from streams.monitors.findings import Reporter
 from streams.monitors.interface import (
     CANNOT_WATCH,
     CurrentStatus,
@@ -22,56 +21,32 @@ from streams.monitors.interface import (
 )
 from streams.monitors.schedule import by_period
 from streams.monitors.serialization import Unpacker, pack
-from streams.monitors.structure.decoding import NAMES, Decoder
-from streams.monitors.structure.hindsight import regimes_in
-from streams.monitors.structure.judging import KEPT_VERDICTS, Judgement
-from streams.monitors.structure.minutes import Minutes, Unfinished
+from streams.monitors.structure.decoding import NAMES
+from streams.monitors.structure.migration import migrate_cold, migrate_hot
+from streams.monitors.structure.minutes import PERIOD, Minutes
 from streams.monitors.structure.model import StructureModel
 from streams.monitors.structure.normals import Normals
-from streams.monitors.structure.response import FITS, FREQUENCIES, Verdict, judge
+from streams.monitors.structure.offline import regimes_in
 from streams.monitors.structure.settings import StructureSettings
-from streams.monitors.structure.training import SPAN, is_idle, thinned, train, with_wind
-from streams.monitors.structure.vibration import Period, Waveforms, is_rotating
-from streams.monitors.structure.vibration_alarms import VibrationAlarms
+from streams.monitors.structure.state import ColdState, HotState
+from streams.monitors.structure.training import thinned, train
+from streams.monitors.structure.vibration import Period
 
-_LEARNING_MINUTES = 3 * 1440
-_RETRAIN_MINUTES = 1440
-_RETRY_MINUTES = 180
-_LATELY_MINUTES = 1440
+# The minutes from one training to the next, and to the next attempt while the model is incomplete.
+_RETRAIN_MINUTES, _RETRY_MINUTES = 1440, 180
+# The minutes that are held for the rolling buffer, and between two writes of the cold state.
+_RECENT_MINUTES, _FRESH_MINUTES = 1440, 60
+# A minute is trained on only once this many later ones have given no finding.
 _UNPROVEN_MINUTES = 360
-_MOST_DOUBTS = 4
+# The first byte of both parts of a snapshot. Those of format 1 begin with a MessagePack array.
+_FORMAT = b"\x02"
 
-
-class _Recent(msgspec.Struct, array_like=True):
-    """`fresh` are the minutes since the archive was last written, and `until_training` counts minutes down."""
-
-    minute: int | None = None
-    unfinished: Unfinished = msgspec.field(default_factory=Unfinished)
-    fresh: Minutes = msgspec.field(default_factory=Minutes)
-    until_training: int = _LEARNING_MINUTES
-    too_sparse: int = 0
-    decoder: Decoder = msgspec.field(default_factory=Decoder)
-    verdicts: list[Verdict] = []
-    cases: dict[str, FindingState] = {}
-    has_own_normal: bool = False
-    waveforms: Waveforms = msgspec.field(default_factory=Waveforms)
-    vibration: VibrationAlarms = msgspec.field(default_factory=VibrationAlarms)
-    normals: Normals = msgspec.field(default_factory=Normals)
-
-
-class _Archive(msgspec.Struct, array_like=True):
-    """`kept` is trained on. `lately` joins it only once it has proved free of any fault, up to `kept_until`."""
-
-    model: StructureModel | None = None
-    kept: Minutes = msgspec.field(default_factory=Minutes)
-    kept_until: int = NEVER
-    lately: Minutes = msgspec.field(default_factory=Minutes)
-
-
-_unpack_recent, _unpack_archive = Unpacker(_Recent), Unpacker(_Archive)
+_unpack_hot, _unpack_cold = Unpacker(HotState), Unpacker(ColdState)
 
 
 class StructureMonitor:
+    """Watches one turbine's tower and blade loads."""
+
     name: ClassVar[str] = "structure"
     source: ClassVar[Source] = "structure"
     settings_type: ClassVar[type[Settings]] = StructureSettings
@@ -80,160 +55,152 @@ class StructureMonitor:
         self._cut_ms, self._rated_kw = settings.cut_ms, turbine.ratings.rated_power_kw
         self._from_file: StructureModel | None = turbine.models.get(self.name)
         self._reporter = Reporter(turbine, self.name)
-        self._recent, self._archive = _Recent(), _Archive()
+        self._hot, self._cold = HotState(), ColdState()
         self._packed: bytes | None = b""
 
     @property
     def due(self) -> int:
-        return NEVER if self._recent.minute is None else (self._recent.minute + 1) * MINUTE
+        """The start of the next minute."""
+        return NEVER if self._hot.minute is None else (self._hot.minute + 1) * MINUTE
 
     @property
     def _given(self) -> StructureModel | None:
-        return None if self._recent.has_own_normal else self._from_file
+        return None if self._hot.has_own_normal else self._from_file
 
     @property
     def _model(self) -> StructureModel | None:
-        return self._given or self._archive.model
+        return self._given or self._cold.model
 
     @property
     def _normals(self) -> Normals:
         """The model file's normals, or the monitor's own if there is no file or it has none."""
-        return self._given.normals if self._given and self._given.normals.is_ready else self._recent.normals
+        return self._given.normals if self._given and self._given.normals.is_ready else self._hot.normals
 
     def take(self, block: Block) -> list[Output]:
-        recent = self._recent
+        """Add samples to the unfinished minute, and process each minute that they complete."""
+        hot = self._hot
         outputs: list[Output] = []
         for now, _, part in by_period(block, MINUTE):
             if now >= self.due:
-                if recent.minute is not None:
-                    if period := recent.waveforms.add(recent.unfinished, recent.minute):
+                if hot.minute is not None:
+                    if period := hot.waveforms.add(hot.unfinished, hot.minute):
                         outputs += self._take_period(period, now)
-                    outputs += self._take_minute(recent.unfinished.close(recent.minute), now)
-                recent.minute = now // MINUTE
-            recent.unfinished.add(part)
+                    outputs += self._take_minute(hot.unfinished.close(hot.minute), now)
+                hot.minute = now // MINUTE
+            hot.unfinished.add(part)
         return outputs
 
     def _take_period(self, period: Period, now: int) -> list[Output]:
         """Judge ten minutes of the tower's vibration in their regime, and learn from them if they are normal."""
-        recent, normals, regime = self._recent, self._normals, self._recent.decoder.regime
-        events = recent.vibration.take(period, regime, normals, self._reporter, now) if self._model else []
-        is_normal = not recent.vibration.is_abnormal and not recent.cases
-        if is_normal and normals is recent.normals:
+        hot, normals, regime = self._hot, self._normals, self._hot.decoder.regime
+        events = hot.vibration.take(period, regime, normals, self._reporter, now) if self._model else []
+        is_normal = not hot.vibration.is_abnormal and not hot.response.findings
+        if is_normal and normals is hot.normals:
             normals.learn(period, regime)
         return [*events]
 
     def _take_minute(self, row: Minutes, now: int) -> list[Output]:
-        recent, model = self._recent, self._model
-        recent.too_sparse = 0 if len(row) else recent.too_sparse + 1
+        hot, model = self._hot, self._model
+        hot.too_sparse = 0 if len(row) else hot.too_sparse + 1
         if not len(row):
             return []
-        minute, recent.fresh = int(row.minutes[0]), Minutes.joined(recent.fresh, row)
+        minute, hot.fresh = int(row.minutes[0]), Minutes.joined(hot.fresh, row)
         outputs: list[Output] = []
-        if model and model.regimes and np.isfinite(features := model.scaling.scaled(row)).any():
-            for regime, first, stop in recent.decoder.take(model.regimes, features, minute):
+        if model and model.regimes.has_both and np.isfinite(features := model.scaling.scaled(row)[0]).any():
+            for regime, first, stop in hot.decoder.take(model.regimes, features, minute):
                 bounds = rfc3339(first * MINUTE), rfc3339(stop * MINUTE)
                 outputs.append(Interval(self.name, self._reporter.turbine.name, NAMES[regime], *bounds))
-        recent.until_training -= 1
-        if len(recent.fresh) % SPAN == 0:
-            outputs += self._judge(recent.fresh[-SPAN:], now)
-            if len(recent.fresh) >= 6 * SPAN:
-                self._file_away(minute)
+        hot.until_training -= 1
+        if model and len(hot.fresh) % PERIOD == 0:
+            recent = Minutes.joined(self._cold.recent, hot.fresh)
+            outputs += hot.response.take(model, recent, hot.vibration.is_abnormal, self._reporter, now)
+        if len(hot.fresh) >= _FRESH_MINUTES:
+            self._cold.recent = Minutes.joined(self._cold.recent, hot.fresh)[-_RECENT_MINUTES:]
+            hot.fresh, self._packed = Minutes(), None
+            if not self._given:
+                self._learn(minute)
         return outputs
 
-    def _judge(self, span: Minutes, now: int) -> list[Output]:
-        recent, model = self._recent, self._model
-        if not model or not model.response or is_idle(span, model.top).any():
-            return []
-        seen = with_wind(span, model.scaling.scaled(span)).mean(axis=0)
-        knows_stops = bool(np.isfinite(span.beside[:, 1:]).any())
-        verdict = judge(model.response, model.scaling.channels, seen, int(span.minutes[0]), knows_stops)
-        # A change of the tower's vibration is one finding, and not also an unusual response of the tower.
-        tower = {FREQUENCIES, *(name for name in model.scaling.channels if not is_rotating(name))}
-        if not verdict or (recent.vibration.is_abnormal and verdict.blamed in tower):
-            return []
-        comparable = [earlier for earlier in recent.verdicts if len(earlier.seen) == len(seen)]
-        recent.verdicts = [*comparable[1 - KEPT_VERDICTS :], verdict]
-        lately = Minutes.joined(self._archive.lately, recent.fresh)
-        return [*Judgement(recent.verdicts, recent.cases, model.scaling, lately, self._reporter, now).run()]
-
-    def _file_away(self, minute: int) -> None:
-        recent, archive = self._recent, self._archive
-        archive.lately, recent.fresh = (
-            Minutes.joined(archive.lately, recent.fresh)[-_LATELY_MINUTES:],
-            Minutes(),
-        )
-        self._packed = None
-        if self._given:
-            return
-        is_watched = bool(archive.model and archive.model.response)
-        proved_until = minute - _UNPROVEN_MINUTES * is_watched
-        doubts = sum(v.blamed != FITS for v in recent.verdicts if v.minute > proved_until - 60)
-        has_finding = bool(recent.cases or recent.vibration.findings)
-        if not has_finding and doubts < _MOST_DOUBTS:
-            proved = (archive.lately.minutes > archive.kept_until) & (archive.lately.minutes <= proved_until)
-            archive.kept = thinned(Minutes.joined(archive.kept, archive.lately[np.flatnonzero(proved)]))
-            archive.kept_until = max(archive.kept_until, proved_until)
-            if recent.until_training <= 0:
-                model = archive.model = train(archive.kept, self._cut_ms, self._rated_kw) or archive.model
-                recent.until_training = (
-                    _RETRAIN_MINUTES if model and model.regimes and model.response else _RETRY_MINUTES
-                )
-        elif has_finding:
-            archive.kept_until = minute
+    def _learn(self, minute: int) -> None:
+        """Keep the minutes that have proved healthy, and train on all that are kept when that is due."""
+        hot, cold = self._hot, self._cold
+        proved_until = minute - _UNPROVEN_MINUTES * bool(cold.model and cold.model.coverage)
+        if hot.findings:
+            cold.kept_until = minute
+        elif hot.response.suspected_at <= proved_until:
+            proved = (cold.recent.minutes > cold.kept_until) & (cold.recent.minutes <= proved_until)
+            cold.kept = thinned(Minutes.joined(cold.kept, cold.recent[np.flatnonzero(proved)]))
+            cold.kept_until = max(cold.kept_until, proved_until)
+            if hot.until_training <= 0:
+                model = cold.model = train(cold.kept, self._cut_ms, self._rated_kw) or cold.model
+                is_complete = model and model.regimes.has_both and model.coverage
+                hot.until_training = _RETRAIN_MINUTES if is_complete else _RETRY_MINUTES
+                hot.decoder.forget_states()
 
     def status(self) -> CurrentStatus:
         """Return what the monitor is doing, with the tower's latest features, which need no training."""
-        return self._activity()._replace(figures=self._recent.waveforms.figures)
+        return self._activity()._replace(figures=self._hot.waveforms.figures)
 
     def _activity(self) -> CurrentStatus:
-        recent, model = self._recent, self._model
-        if not recent.unfinished.channels:
+        hot, model = self._hot, self._model
+        if not hot.unfinished.channels:
             return CurrentStatus("lacking", "needs a *_moment_knm or *_accel_ms2 channel")
-        if recent.too_sparse >= 3:
+        if hot.too_sparse >= 3:
             return CurrentStatus("lacking", "needs its loads at 1 Hz or faster")
         if model is None:
-            hours = max(recent.until_training, 0) // 60
+            hours = max(hot.until_training, 0) // 60
             return CurrentStatus("learning", f"needs {hours + 1} more hours of loads")
-        if not set(model.scaling.channels) & set(recent.unfinished.channels):
+        if not set(model.scaling.channels) & set(hot.unfinished.channels):
             return CurrentStatus(
                 "lacking", f"needs the channels of its model: {', '.join(model.scaling.channels)}"
             )
-        state = None if recent.decoder.regime is None else NAMES[recent.decoder.regime]
-        if not model.regimes or not model.response:
+        state = None if hot.decoder.regime is None else NAMES[hot.decoder.regime]
+        if not model.regimes.has_both or not model.coverage:
             return CurrentStatus(
-                "learning", "needs more running" if model.regimes else "needs both wind regimes", state
+                "learning",
+                "needs more running" if model.regimes.has_both else "needs both wind regimes",
+                state,
             )
-        loads = f"{len(model.scaling.channels)} of {len(recent.unfinished.channels)} loads"
-        if recent.waveforms.channels and not self._normals.is_ready:
+        loads = f"{len(model.scaling.channels)} of {len(hot.unfinished.channels)} loads"
+        if hot.waveforms.channels and not self._normals.is_ready:
             loads += "; still learning the tower's frequency and the rotor's balance"
-        elif recent.waveforms.channels and not recent.waveforms.has_rotor_speed:
+        elif hot.waveforms.channels and not hot.waveforms.has_rotor_speed:
             loads += f"; {CANNOT_WATCH} the rotor's balance without rotor_speed_rpm"
         return CurrentStatus("watching", loads, state)
 
     def snapshot(self) -> Snapshot:
+        """Serialize the state. The cold part is packed again only after it has changed."""
         if self._packed is None:
-            self._packed = pack(self._archive)
-        return Snapshot(pack(self._recent), self._packed)
+            self._packed = _FORMAT + pack(self._cold)
+        return Snapshot(_FORMAT + pack(self._hot), self._packed)
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._recent, self._packed = _unpack_recent(snapshot.hot), snapshot.cold
-        self._archive = _unpack_archive(snapshot.cold) if snapshot.cold else _Archive()
+        """Replace the state with a snapshot of either format."""
+        hot, cold = snapshot
+        self._hot = _unpack_hot(hot[1:]) if hot.startswith(_FORMAT) else migrate_hot(hot)
+        if cold and not cold.startswith(_FORMAT):
+            self._cold, self._packed = migrate_cold(cold, self._cut_ms, self._rated_kw), None
+        else:
+            self._cold, self._packed = _unpack_cold(cold[1:]) if cold else ColdState(), cold
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
-        findings = [*self._recent.cases.values(), *self._recent.vibration.findings]
-        self._recent, self._archive, self._packed = _Recent(), _Archive(), b""
+        """Start again from nothing, since the model relates every channel to every other."""
+        findings = self._hot.findings
+        self._hot, self._cold, self._packed = HotState(), ColdState(), b""
         return self._reporter.forgotten(findings, now)
 
     def discard(self, channels: Set[str]) -> None:
-        self._recent.unfinished.discard(channels)
+        """Drop these channels from the unfinished minute."""
+        self._hot.unfinished.discard(channels)
 
     def accept(self, finding: str, now: int) -> list[Output]:
-        """Everything is learned anew, in place of any model file, so a second open finding is settled too."""
-        cases = [*self._recent.cases.values(), *self._recent.vibration.findings]
-        if all(case.finding != finding for case in cases):
+        """Learn everything anew, in place of any model file. Any other open finding is therefore settled too."""
+        findings = self._hot.findings
+        if all(state.finding != finding for state in findings):
             return []
-        self._recent, self._archive, self._packed = _Recent(has_own_normal=True), _Archive(), b""
-        return [self._reporter.accepted(case, now) for case in cases]
+        self._hot, self._cold, self._packed = HotState(has_own_normal=True), ColdState(), b""
+        return [self._reporter.accepted(state, now) for state in findings]
 
     def history(self, block: Block) -> list[OfflineResult]:
+        """Return the wind regimes of a whole recording."""
         return regimes_in(block, self._given, self._cut_ms, self._rated_kw)

@@ -1,114 +1,144 @@
-"""Judges ten minutes against the model.
+"""Tests a rolling buffer of minutes against the hidden Markov model, and finds the part that does not fit.
 
-Weather that was never seen moves every load, and a fault moves a few. So a misfit counts only if one part
-explains it: leave that part out, and the rest fits.
+Weather that was never seen moves every load, and a fault moves a few. So a poor fit counts only if a bias in one part
+explains it. A part is one section, all the main frequencies, or the anemometer.
 """
 
 import functools
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Bools, Floats, Ints
+from detectors.hmm.bias import Bias, BiasTest
 from streams.monitors.structure.features import layout
-from streams.monitors.structure.model import Response
+from streams.monitors.structure.minutes import PERIOD, Minutes
+from streams.monitors.structure.model import Coverage, StructureModel, is_idle, period_means
 
-FITS, WIND, FREQUENCIES, QUIET = "fits", "wind", "frequencies", "quiet"
+WIND, FREQUENCIES, ALL_LOADS = "wind", "frequencies", "all loads"
+"""The parts other than the sections, which are named by their first channel."""
 
-_MISFIT = 20.0
-_REST_FITS = 1.5
-_LEAST_WIND_ERROR = 0.15
+BUFFER_PERIODS = 6
+THRESHOLD = 16.0
+"""The statistic above which a period does not fit: a bias of four times the spread of single minutes."""
 
-
-class Verdict(msgspec.Struct, array_like=True):
-    """`blamed` is FITS, another word above, or a section's first channel. `expected` and `seen` are the scaled
-    features, and `misfits` each one's difference in standard deviations."""
-
-    minute: int
-    blamed: str
-    expected: Floats
-    seen: Floats
-    misfits: Floats
+# Once the bias is removed, the squared Mahalanobis distance per channel may be this large.
+_MAX_DISTANCE = 2.0
+# The smallest error of the anemometer, as the logarithm of a ratio. Shear and turbulence explain smaller ones.
+_MIN_WIND_ERROR = 0.15
+# The loads of a storm or a calm can pass for those of a wind this far inside the trained range, as a logarithm.
+_EDGE_MARGIN = 0.3
 
 
-class _Part(NamedTuple):
-    name: str
-    columns: Ints
+class Buffer(NamedTuple):
+    """Whole periods of running minutes, with the model's channels in `values`, and the test on them."""
+
+    minutes: Minutes
+    values: Floats
+    test: BiasTest
+
+    @property
+    def measured(self) -> Floats:
+        """Each period's mean of the model's channels."""
+        return period_means(self.values)
+
+    @property
+    def shows_stops(self) -> bool:
+        """Whether power or rotor speed is logged."""
+        return bool(np.isfinite(self.minutes.beside[:, 1:]).any())
+
+
+class Evaluation(NamedTuple):
+    """`part` is the part that does not fit, if one explains the buffer. `fits` says that the model does as it is."""
+
+    part: str | None = None
+    fits: bool = False
+
+
+def buffer_of(model: StructureModel, recent: Minutes, periods: int, without: str = "") -> Buffer | None:
+    """Return up to this many periods of the latest running minutes, or None if there is less than an hour of them.
+
+    A channel that is missing in half of the last hour is left out, and so are the minutes that lack another one.
+    The part named `without` is left out too.
+    """
+    running = recent[np.flatnonzero(~is_idle(recent, model.top))[-2 * periods * PERIOD :]]
+    if not model.coverage or len(running) < BUFFER_PERIODS * PERIOD:
+        return None
+    values = model.scaling.observed(running)
+    is_known = np.isfinite(values[-BUFFER_PERIODS * PERIOD :]).mean(axis=0) > 0.5
+    is_known &= np.isfinite(model.coverage.lowest)
+    is_known[parts_of(tuple(model.scaling.channels)).get(without, [])] = False
+    rows = np.flatnonzero(np.isfinite(values[:, is_known]).all(axis=1))[-periods * PERIOD :]
+    rows = rows[len(rows) % PERIOD :]
+    if not is_known[:-1].any() or len(rows) < BUFFER_PERIODS * PERIOD:
+        return None
+    minutes, values = running[rows], np.where(is_known, values[rows], np.nan)
+    return Buffer(minutes, values, BiasTest(*model.to_judge(values), minutes.starts, PERIOD))
 
 
 @functools.lru_cache(maxsize=256)
-def _parts(channels: tuple[str, ...]) -> list[_Part]:
-    own = layout(channels)
-    pairs = [feature.section for feature in own if len(feature.section) == 2]
-    parts = [_Part(WIND, np.array([len(own)]))]
-    parts.append(_Part(FREQUENCIES, np.flatnonzero([feature.quantity == "frequency" for feature in own])))
-    for section in dict.fromkeys(feature.section for feature in own):
-        # Every skew is measured from the first section with two axes.
-        mine = [f.section == section or (f.quantity == "skew" and section == pairs[0]) for f in own]
-        parts.append(_Part(section[0], np.flatnonzero(mine)))
-    return parts
+def parts_of(channels: tuple[str, ...]) -> dict[str, Ints]:
+    """Return the columns of each part."""
+    features = layout(channels)
+    pairs = [feature.section for feature in features if len(feature.section) == 2]
+    parts = {WIND: np.array([len(features)]), FREQUENCIES: np.flatnonzero(_has(channels, "frequency"))}
+    for section in dict.fromkeys(feature.section for feature in features):
+        # Every crosswise mean is measured from the direction of the first section with two axes.
+        is_own = [
+            f.section == section or (f.quantity == "crosswise" and section == pairs[0]) for f in features
+        ]
+        parts[section[0]] = np.flatnonzero(is_own)
+    return parts | {ALL_LOADS: np.arange(len(features))}
 
 
-def judge(
-    response: Response, channels: list[str], seen: Floats, minute: int, knows_stops: bool
-) -> Verdict | None:
-    """None where the ten minutes say nothing: weather that the model has not met."""
-    swings = np.flatnonzero([feature.quantity == "swing" for feature in layout(tuple(channels))])
-    known = np.flatnonzero(np.isfinite(seen) & np.isfinite(response.lowest))
-    swings = np.intersect1d(swings, known)
-    if not len(swings):
-        return None
-    mixture = response.mixture
-    covariances = mixture.covariances[0][:, known[:, None], known]
-    precision, deviations = np.linalg.inv(covariances), seen[known] - mixture.means[0][:, known]
-    pull = np.einsum("kij,kj->ki", precision, deviations)
-    distance = (pull * deviations).sum(axis=1)
-    price = np.linalg.slogdet(covariances)[1] - 2 * np.log(np.maximum(mixture.weights[0], 1e-12))
-    best: tuple[float, Verdict] | None = None
-    for name, columns in _parts(tuple(channels)):
-        own = np.flatnonzero(np.isin(known, columns))
-        if not len(own):
-            continue
-        block = precision[:, own[:, None], own]
-        errors = np.linalg.solve(block, pull[:, own, None])[..., 0]
-        misfit = (errors * pull[:, own]).sum(axis=1)
-        nearest = np.argmin(distance - misfit + price + np.linalg.slogdet(block)[1])
-        rest = distance[nearest] - misfit[nearest]
-        # The least misfit under any component that the rest allows, since the mixture has seams.
-        allowed = distance - misfit <= max(rest + 4, _REST_FITS * (len(known) - len(own)))
-        gain = float(misfit[allowed].min()) - 2 * len(own)
-        if (
-            gain > _MISFIT
-            and rest <= _REST_FITS * (len(known) - len(own)) + gain / 20
-            and (not best or gain > best[0])
-        ):
-            expected, misfits = seen.copy(), np.zeros(len(seen))
-            expected[known[own]] -= errors[nearest]
-            misfits[known[own]] = errors[nearest] / np.sqrt(np.diag(np.linalg.inv(block[nearest])))
-            best = gain, Verdict(minute, name, expected, seen, misfits)
-    stormy = seen[-1] > response.highest[-1] or (seen[swings] > response.highest[swings]).all()
-    if best and best[1].blamed == WIND:
-        # Above the highest wind seen, the loads of a storm can pass for those of a lesser wind.
-        excess = seen[-1] - best[1].expected[-1]
-        beyond = (
-            excess > 0
-            and seen[-1] > response.highest[-1]
-            and best[1].expected[-1] > response.highest[-1] - 0.3
-        )
-        return None if beyond or abs(excess) < _LEAST_WIND_ERROR else best[1]
-    if best and not stormy and not seen[-1] < response.lowest[-1]:
-        return best[1]
-    if distance.min() <= 2 * len(known):
-        return Verdict(minute, FITS, seen, seen, np.zeros(len(seen)))
-    is_quiet = (seen[swings] < response.lowest[swings]).mean() >= 0.75 and not seen[-1] < response.lowest[-1]
-    if is_quiet and not knows_stops:
-        expected = mixture.weights[0] @ mixture.means[0]
-        return Verdict(
-            minute,
-            QUIET,
-            expected,
-            seen,
-            np.isin(np.arange(len(seen)), swings) * np.nan_to_num(seen - expected),
-        )
-    return None
+def _has(channels: tuple[str, ...], quantity: str) -> Bools:
+    return np.array([*(feature.quantity == quantity for feature in layout(channels)), False])
+
+
+def evaluate(model: StructureModel, buffer: Buffer) -> Evaluation:
+    """Test each part for a bias. A part must fail in all periods of the buffer but one, and the likeliest is blamed."""
+    assert model.coverage
+    channels, is_known = tuple(model.scaling.channels), np.isfinite(buffer.values[0])
+    if buffer.test.max_statistic().max() < THRESHOLD:
+        return Evaluation(fits=True)
+    tests = {
+        part: buffer.test.test(columns)
+        for part, columns in parts_of(channels).items()
+        if is_known[columns].any() and part != ALL_LOADS
+    }
+    explained = {
+        part: np.median(bias.statistic)
+        for part, bias in tests.items()
+        if np.sort(bias.statistic)[1] > THRESHOLD and _explains(bias)
+    }
+    measured, is_sd = np.median(buffer.measured, axis=0), _has(channels, "sd") & is_known
+    if explained:
+        part = max(explained, key=explained.__getitem__)
+        if part == WIND:
+            expected = float(np.median(tests[WIND].expected[:, -1]))
+            return Evaluation(WIND if _is_wind_error(model.coverage, measured[-1], expected) else None)
+        return Evaluation(part if _is_familiar_weather(model.coverage, measured, is_sd) else None)
+    # Loads that all fall below their range are a stop, which only power or rotor speed can confirm.
+    is_quiet = (buffer.measured[:, is_sd] < model.coverage.lowest[is_sd]).mean(axis=1).min() >= 0.75
+    is_poor = np.median(buffer.test.distance) > _MAX_DISTANCE
+    if is_quiet and is_poor and not buffer.shows_stops and not measured[-1] < model.coverage.lowest[-1]:
+        return Evaluation(ALL_LOADS)
+    return Evaluation(
+        fits=not is_poor and all(np.median(b.statistic) < THRESHOLD / 2 for b in tests.values())
+    )
+
+
+def _explains(bias: Bias) -> bool:
+    """Whether the rest fits. A large fault also changes its part's spread, so it may leave a little more."""
+    return bool(np.median(bias.distance - bias.statistic / 50) <= _MAX_DISTANCE)
+
+
+def _is_wind_error(coverage: Coverage, measured: float, expected: float) -> bool:
+    is_storm = measured > coverage.highest[-1] and expected > coverage.highest[-1] - _EDGE_MARGIN
+    is_calm = measured < coverage.lowest[-1] and expected < coverage.lowest[-1] + _EDGE_MARGIN
+    return abs(measured - expected) >= _MIN_WIND_ERROR and not is_storm and not is_calm
+
+
+def _is_familiar_weather(coverage: Coverage, measured: Floats, is_sd: Bools) -> bool:
+    is_outside = measured[-1] > coverage.highest[-1] or measured[-1] < coverage.lowest[-1]
+    return not is_outside and not (measured[is_sd] > coverage.highest[is_sd]).all()

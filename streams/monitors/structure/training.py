@@ -4,43 +4,45 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from connectors.contract.samples import Block
-from detectors.arrays import Bools, Floats
-from detectors.hmm import Observations, baum_welch, random_model
-from detectors.hmm.regimes import Regimes, fit_regimes
+from detectors.arrays import Floats
+from detectors.hmm.regimes import fit_regimes, ratio_by_load
 from streams.monitors.structure.features import features_of, layout
-from streams.monitors.structure.minutes import SD, Minutes
-from streams.monitors.structure.model import Response, Scaling, StructureModel
+from streams.monitors.structure.minutes import PERIOD, SD, Minutes
+from streams.monitors.structure.model import Coverage, Scaling, StructureModel, is_idle
 from streams.monitors.structure.vibration import periods_of
 
-SPAN = 10
-"""The response is judged on means over this many minutes."""
-
 KEPT_MINUTES = 5 * 1440
-LEAST_MINUTES = 240
+MIN_MINUTES = 240
+"""The fewest minutes that a model is trained on."""
 
-_LEAST_OF_A_REGIME = 60
-_COMPONENTS = 6
-_SPANS_A_COMPONENT = 60
-_NUGGET = 0.02**2
-_IDLE_POWER, _IDLE_SPEED = 0.01, 0.3
+# The fewest minutes from which a regime is learned, and the fewest of running from which loads are judged.
+_MIN_REGIME_MINUTES, _MIN_RUNNING_MINUTES = 60, 600
 _RATED_POWER_MS, _RATED_SPEED_MS = 10.7, 8.6
 """The wind speeds at which power and rotor speed would reach their highest, if they rose with the cube of the wind and
 in proportion to it. They are the medians, at 8 m/s, of La Haute Borne, a fleet of 13 turbines and the NREL 5 MW."""
 
 
 def train(minutes: Minutes, cut_ms: float, rated_kw: float | None = None) -> StructureModel | None:
-    """None with fewer than LEAST_MINUTES."""
-    usable = np.isfinite(minutes.loads[..., SD]).sum(axis=0) >= max(LEAST_MINUTES, len(minutes) // 4)
+    """Train a model on healthy minutes, or return None if no load has `MIN_MINUTES` of them."""
+    usable = np.isfinite(minutes.loads[..., SD]).sum(axis=0) >= max(MIN_MINUTES, len(minutes) // 4)
     if not usable.any():
         return None
     minutes = minutes.only([name for name, use in zip(minutes.channels, usable, strict=True) if use])
     scaling = Scaling(minutes.channels, _full_scale(minutes))
     top = np.array([_quantile(column, 0.99) for column in minutes.beside[:, 1:].T.astype(np.float64)])
-    features = scaling.scaled(minutes)
-    if not np.isfinite(features).any(axis=0).all():
+    values = scaling.observed(minutes)
+    if not np.isfinite(values[:, :-1]).any(axis=0).all():
         return None
+    if not _is_logged(values[:, -1]):
+        values[:, -1] = np.nan
+    wind = _wind_for_labels(minutes, cut_ms, rated_kw)
+    ratio = ratio_by_load(values[:, :-1]) if wind is None else wind / cut_ms
+    for in_regime in (ratio <= 1, ratio > 1):
+        if in_regime.sum() < _MIN_REGIME_MINUTES:
+            ratio[in_regime] = np.nan
+    regimes = fit_regimes(values, ratio, is_idle(minutes, top), minutes.starts)
     return StructureModel(
-        scaling, _regimes(minutes, features, cut_ms, rated_kw), _response(minutes, features, top), top
+        scaling, regimes, _coverage(minutes, values, top) if regimes.is_running.any() else None, top
     )
 
 
@@ -63,20 +65,6 @@ def _full_scale(minutes: Minutes) -> Floats:
     )
 
 
-def starts_of(minutes: Minutes) -> Bools:
-    return np.asarray(np.diff(minutes.minutes, prepend=minutes.minutes[:1]) != 1)
-
-
-def _regimes(minutes: Minutes, features: Floats, cut_ms: float, rated_kw: float | None) -> Regimes | None:
-    wind = _wind_for_labels(minutes, cut_ms, rated_kw)
-    if wind is None:
-        return fit_regimes(features, None, starts=starts_of(minutes))
-    high = np.where(np.isfinite(wind), wind > cut_ms, -1)
-    if min((high == 0).sum(), (high == 1).sum()) < _LEAST_OF_A_REGIME:
-        return None
-    return fit_regimes(features, high, starts=starts_of(minutes))
-
-
 def _wind_for_labels(minutes: Minutes, cut_ms: float, rated_kw: float | None) -> Floats | None:
     """Return each minute's wind speed as measured, or else as power or rotor speed implies it below rated wind."""
     wind, power, speed = minutes.beside.T.astype(np.float64)
@@ -95,33 +83,20 @@ def _wind_for_labels(minutes: Minutes, cut_ms: float, rated_kw: float | None) ->
 
 def _is_logged(values: Floats) -> bool:
     known = values[np.isfinite(values)]
-    return len(known) >= LEAST_MINUTES and bool(np.ptp(known) > 0)
+    return len(known) >= MIN_MINUTES and bool(np.ptp(known) > 0)
 
 
-def is_idle(minutes: Minutes, top: Floats) -> Bools:
-    """False where neither power nor rotor speed tells."""
-    return np.asarray((minutes.beside[:, 1:] <= top * [_IDLE_POWER, _IDLE_SPEED]).any(axis=1))
-
-
-def with_wind(minutes: Minutes, features: Floats) -> Floats:
-    return np.column_stack([features, np.log(np.maximum(minutes.beside[:, 0].astype(np.float64), 1.0))])
-
-
-def _response(minutes: Minutes, features: Floats, top: Floats) -> Response | None:
-    whole = minutes.minutes[SPAN - 1 :] - minutes.minutes[: 1 - SPAN] == SPAN - 1
-    running = whole & ~sliding_window_view(is_idle(minutes, top), SPAN).any(axis=1)
-    spans = sliding_window_view(with_wind(minutes, features), SPAN, axis=0)[running][::3].mean(axis=2)
-    independent = running.sum() // SPAN
-    if independent < _SPANS_A_COMPONENT:
+def _coverage(minutes: Minutes, values: Floats, top: Floats) -> Coverage | None:
+    is_whole = minutes.minutes[PERIOD - 1 :] - minutes.minutes[: 1 - PERIOD] == PERIOD - 1
+    is_running = is_whole & ~sliding_window_view(is_idle(minutes, top), PERIOD).any(axis=1)
+    if is_running.sum() < _MIN_RUNNING_MINUTES:
         return None
-    data = Observations(spans, starts=np.ones(len(spans), bool))
-    start = random_model(data, 1, int(min(independent // _SPANS_A_COMPONENT, _COMPONENTS)))
-    bounds = np.array([[_quantile(column, share) for column in spans.T] for share in (0.01, 0.99)])
-    return Response(baum_welch(start, data, nugget=_NUGGET, iterations=30, tolerance=1e-2).model, *bounds)
+    means = sliding_window_view(values, PERIOD, axis=0)[is_running].mean(axis=2)
+    return Coverage(*np.array([[_quantile(column, share) for column in means.T] for share in (0.01, 0.99)]))
 
 
 def thinned(minutes: Minutes) -> Minutes:
-    """At most KEPT_MINUTES. The oldest hours of the commonest weather go first, so that rare wind stays."""
+    """Return at most `KEPT_MINUTES`. The oldest hours of the commonest weather go first, so that rare wind stays."""
     if len(minutes) <= KEPT_MINUTES:
         return minutes
     hours, index = np.unique(minutes.minutes // 60, return_inverse=True)
@@ -137,9 +112,7 @@ def thinned(minutes: Minutes) -> Minutes:
 
 def learn_normals(model: StructureModel, minutes: Minutes, block: Block) -> None:
     """Give a model the normals of a healthy recording, whose `minutes` it was trained on."""
-    by_minute: dict[int, int] = {}
-    if model.regimes:
-        regimes = model.regimes.decode(model.scaling.scaled(minutes), starts_of(minutes))
-        by_minute = dict(zip(minutes.minutes.tolist(), regimes.tolist(), strict=True))
+    regimes = model.regimes.decode(model.scaling.scaled(minutes), minutes.starts)
+    by_minute = dict(zip(minutes.minutes.tolist(), regimes.tolist(), strict=True))
     for period in periods_of(block):
-        model.normals.learn(period, by_minute.get(period.minute + SPAN // 2))
+        model.normals.learn(period, by_minute.get(period.minute + PERIOD // 2))

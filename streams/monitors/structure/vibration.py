@@ -16,8 +16,8 @@ from detectors.vibration.resonance import power_spectrum, resonance_hz
 from streams.monitors.findings import rounded
 from streams.monitors.schedule import by_period
 from streams.monitors.structure.gauges import sections, unit_of
-from streams.monitors.structure.minutes import BESIDE, Unfinished
-from streams.monitors.structure.sway import SLOTS
+from streams.monitors.structure.main_frequency import SLOTS
+from streams.monitors.structure.minutes import BESIDE, PERIOD, Unfinished
 
 Figures = dict[str, tuple[float, str]]
 
@@ -30,8 +30,8 @@ SPECTRUM_HZ = np.arange(12, 141) * _BAND_HZ
 """The middles of the bands of a finding's spectrum, from 0.06 to 0.7 Hz."""
 
 _STEP_S = 60 / SLOTS
-# The minutes in one estimate, and in the first one, which comes sooner.
-_MINUTES, _FIRST_MINUTES = 10, 5
+# The first estimate comes after this many minutes, sooner than a whole period.
+_FIRST_MINUTES = 5
 # The range in which a tower's first natural frequency is sought, in Hz.
 _MIN_HZ, _MAX_HZ = 0.12, 0.8
 # Only this many sections are analysed, since their waveforms are part of each checkpoint.
@@ -154,7 +154,7 @@ class Waveforms(msgspec.Struct, array_like=True):
         self.has_rotor_speed |= bool(counts[-1].any())
         means = unfinished.totals[rows, :1] + sums / np.maximum(counts, 1)
         self.minutes.append(np.where(counts > 0, means, np.nan).astype(np.float32))
-        if len(self.minutes) != _MINUTES and (self.figures or len(self.minutes) != _FIRST_MINUTES):
+        if len(self.minutes) != PERIOD and (self.figures or len(self.minutes) != _FIRST_MINUTES):
             return None
         table, found = np.concatenate(self.minutes, axis=1).T.astype(np.float64), {}
         samples_per_step = max(float(counts[0].sum() / max(np.count_nonzero(counts[0]), 1)), 1.0)
@@ -165,9 +165,9 @@ class Waveforms(msgspec.Struct, array_like=True):
         frequencies = [one.frequency_hz for one in found.values() if np.isfinite(one.frequency_hz)]
         hertz = float(np.median(frequencies)) if frequencies else np.nan
         self.figures = _figures(found, hertz)
-        if len(self.minutes) < _MINUTES:
+        if len(self.minutes) < PERIOD:
             return None
-        self.minutes, first = [], minute + 1 - _MINUTES
+        self.minutes, first = [], minute + 1 - PERIOD
         return next(
             (Period(first, key, one._replace(frequency_hz=hertz)) for key, one in found.items()), None
         )

@@ -250,7 +250,10 @@ def test_an_accepted_fault_is_not_raised_again(fault):
 
 
 def test_a_sensor_whose_gain_was_accepted_is_still_reported_when_it_dies():
-    block, watching = simulate_generator(6, 4, [SensorFault("stator_b_amps", 1, 4, 0.8, kind="gain")])[0], monitor()
+    block, watching = (
+        simulate_generator(6, 4, [SensorFault("stator_b_amps", 1, 4, 0.8, kind="gain")])[0],
+        monitor(),
+    )
     block.values[3000:, block.channels.index("stator_b_amps")] = 0.0
     (raised,) = watching.take(block[:2000])
     watching.accept(raised.data.finding, int(block.times[2000]))

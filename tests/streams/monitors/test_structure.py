@@ -23,7 +23,7 @@ from streams.engine.changelog import Changelog
 from streams.monitors.interface import Snapshot, TurbineContext
 from streams.monitors.structure.features import features_of
 from streams.monitors.structure.minutes import MEAN, SD, minutes_of
-from streams.monitors.structure.model import MODEL_FILE
+from streams.monitors.structure.model_file import MODEL_FILE
 from streams.monitors.structure.monitor import StructureMonitor
 from streams.monitors.structure.settings import StructureSettings
 from tests.harness.processes import gustline, shared_data
@@ -131,6 +131,16 @@ def test_a_fixed_gauge_clears_its_finding():
     ]
 
 
+def test_a_gauge_fault_is_found_while_the_anemometer_is_faulty_too():
+    def both(hour, block):
+        block.values[:, CHANNELS.index("wind_speed_ms")] *= 0.7
+        block.values[:, CHANNELS.index("blade_flap_moment_knm")] *= 0.6 if hour >= 3 else 1
+        return block
+
+    found = events(run_after_training(6, change=both)[1])
+    assert [event.data.channel for event in found] == ["wind_speed_ms", "blade_flap_moment_knm"]
+
+
 @pytest.mark.parametrize("channels", [CHANNELS, MOMENTS])
 def test_a_storm_is_no_finding(channels):
     assert events(run_after_training(8, wind=np.linspace(14, 23, 8 * 3600), channels=channels)[1]) == []
@@ -200,6 +210,17 @@ def test_a_trained_model_serves_history_and_a_worker_from_the_first_minute(site,
     assert any(json.loads(record.value)["state"] == "low-wind" for record in site.records("states"))
 
 
+@pytest.mark.parametrize("name", [name for name, fault in FAULTS.items() if fault.kind != "stiffness"])
+def test_a_stored_model_of_format_1_finds_sensor_faults_with_no_training(name):
+    monitor, fault = (
+        new(MODEL_FILE.read(SAMPLE.read_bytes(), "sample")),
+        dataclasses.replace(FAULTS[name], at_s=7200),
+    )
+    hours = Structure(5, 6, fault, 1, cycling_wind(6), np.full(6 * 3600, 40.0), interruptions=False).hours()
+    (event,) = events([output for hour in hours for output in monitor.take(hour)])
+    assert is_named(event, fault)
+
+
 def test_a_stored_model_of_format_1_opens_and_classifies_regimes():
     monitor = new(MODEL_FILE.read(SAMPLE.read_bytes(), "sample"))
     structure = Structure(5, 12, None, 1, cycling_wind(12), interruptions=False)
@@ -244,6 +265,6 @@ def test_real_blade_loads_through_kafka_give_the_minutes_worked_out_directly(sit
     changelog, monitor = Changelog("checkpoints"), new()
     changelog.absorb(site.records("checkpoints"))
     monitor.restore(Snapshot(changelog.states("structure")["T01"].hot_state.stream.monitors["structure"][0]))
-    minutes, whole = monitor._recent.fresh.loads, values[: 9 * 1500].reshape(9, 1500, -1)
+    minutes, whole = monitor._hot.fresh.loads, values[: 9 * 1500].reshape(9, 1500, -1)
     assert minutes[..., MEAN] == pytest.approx(whole.mean(axis=1), rel=1e-6)
     assert minutes[..., SD] == pytest.approx(whole.std(axis=1), rel=1e-6)

@@ -14,7 +14,7 @@ from connectors.contract.times import HOUR, SECOND, from_rfc3339
 from connectors.simulators.farm import START
 from connectors.simulators.structure import CHANNELS, Structure, StructureFault
 from streams.monitors.structure.minutes import minutes_of
-from streams.monitors.structure.model import MODEL_FILE
+from streams.monitors.structure.model_file import MODEL_FILE
 from streams.monitors.structure.training import learn_normals, train
 from streams.monitors.structure.vibration import periods_of
 from streams.web.pictures import PicturedChange, pictures_of
@@ -66,6 +66,16 @@ def test_a_change_in_openfast_is_one_finding_with_a_spectrum_until_it_is_undone(
     assert from_rfc3339(raised.data.onset) == START + 3 * HOUR > from_rfc3339(raised.time) - 2 * HOUR
     assert from_rfc3339(cleared.data.end) == START + 8 * HOUR
     assert len(pictures_of(PicturedChange.of(raised.data, {}))) == 2
+
+
+@pytest.mark.parametrize("channel", ["tower_base_y_moment_knm", "tower_base_x_moment_knm", "wind_speed_ms"])
+def test_a_wrong_gain_in_openfast_is_one_finding_on_that_very_channel(channel):
+    sensors = (*SENSORS["Tower moments"], *SENSORS["Nacelle accelerations"])
+    blocks = recording([openfast("s_healthy16b")], 0, 5, sensors, 0)
+    for block in blocks[12:]:
+        block.values[:, block.channels.index(channel)] *= 0.6
+    (raised,) = events(new_monitor(model_file(sensors)), blocks)
+    assert (raised.data.channel, from_rfc3339(raised.data.onset)) == (channel, START + 2 * HOUR)
 
 
 def test_an_accepted_imbalance_is_settled_and_learned_anew():
