@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from detectors.numba_internals import set_cache_fingerprint
 
+MAD_TO_SD = 1.4826
+"""The standard deviation of a normal distribution, over its median absolute deviation."""
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]

@@ -46,6 +46,8 @@ _ENDINGS: dict[str, Source] = {
     "_pressure_bar": "scada",
     "_moment_knm": "structure",
     "_accel_ms2": "structure",
+    "_position": "rig",
+    "_reference": "rig",
 }
 _SOURCE_BY_NAME = {name: source for source, names in _NAMED.items() for name in names}
 _ENDING = re.compile(f".+({'|'.join(_ENDINGS)})")

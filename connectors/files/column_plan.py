@@ -13,6 +13,7 @@ from connectors.contract.channels import IGNORED, LABEL
 from connectors.contract.errors import UserError, quoted
 from connectors.contract.times import SECOND
 from connectors.farm_file.farm import Column, Farm
+from connectors.files.guessing.axes import is_of_named_axis, with_axes
 from connectors.files.guessing.channels import Guess, guess_channels
 from connectors.files.guessing.names import suggest
 from connectors.files.guessing.turbines import split_by_turbine
@@ -145,8 +146,12 @@ class Planner:
                 return np.full(len(cells), np.nan)  # The full read reports the cell and its line.
 
         given: dict[str, Column] = {}
+        axes: dict[str, Column] = {}
         for signal in sorted(columns, key=lambda signal: signal not in farm.columns):
             if not (column := farm.column(signal)):
+                continue
+            if signal not in farm.columns and is_of_named_axis(column.channel):
+                axes[signal] = column
                 continue
             duplicate = next(
                 (other for other in given if given[other].channel == column.channel != IGNORED), None
@@ -164,6 +169,7 @@ class Planner:
             guesses = guess_channels(units, given, values_of, step_s)
         else:
             guesses = {s: Guess(given.get(s), "given" if s in given else "not in [columns]") for s in units}
+        guesses = with_axes(guesses, axes, step_s)
         return {name: guesses[signal] for signal, own in columns.items() for name in own}
 
 

@@ -87,7 +87,8 @@ class _Batch:
         groups: dict[str | None, dict[str, pl.Series]] = {} if plan.owners and plan.channels else {None: {}}
         for name, column in plan.channels.items():
             owner = plan.owners[name][0][:MAX_NAME_LENGTH] if name in plan.owners else None
-            groups.setdefault(owner, {})[column.channel] = self._values(name, column)
+            for target in filter(None, (column, plan.guesses[name].also)):
+                groups.setdefault(owner, {})[target.channel] = self._values(name, target)
         if label and labels:
             groups[None][LABEL] = self._checked(label, lambda cells: _classes(cells, labels, self._farm))
         shared = groups.pop(None, {}) if len(groups) > 1 else {}

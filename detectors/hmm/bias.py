@@ -18,13 +18,14 @@ class Bias(NamedTuple):
     """The result of a test, with a row for each period.
 
     `statistic` is twice the log-likelihood ratio per row, which is about the squared Mahalanobis length of the bias.
-    `distance` is the mean squared Mahalanobis distance per channel once the bias is removed, so about 1 if the bias
-    explains everything. `expected` has every channel's mean without the bias, and `z_scores` has the bias in standard
-    deviations of one row.
+    `distance` is the mean squared Mahalanobis distance per channel once the bias is removed, and `remainder` is the
+    squared Mahalanobis length of the mean that is then left in the other channels. `expected` has every channel's mean
+    without the bias, and `z_scores` has the bias in standard deviations of one row.
     """
 
     statistic: Floats
     distance: Floats
+    remainder: Floats
     expected: Floats
     z_scores: Floats
 
@@ -67,9 +68,14 @@ class BiasTest:
         z_scores[:, own] = bias[:, own] / np.sqrt(np.diagonal(np.linalg.inv(information), axis1=1, axis2=2))
         corrected = self._values - bias.repeat(self._period, axis=0)
         distances, costs = self._fit(corrected, self._known)
+        left = self._by_period(
+            np.einsum("tij,tj->ti", precision, deviations + (corrected - self._values)[:, self._known])
+        )
+        remainder = (left * np.linalg.solve(self._by_period(precision), left[..., None])[..., 0]).sum(axis=1)
         return Bias(
             self._by_period(_along(self._costs, self._path) - _along(costs, path)),
             self._by_period(_along(distances, path)) / len(self._known),
+            remainder,
             self._by_period(corrected),
             z_scores,
         )

@@ -6,10 +6,8 @@ monitor that did so would absorb a growing fault into its model of normal behavi
 
 import numpy as np
 
-from detectors.arrays import Floats, compiled
+from detectors.arrays import MAD_TO_SD, Floats, compiled
 
-# Converts a median absolute deviation to a standard deviation, for normally distributed data.
-_MAD_TO_SD = 1.4826
 # The lags, in samples, at which differences are taken. The longer ones show how heavy parts follow the weather.
 _LAGS = (1, 3, 10)
 # The number of iterations of reweighted least squares.
@@ -50,7 +48,7 @@ def robust_sds(deviations: Floats) -> Floats:
     for column in range(len(sds)):
         sizes = np.abs(deviations[:, column])
         sizes = sizes[np.isfinite(sizes)]
-        sds[column] = _MAD_TO_SD * np.median(sizes) if len(sizes) else 0.0
+        sds[column] = MAD_TO_SD * np.median(sizes) if len(sizes) else 0.0
     return sds
 
 

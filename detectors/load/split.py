@@ -100,29 +100,44 @@ def best_split(series: ArrayLike, by: Literal["mean", "spread"] = "mean", shorte
     values, count = series[indices], len(indices)
     if count < 2 * shortest or shortest < 1:
         raise ValueError(f"a split needs two parts of {shortest} values or more, and there are {count}")
-    cut, *statistics = _search(values, by == "spread", shortest)
-    return Split(int(indices[cut]), *statistics)
+    cut, gain, before, after = weighted_split(values, np.ones(count), by == "spread", shortest)
+    return Split(int(indices[cut]), gain / count, before, after)
 
 
 @compiled
-def _search(values: Floats, by_spread: bool, shortest: int) -> tuple[int, float, float, float]:
-    """Return the best cut, its gain, and the mean or standard deviation of each part."""
-    count, centred = len(values), values - values.mean()
-    total, squares, floor = centred.sum(), (centred * centred).sum(), 1e-12 * centred.var() + 1e-300
-    best, lowest, left, left_squares = shortest, np.inf, 0.0, 0.0
+def weighted_split(
+    values: Floats, weights: Floats, by_spread: bool, shortest: int
+) -> tuple[int, float, float, float]:
+    """Return the best cut, its total gain, and the mean or standard deviation of each part. Weights are positive."""
+    count, weight = len(values), weights.sum()
+    centred = values - _mean(values, weights)
+    total, squares = _mean(centred, weights) * weight, _mean(centred * centred, weights) * weight
+    floor = 1e-12 * squares / weight + 1e-300
+    best, lowest, left, left_squares, left_weight = shortest, np.inf, 0.0, 0.0, 0.0
     for cut in range(1, count - shortest + 1):
-        left, left_squares = left + centred[cut - 1], left_squares + centred[cut - 1] ** 2
-        cost = _cost(left, left_squares, cut, by_spread, floor)
-        cost += _cost(total - left, squares - left_squares, count - cut, by_spread, floor)
+        term, left_weight = weights[cut - 1] * centred[cut - 1], left_weight + weights[cut - 1]
+        left, left_squares = left + term, left_squares + term * centred[cut - 1]
+        cost = _cost(left, left_squares, left_weight, by_spread, floor)
+        cost += _cost(total - left, squares - left_squares, weight - left_weight, by_spread, floor)
         if cut >= shortest and cost < lowest:
             best, lowest = cut, cost
-    gain = (_cost(total, squares, count, by_spread, floor) - lowest) / count
+    gain = _cost(total, squares, weight, by_spread, floor) - lowest
+    before, after = _mean(values[:best], weights[:best]), _mean(values[best:], weights[best:])
     if by_spread:
-        return best, gain, float(values[:best].std()), float(values[best:].std())
-    return best, gain, float(values[:best].mean()), float(values[best:].mean())
+        before = math.sqrt(_mean((values[:best] - before) ** 2, weights[:best]))
+        after = math.sqrt(_mean((values[best:] - after) ** 2, weights[best:]))
+    return best, gain, before, after
 
 
 @inlined
-def _cost(total: float, squares: float, size: int, by_spread: bool, floor: float) -> float:
+def _mean(values: Floats, weights: Floats) -> float:
+    total = weight = 0.0
+    for index in range(len(values)):
+        total, weight = total + values[index] * weights[index], weight + weights[index]
+    return total / weight
+
+
+@inlined
+def _cost(total: float, squares: float, size: float, by_spread: bool, floor: float) -> float:
     scatter = max(squares - total * total / size, 0.0)
     return size * math.log(scatter / size + floor) if by_spread else scatter

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Floats, compiled
+from detectors.arrays import MAD_TO_SD, Floats, compiled
 from detectors.multimode.parameters import parameter_pelt
 
 MEDIAN_WIDTH = 5
@@ -16,7 +16,6 @@ _MAX_STANDARD_ERROR = 1 / 6
 """A level needs enough values to be this exact, in units of the smallest shift."""
 _MAX_SCATTER_GROWTH, _MIN_SCATTER = 3.0, 0.15
 """A new setting is held about as well as the old one. Values that scatter this much more are from another mode."""
-_MAD_TO_SIGMA = 1.4826
 _UNBOUNDED = 1e9
 
 
@@ -45,7 +44,7 @@ def latest_shift(values: Floats, min_length: int, max_length: int) -> Shift:
         first = min(max(index - MEDIAN_WIDTH // 2, 0), len(values) - MEDIAN_WIDTH)
         sums[1, index] = short_median(values[first : first + MEDIAN_WIDTH])
         sums[2, index] = sums[1, index] ** 2
-    noise = _MAD_TO_SIGMA * np.median(np.abs(values[1:] - values[:-1])) / np.sqrt(2)
+    noise = MAD_TO_SD * np.median(np.abs(values[1:] - values[:-1])) / np.sqrt(2)
     # The smallest shift pays for its change point when it has lasted for half of `min_length`.
     penalty = max(min_length / 2, _PENALTY_IN_VARIANCES * noise**2)
     starts, levels, _ = parameter_pelt(sums, -_UNBOUNDED, _UNBOUNDED, penalty)
@@ -75,4 +74,4 @@ def short_median(values: Floats) -> float:
 @compiled
 def _level_and_scatter(values: Floats) -> tuple[float, float]:
     level = float(np.median(values))
-    return level, _MAD_TO_SIGMA * float(np.median(np.abs(values - level)))
+    return level, MAD_TO_SD * float(np.median(np.abs(values - level)))

@@ -30,6 +30,9 @@ from streams.pipeline.turbine_stream import TurbineStream
 
 _log = logging.getLogger(__name__)
 
+_BLOCK_ROWS_PER_ROW = 4
+"""This many rows of a block count as one single row against the budget of `process`."""
+
 
 @dataclass(frozen=True)
 class WorkerResources:
@@ -98,6 +101,12 @@ class Partition:
         self._removed: dict[str, RemovedTurbine] = {}
         self._removed_keys: list[bytes] = []
         self._last_command = -1
+        self._with_blocks: dict[str, TurbineEntry] = {}
+
+    @property
+    def has_work(self) -> bool:
+        """Whether `process` has anything to do."""
+        return bool(self.inbox or self._with_blocks)
 
     @property
     def position(self) -> int:
@@ -174,12 +183,15 @@ class Partition:
     def process(self, budget: int) -> None:
         """Process records from the inbox, until about `budget` rows are done or one command has been executed.
 
-        Output goes to the outbox, and so does a dead letter for each record that is refused.
+        Output goes to the outbox, and so does a dead letter for each record that is refused. A turbine's blocks are
+        gathered until the inbox is empty, so that its monitors run once on all that one fetch has brought.
         """
         by_site, mapped = self._resources.decoders[self.source]
         inbox, turbines, waiting = self.inbox, self.turbines, len(self.inbox)
         outputs: list[Output] = []
         now_ms = int(time.time() * 1000)
+        if not inbox and self._with_blocks:
+            outputs += self._with_blocks.pop(next(iter(self._with_blocks))).live.stream.run_if_due()
         while inbox and budget > 0:
             record = inbox.popleft()
             budget -= 1
@@ -188,7 +200,7 @@ class Partition:
                 if isinstance(samples, tuple):  # A `Row` is a plain tuple that begins with its timestamp.
                     last = samples[0]
                 elif isinstance(samples, Block):
-                    last, budget = int(samples.times[-1]), budget - len(samples)
+                    last, budget = int(samples.times[-1]), budget - len(samples) // _BLOCK_ROWS_PER_ROW
                 else:
                     self._execute(samples, record, outputs)
                     budget = 0
@@ -200,6 +212,8 @@ class Partition:
                 if entry and offset > entry.last_offset:
                     entry.live.offer(samples, sent, now_ms, outputs)
                     entry.last_offset = offset
+                    if not isinstance(samples, tuple):
+                        self._with_blocks[name] = entry
             except Refused as refusal:
                 self._refuse(record, refusal)
         self._resources.outbox.add_outputs(outputs)

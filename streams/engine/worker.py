@@ -113,7 +113,7 @@ class Worker:
             return
         slice_ends = time.monotonic() + _TIME_SLICE_S
         for partition in assignment.partitions.values():
-            while partition.inbox and assignment.is_current and not self.is_stopping:
+            while partition.has_work and assignment.is_current and not self.is_stopping:
                 try:
                     partition.process(_RECORDS_AT_A_TIME)
                 except Exception:

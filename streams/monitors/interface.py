@@ -5,7 +5,7 @@ Every time here is a sample time, in whole microseconds since 1970 (UTC).
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 from connectors.contract.channels import Source
 from connectors.contract.events import Activity, Event, Interval
@@ -171,3 +171,11 @@ class Monitor(Protocol):
 
     def history(self, block: Block) -> list[OfflineResult]:
         """Search all of a turbine's data offline, for `gustline history`. This is called on a new monitor."""
+
+
+@runtime_checkable
+class ExplainsFrozen(Protocol):
+    """A monitor whose own findings can account for a channel that has stopped changing."""
+
+    def explains(self, channel: str) -> bool:
+        """Return whether it has reported this channel, so that a `frozen` finding would say nothing new."""

@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping, Set
 
 from connectors.contract.events import Event
 from connectors.contract.samples import Block
-from streams.monitors.generator.monitor import GeneratorMonitor
-from streams.monitors.interface import Monitor, Output, Snapshot
+from streams.monitors.interface import ExplainsFrozen, Monitor, Output, Snapshot
 from streams.monitors.quality.monitor import QualityMonitor
 from streams.pipeline.circuit_breaker import CircuitBreaker, SetAside
 
@@ -16,8 +15,8 @@ class MonitorSet:
     """Runs the quality monitor on each block, and the other monitors on the data that it does not reject.
 
     `build` makes untrained monitors. Each runs behind one of `breakers`, the quality monitor first. No sample
-    before the time `due` can give output. A stuck sensor that the generator monitor has reported is one finding, so
-    the quality monitor's is withheld.
+    before the time `due` can give output. A stuck sensor or drive that another monitor has reported is one finding,
+    so the quality monitor's is withheld.
     """
 
     def __init__(self, build: Callable[[], tuple[QualityMonitor, list[Monitor]]], turbine: str) -> None:
@@ -44,9 +43,7 @@ class MonitorSet:
                     now = int((part or block).times[0])
                     breaker.attempt(now, breaker.monitor.discard, rejected)
                     for channel in rejected:
-                        if isinstance(breaker.monitor, GeneratorMonitor) and breaker.monitor.explains(
-                            channel
-                        ):
+                        if isinstance(breaker.monitor, ExplainsFrozen) and breaker.monitor.explains(channel):
                             outputs = self._quality.withhold(channel, outputs, now)
                 outputs += breaker.take(part)
         self._update_due()

@@ -34,8 +34,10 @@ def precompile(monitors: Monitors) -> None:
         monitors,
         {"warm-up": Block(seconds * SECOND, ("tower_moment_knm",), rng.normal(size=(len(seconds), 1)))},
     )
-    ticks = np.arange(400)
-    replay(monitors, {"warm-up": Block(ticks * TICK, ("reference", "position"), rng.normal(size=(400, 2)))})
+    ticks = np.arange(800)
+    reference = np.sin(ticks / 20)
+    drive = np.column_stack([reference, reference - np.where(ticks < 600, 0.1, 0.12)])
+    replay(monitors, {"warm-up": Block(ticks * TICK, ("reference", "position"), drive)})
     Residuals(0.02).take(seconds[:1], np.zeros((1, 10)))
     default_model().classify(0, np.zeros((1, len(FEATURES))))
     fit_by_folds(Observations(rng.normal(size=(60, 2))), 2)

@@ -147,6 +147,7 @@ class TurbineStream:
             self._offer_released(
                 self._block_buffer.release_before(row[0], row[0] > self.reorder_buffer.newest), outputs
             )
+            outputs += self.run_if_due()
         reorder_buffer = self.reorder_buffer
         reorder_buffer.offer(row)
         ready = reorder_buffer.ready
@@ -154,7 +155,10 @@ class TurbineStream:
             outputs += self.catch_up()
 
     def offer_block(self, block: Block, outputs: list[Output]) -> None:
-        """Take a message that holds a block, as `offer` takes a row. It passes through the block buffer first."""
+        """Take a message that holds a block, as `offer` takes a row. It passes through the block buffer first.
+
+        The monitors may not have run on it yet: call `run_if_due` after the last message at hand.
+        """
         self._add_channels(layout_of(block.channels))
         reorder_buffer, start = self.reorder_buffer, int(block.times[0])
         is_clock_jump = reorder_buffer.is_clock_jump(start) and reorder_buffer.has_begun
@@ -168,10 +172,22 @@ class TurbineStream:
         self.reorder_buffer.skipped.repeated += self._block_buffer.repeated_rows
         self._block_buffer.dropped_rows = self._block_buffer.repeated_rows = 0
         for block in blocks:
-            self.offer_rows(block, outputs)
+            self._batch_rows(block)
+            if self._batch_values > _MAX_VALUES:
+                outputs += self.catch_up()
 
     def offer_rows(self, block: Block, outputs: list[Output]) -> None:
         """Take a block's rows as `offer` would one by one, with a fast path for evenly spaced runs."""
+        self._batch_rows(block)
+        outputs += self.run_if_due()
+
+    def run_if_due(self) -> list[Output]:
+        """Run the monitors on the batched blocks if one of them is due or the batch is full, and return the output."""
+        batch = self._batch
+        is_due = batch and (batch[-1].times[-1] >= self.monitor_set.due or self._batch_values > _MAX_VALUES)
+        return self.catch_up() if is_due else []
+
+    def _batch_rows(self, block: Block) -> None:
         self._add_channels(layout_of(block.channels))
         reorder_buffer, index = self.reorder_buffer, 0
         while index < len(block):
@@ -181,9 +197,7 @@ class TurbineStream:
             if last > index:
                 self._batch.append(block[index:last])
             index = last + 1
-        batch, self._batch_values = self._batch, self._batch_values + block.values.size
-        if batch and (batch[-1].times[-1] >= self.monitor_set.due or self._batch_values > _MAX_VALUES):
-            outputs += self.catch_up()
+        self._batch_values += block.values.size
 
     def _add_channels(self, layout: Layout) -> None:
         if not layout.members <= self.channels.keys():

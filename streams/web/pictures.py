@@ -237,7 +237,13 @@ def _generator(change: PicturedChange) -> Iterator[Picture]:
 
 
 def _actuator(change: PicturedChange) -> Iterator[Picture]:
-    """Plot the measured and the expected tracking error."""
+    """Plot the measured and the expected tracking error, and a stuck drive's position and demand."""
+    if "position" in change.evidence:
+        demand, position = (
+            change.series("reference", "Demand", "dashed"),
+            change.series("position", "Position", "strong"),
+        )
+        yield change.over_time(change.channel, "the drive's unit", position, demand)
     usual, seen = (
         change.series("expected", "Expected for this movement", "dashed"),
         change.series("seen", "Measured", "strong"),

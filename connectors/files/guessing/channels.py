@@ -23,10 +23,14 @@ _UNITS_FIRST = ("wind_speed_ms", "power_kw", "generator_speed_rpm")
 
 
 class Guess(NamedTuple):
-    """How a column is read, and the reason that is shown to the user. `column` is None if it is not read."""
+    """How a column is read, and the reason that is shown to the user. `column` is None if it is not read.
+
+    `also` is a second channel that the same column feeds.
+    """
 
     column: Column | None
     why: str
+    also: Column | None = None
 
 
 def guess_channels(

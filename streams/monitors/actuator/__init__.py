@@ -1,6 +1,6 @@
-"""The `actuator` monitor: detects a change of load on a pitch drive, or on a test rig that models one.
+"""The `actuator` monitor: detects a change of load, an offset or a jam on pitch drives, or on a rig that models one.
 
-It first learns a regression of the tracking error (reference minus position) on the drive's movement. A CUSUM then
-accumulates evidence that the error is larger or smaller than predicted. The published method, in `detectors.load`,
-runs only offline. See docs/actuator.md.
+For each group of like axes (`axes`), it learns a regression of the tracking error on the movement (`learning`). The
+paper's change-point split then runs on a rolling window of what that and the other axes do not explain (`alarms`). See
+docs/actuator.md.
 """

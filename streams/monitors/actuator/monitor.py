@@ -1,209 +1,231 @@
-"""The schedule: a verdict each half second, and learning from ticks that have proved free of any change."""
+"""The schedule: an evaluation each half second, and learning from ticks that have proved free of any change."""
 
 from collections.abc import Set
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import msgspec
 import numpy as np
 
 from connectors.contract.channels import Source
-from connectors.contract.events import Event, Status
 from connectors.contract.samples import Block
-from connectors.contract.times import NEVER, SECOND, rfc3339
+from connectors.contract.times import SECOND
 from connectors.farm_file.settings import Settings
 from detectors.arrays import Floats, Ints
-from detectors.load.response import Response, expect, fit_response
-from detectors.load.ticks import ERROR, TIME, means_of, ticks_of
-from streams.monitors.actuator.evidence import ENOUGH, Tally, scores_of, size_of
-from streams.monitors.actuator.hindsight import changes_in
+from detectors.load.residuals import residual_rows, unjudged_rows
+from detectors.load.rolling import WINDOW_TICKS
+from detectors.load.ticks import ERROR, TIME
+from streams.monitors.actuator.alarms import MAX_STEP, STUCK, judge
+from streams.monitors.actuator.axes import pairings, samples_of
+from streams.monitors.actuator.learning import Normal
+from streams.monitors.actuator.migration import migrate
+from streams.monitors.actuator.offline import changes_in
+from streams.monitors.actuator.reports import event_of
 from streams.monitors.actuator.settings import ActuatorSettings
-from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
-from streams.monitors.formatting import instant_in_words
-from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
+from streams.monitors.actuator.state import Axis, HotState
+from streams.monitors.findings import Reporter
+from streams.monitors.interface import (
+    CurrentStatus,
+    OfflineResult,
+    Output,
+    Snapshot,
+    TurbineContext,
+)
 from streams.monitors.schedule import by_period
 from streams.monitors.serialization import Unpacker, pack
 
 _PERIOD = SECOND // 2
-_LEARNING_S, _LEARNING_TICKS = 14.4, 60
-_RECENT, _PROVING = 300, 100
-_FULL, _MOST_KEPT = 900, 1500
-_CHANNELS = ("reference", "position")
+# The features that need ten seconds of evidence are evaluated this often.
+_SLOW_PERIOD = 2 * SECOND
+# A tick is learned from only once this many later ones have raised no suspicion.
+_PROVING_TICKS = 100
+# The first byte of a hot state. That of format 1 begins with a MessagePack array.
+_FORMAT = b"\x02"
 
-
-class _Recent(msgspec.Struct, array_like=True):
-    """`times` and `samples` are those of the unfinished half second, and `means` the last two of 50 ms.
-    `tallies` are for a larger and a smaller error or, while a case is open, the first is for its return."""
-
-    due: int = NEVER
-    times: Ints = msgspec.field(default_factory=lambda: np.zeros(0, np.int64))
-    samples: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 2)))
-    means: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 4)))
-    ticks: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 7)))
-    unfiled: int = 0
-    tallies: list[Tally] = msgspec.field(default_factory=lambda: [Tally(), Tally()])
-    case: FindingState | None = None
-
-
-class _Archive(msgspec.Struct, array_like=True):
-    kept: Floats
-    response: Response
-
-
-_unpack_recent, _unpack_archive = Unpacker(_Recent), Unpacker(_Archive)
+_unpack_hot, _unpack_normals = Unpacker(HotState), Unpacker(dict[str, Normal])
 
 
 class ActuatorMonitor:
+    """Watches the position-controlled drives of one turbine."""
+
     name: ClassVar[str] = "actuator"
     source: ClassVar[Source] = "rig"
     settings_type: ClassVar[type[Settings]] = ActuatorSettings
 
     def __init__(self, turbine: TurbineContext, settings: ActuatorSettings) -> None:
-        self._least, self._reporter = settings.least_change, Reporter(turbine, self.name)
-        self._recent, self._packed = _Recent(), b""
-        self._archive: _Archive | None = None
+        self._least_change, self._reporter = settings.least_change, Reporter(turbine, self.name)
+        self._hot = HotState()
+        self._normals: dict[str, Normal] = {}
+        self._packed: bytes | None = b""
 
     @property
     def due(self) -> int:
-        return self._recent.due
+        """The end of the present half second."""
+        return self._hot.due
 
     def take(self, block: Block) -> list[Output]:
-        recent = self._recent
-        outputs: list[Output] = []
-        for now, end, part in by_period(block.only(_CHANNELS), _PERIOD):
-            if now >= recent.due:
+        """Add samples to the present half second, and evaluate each one that they complete."""
+        hot, outputs, samples = self._hot, list[Output](), self._samples(block)
+        for now, end, _ in by_period(block, _PERIOD):
+            if now >= hot.due:
                 outputs += self._close_period(now)
-                recent.due = end
-            recent.times = np.concatenate([recent.times, part.times])
-            recent.samples = np.concatenate([recent.samples, part.values])
+                hot.due = end
+            for name, (times, values) in samples.items():
+                first, stop = times.searchsorted((now, end)).tolist()
+                hot.axes[name].buffer(times[first:stop], values[first:stop])
         return outputs
 
-    def _close_period(self, now: int) -> list[Event]:
-        recent = self._recent
-        means = np.concatenate([recent.means, means_of(recent.times, recent.samples)])
-        recent.times, recent.samples, recent.means = recent.times[:0], recent.samples[:0], means[-2:]
-        if not len(fresh := ticks_of(means)):
-            return []
-        ticks = recent.ticks = np.concatenate([recent.ticks, fresh])[-_RECENT:]
-        if not self._archive:
-            if (
-                len(ticks) >= _LEARNING_TICKS
-                and len(ticks) * np.median(np.diff(ticks[:, TIME])) >= _LEARNING_S
-            ):
-                self._learn(ticks)
-            return []
-        events = self._judge(self._archive.response, fresh, now)
-        recent.unfiled += len(fresh)
-        if recent.unfiled >= 2 * _PROVING:
-            events += self._review(self._archive, now)
-            recent.unfiled = _PROVING
-        return events
+    def _samples(self, block: Block) -> dict[str, tuple[Ints, Floats]]:
+        """Return the times at which each axis has a reference and a position, and those two. New axes are added."""
+        samples = {}
+        for pairing in pairings(block.channels) if len(block) else ():
+            axis = self._hot.axes.get(pairing.position) or Axis()
+            values, axis.has_own_reference = samples_of(block, pairing, axis.has_own_reference)
+            if (is_whole := np.isfinite(values[:, 0]) & np.isfinite(values[:, 1])).any():
+                samples[pairing.position] = block.times[is_whole], values[is_whole]
+                if pairing.position not in self._hot.axes:
+                    self._hot.axes = dict(sorted((self._hot.axes | {pairing.position: axis}).items()))
+        return samples
 
-    def _learn(self, kept: Floats) -> None:
-        self._archive = _Archive(kept, fit_response(kept))
-        self._packed = pack(self._archive)
+    def _close_period(self, now: int) -> list[Output]:
+        groups: dict[str, dict[str, Floats]] = {}
+        for name, axis in self._hot.axes.items():
+            group, ticks = axis.group(name), axis.close_period()
+            if group in self._normals and self._normals[group].is_wind_driven:
+                ticks = axis.thinned(ticks)
+            if len(ticks):
+                groups.setdefault(group, {})[name] = ticks
+        outputs: list[Output] = []
+        for group, ticks_by_axis in groups.items():
+            normal = self._normals.get(group) or Normal()
+            outputs += self._judge(normal, ticks_by_axis, now)
+            if self._learn(normal, [self._hot.axes[name] for name in ticks_by_axis]):
+                self._normals, self._packed = dict(sorted((self._normals | {group: normal}).items())), None
+        return outputs
 
-    def _judge(self, response: Response, fresh: Floats, now: int) -> list[Event]:
-        recent, usual = self._recent, expect(response, fresh)
-        if case := recent.case:
-            back = recent.tallies[0]
-            back.add(fresh, -scores_of(fresh, usual, 0.7 * self._least)[int(case.after < 0)])
-            if back.total < ENOUGH:
-                return []
-            recent.case, recent.tallies, recent.unfiled = None, [Tally(), Tally()], 0
-            end = _start_of(back.since)
-            telling = EventPayload(
-                f"The tracking error is as usual since {instant_in_words(end)}.",
-                self._evidence(response),
-                end,
-            )
-            return [self._reporter.report(case, "cleared", now, telling)]
-        for tally, scores in zip(recent.tallies, scores_of(fresh, usual, self._least), strict=True):
-            tally.add(fresh, scores)
-        sign, tally = max(zip((1, -1), recent.tallies, strict=True), key=lambda pair: pair[1].total)
-        if tally.total < ENOUGH:
+    def _judge(self, normal: Normal, ticks_by_axis: dict[str, Floats], now: int) -> list[Output]:
+        """Add one period's ticks to the windows of a group of like axes, and run the detectors on each."""
+        axes, response, outputs = self._hot.axes, normal.response, list[Output]()
+        if not response:
+            for name, ticks in ticks_by_axis.items():
+                axes[name].add(ticks, unjudged_rows(ticks))
             return []
-        size = sign * max(sign * self._size(response, tally.since), self._least)
-        recent.case = FindingState(
-            "load-change", "position", _start_of(tally.since), 0.0, 100 * size, "%", "warning"
+        is_sound = [axes[name].is_sound for name, ticks in ticks_by_axis.items() for _ in range(len(ticks))]
+        together = np.concatenate([*ticks_by_axis.values()])
+        rows = residual_rows(response, together, np.array(is_sound))
+        is_thorough = (self._hot.due - _PERIOD) // _SLOW_PERIOD != now // _SLOW_PERIOD
+        for name, ticks in ticks_by_axis.items():
+            axis, own, rows = axes[name], rows[: len(ticks)], rows[len(ticks) :]
+            if axis.is_resting(ticks, response.still) and not self.explains(name):
+                continue
+            axis.add(ticks, own)
+            peers = [axes[other] for other in ticks_by_axis if other != name]
+            for alarm, status in judge(name, axis, peers, normal, self._least_change, is_thorough, now):
+                outputs.append(event_of(alarm, status, axis.window, self._reporter, now))
+        return outputs
+
+    def _learn(self, normal: Normal, axes: list[Axis]) -> bool:
+        """Learn from the most typical of a group's healthy axes, and return whether the normal has changed."""
+        healthy = [axis for axis in axes if axis.is_sound]
+        batch = 2 * _PROVING_TICKS if normal.response else WINDOW_TICKS - _PROVING_TICKS
+        waiting = (
+            len(a.window.times) - a.window.times.searchsorted(a.learned_until, "right") for a in healthy
         )
-        recent.tallies = [Tally(), Tally()]
-        return [self._tell(recent.case, "raised", response, now)]
+        is_full = max(waiting, default=0) >= batch
+        if not healthy or (normal.response and not is_full):
+            return False
+        ticks = _most_typical([axis.unlearned() for axis in healthy])
+        if normal.response:
+            ticks = ticks[:-_PROVING_TICKS]
+            has_changed = normal.keep(ticks)
+        else:
+            has_changed = normal.try_first_fit(ticks)
+            if not normal.response and not is_full:
+                return has_changed
+            has_changed = bool(normal.response) or normal.keep(ticks) or has_changed
+        for axis in axes:
+            axis.learned_until = max(axis.learned_until, round(ticks[-1, TIME] * SECOND))
+        return has_changed
 
-    def _review(self, archive: _Archive, now: int) -> list[Event]:
-        """Revise an open finding, or learn from older ticks: at first from all, later from new movements alone."""
-        recent = self._recent
-        if case := recent.case:
-            size = 100 * self._size(archive.response, case.onset / SECOND)
-            if size / case.after > 2 and abs(size - case.after) > 25:
-                case.after = size
-                return [self._tell(case, "revised", archive.response, now)]
-        elif max(tally.total for tally in recent.tallies) < ENOUGH / 4:
-            proved = recent.ticks[-recent.unfiled : -_PROVING]
-            if len(archive.kept) >= _FULL:
-                proved = proved[expect(archive.response, proved).is_new]
-            if len(proved) >= 10:
-                kept = np.concatenate([archive.kept, proved])
-                self._learn(kept if len(kept) <= _MOST_KEPT else kept[np.arange(len(kept)) % 5 > 0])
-        return []
-
-    def _size(self, response: Response, since_s: float) -> float:
-        ticks = self._recent.ticks[self._recent.ticks[:, TIME] >= since_s]
-        return size_of(ticks[:, ERROR], expect(response, ticks), self._least)
-
-    def _tell(self, case: FindingState, status: Status, response: Response, now: int) -> Event:
-        larger, load = ("larger", "more") if case.after > 0 else ("smaller", "less")
-        summary = (
-            f"The tracking error has been {abs(case.after):.0f} % {larger} than usual for the same movements since "
-            f"{instant_in_words(case.onset)}, as under {load} load."
-        )
-        return self._reporter.report(case, status, now, EventPayload(summary, self._evidence(response)))
-
-    def _evidence(self, response: Response) -> dict[str, Any]:
-        ticks = self._recent.ticks[-200:]
-        usual = expect(response, ticks)
-        is_judged = ~usual.is_new & (usual.spread < 5 * response.noises.max())
-        return {
-            "time": [rfc3339(_start_of(time)) for time in ticks[:, TIME].tolist()],
-            "seen": [rounded(error, 4) for error in ticks[:, ERROR].tolist()],
-            "expected": [
-                rounded(e, 4) if judged else None for e, judged in zip(usual.error, is_judged, strict=True)
-            ],
-        }
+    def explains(self, channel: str) -> bool:
+        """Whether a finding says that the drive with this position channel is stuck."""
+        return channel in self._hot.axes and any(f.kind == STUCK for f in self._hot.axes[channel].findings)
 
     def status(self) -> CurrentStatus:
-        if not len(self._recent.means):
+        """Return which axes are watched, and what their sampling rate rules out."""
+        axes = {name: axis for name, axis in self._hot.axes.items() if len(axis.means)}
+        if not axes:
             return CurrentStatus("lacking", "needs reference and position")
-        if not self._archive:
-            return CurrentStatus(
-                "learning", f"needs 15 s and {_LEARNING_TICKS} samples of reference and position"
-            )
-        return CurrentStatus("watching", "the tracking error")
+        steps = [
+            np.median(np.diff(axis.window.times[-30:]))
+            for axis in axes.values()
+            if len(axis.window.times) > 1
+        ]
+        if steps and min(steps) > MAX_STEP:
+            return CurrentStatus("lacking", "needs 1 Hz or faster to see a stuck or slower drive")
+        watched = sum(
+            bool(self._normals.get(axis.group(name), Normal()).response) for name, axis in axes.items()
+        )
+        if not watched:
+            return CurrentStatus("learning", "needs 15 to 60 s in which the drive moves back and forth")
+        which = "" if list(axes) == ["position"] else f" of {watched} of {len(axes)} axes"
+        return CurrentStatus("watching", f"the tracking error{which}")
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(pack(self._recent), self._packed)
+        """Serialize the state. The normals are packed again only after they have changed."""
+        if self._packed is None:
+            self._packed = pack(self._normals) if self._normals else b""
+        return Snapshot(_FORMAT + pack(self._hot), self._packed)
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._recent, self._packed = _unpack_recent(snapshot.hot), snapshot.cold
-        self._archive = _unpack_archive(snapshot.cold) if snapshot.cold else None
+        """Replace the state with a snapshot of either format."""
+        if snapshot.hot.startswith(_FORMAT):
+            self._hot, self._packed = _unpack_hot(snapshot.hot[1:]), snapshot.cold
+            self._normals = _unpack_normals(snapshot.cold) if snapshot.cold else {}
+        else:
+            (self._hot, self._normals), self._packed = migrate(snapshot, self._least_change), None
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
-        if channels.isdisjoint(_CHANNELS):
-            return []
-        case, self._recent, self._archive, self._packed = self._recent.case, _Recent(), None, b""
-        return self._reporter.forgotten([case], now)
+        """Drop the axes that use these channels, and each model that has no axis left."""
+        axes = self._hot.axes
+        dropped = [
+            axes.pop(pairing.position)
+            for pairing in pairings(tuple(axes))
+            if channels & {pairing.position, pairing.reference}
+            or ("reference" in channels and not axes[pairing.position].has_own_reference)
+        ]
+        self._drop_unused_normals()
+        return self._reporter.forgotten([finding for axis in dropped for finding in axis.findings], now)
+
+    def _drop_unused_normals(self) -> None:
+        used = {axis.group(name) for name, axis in self._hot.axes.items()}
+        self._normals, self._packed = (
+            {key: normal for key, normal in self._normals.items() if key in used},
+            None,
+        )
 
     def discard(self, channels: Set[str]) -> None:
-        pass
+        """Do nothing, since half a second of bad values cannot decide anything."""
 
     def accept(self, finding: str, now: int) -> list[Output]:
-        if not (case := self._recent.case) or case.finding != finding:
-            return []
-        self._recent, self._archive, self._packed = _Recent(), None, b""
-        return [self._reporter.accepted(case, now)]
+        """Have the finding's axis learn anew, on its own. Its other open findings are therefore settled too."""
+        for name, axis in self._hot.axes.items():
+            if any(state.finding == finding for state in axis.findings):
+                self._hot.axes[name] = Axis(axis.has_own_reference, is_alone=True)
+                self._normals.pop(name, None)
+                self._drop_unused_normals()
+                return [self._reporter.accepted(state, now) for state in axis.findings]
+        return []
 
     def history(self, block: Block) -> list[OfflineResult]:
+        """Return the paper's results for each axis of a whole recording."""
         return changes_in(block)
 
 
-def _start_of(time_s: float) -> int:
-    return int(time_s * 20) * (SECOND // 20)
+def _most_typical(tables: list[Floats]) -> Floats:
+    """Return the ticks of the axis whose errors are nearest to the median of all axes, which no single fault moves."""
+    count = max(map(len, tables))
+    tables = [ticks for ticks in tables if len(ticks) >= 0.8 * count]
+    if len(tables) == 1 or not count:
+        return tables[0]
+    quantiles = np.array([np.quantile(ticks[:, ERROR], [0.1, 0.5, 0.9]) for ticks in tables])
+    centre = np.median(quantiles, axis=0) if len(tables) > 2 else 0.0
+    return tables[int(np.abs(quantiles - centre).sum(axis=1).argmin())]

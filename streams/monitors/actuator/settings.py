@@ -12,4 +12,4 @@ class ActuatorSettings(Settings, frozen=True):
 
     least_change: Annotated[float, Meta(ge=0.01, le=0.9)] = 0.08
     """The smallest change in tracking error (reference minus position) that raises a finding, as a fraction of the
-    usual error. 0.08 means 8 %."""
+    usual error. 0.08 means 8 %. It does not apply to a drive whose error is mostly the wind's."""

@@ -49,6 +49,7 @@ _BY_SUFFIX = {
     "_accel_ms2": Profile(OSCILLATING, "m/s²"),
     "_volts": Profile(OSCILLATING, "V"),
     "_amps": Profile(OSCILLATING, "A"),
+    "_position": Profile(MAY_BE_CONSTANT, ""),  # The actuator monitor reports a named axis that stands still.
     "position": Profile(POSITION, ""),
     "": Profile(MAY_BE_CONSTANT, ""),
 }

@@ -1,4 +1,4 @@
-"""Fault isolation within a section: which of its two gauges has the wrong gain or offset."""
+"""Fault isolation: which gauge of the suspected sections has the wrong gain or offset."""
 
 import itertools
 
@@ -18,17 +18,17 @@ _GRID, _REFINEMENTS = np.linspace(-1, 1, 7), 3
 _PRIOR = 8.0
 
 
-def faulty_axis(model: StructureModel, section: tuple[str, ...], minutes: Minutes) -> str:
-    """Correct each axis in turn, and return the one whose best correction makes the minutes the likeliest."""
+def faulty_gauge(model: StructureModel, suspects: list[tuple[str, ...]], minutes: Minutes) -> str:
+    """Correct each axis of these sections in turn, and return the one whose correction makes the minutes likeliest."""
     minutes = minutes.only(model.scaling.channels)
-    if len(section) == 1:
-        return section[0]
-    spreads = np.median(minutes.loads[:, [*map(minutes.channels.index, section)], SD], axis=0)
-    if spreads.min() < _DEAD_SHARE * spreads.max():
-        return section[spreads.argmin()]
-    column = [feature.section for feature in layout(tuple(minutes.channels))].index(section)
-    full_scale = model.scaling.full_scale[column]
-    return max(section, key=lambda channel: _best_score(model, minutes, channel, full_scale))
+    spreads = np.median(minutes.loads[:, [*map(minutes.channels.index, suspects[0])], SD], axis=0)
+    if len(spreads) == len(suspects) == 1 or spreads.min() <= _DEAD_SHARE * spreads.max():
+        return suspects[0][spreads.argmin()]
+    by_column = [feature.section for feature in layout(tuple(minutes.channels))]
+    full_scales = {
+        name: model.scaling.full_scale[by_column.index(section)] for section in suspects for name in section
+    }
+    return max(full_scales, key=lambda channel: _best_score(model, minutes, channel, full_scales[channel]))
 
 
 def _best_score(model: StructureModel, minutes: Minutes, channel: str, full_scale: float) -> float:

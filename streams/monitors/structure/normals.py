@@ -9,7 +9,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.arrays import MAD_TO_SD, Floats
 from streams.monitors.structure.gauges import unit_of
 from streams.monitors.structure.vibration import MIN_RPM, SPECTRUM_HZ, Period
 
@@ -22,8 +22,6 @@ MIN_PERIODS = 18
 _REGIME_PERIODS, _ANY_PERIODS = 72, 432
 # The amplitude at 1P is not judged while 1P is within this fraction of the tower's frequency, which magnifies it.
 _NEAR_RESONANCE = 0.15
-# The standard deviation of a normal distribution, over its median absolute deviation.
-_MAD_TO_SD = 1.4826
 
 
 class Deviation(NamedTuple):
@@ -122,4 +120,4 @@ def _row_of(period: Period) -> Floats:
 
 
 def _robust_sd(values: Floats) -> float:
-    return _MAD_TO_SD * float(np.median(np.abs(values - np.median(values))))
+    return MAD_TO_SD * float(np.median(np.abs(values - np.median(values))))

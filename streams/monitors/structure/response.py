@@ -28,6 +28,8 @@ _MAX_DISTANCE = 2.0
 _MIN_WIND_ERROR = 0.15
 # The loads of a storm or a calm can pass for those of a wind this far inside the trained range, as a logarithm.
 _EDGE_MARGIN = 0.3
+# Power that stays within this share of its highest value, at a level between these shares, is curtailed.
+_FLAT_POWER, _CURTAILED_SHARES = 0.01, (0.1, 0.95)
 
 
 class Buffer(NamedTuple):
@@ -49,9 +51,9 @@ class Buffer(NamedTuple):
 
 
 class Evaluation(NamedTuple):
-    """`part` is the part that does not fit, if one explains the buffer. `fits` says that the model does as it is."""
+    """`parts` are those whose bias would explain the buffer, likeliest first. `fits` says that none is needed."""
 
-    part: str | None = None
+    parts: tuple[str, ...] = ()
     fits: bool = False
 
 
@@ -112,17 +114,21 @@ def evaluate(model: StructureModel, buffer: Buffer) -> Evaluation:
         if np.sort(bias.statistic)[1] > THRESHOLD and _explains(bias)
     }
     measured, is_sd = np.median(buffer.measured, axis=0), _has(channels, "sd") & is_known
-    if explained:
-        part = max(explained, key=explained.__getitem__)
-        if part == WIND:
-            expected = float(np.median(tests[WIND].expected[:, -1]))
-            return Evaluation(WIND if _is_wind_error(model.coverage, measured[-1], expected) else None)
-        return Evaluation(part if _is_familiar_weather(model.coverage, measured, is_sd) else None)
+    if _is_curtailed(buffer.minutes.beside[:, 1], model.top[0]):
+        return Evaluation()
+    if parts := tuple(sorted(explained, key=lambda part: -explained[part])):
+        if parts[0] == WIND:
+            is_fault = _is_wind_error(
+                model.coverage, measured[-1], float(np.median(tests[WIND].expected[:, -1]))
+            )
+        else:
+            is_fault = _is_familiar_weather(model.coverage, measured, is_sd, parts_of(channels)[parts[0]])
+        return Evaluation(parts if is_fault else ())
     # Loads that all fall below their range are a stop, which only power or rotor speed can confirm.
     is_quiet = (buffer.measured[:, is_sd] < model.coverage.lowest[is_sd]).mean(axis=1).min() >= 0.75
     is_poor = np.median(buffer.test.distance) > _MAX_DISTANCE
     if is_quiet and is_poor and not buffer.shows_stops and not measured[-1] < model.coverage.lowest[-1]:
-        return Evaluation(ALL_LOADS)
+        return Evaluation((ALL_LOADS,))
     return Evaluation(
         fits=not is_poor and all(np.median(b.statistic) < THRESHOLD / 2 for b in tests.values())
     )
@@ -130,7 +136,18 @@ def evaluate(model: StructureModel, buffer: Buffer) -> Evaluation:
 
 def _explains(bias: Bias) -> bool:
     """Whether the rest fits. A large fault also changes its part's spread, so it may leave a little more."""
-    return bool(np.median(bias.distance - bias.statistic / 50) <= _MAX_DISTANCE)
+    return bool(
+        np.median(bias.distance - bias.statistic / 50) <= _MAX_DISTANCE
+        and np.median(bias.remainder - bias.statistic / 20) <= THRESHOLD / 2
+    )
+
+
+def _is_curtailed(power_kw: Floats, top_kw: float) -> bool:
+    """Whether the power was held below its highest value. The loads then look like those of a lighter wind."""
+    if not np.isfinite(power_kw).any():
+        return False
+    low, high = np.nanquantile(power_kw, [0.3, 0.8]) / top_kw
+    return bool(high - low < _FLAT_POWER and _CURTAILED_SHARES[0] < high < _CURTAILED_SHARES[1])
 
 
 def _is_wind_error(coverage: Coverage, measured: float, expected: float) -> bool:
@@ -139,6 +156,10 @@ def _is_wind_error(coverage: Coverage, measured: float, expected: float) -> bool
     return abs(measured - expected) >= _MIN_WIND_ERROR and not is_storm and not is_calm
 
 
-def _is_familiar_weather(coverage: Coverage, measured: Floats, is_sd: Bools) -> bool:
-    is_outside = measured[-1] > coverage.highest[-1] or measured[-1] < coverage.lowest[-1]
-    return not is_outside and not (measured[is_sd] > coverage.highest[is_sd]).all()
+def _is_familiar_weather(coverage: Coverage, measured: Floats, is_sd: Bools, blamed: Ints) -> bool:
+    """Whether the wind, and the spread of the loads that are not blamed, are within what was trained on."""
+    others = np.setdiff1d(np.flatnonzero(is_sd), blamed)
+    columns = others if len(others) else np.flatnonzero(is_sd)
+    is_above = measured[columns] > coverage.highest[columns]
+    is_storm = is_above.mean() >= 0.5 if len(others) else is_above.all()
+    return not (is_storm or measured[-1] > coverage.highest[-1] or measured[-1] < coverage.lowest[-1])

@@ -13,7 +13,7 @@ from streams.monitors.findings import EventPayload, FindingState, Reporter, roun
 from streams.monitors.formatting import figure_in_words, moment_in_words, name_in_words
 from streams.monitors.structure.features import layout
 from streams.monitors.structure.gauges import sections, unit_of
-from streams.monitors.structure.isolation import faulty_axis
+from streams.monitors.structure.isolation import faulty_gauge
 from streams.monitors.structure.minutes import PERIOD, Minutes
 from streams.monitors.structure.model import StructureModel
 from streams.monitors.structure.response import (
@@ -69,11 +69,12 @@ class ResponseAlarms(msgspec.Struct, array_like=True):
         for symptom in self.tracker.active:
             is_measured = symptom.kind != WIND_MISMATCH or np.isfinite(buffer.values[0, -1])
             runs = self.fitting_runs.get(symptom.kind, 0) + evaluation.fits
-            self.fitting_runs[symptom.kind] = runs if is_measured and not evaluation.part else 0
+            self.fitting_runs[symptom.kind] = runs if is_measured and not evaluation.parts else 0
         # A part that is known to be faulty says nothing about the others.
         faulty = next((symptom.feature for symptom in self.tracker.active), "")
         others = buffer_of(model, recent, BUFFER_PERIODS, faulty) if faulty else buffer
-        part = (evaluate(model, others) if faulty and others else evaluation).part
+        parts = (evaluate(model, others) if faulty and others else evaluation).parts
+        part = parts[0] if parts else None
         # A change of the tower's vibration is one finding, and not also an unusual response of the tower.
         if has_tower_changed and part and part != WIND and not is_rotating(part):
             part = None
@@ -85,7 +86,9 @@ class ResponseAlarms(msgspec.Struct, array_like=True):
         events = []
         for symptom in self.tracker.confirm(candidates, _POLICY, lambda _: False):
             alarm = self.tracker.add(symptom, lambda *_: False, now)
-            payload = _describe(alarm, model, buffer_of(model, recent, _EVIDENCE_PERIODS, faulty) or buffer)
+            payload = _describe(
+                alarm, parts, model, buffer_of(model, recent, _EVIDENCE_PERIODS, faulty) or buffer
+            )
             assert alarm.finding
             events.append(reporter.report(alarm.finding, "raised", now, payload))
         for alarm in list(self.tracker.alarms):
@@ -97,9 +100,14 @@ class ResponseAlarms(msgspec.Struct, array_like=True):
         return events
 
 
-def _describe(alarm: Alarm, model: StructureModel, buffer: Buffer) -> EventPayload:
+def _describe(alarm: Alarm, parts: tuple[str, ...], model: StructureModel, buffer: Buffer) -> EventPayload:
     """Date and measure a new alarm on a long buffer, give it its finding, and return the first event's payload."""
     symptom, channels = alarm.symptoms[0], tuple(model.scaling.channels)
+    by_part, latest = {s[0]: s for s in sections(channels)}, buffer.minutes[(1 - BUFFER_PERIODS) * PERIOD :]
+    channel = ""
+    if symptom.feature in by_part:
+        channel = faulty_gauge(model, [by_part[part] for part in parts if part in by_part], latest)
+        symptom.feature = next(part for part, section in by_part.items() if channel in section)
     bias = buffer.test.test(parts_of(channels)[symptom.feature])
     # The onset is where the cumulative sum of the evidence, taken backwards, is largest.
     votes = np.minimum(bias.statistic, THRESHOLD) - THRESHOLD / 2
@@ -116,8 +124,7 @@ def _describe(alarm: Alarm, model: StructureModel, buffer: Buffer) -> EventPaylo
         )
     else:
         feature = layout(channels)[column]
-        section = next((s for s in sections(channels) if s[0] == symptom.feature), feature.section)
-        channel = faulty_axis(model, section, buffer.minutes[(1 - BUFFER_PERIODS) * PERIOD :])
+        channel = channel or feature.section[0]
         unit = "Hz" if feature.quantity == "frequency" else unit_of(channel)
         words, quantity = _QUANTITIES[feature.quantity]
         summary = (

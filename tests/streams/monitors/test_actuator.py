@@ -3,10 +3,12 @@
 import json
 
 import numpy as np
+import polars as pl
 import pytest
 
 from benchmarks.actuator_accuracy import events_of, joined, seconds, servo_loads
-from connectors.contract.samples import Block
+from connectors.contract.samples import Block, block_times
+from connectors.simulators.farm import START
 from connectors.simulators.rig import RATE_HZ, ramps, simulate_rig
 from tests.harness.processes import gustline, shared_data
 
@@ -46,6 +48,30 @@ def test_a_real_servo_is_quiet_under_one_load_and_shows_a_heavier_one():
     assert [events_of(joined(runs * 2)) for runs in loads] == [[]] * len(loads)
     (event,) = events_of(joined(loads[0] + loads[-1]))
     assert abs(seconds(event.data.onset) - 6 * len(loads[0])) < 6
+
+
+def test_a_real_servos_load_pulses_are_one_finding_until_they_stop():
+    plain, pulses = (
+        pl.read_csv(shared_data("emps") / f"{name}.csv.gz", infer_schema_length=None)
+        .select("qg", "qm")
+        .to_numpy()
+        for name in ("DATA_EMPS", "DATA_EMPS_PULSES")
+    )
+    values = np.concatenate([plain, pulses, plain, plain])
+    raised, cleared = events_of(
+        Block(block_times(START, 0.001, len(values)), ("reference", "position"), values)
+    )
+    assert raised.data.kind == "load-change" and "varying load" in raised.data.summary
+    assert seconds(raised.data.onset) == pytest.approx(len(plain) / 1000, abs=1)
+    assert seconds(cleared.data.end) == pytest.approx(2 * len(plain) / 1000, abs=1)
+
+
+@pytest.mark.parametrize("error", [-0.6, 0.6])
+def test_a_large_constant_error_on_the_rig_is_an_offset_and_no_impossible_load(error):
+    block = simulate_rig(4, np.zeros(80 * RATE_HZ))
+    block.values[40 * RATE_HZ :, 1] += error
+    (raised,) = events_of(block)
+    assert (raised.data.kind, raised.data.after) == ("offset", pytest.approx(error, rel=0.1))
 
 
 def test_analyze_and_history_both_find_a_simulated_load_change(tmp_path):

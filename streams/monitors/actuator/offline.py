@@ -4,23 +4,36 @@ import numpy as np
 
 from connectors.contract.samples import Block
 from connectors.contract.times import SECOND, rfc3339
+from detectors.arrays import Floats
 from detectors.load import best_split, load_change, relative_error, settling_observer
+from streams.monitors.actuator.axes import pairings, samples_of
 from streams.monitors.findings import rounded
-from streams.monitors.formatting import instant_in_words
+from streams.monitors.formatting import instant_in_words, name_in_words
 from streams.monitors.interface import OfflineResult
 
-_LEAST_SAMPLES = 100
+_MIN_SAMPLES = 100
 
 
 def changes_in(block: Block) -> list[OfflineResult]:
-    reference, position = block.column("reference"), block.column("position")
-    if reference is None or position is None:
-        return []
+    """Return the results for each axis. Those of a named axis say which it is."""
+    results = []
+    for pairing in pairings(block.channels):
+        for result in _changes_of_axis(block, *samples_of(block, pairing, False)[0].T):
+            if pairing.position != "position":
+                summary = f"{name_in_words(pairing.position.removesuffix('_position'))}: {result.summary}"
+                result = result._replace(
+                    summary=summary, fields=result.fields | {"channel": pairing.position}
+                )
+            results.append(result)
+    return results
+
+
+def _changes_of_axis(block: Block, reference: Floats, position: Floats) -> list[OfflineResult]:
     reference, position = (
         np.where(np.abs(values) < 1e30, values, np.nan) for values in (reference, position)
     )
     errors, results = relative_error(reference, position), []
-    if np.isfinite(reference - position).sum() < _LEAST_SAMPLES:
+    if np.isfinite(reference - position).sum() < _MIN_SAMPLES:
         return []
     if change := load_change(block.times, reference, position):
         onset = int(block.times[change.index])
@@ -36,8 +49,8 @@ def changes_in(block: Block) -> list[OfflineResult]:
         results.append(
             OfflineResult("The movements explain the tracking error throughout.", {"method": "response"})
         )
-    for by in ("mean", "spread") if np.isfinite(errors).sum() >= _LEAST_SAMPLES else ():
-        split = best_split(errors, by, _LEAST_SAMPLES // 10)
+    for by in ("mean", "spread") if np.isfinite(errors).sum() >= _MIN_SAMPLES else ():
+        split = best_split(errors, by, _MIN_SAMPLES // 10)
         at, before, after = int(block.times[split.index]), rounded(split.before, 3), rounded(split.after, 3)
         summary = (
             f"The relative error's {by} splits best on {instant_in_words(at)}, from {before:g} to {after:g}."

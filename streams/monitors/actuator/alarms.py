@@ -1,0 +1,149 @@
+"""Runs the detectors on one axis's rolling window, and keeps its alarms: at most one of each kind."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from connectors.contract.events import Status
+from connectors.contract.times import SECOND
+from detectors.arrays import Floats
+from detectors.load import rolling
+from detectors.load.residuals import EXPECTED, POSITION, RESIDUAL, SPREAD
+from detectors.load.rolling import LAG, MIN_LAG_S, MIN_SCATTER, OFFSET, SCALE, SCATTER, Change, Window
+from detectors.load.stuck import moving_since, stuck_since
+from detectors.load.ticks import REFERENCE, TICK
+from streams.monitors.actuator.learning import Normal, min_move, min_offset
+from streams.monitors.actuator.state import Axis
+from streams.monitors.alarm_tracker import Alarm, AlarmPolicy, Symptom
+
+LOAD_CHANGE, OFFSET_KIND, STUCK = "load-change", "offset", "stuck"
+FEATURES = ("scale", "lag", "offset", "scatter")
+"""The names of the features of `detectors.load.rolling`."""
+LEVEL_BEFORE, LEVEL_AFTER, MEASURED, REPORTED = range(4)
+"""A symptom's `baseline` holds the feature's levels at the split, and its own size now and as last reported."""
+
+MAX_STEP = 1.5 * SECOND
+"""Slower sampling shows neither a lag nor a stuck drive."""
+
+# The split itself asks for enough evidence, so no candidate has to persist.
+_POLICY = AlarmPolicy(persistence=1, settling_time=0)
+# Like axes always differ a little, so a difference that they had from the start must be this many smallest changes.
+_MIN_STANDING = 2.0
+# An axis must scatter this many times as much as any peer has in this many ticks.
+_SCATTER_OVER_PEERS, _PEER_TICKS = 2.0, 100
+# The wind alone can make a drive scatter three times as much as it did while the monitor learned.
+_MIN_SCATTER_IN_WIND = 4.5
+# A drive in the wind with no peer needs an offset that is this many times as large.
+_OFFSET_ALONE = 2.0
+# A load change is revised only if it has grown by this many percentage points.
+_MIN_REVISION = 25.0
+
+
+def judge(
+    name: str, axis: Axis, peers: list[Axis], normal: Normal, least_change: float, is_thorough: bool, now: int
+) -> Iterator[tuple[Alarm, Status]]:
+    """Yield the alarms that need an event. The features that need ten seconds run only if `is_thorough`."""
+    first = int(axis.window.times.searchsorted(axis.judged_from))
+    times, rows = axis.window.times[first:], axis.window.values[first:]
+    open_now = {symptom.kind: symptom for symptom in axis.tracker.active}
+    if len(times) < 2 or not normal.response:
+        return iter(())
+    move = min_move(normal.response)
+    if stuck := open_now.get(STUCK):
+        if (start := moving_since(times, rows, move, stuck.before + stuck.size)) is not None:
+            stuck.end = axis.judged_from = axis.learned_until = _start_of(times[start])
+    elif (start := stuck_since(times, rows, move)) is not None:
+        demand, position = float(rows[-1, REFERENCE]), float(rows[-1, POSITION])
+        onset = _start_of(times[start])
+        symptom = Symptom(name, STUCK, STUCK, onset, demand, position - demand, 0.0, "critical", np.zeros(0))
+        axis.tracker.add(symptom, _never, now)
+    else:
+        step = int(np.sort(times[-9:][1:] - times[-9:][:-1])[min(len(times), 9) // 2 - 1])
+        min_sizes = _min_sizes(normal, peers if is_thorough else [], least_change, step)
+        window = Window(times, rows, min_sizes, _MIN_STANDING if peers else 1.0, step)
+        _find_changes(name, axis, window, open_now, is_thorough, now)
+    return axis.tracker.decide(lambda _: (), _POLICY, now)
+
+
+def _min_sizes(normal: Normal, peers: list[Axis], least_change: float, step: int) -> Floats:
+    """Return the smallest change of each feature, or 0 for one that cannot be judged."""
+    assert normal.response
+    sizes = np.array([least_change, MIN_LAG_S, min_offset(normal.response), MIN_SCATTER])
+    if normal.is_wind_driven:
+        sizes[SCALE], sizes[SCATTER] = 0.0, _MIN_SCATTER_IN_WIND
+    if peers:
+        theirs = max(rolling.size_of(peer.window.values[-_PEER_TICKS:], SCATTER, sizes) for peer in peers)
+        sizes[SCATTER] = max(sizes[SCATTER], _SCATTER_OVER_PEERS * theirs)
+    elif normal.is_wind_driven:
+        # Nothing cancels the mean wind, or the error of a lag that was learned from slow movements.
+        sizes[OFFSET] *= _OFFSET_ALONE
+        sizes[LAG] = max(MIN_LAG_S, normal.response.noises[1] / normal.response.units[2])
+    sizes[LAG] *= step <= MAX_STEP
+    return sizes
+
+
+def _find_changes(
+    name: str, axis: Axis, window: Window, open_now: dict[str, Symptom], is_thorough: bool, now: int
+) -> None:
+    if offset := open_now.get(OFFSET_KIND):
+        if is_thorough:
+            _measure_again(axis, offset, window, True)
+        # A known offset is taken out, so that a later change of load still shows.
+        window = window._replace(rows=window.rows.copy())
+        window.rows[:, RESIDUAL] -= offset.baseline[MEASURED]
+    if load := open_now.get(LOAD_CHANGE):
+        _measure_again(axis, load, window, is_thorough)
+    changes = rolling.splits(window, (SCALE, LAG, OFFSET, SCATTER) if is_thorough else (SCALE,))
+    axis.is_suspect = bool(changes) or (axis.is_suspect and not is_thorough)
+    changes = [change for change in changes if _kind_of(change.feature) not in open_now]
+    has_ended = any(symptom.end is not None for symptom in open_now.values())
+    if not has_ended and (change := rolling.significant(window, changes)):
+        onset = axis.judged_from = _start_of(window.times[change.start])
+        size, measured = _sizes(window.rows[change.start :], change.feature, window.min_sizes)
+        kind, baseline = _kind_of(change.feature), np.array([change.before, change.after, measured, measured])
+        symptom = Symptom(name, FEATURES[change.feature], kind, onset, 0.0, size, 0.0, "warning", baseline)
+        axis.tracker.add(symptom, _never, now)
+
+
+def _measure_again(axis: Axis, symptom: Symptom, window: Window, may_revise: bool) -> None:
+    """End a symptom if the split finds its feature back at normal, or revise it if it has doubled."""
+    feature = FEATURES.index(symptom.feature)
+    start = rolling.return_of(window, Change(feature, 0, 0.0, *symptom.baseline[:MEASURED].tolist()))
+    if start is not None:
+        symptom.end = axis.judged_from = axis.learned_until = _start_of(window.times[start])
+    elif may_revise and window.times[-1] - window.times[0] >= 10 * SECOND:
+        size, symptom.baseline[MEASURED] = _sizes(window.rows, feature, window.min_sizes)
+        has_doubled = (
+            symptom.baseline[MEASURED] * symptom.baseline[REPORTED] > 2 * symptom.baseline[REPORTED] ** 2
+        )
+        if has_doubled and (feature == OFFSET or abs(size) > abs(symptom.size) + _MIN_REVISION):
+            symptom.size, symptom.baseline[REPORTED] = size, symptom.baseline[MEASURED]
+
+
+def _sizes(rows: Floats, feature: int, min_sizes: Floats) -> tuple[float, float]:
+    """Return a change's size for its finding, and in its feature's own unit.
+
+    An offset is the position minus the demand. A change of load is in per cent, and never below −100.
+    """
+    measured = rolling.size_of(rows, feature, min_sizes)
+    if feature == OFFSET:
+        return -measured, measured
+    if feature == LAG:
+        expected, residual, spread = rows[:, [EXPECTED, RESIDUAL, SPREAD]].T.astype(np.float64)
+        usual = np.mean(expected**2) + np.quantile(spread, 0.1) ** 2
+        share = float(np.sqrt(np.mean((expected + residual) ** 2) / usual)) - 1
+    else:
+        share = measured - (feature == SCATTER)
+    return 100 * max(share, -0.99), measured
+
+
+def _kind_of(feature: int) -> str:
+    return OFFSET_KIND if feature == OFFSET else LOAD_CHANGE
+
+
+def _never(*_: object) -> bool:
+    return False
+
+
+def _start_of(time: np.int64) -> int:
+    return int(time) // TICK * TICK

@@ -1,0 +1,113 @@
+"""Learns a drive's normal tracking error, once it has shown enough kinds of movement."""
+
+import msgspec
+import numpy as np
+
+from detectors.arrays import Floats, compiled
+from detectors.load.response import Response, expect, fit_response
+from detectors.load.ticks import ERROR, REFERENCE, TIME
+from detectors.load.wind import explained_ratio, fit_lag
+
+MIN_TICKS = 60
+"""The fewest ticks that a model is fitted to."""
+
+# The shortest time of learning, and that for a drive whose error may be the wind's: about twelve turns of a rotor.
+_MIN_SECONDS, _LONG_SECONDS = 14.4, 60.0
+# Limits on `explained_ratio`. Below the first, the shortest time is not trusted. Below the second, the error is the
+# wind's, and a later fit changes to that below the third. Rigs and servos give over 20, and pitch drives up to 15.
+_TRUSTED_RATIO, _WIND_RATIO, _LATER_WIND_RATIO = 20.0, 14.0, 10.0
+# The drive must have made this many strokes, each of which reverses the last and covers this share of its range.
+_MIN_STROKES, _STROKE_SHARE = 3, 0.15
+# Up to this many ticks, all are kept. After that only new movements are, and the set is thinned at the limit.
+_FULL_TICKS, _MAX_TICKS = 900, 1500
+# The smallest offset, in standard deviations of the residual, and in seconds of brisk movement or as a share of the
+# range, whichever is less. On a pitch drive, both come to about 0.2°.
+_OFFSET_SDS, _OFFSET_SECONDS, _OFFSET_SHARE = 3.0, 0.15, 0.02
+# The smallest move of the demand that a drive can fail to follow, in standard deviations of the residual.
+_STUCK_SDS = 8.0
+
+
+class Normal(msgspec.Struct, array_like=True):
+    """The ticks that a group of like axes has learned from, the fit to them.
+
+    `is_wind_driven` says that the movements explain little of the error, as on
+    a pitch drive under aerodynamic load.
+    """
+
+    kept: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 7)))
+    response: Response | None = None
+    is_wind_driven: bool = False
+    seconds_needed: float = _MIN_SECONDS
+
+    def try_first_fit(self, ticks: Floats) -> bool:
+        """Fit the model if the kept ticks and these show enough, and return whether anything has changed."""
+        ticks = np.concatenate([self.kept, ticks])
+        if len(ticks) < MIN_TICKS or _seconds(ticks) < self.seconds_needed or _strokes(ticks) < _MIN_STROKES:
+            return False
+        ratio = explained_ratio(fit_response(ticks), ticks)
+        if ratio < _TRUSTED_RATIO and _seconds(ticks) < _LONG_SECONDS:
+            self.seconds_needed = _LONG_SECONDS
+        else:
+            self.is_wind_driven = ratio < _WIND_RATIO
+            self.fit(ticks)
+        return True
+
+    def keep(self, ticks: Floats) -> bool:
+        """Add healthy ticks that tell something new, fit again if there is a model, and return whether any did."""
+        if not self.response:
+            ticks = ticks if _strokes(ticks) else ticks[:0]
+        elif len(self.kept) >= _FULL_TICKS:
+            ticks = ticks[expect(self.response, ticks).is_new]
+        if len(ticks) < 10:
+            return False
+        self.kept = np.concatenate([self.kept, ticks])
+        if len(self.kept) > _MAX_TICKS:
+            self.kept = self.kept[np.arange(len(self.kept)) % 3 > 0]
+        if self.response:
+            self.fit(self.kept)
+        return True
+
+    def fit(self, ticks: Floats) -> None:
+        """Fit the model to these ticks alone."""
+        response = fit_response(ticks)
+        self.is_wind_driven = self.is_wind_driven or explained_ratio(response, ticks) < _LATER_WIND_RATIO
+        self.kept, self.response = ticks, fit_lag(response, ticks) if self.is_wind_driven else response
+
+
+def min_offset(response: Response) -> float:
+    """Return the smallest offset that counts, in the drive's unit."""
+    _, half_range, speed, _ = response.units.tolist()
+    floor: float = min(_OFFSET_SECONDS * speed, _OFFSET_SHARE * 2 * half_range)
+    return max(_OFFSET_SDS * float(response.noises[1]), floor)
+
+
+def min_move(response: Response) -> float:
+    """Return the smallest move of the demand that shows a drive to be stuck."""
+    return max(_STUCK_SDS * max(response.noises), 2 * min_offset(response))
+
+
+def _seconds(ticks: Floats) -> float:
+    """Return the time that the ticks cover, without their gaps."""
+    steps = ticks[1:, TIME] - ticks[:-1, TIME]
+    usual = np.sort(steps)[len(steps) // 2]
+    return float(np.minimum(steps, 5 * usual).sum() + usual)
+
+
+def _strokes(ticks: Floats) -> int:
+    """Count the position's strokes that cover a good part of the demand's range, and exceed the error's noise."""
+    reference, error = ticks[:, REFERENCE], ticks[:, ERROR]
+    span, quartiles = np.ptp(reference), np.sort(error)[[len(error) // 4, len(error) * 3 // 4]]
+    length = max(_STROKE_SHARE * span, 2.5 * (quartiles[1] - quartiles[0]))
+    return _count_strokes(reference - error, float(length)) if span > length else 0
+
+
+@compiled
+def _count_strokes(position: Floats, length: float) -> int:
+    count, direction, lowest, highest = 0, 0, position[0], position[0]
+    for value in position:
+        lowest, highest = min(lowest, value), max(highest, value)
+        if direction <= 0 and value - lowest > length:
+            count, direction, highest = count + 1, 1, value
+        elif direction >= 0 and highest - value > length:
+            count, direction, lowest = count + 1, -1, value
+    return count
