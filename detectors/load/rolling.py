@@ -145,8 +145,14 @@ def significant(window: Window, changes: list[Change]) -> Change | None:
             has_lasted = duration >= _MIN_DURATIONS[OFFSET]
             if sizes[SCALE] > -1 and (abs(sizes[SCALE]) < 0.5 or 2 * scale < offset or has_lasted):
                 return change
-        elif change.feature == SCATTER or (change.feature == LAG and 1.5 * lag < offset):
-            return change
+        elif change.feature == LAG:
+            if 1.5 * lag < offset:
+                return change
+        elif change.feature == SCATTER:
+            # The scatter must last, and no change of the mean may explain it.
+            halves = (size_of(half, SCATTER, window.min_sizes) for half in np.array_split(rows, 2))
+            if min(halves) >= window.min_sizes[SCATTER] and 2 * min(scale, lag) > _misfit(rows, OFFSET, 0.0):
+                return change
     return None
 
 

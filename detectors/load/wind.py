@@ -14,6 +14,8 @@ from detectors.load.ticks import ERROR, SPEED
 
 # The columns of the design matrix that hold the constant and the speed.
 _TERMS = [0, 3]
+# A constant error, such as an offset, counts as explained only up to this multiple of the part that varies.
+_MAX_CONSTANT = 6.0
 # Speeds up to this multiple of the highest one learned are not new.
 _SPEED_MARGIN = 1.5
 
@@ -23,9 +25,19 @@ def explained_ratio(response: Response, ticks: Floats) -> float:
 
     At about 12, a change of 8 % in the error is as large as what is left.
     """
-    expected = expect(response, ticks).error
-    explained, left = np.sort(np.abs(expected)), np.sort(np.abs(ticks[:, ERROR] - expected))
-    return float(explained[len(ticks) * 3 // 4] / max(left[len(ticks) // 2], 1e-9 * response.units[1]))
+    usual = expect(response, ticks)
+    expected, residuals = usual.error, np.abs(ticks[:, ERROR] - usual.error)
+    size, variation = (
+        _upper_quartile(expected - centre) for centre in (0.0, np.sort(expected)[len(ticks) // 2])
+    )
+    # Static friction leaves a residual at rest only, whereas the wind leaves one in motion too.
+    moving = residuals[usual.is_moving] if usual.is_moving.mean() > 0.25 else residuals
+    left = min(np.sort(part)[len(part) // 2] for part in (residuals, moving))
+    return float(min(size, _MAX_CONSTANT * variation) / max(left, 1e-9 * response.units[1]))
+
+
+def _upper_quartile(values: Floats) -> float:
+    return float(np.sort(np.abs(values))[len(values) * 3 // 4])
 
 
 def fit_lag(response: Response, ticks: Floats) -> Response:

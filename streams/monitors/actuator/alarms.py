@@ -48,7 +48,7 @@ def judge(
     open_now = {symptom.kind: symptom for symptom in axis.tracker.active}
     if len(times) < 2 or not normal.response:
         return iter(())
-    move = min_move(normal.response)
+    move, axis.is_alert = min_move(normal.response), False
     if stuck := open_now.get(STUCK):
         if (start := moving_since(times, rows, move, stuck.before + stuck.size)) is not None:
             stuck.end = axis.judged_from = axis.learned_until = _start_of(times[start])
@@ -96,6 +96,7 @@ def _find_changes(
     changes = rolling.splits(window, (SCALE, LAG, OFFSET, SCATTER) if is_thorough else (SCALE,))
     axis.is_suspect = bool(changes) or (axis.is_suspect and not is_thorough)
     changes = [change for change in changes if _kind_of(change.feature) not in open_now]
+    axis.is_alert = any(change.feature == SCALE for change in changes)
     has_ended = any(symptom.end is not None for symptom in open_now.values())
     if not has_ended and (change := rolling.significant(window, changes)):
         onset = axis.judged_from = _start_of(window.times[change.start])

@@ -20,6 +20,8 @@ _TRUSTED_RATIO, _WIND_RATIO, _LATER_WIND_RATIO = 20.0, 14.0, 10.0
 _MIN_STROKES, _STROKE_SHARE = 3, 0.15
 # Up to this many ticks, all are kept. After that only new movements are, and the set is thinned at the limit.
 _FULL_TICKS, _MAX_TICKS = 900, 1500
+# The model is fitted again for this many ticks of new movements, or once a third of the kept ticks are unfitted.
+_MIN_NEW_TICKS = 10
 # The smallest offset, in standard deviations of the residual, and in seconds of brisk movement or as a share of the
 # range, whichever is less. On a pitch drive, both come to about 0.2°.
 _OFFSET_SDS, _OFFSET_SECONDS, _OFFSET_SHARE = 3.0, 0.15, 0.02
@@ -31,47 +33,51 @@ class Normal(msgspec.Struct, array_like=True):
     """The ticks that a group of like axes has learned from, the fit to them.
 
     `is_wind_driven` says that the movements explain little of the error, as on
-    a pitch drive under aerodynamic load.
+    a pitch drive under aerodynamic load. `unfitted` counts the ticks kept since the last fit.
     """
 
     kept: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 7)))
     response: Response | None = None
     is_wind_driven: bool = False
     seconds_needed: float = _MIN_SECONDS
+    unfitted: int = 0
 
     def try_first_fit(self, ticks: Floats) -> bool:
         """Fit the model if the kept ticks and these show enough, and return whether anything has changed."""
         ticks = np.concatenate([self.kept, ticks])
         if len(ticks) < MIN_TICKS or _seconds(ticks) < self.seconds_needed or _strokes(ticks) < _MIN_STROKES:
             return False
-        ratio = explained_ratio(fit_response(ticks), ticks)
+        ratio = explained_ratio(response := fit_response(ticks), ticks)
         if ratio < _TRUSTED_RATIO and _seconds(ticks) < _LONG_SECONDS:
             self.seconds_needed = _LONG_SECONDS
         else:
-            self.is_wind_driven = ratio < _WIND_RATIO
-            self.fit(ticks)
+            self._adopt(ticks, response, ratio < _WIND_RATIO)
         return True
 
     def keep(self, ticks: Floats) -> bool:
-        """Add healthy ticks that tell something new, fit again if there is a model, and return whether any did."""
-        if not self.response:
-            ticks = ticks if _strokes(ticks) else ticks[:0]
-        elif len(self.kept) >= _FULL_TICKS:
-            ticks = ticks[expect(self.response, ticks).is_new]
-        if len(ticks) < 10:
+        """Add healthy ticks that tell something new, fit again if that is worth it, and return whether any did."""
+        is_new = expect(self.response, ticks).is_new if self.response else np.zeros(len(ticks), bool)
+        if len(self.kept) >= _FULL_TICKS and self.response:
+            ticks = ticks[is_new]
+        if len(ticks) < _MIN_NEW_TICKS or not (self.response or _strokes(ticks)):
             return False
-        self.kept = np.concatenate([self.kept, ticks])
+        self.kept, self.unfitted = np.concatenate([self.kept, ticks]), self.unfitted + len(ticks)
         if len(self.kept) > _MAX_TICKS:
             self.kept = self.kept[np.arange(len(self.kept)) % 3 > 0]
-        if self.response:
+        if self.response and (is_new.sum() >= _MIN_NEW_TICKS or 3 * self.unfitted >= len(self.kept)):
             self.fit(self.kept)
         return True
 
     def fit(self, ticks: Floats) -> None:
         """Fit the model to these ticks alone."""
         response = fit_response(ticks)
-        self.is_wind_driven = self.is_wind_driven or explained_ratio(response, ticks) < _LATER_WIND_RATIO
-        self.kept, self.response = ticks, fit_lag(response, ticks) if self.is_wind_driven else response
+        self._adopt(
+            ticks, response, self.is_wind_driven or explained_ratio(response, ticks) < _LATER_WIND_RATIO
+        )
+
+    def _adopt(self, ticks: Floats, response: Response, is_wind_driven: bool) -> None:
+        self.kept, self.unfitted, self.is_wind_driven = ticks, 0, is_wind_driven
+        self.response = fit_lag(response, ticks) if is_wind_driven else response
 
 
 def min_offset(response: Response) -> float:

@@ -1,4 +1,4 @@
-"""The schedule: an evaluation each half second, and learning from ticks that have proved free of any change."""
+"""The schedule: an evaluation each second, and learning from ticks that have proved free of any change."""
 
 from collections.abc import Set
 from typing import ClassVar
@@ -29,10 +29,10 @@ from streams.monitors.interface import (
     Snapshot,
     TurbineContext,
 )
-from streams.monitors.schedule import by_period
 from streams.monitors.serialization import Unpacker, pack
 
-_PERIOD = SECOND // 2
+# The time between two evaluations, and that while a change of scale is building up, which takes only a second or two.
+_PERIOD, _ALERT_PERIOD = SECOND, SECOND // 4
 # The features that need ten seconds of evidence are evaluated this often.
 _SLOW_PERIOD = 2 * SECOND
 # A tick is learned from only once this many later ones have raised no suspicion.
@@ -58,19 +58,23 @@ class ActuatorMonitor:
 
     @property
     def due(self) -> int:
-        """The end of the present half second."""
+        """The end of the present period."""
         return self._hot.due
 
     def take(self, block: Block) -> list[Output]:
-        """Add samples to the present half second, and evaluate each one that they complete."""
+        """Add samples to the present period, and evaluate each one that they complete."""
         hot, outputs, samples = self._hot, list[Output](), self._samples(block)
-        for now, end, _ in by_period(block, _PERIOD):
+        row = 0
+        while row < len(block):
+            now = int(block.times[row])
             if now >= hot.due:
                 outputs += self._close_period(now)
-                hot.due = end
+                period = _ALERT_PERIOD if any(axis.is_alert for axis in hot.axes.values()) else _PERIOD
+                hot.due = now + period - now % period
             for name, (times, values) in samples.items():
-                first, stop = times.searchsorted((now, end)).tolist()
+                first, stop = times.searchsorted((now, hot.due)).tolist()
                 hot.axes[name].buffer(times[first:stop], values[first:stop])
+            row = int(block.times.searchsorted(hot.due))
         return outputs
 
     def _samples(self, block: Block) -> dict[str, tuple[Ints, Floats]]:
@@ -111,10 +115,11 @@ class ActuatorMonitor:
         is_sound = [axes[name].is_sound for name, ticks in ticks_by_axis.items() for _ in range(len(ticks))]
         together = np.concatenate([*ticks_by_axis.values()])
         rows = residual_rows(response, together, np.array(is_sound))
-        is_thorough = (self._hot.due - _PERIOD) // _SLOW_PERIOD != now // _SLOW_PERIOD
+        is_thorough = (self._hot.due - 1) // _SLOW_PERIOD != now // _SLOW_PERIOD
         for name, ticks in ticks_by_axis.items():
             axis, own, rows = axes[name], rows[: len(ticks)], rows[len(ticks) :]
             if axis.is_resting(ticks, response.still) and not self.explains(name):
+                axis.is_alert = False
                 continue
             axis.add(ticks, own)
             peers = [axes[other] for other in ticks_by_axis if other != name]
@@ -203,7 +208,7 @@ class ActuatorMonitor:
         )
 
     def discard(self, channels: Set[str]) -> None:
-        """Do nothing, since half a second of bad values cannot decide anything."""
+        """Do nothing, since one second of bad values cannot decide anything."""
 
     def accept(self, finding: str, now: int) -> list[Output]:
         """Have the finding's axis learn anew, on its own. Its other open findings are therefore settled too."""

@@ -23,7 +23,8 @@ class Axis(msgspec.Struct, array_like=True):
     """One drive. `times` and `samples` are those of the unfinished period, and `means` the last two of 50 ms.
 
     The window is judged from the time `judged_from`, and may be learned from after `learned_until`. The demand has
-    stayed near `rest_level` since `rest_since`, in seconds. `is_alone` says that an operator has accepted a finding,
+    stayed near `rest_level` since `rest_since`, in seconds. `is_suspect` says that some split is on its way to
+    significance, and `is_alert` that this is the scale's. `is_alone` says that an operator has accepted a finding,
     after which the axis is no longer compared with others.
     """
 
@@ -38,6 +39,7 @@ class Axis(msgspec.Struct, array_like=True):
     rest_level: float = np.inf
     rest_since: float = 0.0
     is_suspect: bool = False
+    is_alert: bool = False
     is_alone: bool = False
 
     @property

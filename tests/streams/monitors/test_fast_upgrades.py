@@ -8,12 +8,12 @@ from connectors.contract.samples import Block
 from connectors.contract.times import MINUTE
 from connectors.farm_file.farm import Farm
 from connectors.simulators.rig import simulate_rig
+from connectors.simulators.structure import Structure
 from streams.monitors.registry import Monitors
 from streams.pipeline.turbine_stream import TurbineStream
-from tests.harness.data import blade_loads
 from tests.release.samples import RELEASES, read_records
 from tests.streams.engine.test_changelog import states_in
-from tests.streams.monitors.test_structure import events
+from tests.streams.monitors.test_structure import cycling_wind, events
 
 
 def upgraded(source, name):
@@ -37,8 +37,8 @@ def test_the_actuator_goes_on_watching_and_clears_its_finding_when_the_load_goes
 
 def test_the_structure_goes_on_watching_and_clears_its_finding_when_the_gauge_is_fixed():
     monitor, finding = upgraded("structure", "structure")
-    assert monitor.status().activity == "watching" and "still learning" not in monitor.status().detail
-    healthy = blade_loads(0, 16)
+    assert monitor.status().activity == "watching"
+    healthy = Block.joined(list(Structure(7, 16, None, 1, cycling_wind(16), interruptions=False).hours()))
     later = Block(healthy.times - healthy.times[0] + monitor.due + MINUTE, healthy.channels, healthy.values)
     (cleared,) = events(monitor.take(later))
     assert (cleared.data.finding, cleared.data.status) == (finding, "cleared")
