@@ -60,6 +60,7 @@ def main() -> None:
     print("\n# Simulated: Structure, on OpenFAST", flush=True)
     if shutil.which("openfast"):
         run("structure_openfast")
+        run("actuator_openfast")
     else:
         print("Not scored: openfast is not on the PATH. Install it from conda-forge.")
 

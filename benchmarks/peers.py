@@ -16,6 +16,9 @@ import faust
 import msgspec
 import uvloop
 
+# Without a limit, one batch can hold a whole topic, and unpacking it would fall before the measurement starts.
+_BATCH = 1000
+
 
 class Meter:
     """Measures the CPU time per message."""
@@ -58,7 +61,7 @@ async def bare_aiokafka(address: str, topic: str, meter: Meter) -> None:
         topic, bootstrap_servers=address, auto_offset_reset="earliest"
     ) as consumer:
         while True:
-            for records in (await consumer.getmany(timeout_ms=200)).values():
+            for records in (await consumer.getmany(timeout_ms=200, max_records=_BATCH)).values():
                 for record in records:
                     msgspec.json.decode(record.value)
                 meter.add(len(records))

@@ -89,24 +89,25 @@ def fit_response(ticks: Floats) -> Response:
     friction_floor = 0.15 * float(_quantile(np.abs(errors if is_moving.all() else errors[~is_moving]), 0.9))
     floors = np.array([max(friction_floor, 1e-3 * span), floor])
     noises, share, robust_weights = np.maximum(_quantile(unrest), floors), 1.0, np.ones(len(ticks))
+    # The noise at rest and in motion is measured on the steadier half of those ticks, and `share` on the unsteadiest.
+    steady = [
+        np.flatnonzero(kind & (unrest <= _quantile(unrest[kind])))
+        if kind.sum() >= 10
+        else np.arange(len(ticks))
+        for kind in (~is_moving, is_moving)
+    ]
+    unsteady, kinds = np.flatnonzero(unrest >= _quantile(unrest, 0.8)), is_moving.astype(int)
+    ridge = np.eye(design.shape[1]) / (span + error) ** 2
     for _ in range(6):
-        spread = np.hypot(noises[is_moving.astype(int)], share * unrest)
-        weighted = design * (robust_weights / spread**2)[:, None]
-        covariance = np.linalg.inv(weighted.T @ design + np.eye(design.shape[1]) / (span + error) ** 2)
-        weights = covariance @ (weighted.T @ errors)
+        variances = noises[kinds] ** 2 + (share * unrest) ** 2
+        weighted = design.T * (robust_weights / variances)
+        covariance = np.linalg.inv(weighted @ design + ridge)
+        weights = covariance @ (weighted @ errors)
         abs_residuals = np.abs(errors - design @ weights)
-        robust_weights = 1 / (1 + (abs_residuals / (3 * spread)) ** 2)
-        for kind, selected in enumerate((~is_moving, is_moving)):
-            steady = (
-                selected & (unrest <= _quantile(unrest[selected]))
-                if selected.sum() >= 10
-                else np.ones(len(ticks), bool)
-            )
-            noises[kind] = max(1.5 * float(_quantile(abs_residuals[steady])), floors[kind])
-        unsteady = unrest >= _quantile(unrest, 0.8)
-        share = min(
-            max(1.5 * float(_quantile(abs_residuals[unsteady] / (unrest[unsteady] + floor))), 0.3), 3.0
-        )
+        robust_weights = 1 / (1 + abs_residuals**2 / (9 * variances))
+        noises = np.maximum([1.5 * _quantile(abs_residuals[rows]) for rows in steady], floors)
+        ratios = abs_residuals[unsteady] / (unrest[unsteady] + floor)
+        share = min(max(1.5 * float(_quantile(ratios)), 0.3), 3.0)
     bounds = np.tile([[np.inf], [-np.inf]], (3, 1, 2))
     for direction in range(3):
         if (selected := design[:, _DIRECTION] == direction - 1).sum() >= 5:

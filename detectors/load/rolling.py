@@ -38,6 +38,8 @@ _MIN_SCALE_AT_REST, _WEIGHT_AT_REST = 0.35, 0.3
 # How long a change of each feature must hold, in microseconds. The wind's load repeats with each turn of the rotor,
 # and looks like a lag for as long as the demand happens to swing with it. A return must hold twice as long.
 _MIN_DURATIONS = {SCALE: 0, LAG: 30_000_000, OFFSET: 10_000_000, SCATTER: 10_000_000}
+# A lag must explain more than an offset does, by the noise of this many microseconds, out of at most this many.
+_LAG_EXPLAINS, _MAX_LAG_CREDIT = 15_000_000, 120_000_000
 # A tick counts for more if it is more than this many microseconds from the last, up to this factor.
 _CORRELATED_STEP, _MAX_WORTH = 250_000, 4.0
 # The weight of ticks that shows a feature to be normal again, and the level below which it is.
@@ -146,7 +148,7 @@ def significant(window: Window, changes: list[Change]) -> Change | None:
             if sizes[SCALE] > -1 and (abs(sizes[SCALE]) < 0.5 or 2 * scale < offset or has_lasted):
                 return change
         elif change.feature == LAG:
-            if 1.5 * lag < offset:
+            if (offset / lag - 1) * min(duration, _MAX_LAG_CREDIT) >= _LAG_EXPLAINS:
                 return change
         elif change.feature == SCATTER:
             # The scatter must last, and no change of the mean may explain it.

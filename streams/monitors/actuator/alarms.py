@@ -1,5 +1,7 @@
 """Runs the detectors on one axis's rolling window, and keeps its alarms: at most one of each kind."""
 
+import itertools
+import statistics
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +14,7 @@ from detectors.load.residuals import EXPECTED, POSITION, RESIDUAL, SPREAD
 from detectors.load.rolling import LAG, MIN_LAG_S, MIN_SCATTER, OFFSET, SCALE, SCATTER, Change, Window
 from detectors.load.stuck import moving_since, stuck_since
 from detectors.load.ticks import REFERENCE, TICK
-from streams.monitors.actuator.learning import Normal, min_move, min_offset
+from streams.monitors.actuator.learning import Normal
 from streams.monitors.actuator.state import Axis
 from streams.monitors.alarm_tracker import Alarm, AlarmPolicy, Symptom
 
@@ -48,7 +50,7 @@ def judge(
     open_now = {symptom.kind: symptom for symptom in axis.tracker.active}
     if len(times) < 2 or not normal.response:
         return iter(())
-    move, axis.is_alert = min_move(normal.response), False
+    move, axis.is_alert = normal.min_move, False
     if stuck := open_now.get(STUCK):
         if (start := moving_since(times, rows, move, stuck.before + stuck.size)) is not None:
             stuck.end = axis.judged_from = axis.learned_until = _start_of(times[start])
@@ -58,7 +60,7 @@ def judge(
         symptom = Symptom(name, STUCK, STUCK, onset, demand, position - demand, 0.0, "critical", np.zeros(0))
         axis.tracker.add(symptom, _never, now)
     else:
-        step = int(np.sort(times[-9:][1:] - times[-9:][:-1])[min(len(times), 9) // 2 - 1])
+        step = statistics.median_low(b - a for a, b in itertools.pairwise(times[-9:].tolist()))
         min_sizes = _min_sizes(normal, peers if is_thorough else [], least_change, step)
         window = Window(times, rows, min_sizes, _MIN_STANDING if peers else 1.0, step)
         _find_changes(name, axis, window, open_now, is_thorough, now)
@@ -68,7 +70,7 @@ def judge(
 def _min_sizes(normal: Normal, peers: list[Axis], least_change: float, step: int) -> Floats:
     """Return the smallest change of each feature, or 0 for one that cannot be judged."""
     assert normal.response
-    sizes = np.array([least_change, MIN_LAG_S, min_offset(normal.response), MIN_SCATTER])
+    sizes = np.array([least_change, MIN_LAG_S, normal.min_offset, MIN_SCATTER])
     if normal.is_wind_driven:
         sizes[SCALE], sizes[SCATTER] = 0.0, _MIN_SCATTER_IN_WIND
     if peers:
@@ -97,6 +99,8 @@ def _find_changes(
     axis.is_suspect = bool(changes) or (axis.is_suspect and not is_thorough)
     changes = [change for change in changes if _kind_of(change.feature) not in open_now]
     axis.is_alert = any(change.feature == SCALE for change in changes)
+    if not changes:
+        return
     has_ended = any(symptom.end is not None for symptom in open_now.values())
     if not has_ended and (change := rolling.significant(window, changes)):
         onset = axis.judged_from = _start_of(window.times[change.start])

@@ -34,6 +34,7 @@ class Normal(msgspec.Struct, array_like=True):
 
     `is_wind_driven` says that the movements explain little of the error, as on
     a pitch drive under aerodynamic load. `unfitted` counts the ticks kept since the last fit.
+    `min_offset` is the smallest offset that counts, and `min_move` the smallest move that shows a drive to be stuck.
     """
 
     kept: Floats = msgspec.field(default_factory=lambda: np.zeros((0, 7)))
@@ -41,6 +42,8 @@ class Normal(msgspec.Struct, array_like=True):
     is_wind_driven: bool = False
     seconds_needed: float = _MIN_SECONDS
     unfitted: int = 0
+    min_offset: float = 0.0
+    min_move: float = 0.0
 
     def try_first_fit(self, ticks: Floats) -> bool:
         """Fit the model if the kept ticks and these show enough, and return whether anything has changed."""
@@ -78,18 +81,10 @@ class Normal(msgspec.Struct, array_like=True):
     def _adopt(self, ticks: Floats, response: Response, is_wind_driven: bool) -> None:
         self.kept, self.unfitted, self.is_wind_driven = ticks, 0, is_wind_driven
         self.response = fit_lag(response, ticks) if is_wind_driven else response
-
-
-def min_offset(response: Response) -> float:
-    """Return the smallest offset that counts, in the drive's unit."""
-    _, half_range, speed, _ = response.units.tolist()
-    floor: float = min(_OFFSET_SECONDS * speed, _OFFSET_SHARE * 2 * half_range)
-    return max(_OFFSET_SDS * float(response.noises[1]), floor)
-
-
-def min_move(response: Response) -> float:
-    """Return the smallest move of the demand that shows a drive to be stuck."""
-    return max(_STUCK_SDS * max(response.noises), 2 * min_offset(response))
+        (_, half_range, speed, _), noises = response.units.tolist(), self.response.noises.tolist()
+        floor = min(_OFFSET_SECONDS * speed, _OFFSET_SHARE * 2 * half_range)
+        self.min_offset = max(_OFFSET_SDS * noises[1], floor)
+        self.min_move = max(_STUCK_SDS * max(noises), 2 * self.min_offset)
 
 
 def _seconds(ticks: Floats) -> float:

@@ -115,10 +115,11 @@ class ActuatorMonitor:
         is_sound = [axes[name].is_sound for name, ticks in ticks_by_axis.items() for _ in range(len(ticks))]
         together = np.concatenate([*ticks_by_axis.values()])
         rows = residual_rows(response, together, np.array(is_sound))
+        tolerance = min(response.still, normal.min_offset / 2)
         is_thorough = (self._hot.due - 1) // _SLOW_PERIOD != now // _SLOW_PERIOD
         for name, ticks in ticks_by_axis.items():
             axis, own, rows = axes[name], rows[: len(ticks)], rows[len(ticks) :]
-            if axis.is_resting(ticks, response.still) and not self.explains(name):
+            if axis.is_resting(ticks, tolerance) and not self.explains(name):
                 axis.is_alert = False
                 continue
             axis.add(ticks, own)
