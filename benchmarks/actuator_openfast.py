@@ -54,12 +54,8 @@ def with_fault(values: Floats, blade: int, fault: str, size: float, at_s: float)
 
 
 def stuck_delay(values: Floats, blade: int, raised_s: float) -> float:
-    """Return the seconds from when the demand had left a stuck blade by 1° for good, or for three seconds."""
-    is_off = np.abs(values[:, 0] - values[:, blade]) > 1
-    return (
-        raised_s
-        - float(np.argmax(np.convolve(is_off, np.ones(3 * RATE_HZ), "valid") == 3 * RATE_HZ)) / RATE_HZ
-    )
+    """Return the seconds from when the demand first left a stuck blade by 1°."""
+    return raised_s - float(np.argmax(np.abs(values[:, 0] - values[:, blade]) > 1)) / RATE_HZ
 
 
 def healthy(runs: list[Floats], rate_hz: int, blades: tuple[int | None, ...]) -> None:

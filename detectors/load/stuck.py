@@ -8,6 +8,8 @@ from detectors.load.ticks import ERROR, REFERENCE
 
 # How long the position must stand still, in microseconds. A healthy drive starts to move within a second.
 _STILL = 4_000_000
+# A swing of the demand counts if it lasts this long.
+_SWING = 1_500_000
 # The position may wander by this share of the demand's move, as a stuck blade still twists in the wind.
 _WANDER = 0.45
 # A drive that jams on its way has had its demand at most this long before, and is this many smallest moves short.
@@ -17,26 +19,36 @@ _LOOK_BACK, _JAM_MOVES = 10_000_000, 4.0
 def stuck_since(times: Ints, rows: Floats, min_move: float) -> int | None:
     """Return the row at which the drive stuck, or None if it has not.
 
-    The position must have stood still while the demand moved by `min_move` or more, and stayed there. A constant error
-    does not count, since that is an offset.
+    The position must have stood still while the demand moved by `min_move` or more. A constant error does not count,
+    since that is an offset.
     """
-    excess = rows[-1, ERROR] - rows[-1, EXPECTED]
-    if abs(excess) < min_move or (first := _first_of_last_seconds(times)) is None:
+    earlier = int(times.searchsorted(times[-1] - _STILL))
+    excess, earlier_excess = (rows[row, ERROR] - rows[row, EXPECTED] for row in (-1, earlier))
+    if max(abs(excess), abs(earlier_excess)) < min_move or (first := _first_of_last_seconds(times)) is None:
         return None
-    signed = np.sign(excess) * rows[:, [REFERENCE, ERROR]]
-    # These are the changes from each earlier row to what has held for three quarters of the last seconds.
-    moves, opened = (np.sort(signed[first:], axis=0)[(len(rows) - first) // 4] - signed[: first + 1]).T
     backwards = rows[::-1, POSITION]
-    travel = (np.maximum.accumulate(backwards) - np.minimum.accumulate(backwards))[::-1][: first + 1]
-    has_failed = (moves >= min_move) & (travel <= np.minimum(_WANDER * moves, min_move))
-    if has_failed.any():
-        return int(has_failed.argmax())
-    if travel[first] > min_move:
+    travel = (np.maximum.accumulate(backwards) - np.minimum.accumulate(backwards))[::-1]
+    # The demand has either held its move for three quarters of the last seconds, or made a swing just before them.
+    swing = slice(*times.searchsorted(times[earlier] + np.array([-_SWING, _SWING + 1])))
+    for span, error, share in ((slice(first, None), excess, 0.75), (swing, earlier_excess, 0.5)):
+        moves = _changes(rows[:, REFERENCE] * np.sign(error), span, share)
+        has_failed = (moves >= min_move) & (travel[: len(moves)] <= np.minimum(_WANDER * moves, min_move))
+        if abs(error) >= min_move and has_failed.any():
+            return int(has_failed.argmax())
+    if travel[first] > min_move or abs(excess) < _JAM_MOVES * min_move:
         return None
     still = int(np.argmax(travel <= min_move))
     before = slice(int(times.searchsorted(times[still] - _LOOK_BACK)), still)
-    has_jammed = np.minimum(moves, opened)[before] >= _JAM_MOVES * min_move
-    return still if has_jammed.any() and abs(excess) >= _JAM_MOVES * min_move else None
+    moves, opened = (
+        _changes(rows[:, c] * np.sign(excess), slice(first, None), 0.75) for c in (REFERENCE, ERROR)
+    )
+    return still if (np.minimum(moves, opened)[before] >= _JAM_MOVES * min_move).any() else None
+
+
+def _changes(values: Floats, span: slice, share: float) -> Floats:
+    """Return the rise from each value up to the span's first, to the level that this share of the span reaches."""
+    ordered = np.sort(values[span])
+    return np.asarray(ordered[int(len(ordered) * (1 - share))] - values[: span.start + 1])
 
 
 def moving_since(times: Ints, rows: Floats, min_move: float, stuck_at: float) -> int | None:

@@ -46,8 +46,7 @@ def _summary(symptom: Symptom) -> str:
         position, demand = (figure_in_words(value, 3) for value in (symptom.before + size, symptom.before))
         return f"{drive} has been stuck at {position} {since}, while its demand has moved to {demand}."
     if symptom.kind == OFFSET_KIND:
-        side = "higher" if size > 0 else "lower"
-        return f"{drive} has stood {figure_in_words(abs(size), 2)} {side} than usual for its demand {since}."
+        return f"{drive} has been off its demand by a constant {size:+#.3g} {since}."
     if symptom.feature == "scatter":
         return f"{error} has scattered {1 + size / 100:.1f} times as widely as usual {since}, as under a varying load."
     if symptom.feature == "lag":
