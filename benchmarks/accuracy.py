@@ -57,7 +57,7 @@ def main() -> None:
         print(f"\n# Simulated: {monitor}", flush=True)
         for command in commands:
             run(*command.split())
-    print("\n# Simulated: Structure, on OpenFAST", flush=True)
+    print("\n# Simulated: Structure and Actuator, on OpenFAST", flush=True)
     if shutil.which("openfast"):
         run("structure_openfast")
         run("actuator_openfast")

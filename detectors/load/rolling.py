@@ -37,7 +37,7 @@ _MIN_WEIGHT = 0.1
 _MIN_SCALE_AT_REST, _WEIGHT_AT_REST = 0.35, 0.3
 # How long a change of each feature must hold, in microseconds. The wind's load repeats with each turn of the rotor,
 # and looks like a lag for as long as the demand happens to swing with it. A return must hold twice as long.
-_MIN_DURATIONS = {SCALE: 0, LAG: 30_000_000, OFFSET: 10_000_000, SCATTER: 10_000_000}
+_MIN_DURATIONS = {SCALE: 10_000_000, LAG: 30_000_000, OFFSET: 10_000_000, SCATTER: 10_000_000}
 # A lag must explain more than an offset does, by the noise of this many microseconds, out of at most this many.
 _LAG_EXPLAINS, _MAX_LAG_CREDIT = 15_000_000, 120_000_000
 # A tick counts for more if it is more than this many microseconds from the last, up to this factor.
@@ -52,6 +52,7 @@ class Window(NamedTuple):
     """Rows of residuals, their times in microseconds, and the smallest change of each feature, or 0 to ignore it.
 
     A difference that the whole window shows must reach `min_standing` units. `step` is the time between two ticks.
+    `is_precise` says that no wind can be at work, so that a change of scale counts at once.
     """
 
     times: Ints
@@ -59,6 +60,7 @@ class Window(NamedTuple):
     min_sizes: Floats
     min_standing: float
     step: int
+    is_precise: bool
 
     def worth(self, feature: int) -> float:
         """Return what a tick counts for. Slow samples are less correlated than fast ones, so each says more."""
@@ -144,8 +146,9 @@ def significant(window: Window, changes: list[Change]) -> Change | None:
             if change.feature == OFFSET and abs(sizes[OFFSET]) >= np.ptp(np.quantile(residuals, [0.1, 0.9])):
                 return change
         elif change.feature == SCALE:
-            has_lasted = duration >= _MIN_DURATIONS[OFFSET]
-            if sizes[SCALE] > -1 and (abs(sizes[SCALE]) < 0.5 or 2 * scale < offset or has_lasted):
+            is_plausible = abs(sizes[SCALE]) < 0.5 or 2 * scale < offset or duration >= _MIN_DURATIONS[OFFSET]
+            explains = window.is_precise or 2 * scale < _misfit(rows, OFFSET, 0.0)
+            if sizes[SCALE] > -1 and is_plausible and explains:
                 return change
         elif change.feature == LAG:
             if (offset / lag - 1) * min(duration, _MAX_LAG_CREDIT) >= _LAG_EXPLAINS:
@@ -160,6 +163,8 @@ def significant(window: Window, changes: list[Change]) -> Change | None:
 
 def _min_duration(window: Window, feature: int, factor: int = 1) -> int:
     """Return how long a feature must hold, which is at most two thirds of a full window."""
+    if feature == SCALE and window.is_precise:
+        return 0
     return min(factor * _MIN_DURATIONS[feature], WINDOW_TICKS * window.step * 2 // 3)
 
 

@@ -8,47 +8,48 @@ from detectors.load.ticks import ERROR, REFERENCE
 
 # How long the position must stand still, in microseconds. A healthy drive starts to move within a second.
 _STILL = 4_000_000
-# A swing of the demand counts if it lasts this long.
-_SWING = 1_500_000
+# A demand that swings is judged over this long, without the last part, to which the drive may yet respond.
+_SWING, _DEAD_TIME = 7_000_000, 2_000_000
 # The position may wander by this share of the demand's move, as a stuck blade still twists in the wind.
 _WANDER = 0.45
-# A drive that jams on its way has had its demand at most this long before, and is this many smallest moves short.
-_LOOK_BACK, _JAM_MOVES = 10_000_000, 4.0
+# A drive may stop short of a long move by this share of it, as at a limit switch.
+_END_STOP = 0.05
+# A drive has jammed on its way if it is this many smallest moves short.
+_JAM_MOVES = 3.0
 
 
 def stuck_since(times: Ints, rows: Floats, min_move: float) -> int | None:
     """Return the row at which the drive stuck, or None if it has not.
 
-    The position must have stood still while the demand moved by `min_move` or more. A constant error does not count,
-    since that is an offset.
+    The position must have stood still while the demand moved by `min_move` or more, or have stopped short on its way.
+    A constant error does not count, since that is an offset.
     """
-    earlier = int(times.searchsorted(times[-1] - _STILL))
-    excess, earlier_excess = (rows[row, ERROR] - rows[row, EXPECTED] for row in (-1, earlier))
-    if max(abs(excess), abs(earlier_excess)) < min_move or (first := _first_of_last_seconds(times)) is None:
+    start = int(times.searchsorted(times[-1] - _SWING))
+    if np.abs(rows[start:, ERROR] - rows[start:, EXPECTED]).max() < min_move:
         return None
-    backwards = rows[::-1, POSITION]
+    if (first := _first_of_last_seconds(times)) is None:
+        return None
+    demand, excess, backwards = rows[:, REFERENCE], rows[:, ERROR] - rows[:, EXPECTED], rows[::-1, POSITION]
     travel = (np.maximum.accumulate(backwards) - np.minimum.accumulate(backwards))[::-1]
-    # The demand has either held its move for three quarters of the last seconds, or made a swing just before them.
-    swing = slice(*times.searchsorted(times[earlier] + np.array([-_SWING, _SWING + 1])))
-    for span, error, share in ((slice(first, None), excess, 0.75), (swing, earlier_excess, 0.5)):
-        moves = _changes(rows[:, REFERENCE] * np.sign(error), span, share)
-        has_failed = (moves >= min_move) & (travel[: len(moves)] <= np.minimum(_WANDER * moves, min_move))
-        if abs(error) >= min_move and has_failed.any():
-            return int(has_failed.argmax())
-    if travel[first] > min_move or abs(excess) < _JAM_MOVES * min_move:
+    if travel[first] > min_move:
         return None
+    needed, sign = max(min_move, _END_STOP * float(np.ptp(demand))), np.sign(excess[-1])
+    # These are the demand's moves from each earlier row to what has held for three quarters of the last seconds.
+    moves = np.quantile(sign * demand[first:], 0.25) - sign * demand[: first + 1]
+    has_failed = (moves >= needed) & (travel[: first + 1] <= np.minimum(_WANDER * moves, min_move))
+    if abs(excess[-1]) >= min_move and has_failed.any():
+        return int(has_failed.argmax())
     still = int(np.argmax(travel <= min_move))
-    before = slice(int(times.searchsorted(times[still] - _LOOK_BACK)), still)
-    moves, opened = (
-        _changes(rows[:, c] * np.sign(excess), slice(first, None), 0.75) for c in (REFERENCE, ERROR)
+    swing = demand[start : max(int(times.searchsorted(times[-1] - _DEAD_TIME, "right")), start + 1)]
+    size = float(np.ptp(np.quantile(swing, [0.1, 0.9])))
+    has_ignored_swing = size >= 1.5 * needed and travel[start] <= min(_WANDER * size, min_move)
+    short = float(np.min(sign * excess[first:]))
+    was_closing = (
+        sign * excess[max(2 * still - len(rows), 0) : still + 1]
+    ).max() >= short + _JAM_MOVES * min_move
+    return (
+        still if has_ignored_swing or (was_closing and short >= max(_JAM_MOVES * min_move, needed)) else None
     )
-    return still if (np.minimum(moves, opened)[before] >= _JAM_MOVES * min_move).any() else None
-
-
-def _changes(values: Floats, span: slice, share: float) -> Floats:
-    """Return the rise from each value up to the span's first, to the level that this share of the span reaches."""
-    ordered = np.sort(values[span])
-    return np.asarray(ordered[int(len(ordered) * (1 - share))] - values[: span.start + 1])
 
 
 def moving_since(times: Ints, rows: Floats, min_move: float, stuck_at: float) -> int | None:

@@ -13,7 +13,7 @@ from detectors.load import rolling
 from detectors.load.residuals import EXPECTED, POSITION, RESIDUAL, SPREAD
 from detectors.load.rolling import LAG, MIN_LAG_S, MIN_SCATTER, OFFSET, SCALE, SCATTER, Change, Window
 from detectors.load.stuck import moving_since, stuck_since
-from detectors.load.ticks import REFERENCE, TICK
+from detectors.load.ticks import REFERENCE, SPEED, TICK
 from streams.monitors.actuator.learning import Normal
 from streams.monitors.actuator.state import Axis
 from streams.monitors.alarm_tracker import Alarm, AlarmPolicy, Symptom
@@ -24,7 +24,7 @@ FEATURES = ("scale", "lag", "offset", "scatter")
 LEVEL_BEFORE, LEVEL_AFTER, MEASURED, REPORTED = range(4)
 """A symptom's `baseline` holds the feature's levels at the split, and its own size now and as last reported."""
 
-MAX_STEP = 1.5 * SECOND
+MAX_STEP = 1.25 * SECOND
 """Slower sampling shows neither a lag nor a stuck drive."""
 
 # The split itself asks for enough evidence, so no candidate has to persist.
@@ -62,7 +62,9 @@ def judge(
     else:
         step = statistics.median_low(b - a for a, b in itertools.pairwise(times[-9:].tolist()))
         min_sizes = _min_sizes(normal, peers if is_thorough else [], least_change, step)
-        window = Window(times, rows, min_sizes, _MIN_STANDING if peers else 1.0, step)
+        window = Window(
+            times, rows, min_sizes, _MIN_STANDING if peers else 1.0, step, normal.is_precise and not peers
+        )
         _find_changes(name, axis, window, open_now, is_thorough, now)
     return axis.tracker.decide(lambda _: (), _POLICY, now)
 
@@ -98,7 +100,7 @@ def _find_changes(
     changes = rolling.splits(window, (SCALE, LAG, OFFSET, SCATTER) if is_thorough else (SCALE,))
     axis.is_suspect = bool(changes) or (axis.is_suspect and not is_thorough)
     changes = [change for change in changes if _kind_of(change.feature) not in open_now]
-    axis.is_alert = any(change.feature == SCALE for change in changes)
+    axis.is_alert = window.is_precise and any(change.feature == SCALE for change in changes)
     if not changes:
         return
     has_ended = any(symptom.end is not None for symptom in open_now.values())
@@ -134,9 +136,10 @@ def _sizes(rows: Floats, feature: int, min_sizes: Floats) -> tuple[float, float]
     if feature == OFFSET:
         return -measured, measured
     if feature == LAG:
-        expected, residual, spread = rows[:, [EXPECTED, RESIDUAL, SPREAD]].T.astype(np.float64)
-        usual = np.mean(expected**2) + np.quantile(spread, 0.1) ** 2
-        share = float(np.sqrt(np.mean((expected + residual) ** 2) / usual)) - 1
+        expected, speed, spread = rows[:, [EXPECTED, SPEED, SPREAD]].T.astype(np.float64)
+        share = measured * float(
+            np.sqrt(np.mean(speed**2) / (np.mean(expected**2) + np.quantile(spread, 0.1) ** 2))
+        )
     else:
         share = measured - (feature == SCATTER)
     return 100 * max(share, -0.99), measured

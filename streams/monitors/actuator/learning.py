@@ -5,7 +5,7 @@ import numpy as np
 
 from detectors.arrays import Floats, compiled
 from detectors.load.response import Response, expect, fit_response
-from detectors.load.ticks import ERROR, REFERENCE, TIME
+from detectors.load.ticks import ERROR, REFERENCE, SPEED, TIME
 from detectors.load.wind import explained_ratio, fit_lag
 
 MIN_TICKS = 60
@@ -16,15 +16,20 @@ _MIN_SECONDS, _LONG_SECONDS = 14.4, 60.0
 # Limits on `explained_ratio`. Below the first, the shortest time is not trusted. Below the second, the error is the
 # wind's, and a later fit changes to that below the third. Rigs and servos give over 20, and pitch drives up to 15.
 _TRUSTED_RATIO, _WIND_RATIO, _LATER_WIND_RATIO = 20.0, 14.0, 10.0
+# From this ratio on, too little is left for the wind to mimic a change of scale, even for a second.
+_PRECISE_RATIO = 40.0
 # The drive must have made this many strokes, each of which reverses the last and covers this share of its range.
 _MIN_STROKES, _STROKE_SHARE = 3, 0.15
+# That length is kept between these multiples of the error's interquartile range, so that one move to feather does not
+# make all others look small.
+_STROKE_NOISES = 2.5, 10.0
 # Up to this many ticks, all are kept. After that only new movements are, and the set is thinned at the limit.
 _FULL_TICKS, _MAX_TICKS = 900, 1500
 # The model is fitted again for this many ticks of new movements, or once a third of the kept ticks are unfitted.
 _MIN_NEW_TICKS = 10
-# The smallest offset, in standard deviations of the residual, and in seconds of brisk movement or as a share of the
+# The smallest offset, in standard deviations of the residual, and in seconds of typical movement or as a share of the
 # range, whichever is less. On a pitch drive, both come to about 0.2°.
-_OFFSET_SDS, _OFFSET_SECONDS, _OFFSET_SHARE = 3.0, 0.15, 0.02
+_OFFSET_SDS, _OFFSET_SECONDS, _OFFSET_SHARE = 3.0, 0.3, 0.02
 # The smallest move of the demand that a drive can fail to follow, in standard deviations of the residual.
 _STUCK_SDS = 8.0
 
@@ -33,7 +38,8 @@ class Normal(msgspec.Struct, array_like=True):
     """The ticks that a group of like axes has learned from, the fit to them.
 
     `is_wind_driven` says that the movements explain little of the error, as on
-    a pitch drive under aerodynamic load. `unfitted` counts the ticks kept since the last fit.
+    a pitch drive under aerodynamic load. `is_precise` says that they explain nearly all of it.
+    `unfitted` counts the ticks kept since the last fit.
     `min_offset` is the smallest offset that counts, and `min_move` the smallest move that shows a drive to be stuck.
     """
 
@@ -41,6 +47,7 @@ class Normal(msgspec.Struct, array_like=True):
     response: Response | None = None
     is_wind_driven: bool = False
     seconds_needed: float = _MIN_SECONDS
+    is_precise: bool = False
     unfitted: int = 0
     min_offset: float = 0.0
     min_move: float = 0.0
@@ -54,19 +61,24 @@ class Normal(msgspec.Struct, array_like=True):
         if ratio < _TRUSTED_RATIO and _seconds(ticks) < _LONG_SECONDS:
             self.seconds_needed = _LONG_SECONDS
         else:
-            self._adopt(ticks, response, ratio < _WIND_RATIO)
+            self._adopt(ticks, response, ratio, _WIND_RATIO)
         return True
 
-    def keep(self, ticks: Floats) -> bool:
-        """Add healthy ticks that tell something new, fit again if that is worth it, and return whether any did."""
+    def keep(self, ticks: Floats, has_peers: bool) -> bool:
+        """Add healthy ticks that tell something new, fit again if that is worth it, and return whether any did.
+
+        Peers show each other's slow changes, so their model may follow the conditions, and keeps the latest ticks.
+        """
         is_new = expect(self.response, ticks).is_new if self.response else np.zeros(len(ticks), bool)
-        if len(self.kept) >= _FULL_TICKS and self.response:
+        if len(self.kept) >= _FULL_TICKS and self.response and not has_peers:
             ticks = ticks[is_new]
         if len(ticks) < _MIN_NEW_TICKS or not (self.response or _strokes(ticks)):
             return False
         self.kept, self.unfitted = np.concatenate([self.kept, ticks]), self.unfitted + len(ticks)
         if len(self.kept) > _MAX_TICKS:
-            self.kept = self.kept[np.arange(len(self.kept)) % 3 > 0]
+            self.kept = (
+                self.kept[-_FULL_TICKS:] if has_peers else self.kept[np.arange(len(self.kept)) % 3 > 0]
+            )
         if self.response and (is_new.sum() >= _MIN_NEW_TICKS or 3 * self.unfitted >= len(self.kept)):
             self.fit(self.kept)
         return True
@@ -74,15 +86,17 @@ class Normal(msgspec.Struct, array_like=True):
     def fit(self, ticks: Floats) -> None:
         """Fit the model to these ticks alone."""
         response = fit_response(ticks)
-        self._adopt(
-            ticks, response, self.is_wind_driven or explained_ratio(response, ticks) < _LATER_WIND_RATIO
-        )
+        self._adopt(ticks, response, explained_ratio(response, ticks), _LATER_WIND_RATIO)
 
-    def _adopt(self, ticks: Floats, response: Response, is_wind_driven: bool) -> None:
-        self.kept, self.unfitted, self.is_wind_driven = ticks, 0, is_wind_driven
-        self.response = fit_lag(response, ticks) if is_wind_driven else response
-        (_, half_range, speed, _), noises = response.units.tolist(), self.response.noises.tolist()
-        floor = min(_OFFSET_SECONDS * speed, _OFFSET_SHARE * 2 * half_range)
+    def _adopt(self, ticks: Floats, response: Response, ratio: float, wind_ratio: float) -> None:
+        self.kept, self.unfitted, self.is_precise = ticks, 0, ratio >= _PRECISE_RATIO
+        self.is_wind_driven |= ratio < wind_ratio
+        self.response = fit_lag(response, ticks) if self.is_wind_driven else response
+        speed, noises = (
+            float(np.sort(np.abs(ticks[:, SPEED]))[len(ticks) // 2]),
+            self.response.noises.tolist(),
+        )
+        floor = min(_OFFSET_SECONDS * speed, _OFFSET_SHARE * 2 * float(response.units[1]))
         self.min_offset = max(_OFFSET_SDS * noises[1], floor)
         self.min_move = max(_STUCK_SDS * max(noises), 2 * self.min_offset)
 
@@ -98,7 +112,8 @@ def _strokes(ticks: Floats) -> int:
     """Count the position's strokes that cover a good part of the demand's range, and exceed the error's noise."""
     reference, error = ticks[:, REFERENCE], ticks[:, ERROR]
     span, quartiles = np.ptp(reference), np.sort(error)[[len(error) // 4, len(error) * 3 // 4]]
-    length = max(_STROKE_SHARE * span, 2.5 * (quartiles[1] - quartiles[0]))
+    noise = quartiles[1] - quartiles[0]
+    length = np.clip(_STROKE_SHARE * span, _STROKE_NOISES[0] * noise, _STROKE_NOISES[1] * noise)
     return _count_strokes(reference - error, float(length)) if span > length else 0
 
 

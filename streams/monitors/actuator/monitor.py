@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from connectors.contract.channels import Source
+from connectors.contract.events import Event
 from connectors.contract.samples import Block
 from connectors.contract.times import SECOND
 from connectors.farm_file.settings import Settings
@@ -119,7 +120,7 @@ class ActuatorMonitor:
         is_thorough = (self._hot.due - 1) // _SLOW_PERIOD != now // _SLOW_PERIOD
         for name, ticks in ticks_by_axis.items():
             axis, own, rows = axes[name], rows[: len(ticks)], rows[len(ticks) :]
-            if axis.is_resting(ticks, tolerance) and not self.explains(name):
+            if axis.is_resting(ticks, tolerance, normal.min_move) and not self.explains(name):
                 axis.is_alert = False
                 continue
             axis.add(ticks, own)
@@ -130,7 +131,8 @@ class ActuatorMonitor:
 
     def _learn(self, normal: Normal, axes: list[Axis]) -> bool:
         """Learn from the most typical of a group's healthy axes, and return whether the normal has changed."""
-        healthy = [axis for axis in axes if axis.is_sound]
+        has_peers = len(axes) > 2
+        healthy = [axis for axis in axes if axis.is_sound or (has_peers and not axis.tracker.alarms)]
         batch = 2 * _PROVING_TICKS if normal.response else WINDOW_TICKS - _PROVING_TICKS
         waiting = (
             len(a.window.times) - a.window.times.searchsorted(a.learned_until, "right") for a in healthy
@@ -141,12 +143,12 @@ class ActuatorMonitor:
         ticks = _most_typical([axis.unlearned() for axis in healthy])
         if normal.response:
             ticks = ticks[:-_PROVING_TICKS]
-            has_changed = normal.keep(ticks)
+            has_changed = normal.keep(ticks, has_peers)
         else:
             has_changed = normal.try_first_fit(ticks)
             if not normal.response and not is_full:
                 return has_changed
-            has_changed = bool(normal.response) or normal.keep(ticks) or has_changed
+            has_changed = bool(normal.response) or normal.keep(ticks, has_peers) or has_changed
         for axis in axes:
             axis.learned_until = max(axis.learned_until, round(ticks[-1, TIME] * SECOND))
         return has_changed
@@ -223,7 +225,14 @@ class ActuatorMonitor:
 
     def history(self, block: Block) -> list[OfflineResult]:
         """Return the paper's results for each axis of a whole recording."""
-        return changes_in(block)
+        events = (out.data for piece in block.pieces() for out in self.take(piece) if isinstance(out, Event))
+        raised, axes = [finding for finding in events if finding.status == "raised"], self._hot.axes
+        in_wind = {
+            name
+            for name, axis in axes.items()
+            if self._normals.get(axis.group(name), Normal()).is_wind_driven
+        }
+        return changes_in(block, raised, in_wind)
 
 
 def _most_typical(tables: list[Floats]) -> Floats:

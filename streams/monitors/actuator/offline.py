@@ -1,7 +1,10 @@
 """The paper's splits and its observer over a whole file, and the change that the movements do not explain."""
 
+from collections.abc import Set
+
 import numpy as np
 
+from connectors.contract.events import Finding
 from connectors.contract.samples import Block
 from connectors.contract.times import SECOND, rfc3339
 from detectors.arrays import Floats
@@ -14,11 +17,19 @@ from streams.monitors.interface import OfflineResult
 _MIN_SAMPLES = 100
 
 
-def changes_in(block: Block) -> list[OfflineResult]:
-    """Return the results for each axis. Those of a named axis say which it is."""
+def changes_in(block: Block, raised: list[Finding], in_wind: Set[str]) -> list[OfflineResult]:
+    """Return the results for each axis. Those of a named axis say which it is.
+
+    A single change of scale cannot describe an axis that is `in_wind`, stuck or offset. For such an axis, the findings
+    that the live monitor has `raised` take its place.
+    """
     results = []
     for pairing in pairings(block.channels):
-        for result in _changes_of_axis(block, *samples_of(block, pairing, False)[0].T):
+        reference, position = samples_of(block, pairing, False)[0].T
+        own = [finding for finding in raised if finding.channel == pairing.position]
+        is_live = pairing.position in in_wind or any(finding.kind != "load-change" for finding in own)
+        results += [_result_of(finding) for finding in own if is_live]
+        for result in _changes_of_axis(block, reference, position, not is_live):
             if pairing.position != "position":
                 summary = f"{name_in_words(pairing.position.removesuffix('_position'))}: {result.summary}"
                 result = result._replace(
@@ -28,14 +39,24 @@ def changes_in(block: Block) -> list[OfflineResult]:
     return results
 
 
-def _changes_of_axis(block: Block, reference: Floats, position: Floats) -> list[OfflineResult]:
+def _result_of(finding: Finding) -> OfflineResult:
+    size = (finding.after - finding.before) / (100 if finding.unit == "%" else 1)
+    fields = {"method": "response", "onset": finding.onset, "size": rounded(size)}
+    return OfflineResult(
+        finding.summary, fields | {"kind": finding.kind, "channel": finding.channel}, finding.evidence
+    )
+
+
+def _changes_of_axis(
+    block: Block, reference: Floats, position: Floats, with_scale: bool
+) -> list[OfflineResult]:
     reference, position = (
         np.where(np.abs(values) < 1e30, values, np.nan) for values in (reference, position)
     )
     errors, results = relative_error(reference, position), []
     if np.isfinite(reference - position).sum() < _MIN_SAMPLES:
         return []
-    if change := load_change(block.times, reference, position):
+    if with_scale and (change := load_change(block.times, reference, position)) and change.size > -1:
         onset = int(block.times[change.index])
         summary = f"Each movement's tracking error changed by {100 * change.size:+.0f} % on {instant_in_words(onset)}."
         near = slice(max(change.index - 2000, 0), change.index + 2000, 10)
@@ -45,7 +66,7 @@ def _changes_of_axis(block: Block, reference: Floats, position: Floats) -> list[
         }
         fields = {"method": "response", "onset": rfc3339(onset), "size": rounded(change.size)}
         results.append(OfflineResult(summary, fields, evidence))
-    else:
+    elif with_scale:
         results.append(
             OfflineResult("The movements explain the tracking error throughout.", {"method": "response"})
         )

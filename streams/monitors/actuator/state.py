@@ -7,7 +7,7 @@ from connectors.contract.times import NEVER, SECOND
 from detectors.arrays import Floats, Ints
 from detectors.load.residuals import COLUMNS, EXPECTED
 from detectors.load.rolling import WINDOW_TICKS
-from detectors.load.ticks import REFERENCE, TIME, means_of, ticks_of
+from detectors.load.ticks import ERROR, REFERENCE, TIME, means_of, ticks_of
 from streams.monitors.actuator.axes import family_of
 from streams.monitors.alarm_tracker import AlarmTracker
 from streams.monitors.findings import FindingState
@@ -15,7 +15,7 @@ from streams.monitors.rolling_window import RollingWindow
 
 # Of a drive that the wind loads, the window takes one tick in this many seconds, and so covers two minutes.
 _WIND_STEP_S = 0.2
-# A drive is resting once its demand has stood still for this many seconds.
+# A drive is resting once its demand and its position have stood still for this many seconds.
 _REST_S = 10.0
 
 
@@ -23,9 +23,9 @@ class Axis(msgspec.Struct, array_like=True):
     """One drive. `times` and `samples` are those of the unfinished period, and `means` the last two of 50 ms.
 
     The window is judged from the time `judged_from`, and may be learned from after `learned_until`. The demand has
-    stayed near `rest_level` since `rest_since`, in seconds. `is_suspect` says that some split is on its way to
-    significance, and `is_alert` that this is the scale's. `is_alone` says that an operator has accepted a finding,
-    after which the axis is no longer compared with others.
+    stayed near `rest_level`, and the position near `rest_position`, since `rest_since` in seconds. `is_suspect` says
+    that some split is on its way to significance, and `is_alert` that this is the scale's. `is_alone` says that an
+    operator has accepted a finding, after which the axis is no longer compared with others.
     """
 
     has_own_reference: bool = False
@@ -37,6 +37,7 @@ class Axis(msgspec.Struct, array_like=True):
     judged_from: int = NEVER
     learned_until: int = NEVER
     rest_level: float = np.inf
+    rest_position: float = 0.0
     rest_since: float = 0.0
     is_suspect: bool = False
     is_alert: bool = False
@@ -75,12 +76,13 @@ class Axis(msgspec.Struct, array_like=True):
         steps = (np.append(last, ticks[:, TIME]) + 1e-3) // _WIND_STEP_S
         return np.asarray(ticks[steps[1:] != steps[:-1]])
 
-    def is_resting(self, ticks: Floats, tolerance: float) -> bool:
-        """Follow the demand through these ticks, and return whether it has long stood still."""
-        references, now = ticks[:, REFERENCE].tolist(), float(ticks[-1, TIME])
-        if max(references) - self.rest_level > tolerance or self.rest_level - min(references) > tolerance:
-            self.rest_level, self.rest_since = references[-1], now
-        return now - self.rest_since > _REST_S
+    def is_resting(self, ticks: Floats, tolerance: float, min_move: float) -> bool:
+        """Follow the drive through these ticks, and return whether its demand and its position have long been still."""
+        references, (now, reference, error) = ticks[:, REFERENCE].tolist(), ticks[-1, : ERROR + 1].tolist()
+        has_moved = max(max(references) - self.rest_level, self.rest_level - min(references)) > tolerance
+        if has_moved or abs(reference - error - self.rest_position) > min_move:
+            self.rest_level, self.rest_position, self.rest_since = reference, reference - error, now
+        return bool(now - self.rest_since > _REST_S)
 
     def add(self, ticks: Floats, rows: Floats) -> None:
         """Add ticks to the window, given their rows of residuals."""

@@ -14,7 +14,7 @@ from connectors.contract.samples import Block
 from connectors.farm_file.farm import Farm
 from connectors.files.reader import read_exports
 from connectors.files.writer import write_csv
-from connectors.simulators.rig import simulate_rig
+from connectors.simulators.rig import ramps, simulate_rig
 from streams.monitors.registry import Monitors
 from streams.pipeline.turbine_stream import TurbineStream
 from streams.web.pictures import PicturedChange, pictures_of
@@ -93,6 +93,53 @@ def test_feathering_at_the_rate_limit_and_resting_with_an_error_are_not_judged(b
     parked = np.column_stack([np.full(len(ramp), 90.0), ramp, ramp, ramp])
     parked[60 * RATE_HZ :, 2] -= 1
     assert events_of(recording(np.concatenate([values, parked]), blade=blade)) == []
+
+
+def feathering(values, rate_deg_s, stops_deg, is_step):
+    """Return a run that is followed by two minutes in which the blades go to feather, as far as their stops."""
+    ramp = np.minimum(values[-1, 0] + rate_deg_s * np.arange(120 * RATE_HZ) / RATE_HZ, 90)
+    demand = np.full(len(ramp), 90.0) if is_step else ramp
+    return np.concatenate(
+        [values, np.column_stack([demand, *(np.minimum(ramp, stop) for stop in stops_deg)])]
+    )
+
+
+@pytest.mark.parametrize("is_step", [True, False])
+def test_a_blade_that_jams_on_its_way_to_feather_is_stuck_but_one_at_its_limit_switch_is_not(is_step):
+    assert events_of(recording(feathering(run()[:7500], 4, (88, 89, 90), is_step))) == []
+    events = events_of(recording(feathering(run()[:7500], 4, (88, 60, 90), is_step)))
+    assert found(events) == [("stuck", CHANNELS[2], "raised")]
+
+
+def test_a_start_from_feather_does_not_hold_up_learning():
+    start = np.linspace(90, run()[750, 0], 20 * RATE_HZ)[:, None].repeat(4, axis=1)
+    values = with_fault(np.concatenate([start, run()[750:6000]]), 2, "offset", 1, 150)
+    assert found(events_of(recording(values))) == [("offset", CHANNELS[2], "raised")]
+
+
+@pytest.mark.parametrize("lag_s", [0.3, 0.5])
+def test_drives_that_all_lag_and_first_move_without_wind_give_no_finding(lag_s):
+    strokes = 10 - 10 * np.cos(np.arange(80 * RATE_HZ) / 40)[:, None].repeat(4, axis=1)
+    values = np.concatenate([strokes, run()[750:]])
+    for blade in (1, 2, 3):
+        values = with_fault(values, blade, "lag", lag_s, 0)
+    assert events_of(recording(values)) == []
+
+
+def test_load_on_one_of_three_rigs_with_a_common_demand_is_found_on_that_one():
+    reference = ramps(np.random.default_rng(0), 16_000)
+    rigs = [simulate_rig(n, np.repeat([0, 0.5 * (n == 2)], 8000), reference) for n in (1, 2, 3)]
+    values = np.column_stack([reference, *(rig.values[:, 1] for rig in rigs)])
+    assert found(events_of(Block(rigs[0].times, CHANNELS, values))) == [
+        ("load-change", CHANNELS[2], "raised")
+    ]
+
+
+def test_history_gives_a_stuck_blade_as_such_and_no_impossible_size():
+    monitor = new_stream().monitor_set.breakers[-1].monitor
+    results = monitor.history(recording(with_fault(run(), 2, "stuck", 1, 450)))
+    (change,) = [result.fields for result in results if "onset" in result.fields]
+    assert (change["kind"], change["channel"]) == ("stuck", CHANNELS[2])
 
 
 def test_each_blade_may_have_its_own_demand():
