@@ -50,9 +50,15 @@ def row_of(time: int, values: dict[str, float]) -> Row:
 
 def block_times(start: int, step_s: float, count: int) -> NDArray[np.int64]:
     """Return `count` timestamps `step_s` seconds apart from `start`, without accumulating rounding errors."""
-    if (step := step_s * 1e6) == int(step) > 0:
-        return np.arange(start, start + count * int(step), int(step), dtype=np.int64)
-    return np.asarray(start + np.rint(np.arange(count) * step).astype(np.int64))
+    return start + (_short_offsets if count <= _MAX_CACHED_ROWS else _offsets)(step_s, count)
+
+
+def _offsets(step_s: float, count: int) -> NDArray[np.int64]:
+    return np.asarray(np.rint(np.arange(count) * (step_s * 1e6)).astype(np.int64))
+
+
+# A producer's blocks all have the same step and length.
+_short_offsets, _MAX_CACHED_ROWS = functools.lru_cache(maxsize=64)(_offsets), 10_000
 
 
 class Block(msgspec.Struct, frozen=True, gc=False):

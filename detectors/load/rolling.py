@@ -24,8 +24,8 @@ MIN_SCATTER = 2.0
 """The scatter must reach this multiple of the model's spread."""
 
 # The gain of a split, in squared units of the smallest change, from which it is significant. It is calibrated by
-# `benchmarks.actuator_accuracy`. From a quarter of it, a window is not learned from.
-_MIN_GAIN = 90.0
+# `benchmarks.actuator_accuracy`. From the second gain on, a window is watched closely and not learned from.
+_MIN_GAIN, _SUSPECT_GAIN = 90.0, 10.0
 # Features are clipped at this many units, and the scatter at this many spreads, so that no single tick can decide.
 _CLIP, _CLIP_SCATTER = 3.0, 6.0
 # The weight of the learned normal, which stands before the window as its first value.
@@ -42,6 +42,8 @@ _MIN_DURATIONS = {SCALE: 10_000_000, LAG: 30_000_000, OFFSET: 10_000_000, SCATTE
 _LAG_EXPLAINS, _MAX_LAG_CREDIT = 15_000_000, 120_000_000
 # A tick counts for more if it is more than this many microseconds from the last, up to this factor.
 _CORRELATED_STEP, _MAX_WORTH = 250_000, 4.0
+# A precise drive has no slow noise, so the gain of a change in its scale counts for this much more.
+_PRECISE_FACTOR = 1.5
 # The weight of ticks that shows a feature to be normal again, and the level below which it is.
 _WEIGHT_TO_RETURN, _RETURNED_LEVEL = 25.0, 0.5
 # The scatter must grow by this factor at the split, with this many ticks on either side.
@@ -118,16 +120,16 @@ def _split(rows: Floats, feature: int, min_sizes: Floats, prior: float) -> tuple
 
 
 def splits(window: Window, features: tuple[int, ...]) -> list[Change]:
-    """Return the best split of each feature, if it is large enough and has a quarter of the gain that it needs."""
+    """Return the best split of each feature, if it is large enough and has a gain that raises suspicion."""
     found = []
     for feature in features:
         start, gain, before, after = _split(window.rows, feature, window.min_sizes, 0.0)
-        gain *= window.worth(feature)
+        gain *= _PRECISE_FACTOR if feature == SCALE and window.is_precise else window.worth(feature)
         if feature == SCATTER:
             is_large = after >= max(window.min_sizes[SCATTER], _MIN_SCATTER_RATIO * before)
         else:
             is_large = min(abs(after), abs(after - before)) >= (1.0 if before else window.min_standing)
-        if is_large and gain >= _MIN_GAIN / 4:
+        if is_large and gain >= _SUSPECT_GAIN:
             found.append(Change(feature, start, gain, before, after))
     return found
 

@@ -165,6 +165,22 @@ class ReorderBuffer:
         self._waiting[0], self.newest = block.row(last), int(times[last])
         return last
 
+    def continue_run(self, block: Block, layout: Layout) -> bool:
+        """Take a whole block if it evenly continues a regular stream, and return whether it does.
+
+        The row that was waiting and all but the block's last are released, but do not appear in `ready`.
+        """
+        times = block.times.tolist()
+        if layout is not self._steady_layout or not self._shortest <= times[0] - self.newest <= self._longest:
+            return False
+        if _end_of_run(block.times, 0, self._shortest, self._longest) < len(times) - 1:
+            return False
+        self._released.append(self.newest)
+        self.newest = times.pop()
+        self._released.extend(times[-_REMEMBERED_TIMESTAMPS:])
+        self._waiting[0] = self.newest, layout, layout.packer.pack(*block.values[-1].tolist())
+        return True
+
     def _place(self, row: Row) -> None:
         """Handle any row: drop it, hold it as a clock jump, or accept it."""
         time = row[0]

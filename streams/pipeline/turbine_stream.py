@@ -93,6 +93,7 @@ class TurbineStream:
         self._block_buffer = BlockBuffer()
         self._batch: list[Block] = []
         self._batch_values = 0
+        self._ends_with_waiting_row = False
         self._saved_states: dict[str, bytes] = {}
 
     def _untrained_monitor_set(self) -> MonitorSet:
@@ -148,6 +149,8 @@ class TurbineStream:
                 self._block_buffer.release_before(row[0], row[0] > self.reorder_buffer.newest), outputs
             )
             outputs += self.run_if_due()
+        if self._ends_with_waiting_row:
+            self._take_back_waiting_row()
         reorder_buffer = self.reorder_buffer
         reorder_buffer.offer(row)
         ready = reorder_buffer.ready
@@ -159,7 +162,8 @@ class TurbineStream:
 
         The monitors may not have run on it yet: call `run_if_due` after the last message at hand.
         """
-        self._add_channels(layout_of(block.channels))
+        if (layout := layout_of(block.channels)) is not self._checked_layout:
+            self._add_channels(layout)
         reorder_buffer, start = self.reorder_buffer, int(block.times[0])
         is_clock_jump = reorder_buffer.is_clock_jump(start) and reorder_buffer.has_begun
         self._offer_released(
@@ -183,21 +187,38 @@ class TurbineStream:
 
     def run_if_due(self) -> list[Output]:
         """Run the monitors on the batched blocks if one of them is due or the batch is full, and return the output."""
+        self._take_back_waiting_row()
         batch = self._batch
         is_due = batch and (batch[-1].times[-1] >= self.monitor_set.due or self._batch_values > _MAX_VALUES)
         return self.catch_up() if is_due else []
 
     def _batch_rows(self, block: Block) -> None:
-        self._add_channels(layout_of(block.channels))
+        if (layout := layout_of(block.channels)) is not self._checked_layout:
+            self._add_channels(layout)
         reorder_buffer, index = self.reorder_buffer, 0
+        self._batch_values += block.values.size
+        if self._ends_with_waiting_row and len(block) and reorder_buffer.continue_run(block, layout):
+            self._batch.append(block)
+            return
         while index < len(block):
+            self._take_back_waiting_row()
             last = reorder_buffer.offer_even_run(block, index)
             if last > index or index + 1 == len(block):
                 self._batch_ready_rows()
             if last > index:
-                self._batch.append(block[index:last])
+                self._batch.append(block[index : last + 1])
+                self._ends_with_waiting_row = True
             index = last + 1
-        self._batch_values += block.values.size
+
+    def _take_back_waiting_row(self) -> None:
+        """Remove from the batch the row that the reorder buffer still holds.
+
+        While blocks follow on evenly, that row stays in the batch, so that each can be batched whole.
+        """
+        if self._ends_with_waiting_row:
+            self._batch[-1], self._ends_with_waiting_row = self._batch[-1][:-1], False
+            if not len(self._batch[-1]):
+                self._batch.pop()
 
     def _add_channels(self, layout: Layout) -> None:
         if not layout.members <= self.channels.keys():
@@ -216,6 +237,7 @@ class TurbineStream:
 
     def catch_up(self) -> list[Output]:
         """Run the monitors on the batched rows, and return their output. Their state is saved at restore points."""
+        self._take_back_waiting_row()
         self._batch_ready_rows()
         if not self._batch:
             return []

@@ -66,6 +66,7 @@ def judge(
             times, rows, min_sizes, _MIN_STANDING if peers else 1.0, step, normal.is_precise and not peers
         )
         _find_changes(name, axis, window, open_now, is_thorough, now)
+        axis.is_alert |= not open_now and bool(abs(rows[-1, RESIDUAL]) > move)
     return axis.tracker.decide(lambda _: (), _POLICY, now)
 
 

@@ -1,4 +1,4 @@
-"""The schedule: an evaluation each second, and learning from ticks that have proved free of any change."""
+"""The schedule: an evaluation every two seconds, and learning from ticks that have proved free of any change."""
 
 from collections.abc import Set
 from typing import ClassVar
@@ -32,10 +32,9 @@ from streams.monitors.interface import (
 )
 from streams.monitors.serialization import Unpacker, pack
 
-# The time between two evaluations, and that while a change of scale is building up, which takes only a second or two.
-_PERIOD, _ALERT_PERIOD = SECOND, SECOND // 4
-# The features that need ten seconds of evidence are evaluated this often.
-_SLOW_PERIOD = 2 * SECOND
+# The time between two evaluations. While a change of scale or a stuck drive is building up, which takes only a second
+# or two, those two are evaluated more often.
+_PERIOD, _ALERT_PERIOD = 2 * SECOND, SECOND // 4
 # A tick is learned from only once this many later ones have raised no suspicion.
 _PROVING_TICKS = 100
 # The first byte of a hot state. That of format 1 begins with a MessagePack array.
@@ -117,7 +116,7 @@ class ActuatorMonitor:
         together = np.concatenate([*ticks_by_axis.values()])
         rows = residual_rows(response, together, np.array(is_sound))
         tolerance = min(response.still, normal.min_offset / 2)
-        is_thorough = (self._hot.due - 1) // _SLOW_PERIOD != now // _SLOW_PERIOD
+        is_thorough = (self._hot.due - 1) // _PERIOD != now // _PERIOD
         for name, ticks in ticks_by_axis.items():
             axis, own, rows = axes[name], rows[: len(ticks)], rows[len(ticks) :]
             if axis.is_resting(ticks, tolerance, normal.min_move) and not self.explains(name):
@@ -211,7 +210,7 @@ class ActuatorMonitor:
         )
 
     def discard(self, channels: Set[str]) -> None:
-        """Do nothing, since one second of bad values cannot decide anything."""
+        """Do nothing, since two seconds of bad values cannot decide anything."""
 
     def accept(self, finding: str, now: int) -> list[Output]:
         """Have the finding's axis learn anew, on its own. Its other open findings are therefore settled too."""

@@ -24,8 +24,8 @@ class Axis(msgspec.Struct, array_like=True):
 
     The window is judged from the time `judged_from`, and may be learned from after `learned_until`. The demand has
     stayed near `rest_level`, and the position near `rest_position`, since `rest_since` in seconds. `is_suspect` says
-    that some split is on its way to significance, and `is_alert` that this is the scale's. `is_alone` says that an
-    operator has accepted a finding, after which the axis is no longer compared with others.
+    that some split is on its way to significance, and `is_alert` that a finding may be moments away. `is_alone` says
+    that an operator has accepted a finding, after which the axis is no longer compared with others.
     """
 
     has_own_reference: bool = False
