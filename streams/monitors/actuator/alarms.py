@@ -14,7 +14,7 @@ from detectors.load.residuals import EXPECTED, POSITION, RESIDUAL, SPREAD
 from detectors.load.rolling import LAG, MIN_LAG_S, MIN_SCATTER, OFFSET, SCALE, SCATTER, Change, Window
 from detectors.load.stuck import moving_since, stuck_since
 from detectors.load.ticks import REFERENCE, SPEED, TICK
-from streams.monitors.actuator.learning import Normal
+from streams.monitors.actuator.normal import Normal
 from streams.monitors.actuator.state import Axis
 from streams.monitors.alarm_tracker import Alarm, AlarmPolicy, Symptom
 

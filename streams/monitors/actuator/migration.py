@@ -6,7 +6,7 @@ import numpy as np
 from detectors.arrays import Floats, Ints
 from detectors.load.residuals import residual_rows, unjudged_rows
 from detectors.load.response import Response
-from streams.monitors.actuator.learning import Normal
+from streams.monitors.actuator.normal import Normal
 from streams.monitors.actuator.state import Axis, HotState
 from streams.monitors.alarm_tracker import Alarm, Symptom
 from streams.monitors.findings import FindingState

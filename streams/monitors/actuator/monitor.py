@@ -1,4 +1,4 @@
-"""The schedule: an evaluation every two seconds, and learning from ticks that have proved free of any change."""
+"""The monitor's schedule: every two seconds, each group of like axes is judged and then learned from."""
 
 from collections.abc import Set
 from typing import ClassVar
@@ -12,12 +12,11 @@ from connectors.contract.times import SECOND
 from connectors.farm_file.settings import Settings
 from detectors.arrays import Floats, Ints
 from detectors.load.residuals import residual_rows, unjudged_rows
-from detectors.load.rolling import WINDOW_TICKS
-from detectors.load.ticks import ERROR, TIME
 from streams.monitors.actuator.alarms import MAX_STEP, STUCK, judge
 from streams.monitors.actuator.axes import pairings, samples_of
-from streams.monitors.actuator.learning import Normal
+from streams.monitors.actuator.learning import learn
 from streams.monitors.actuator.migration import migrate
+from streams.monitors.actuator.normal import Normal
 from streams.monitors.actuator.offline import changes_in
 from streams.monitors.actuator.reports import event_of
 from streams.monitors.actuator.settings import ActuatorSettings
@@ -35,8 +34,6 @@ from streams.monitors.serialization import Unpacker, pack
 # The time between two evaluations. While a change of scale or a stuck drive is building up, which takes only a second
 # or two, those two are evaluated more often.
 _PERIOD, _ALERT_PERIOD = 2 * SECOND, SECOND // 4
-# A tick is learned from only once this many later ones have raised no suspicion.
-_PROVING_TICKS = 100
 # The first byte of a hot state. That of format 1 begins with a MessagePack array.
 _FORMAT = b"\x02"
 
@@ -101,7 +98,7 @@ class ActuatorMonitor:
         for group, ticks_by_axis in groups.items():
             normal = self._normals.get(group) or Normal()
             outputs += self._judge(normal, ticks_by_axis, now)
-            if self._learn(normal, [self._hot.axes[name] for name in ticks_by_axis]):
+            if learn(normal, [self._hot.axes[name] for name in ticks_by_axis]):
                 self._normals, self._packed = dict(sorted((self._normals | {group: normal}).items())), None
         return outputs
 
@@ -127,30 +124,6 @@ class ActuatorMonitor:
             for alarm, status in judge(name, axis, peers, normal, self._least_change, is_thorough, now):
                 outputs.append(event_of(alarm, status, axis.window, self._reporter, now))
         return outputs
-
-    def _learn(self, normal: Normal, axes: list[Axis]) -> bool:
-        """Learn from the most typical of a group's healthy axes, and return whether the normal has changed."""
-        has_peers = len(axes) > 2
-        healthy = [axis for axis in axes if axis.is_sound or (has_peers and not axis.tracker.alarms)]
-        batch = 2 * _PROVING_TICKS if normal.response else WINDOW_TICKS - _PROVING_TICKS
-        waiting = (
-            len(a.window.times) - a.window.times.searchsorted(a.learned_until, "right") for a in healthy
-        )
-        is_full = max(waiting, default=0) >= batch
-        if not healthy or (normal.response and not is_full):
-            return False
-        ticks = _most_typical([axis.unlearned() for axis in healthy])
-        if normal.response:
-            ticks = ticks[:-_PROVING_TICKS]
-            has_changed = normal.keep(ticks, has_peers)
-        else:
-            has_changed = normal.try_first_fit(ticks)
-            if not normal.response and not is_full:
-                return has_changed
-            has_changed = bool(normal.response) or normal.keep(ticks, has_peers) or has_changed
-        for axis in axes:
-            axis.learned_until = max(axis.learned_until, round(ticks[-1, TIME] * SECOND))
-        return has_changed
 
     def explains(self, channel: str) -> bool:
         """Whether a finding says that the drive with this position channel is stuck."""
@@ -232,14 +205,3 @@ class ActuatorMonitor:
             if self._normals.get(axis.group(name), Normal()).is_wind_driven
         }
         return changes_in(block, raised, in_wind)
-
-
-def _most_typical(tables: list[Floats]) -> Floats:
-    """Return the ticks of the axis whose errors are nearest to the median of all axes, which no single fault moves."""
-    count = max(map(len, tables))
-    tables = [ticks for ticks in tables if len(ticks) >= 0.8 * count]
-    if len(tables) == 1 or not count:
-        return tables[0]
-    quantiles = np.array([np.quantile(ticks[:, ERROR], [0.1, 0.5, 0.9]) for ticks in tables])
-    centre = np.median(quantiles, axis=0) if len(tables) > 2 else 0.0
-    return tables[int(np.abs(quantiles - centre).sum(axis=1).argmin())]
