@@ -109,9 +109,12 @@ class ActuatorMonitor:
             for name, ticks in ticks_by_axis.items():
                 axes[name].add(ticks, unjudged_rows(ticks))
             return []
-        is_sound = [axes[name].is_sound for name, ticks in ticks_by_axis.items() for _ in range(len(ticks))]
-        together = np.concatenate([*ticks_by_axis.values()])
-        rows = residual_rows(response, together, np.array(is_sound))
+        group = [axes[name] for name in ticks_by_axis]
+        # One suspect is left out as a reference. Several at once have more likely met the same wind.
+        has_one_suspect = sum(not axis.is_sound for axis in group) <= 1
+        is_sound = [axis.is_sound if has_one_suspect else not axis.tracker.alarms for axis in group]
+        tables = [*ticks_by_axis.values()]
+        rows = residual_rows(response, np.concatenate(tables), np.repeat(is_sound, [*map(len, tables)]))
         tolerance = min(response.still, normal.min_offset / 2)
         is_thorough = (self._hot.due - 1) // _PERIOD != now // _PERIOD
         for name, ticks in ticks_by_axis.items():
