@@ -46,6 +46,8 @@ _CORRELATED_STEP, _MAX_WORTH = 250_000, 4.0
 _PRECISE_FACTOR = 1.5
 # The weight of ticks that shows a feature to be normal again, and the level below which it is.
 _WEIGHT_TO_RETURN, _RETURNED_LEVEL = 25.0, 0.5
+# The scatter is normal again below this many spreads.
+_RETURNED_SCATTER = 0.75 * MIN_SCATTER
 # The scatter must grow by this factor at the split, with this many ticks on either side.
 _MIN_SCATTER_RATIO, _MIN_SCATTER_TICKS = 3.0, 100
 
@@ -205,7 +207,7 @@ def size_of(rows: Floats, feature: int, min_sizes: Floats) -> float:
     return float(np.quantile(ratios, 0.5, weights=weights[is_used], method="inverted_cdf"))
 
 
-def weight_of(rows: Floats, feature: int, min_sizes: Floats) -> float:
+def _weight_of(rows: Floats, feature: int, min_sizes: Floats) -> float:
     """Return how much these rows can tell about a feature, as a number of noise-free ticks."""
     return float(_series(rows, feature, min_sizes, 0.0)[1][1:].sum())
 
@@ -215,13 +217,13 @@ def return_of(window: Window, change: Change) -> int | None:
     feature, rows = change.feature, window.rows
     start, _, _, after = _split(rows, feature, window.min_sizes, change.after)
     if feature == SCATTER:
-        start = 0 if size_of(rows, SCATTER, window.min_sizes) < MIN_SCATTER * 0.75 else start
+        start = 0 if size_of(rows, SCATTER, window.min_sizes) < _RETURNED_SCATTER else start
     elif np.sign(change.after) * after >= max(_RETURNED_LEVEL, np.sign(change.after) * change.before):
         return None
     rows = rows[start:]
-    if weight_of(rows, feature, window.min_sizes) * window.worth(feature) < _WEIGHT_TO_RETURN:
+    if _weight_of(rows, feature, window.min_sizes) * window.worth(feature) < _WEIGHT_TO_RETURN:
         return None
     if _duration(window, start) < _min_duration(window, feature, 2):
         return None
-    is_quiet = feature == OFFSET or size_of(rows, SCATTER, window.min_sizes) < MIN_SCATTER * 0.75
+    is_quiet = feature == OFFSET or size_of(rows, SCATTER, window.min_sizes) < _RETURNED_SCATTER
     return start if is_quiet else None

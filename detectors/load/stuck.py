@@ -10,8 +10,8 @@ from detectors.load.ticks import ERROR, REFERENCE
 _STILL = 4_000_000
 # A demand that swings is judged over this long, without the last part, to which the drive may yet respond.
 _SWING, _DEAD_TIME = 7_000_000, 2_000_000
-# The position may wander by this share of the demand's move, as a stuck blade still twists in the wind.
-_WANDER = 0.45
+# The position may move by this share of the demand's move, as a stuck blade still twists in the wind.
+_MAX_TRAVEL = 0.45
 # A drive may stop short of a long move by this share of it, as at a limit switch.
 _END_STOP = 0.05
 # A drive has jammed on its way if it is this many smallest moves short.
@@ -36,13 +36,13 @@ def stuck_since(times: Ints, rows: Floats, min_move: float) -> int | None:
     needed, sign = max(min_move, _END_STOP * float(np.ptp(demand))), np.sign(excess[-1])
     # These are the demand's moves from each earlier row to what has held for three quarters of the last seconds.
     moves = np.quantile(sign * demand[first:], 0.25) - sign * demand[: first + 1]
-    has_failed = (moves >= needed) & (travel[: first + 1] <= np.minimum(_WANDER * moves, min_move))
+    has_failed = (moves >= needed) & (travel[: first + 1] <= np.minimum(_MAX_TRAVEL * moves, min_move))
     if abs(excess[-1]) >= min_move and has_failed.any():
         return int(has_failed.argmax())
     still = int(np.argmax(travel <= min_move))
     swing = demand[start : max(int(times.searchsorted(times[-1] - _DEAD_TIME, "right")), start + 1)]
     size = float(np.ptp(np.quantile(swing, [0.1, 0.9])))
-    has_ignored_swing = size >= 1.5 * needed and travel[start] <= min(_WANDER * size, min_move)
+    has_ignored_swing = size >= 1.5 * needed and travel[start] <= min(_MAX_TRAVEL * size, min_move)
     short = float(np.min(sign * excess[first:]))
     was_closing = (
         sign * excess[max(2 * still - len(rows), 0) : still + 1]

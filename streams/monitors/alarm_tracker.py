@@ -98,6 +98,11 @@ class AlarmTracker(msgspec.Struct, array_like=True):
         """The symptoms of all alarms that have not ended."""
         return [symptom for alarm in self.alarms for symptom in alarm.active]
 
+    @property
+    def findings(self) -> list[FindingState]:
+        """The findings of the alarms that have been reported."""
+        return [alarm.finding for alarm in self.alarms if alarm.finding]
+
     def symptoms_of(self, channel: str, feature: str) -> list[Symptom]:
         """Return the symptoms in one feature of one channel that have not ended, oldest alarm first."""
         return [
@@ -127,6 +132,11 @@ class AlarmTracker(msgspec.Struct, array_like=True):
             key: n for key, n in runs.items() if n < policy.persistence and not is_urgent(large[key])
         }
         return [candidate for key, candidate in large.items() if key not in self.runs]
+
+    def open(self, symptom: Symptom, now: int) -> Alarm:
+        """Give a symptom an alarm of its own."""
+        self.alarms.append(alarm := Alarm([symptom], now))
+        return alarm
 
     def add(self, symptom: Symptom, belongs_to: Callable[[Symptom, Alarm], bool], now: int) -> Alarm:
         """Add a symptom to the alarm that it belongs to, or else to a new one.

@@ -58,7 +58,7 @@ def judge(
         demand, position = float(rows[-1, REFERENCE]), float(rows[-1, POSITION])
         onset = _start_of(times[start])
         symptom = Symptom(name, STUCK, STUCK, onset, demand, position - demand, 0.0, "critical", np.zeros(0))
-        axis.tracker.add(symptom, _never, now)
+        axis.tracker.open(symptom, now)
     else:
         step = statistics.median_low(b - a for a, b in itertools.pairwise(times[-9:].tolist()))
         min_sizes = _min_sizes(normal, peers if is_thorough else [], least_change, step)
@@ -110,7 +110,7 @@ def _find_changes(
         size, measured = _sizes(window.rows[change.start :], change.feature, window.min_sizes)
         kind, baseline = _kind_of(change.feature), np.array([change.before, change.after, measured, measured])
         symptom = Symptom(name, FEATURES[change.feature], kind, onset, 0.0, size, 0.0, "warning", baseline)
-        axis.tracker.add(symptom, _never, now)
+        axis.tracker.open(symptom, now)
 
 
 def _measure_again(axis: Axis, symptom: Symptom, window: Window, may_revise: bool) -> None:
@@ -148,10 +148,6 @@ def _sizes(rows: Floats, feature: int, min_sizes: Floats) -> tuple[float, float]
 
 def _kind_of(feature: int) -> str:
     return OFFSET_KIND if feature == OFFSET else LOAD_CHANGE
-
-
-def _never(*_: object) -> bool:
-    return False
 
 
 def _start_of(time: np.int64) -> int:

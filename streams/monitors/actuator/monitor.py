@@ -130,7 +130,9 @@ class ActuatorMonitor:
 
     def explains(self, channel: str) -> bool:
         """Whether a finding says that the drive with this position channel is stuck."""
-        return channel in self._hot.axes and any(f.kind == STUCK for f in self._hot.axes[channel].findings)
+        return channel in self._hot.axes and any(
+            f.kind == STUCK for f in self._hot.axes[channel].tracker.findings
+        )
 
     def status(self) -> CurrentStatus:
         """Return which axes are watched, and what their sampling rate rules out."""
@@ -176,7 +178,9 @@ class ActuatorMonitor:
             or ("reference" in channels and not axes[pairing.position].has_own_reference)
         ]
         self._drop_unused_normals()
-        return self._reporter.forgotten([finding for axis in dropped for finding in axis.findings], now)
+        return self._reporter.forgotten(
+            [finding for axis in dropped for finding in axis.tracker.findings], now
+        )
 
     def _drop_unused_normals(self) -> None:
         used = {axis.group(name) for name, axis in self._hot.axes.items()}
@@ -191,11 +195,11 @@ class ActuatorMonitor:
     def accept(self, finding: str, now: int) -> list[Output]:
         """Have the finding's axis learn anew, on its own. Its other open findings are therefore settled too."""
         for name, axis in self._hot.axes.items():
-            if any(state.finding == finding for state in axis.findings):
+            if any(state.finding == finding for state in axis.tracker.findings):
                 self._hot.axes[name] = Axis(axis.has_own_reference, is_alone=True)
                 self._normals.pop(name, None)
                 self._drop_unused_normals()
-                return [self._reporter.accepted(state, now) for state in axis.findings]
+                return [self._reporter.accepted(state, now) for state in axis.tracker.findings]
         return []
 
     def history(self, block: Block) -> list[OfflineResult]:

@@ -10,7 +10,6 @@ from detectors.load.rolling import WINDOW_TICKS
 from detectors.load.ticks import ERROR, REFERENCE, TIME, means_of, ticks_of
 from streams.monitors.actuator.axes import family_of
 from streams.monitors.alarm_tracker import AlarmTracker
-from streams.monitors.findings import FindingState
 from streams.monitors.rolling_window import RollingWindow
 
 # Of a drive that the wind loads, the window takes one tick in this many seconds, and so covers two minutes.
@@ -42,11 +41,6 @@ class Axis(msgspec.Struct, array_like=True):
     is_suspect: bool = False
     is_alert: bool = False
     is_alone: bool = False
-
-    @property
-    def findings(self) -> list[FindingState]:
-        """The open findings."""
-        return [alarm.finding for alarm in self.tracker.alarms if alarm.finding]
 
     @property
     def is_sound(self) -> bool:

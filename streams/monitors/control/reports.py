@@ -133,10 +133,10 @@ class Reports:
                 symptom.measure(remaining, "warning", now, still_matters=False)
         is_accepted = abs(value - state.accepted.get(name, np.nan)) <= tolerance
         if level.start and not any(symptom.outcome == "cleared" for symptom in symptoms):
-            state.tracker.add(_change_of(level), lambda *_: False, now)
+            state.tracker.open(_change_of(level), now)
         elif design and not (is_at_design or symptoms or is_accepted):
             symptom = symptom_of("off-design", name, level.onset, design, value, level.min_size)
-            state.tracker.add(symptom, lambda *_: False, now)
+            state.tracker.open(symptom, now)
 
     def _tolerance(self, state: ControlState, level: Level) -> float:
         """Return how far a parameter may be from its design value, in its own unit."""

@@ -8,6 +8,7 @@ import numpy as np
 from connectors.contract.events import Event
 from connectors.contract.times import MINUTE, NEVER, rfc3339
 from detectors.arrays import Floats
+from detectors.cusum import start_of_run
 from streams.monitors.alarm_tracker import Alarm, AlarmPolicy, AlarmTracker, Symptom
 from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
 from streams.monitors.formatting import figure_in_words, moment_in_words, name_in_words
@@ -53,11 +54,6 @@ class ResponseAlarms(msgspec.Struct, array_like=True):
     fitting_runs: dict[str, int] = {}
     suspected_at: int = NEVER
 
-    @property
-    def findings(self) -> list[FindingState]:
-        """The open findings."""
-        return [alarm.finding for alarm in self.tracker.alarms if alarm.finding]
-
     def take(
         self, model: StructureModel, recent: Minutes, has_tower_changed: bool, reporter: Reporter, now: int
     ) -> list[Event]:
@@ -85,7 +81,7 @@ class ResponseAlarms(msgspec.Struct, array_like=True):
         candidates = [Symptom("", part or "", kind, now, 0, 0, 0, "warning", np.zeros(0))] if is_new else []
         events = []
         for symptom in self.tracker.confirm(candidates, _POLICY, lambda _: False):
-            alarm = self.tracker.add(symptom, lambda *_: False, now)
+            alarm = self.tracker.open(symptom, now)
             payload = _describe(
                 alarm, parts, model, buffer_of(model, recent, _EVIDENCE_PERIODS, faulty) or buffer
             )
@@ -109,9 +105,7 @@ def _describe(alarm: Alarm, parts: tuple[str, ...], model: StructureModel, buffe
         channel = faulty_gauge(model, [by_part[part] for part in parts if part in by_part], latest)
         symptom.feature = next(part for part, section in by_part.items() if channel in section)
     bias = buffer.test.test(parts_of(channels)[symptom.feature])
-    # The onset is where the cumulative sum of the evidence, taken backwards, is largest.
-    votes = np.minimum(bias.statistic, THRESHOLD) - THRESHOLD / 2
-    first = len(votes) - 1 - int(np.argmax(np.cumsum(votes[::-1])))
+    first = start_of_run(np.minimum(bias.statistic, THRESHOLD) - THRESHOLD / 2)
     onset = int(buffer.minutes.minutes[first * PERIOD]) * MINUTE
     column = int(np.abs(np.median(bias.z_scores[first:], axis=0)).argmax())
     expected, seen = (model.scaling.in_units(rows)[:, column] for rows in (bias.expected, buffer.measured))

@@ -37,7 +37,7 @@ class HotState(msgspec.Struct, array_like=True):
     @property
     def findings(self) -> list[FindingState]:
         """The open findings of all kinds."""
-        return self.response.findings + self.vibration.findings
+        return self.response.tracker.findings + self.vibration.findings
 
 
 class ColdState(msgspec.Struct, array_like=True):

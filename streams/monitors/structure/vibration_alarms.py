@@ -9,6 +9,7 @@ import numpy as np
 from connectors.contract.events import Event, Status
 from connectors.contract.times import MINUTE, rfc3339
 from detectors.arrays import Floats
+from detectors.cusum import start_of_run
 from streams.monitors.alarm_tracker import Alarm, AlarmPolicy, AlarmTracker, Symptom
 from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
 from streams.monitors.formatting import figure_in_words, moment_in_words
@@ -52,10 +53,6 @@ class Series(msgspec.Struct, array_like=True):
         change = float(np.median(self.changes[-periods:])) if len(self.window.times) >= periods else 0.0
         return max(change, 0.0) if kind == IMBALANCE else change
 
-    def start_of_run(self, beyond: Floats) -> int:
-        """Return the row from which on `beyond` sums to the most, which is the likeliest start of a step."""
-        return len(beyond) - 1 - int(np.argmax(np.cumsum(beyond[::-1])))
-
 
 class VibrationAlarms(msgspec.Struct, array_like=True):
     """A series for each kind of finding, and the spectra of the latest periods."""
@@ -66,7 +63,7 @@ class VibrationAlarms(msgspec.Struct, array_like=True):
     @property
     def findings(self) -> list[FindingState]:
         """The open findings."""
-        return [a.finding for series in self.series.values() for a in series.tracker.alarms if a.finding]
+        return [finding for series in self.series.values() for finding in series.tracker.findings]
 
     @property
     def is_abnormal(self) -> bool:
@@ -122,11 +119,11 @@ def _update(series: Series, kind: str, channel: str, now: int) -> None:
         (symptom,) = tracker.active
         sign, earlier = np.sign(symptom.size), abs(math.log1p(symptom.size / symptom.before))
         if sign * change < min_change / 2:
-            symptom.end = int(times[series.start_of_run(earlier / 2 - sign * changes)])
+            symptom.end = int(times[start_of_run(earlier / 2 - sign * changes)])
         elif kind == FREQUENCY_SHIFT:  # The ratio at 1P changes with the turbulence, and so is not revised.
             symptom.size = symptom.before * math.expm1(change)
         return
-    first = series.start_of_run(np.sign(change) * changes - abs(change) / 2)
+    first = start_of_run(np.sign(change) * changes - abs(change) / 2)
     # A change that fills the window came gradually.
     onset = int(times[first]) if first or series.normal_at is None else min(series.normal_at, int(times[0]))
     before, after = np.median(series.window.values[first:][-_DECIDING_PERIODS:, :2], axis=0).tolist()
@@ -136,7 +133,7 @@ def _update(series: Series, kind: str, channel: str, now: int) -> None:
     # The axis nearest to side-to-side changes as the nacelle turns, so the candidate has no channel.
     candidates = [msgspec.structs.replace(symptom, channel="")] if abs(change) >= min_change else []
     if tracker.confirm(candidates, _POLICY, lambda _: False):
-        tracker.add(symptom, lambda *_: False, now)
+        tracker.open(symptom, now)
 
 
 def _event(alarm: Alarm, status: Status, evidence: dict[str, Any], reporter: Reporter, now: int) -> Event:
