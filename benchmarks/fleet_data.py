@@ -11,7 +11,7 @@ from connectors.contract.times import DAY
 from connectors.farm_file.farm import Farm
 from connectors.kafka.topics import partition_of
 from connectors.simulators.farm import simulate_farm
-from streams.engine.changelog import TurbineWriter
+from streams.engine.changelog import StateWriter
 from streams.monitors.registry import Monitors
 from streams.pipeline.live_stream import LiveStream
 from streams.pipeline.turbine_stream import TurbineStream
@@ -50,7 +50,7 @@ class Fleet:
         stream.catch_up()
         records = []
         for name in self.names:
-            parts, hot_state, _ = TurbineWriter("scada", name, "grown").write(
+            parts, hot_state, _ = StateWriter("scada", name, "grown").write(
                 (0, -1), *LiveStream(stream).stored()
             )
             partition = partition_of(name.encode(), PARTITIONS)

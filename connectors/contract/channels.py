@@ -29,6 +29,7 @@ _NAMED: dict[Source, tuple[str, ...]] = {
         "ambient_temp_c",
         "pitch_deg",
         "power_limit_kw",
+        "nacelle_direction_deg",
     ),
     "generator": (
         *(

@@ -7,6 +7,7 @@ import msgspec
 
 from connectors.contract.channels import Source
 from connectors.contract.commands import Acceptance, BackfillEnd, BackfillRows, BackfillStart, Removal, Reset
+from connectors.contract.daily import DAILY, DailySummary, DayClosed, ForwardedCommand
 from connectors.contract.events import CONTENT_TYPE_HEADER, Event, Interval, MonitorStatus
 from connectors.contract.messages import BlockMessage, RowMessage
 
@@ -20,11 +21,17 @@ _INPUT_TYPES = {
     "backfill-rows": BackfillRows,
     "backfill-end": BackfillEnd,
 }
-_TYPES = _INPUT_TYPES | {"event": Event, "interval": Interval, "status": MonitorStatus}
+_DAILY_TYPES = {"summary": DailySummary, "day-closed": DayClosed, "forwarded-command": ForwardedCommand}
+_TYPES = _INPUT_TYPES | _DAILY_TYPES | {"event": Event, "interval": Interval, "status": MonitorStatus}
 _INPUT = "Samples and operators' commands, keyed by turbine.", tuple(_INPUT_TYPES)
 _OUTPUTS = {
     "events": ("Findings, keyed by turbine. Delivered at least once: drop duplicates by id.", ("event",)),
     "states": ("Finished intervals of a control mode or wind regime, keyed by turbine.", ("interval",)),
+    DAILY: (
+        "Each turbine's daily summaries, and the messages that steer their comparison, keyed by group. Tell them "
+        "apart by `type`. Delivered at least once: the first summary of a turbine and day counts.",
+        tuple(_DAILY_TYPES),
+    ),
     "status": (
         "The current status of each turbine and monitor. Compacted: removing a turbine writes tombstones.",
         ("status",),

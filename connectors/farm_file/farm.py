@@ -48,6 +48,13 @@ class Ratings(Settings, frozen=True):
     """Time intervals that no monitor sees, such as `[{ from = 2026-03-01T08:00:00, to = 2026-03-04 }]`. Times
     are in `timezone`, and a date as `to` includes that whole day. A turbine's own intervals are added to the
     farm's."""
+    group: Annotated[str, Meta(min_length=1, max_length=channels.MAX_NAME_LENGTH)] | None = None
+    """The turbines of one group are compared with each other, so they should be of one type and share a site. If
+    left out, it is the farm's name."""
+
+    def group_in(self, farm: str) -> str:
+        """Return the turbine's group, given the farm's name."""
+        return self.group or farm
 
     def excluded_within(self, start: int, end: int) -> int:
         """Return how many microseconds of the time from `start` to `end` are excluded."""
@@ -140,6 +147,10 @@ class Farm:
     def ratings(self, turbine: str) -> Ratings:
         """Return a turbine's own ratings, or the farm-wide ones if it has no table of its own."""
         return self.turbines.get(turbine, self.turbine)
+
+    def group_of(self, turbine: str) -> str:
+        """Return the name of the group in which a turbine is compared with others."""
+        return self.ratings(turbine).group_in(self.name)
 
     def read_beside(self, name: str, key: str) -> tuple[bytes, str]:
         """Read a file whose path is relative to the farm file, and return its content and its path.

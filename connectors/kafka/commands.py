@@ -2,15 +2,16 @@
 
 import asyncio
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from aiokafka import TopicPartition
 
 from connectors.contract.commands import Command
+from connectors.contract.daily import DAILY
 from connectors.contract.events import CONTENT_TYPE_HEADER, Event, MonitorStatus, encode
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.farm_status import read_status_records
+from connectors.kafka.farm_status import read_status_records, stage_inputs
 from connectors.kafka.groups import wait_until_read
 from connectors.kafka.reader import partitions_of, read_topic
 from connectors.kafka.topics import partition_of
@@ -41,19 +42,38 @@ async def key_partition(cluster: Cluster, turbine: str, source: str) -> set[Topi
     return {partitions[partition_of(turbine.encode(), len(partitions))]} if partitions else set()
 
 
-async def send_command(cluster: Cluster, command: Command, places: Iterable[TopicPartition]) -> Outcome:
-    """Send the command to each of these partitions, and wait up to a minute for the workers to read it."""
+async def send_command(cluster: Cluster, command: Command, places: Collection[TopicPartition]) -> Outcome:
+    """Send the command to each of these partitions, and wait up to a minute for the workers to read it.
+
+    Workers pass commands on to the daily topic themselves. If a partition of that is among the `places`, nothing is
+    sent to it, but the wait includes the farm stage.
+    """
     offsets, message = {}, encode(command)
+    inputs = [place for place in places if place.topic != cluster.topic(DAILY)]
     async with cluster.producer() as producer:
-        for place in places:
+        for place in inputs:
             sent = await producer.send_and_wait(
                 place.topic, message, command.turbine.encode(), place.partition
             )
             offsets[place] = sent.offset
     with contextlib.suppress(TimeoutError):
-        if not offsets or await asyncio.wait_for(wait_until_read(cluster, offsets), _MAX_WAIT_S):
+        async with asyncio.timeout(_MAX_WAIT_S):
+            was_read = not offsets or await wait_until_read(cluster, offsets)
+            if was_read and len(inputs) < len(places):
+                was_read = await _wait_for_farm_stage(cluster)
+        if was_read:
             return Outcome(True, await refusals(cluster, offsets, message))
     return Outcome(False, {})
+
+
+async def _wait_for_farm_stage(cluster: Cluster) -> bool:
+    """Wait until the workers have read all that the daily topic holds now. Return False if none is running."""
+    if not (partitions := await stage_inputs(cluster, [])):
+        return True
+    async with cluster.consumer() as consumer:
+        starts, ends = await consumer.beginning_offsets(partitions), await consumer.end_offsets(partitions)
+    lasts = {place: end - 1 for place, end in ends.items() if end > starts[place]}
+    return not lasts or await wait_until_read(cluster, lasts)
 
 
 async def refusals(cluster: Cluster, since: Mapping[TopicPartition, int], marker: bytes) -> dict[str, str]:

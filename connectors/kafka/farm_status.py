@@ -10,6 +10,7 @@ import msgspec
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
+from connectors.contract.daily import DAILY
 from connectors.contract.errors import UserError
 from connectors.contract.events import Event, MonitorStatus, Skipped, decode_status, silent_streams
 from connectors.kafka.cluster import Cluster
@@ -24,7 +25,7 @@ _GROUP_TIMEOUT_S = 30.0
 class FarmStatus(msgspec.Struct):
     """The status of a whole farm, as `gustline status` reports it.
 
-    `lag` counts the input messages that are not committed yet, and `lost` those that expired unread.
+    `lag` counts the messages of both stages that are not committed yet, and `lost` those that expired unread.
     `last_dead_letter` is the reason of the newest dead letter. `latest_events` has each finding's last
     revision.
     """
@@ -46,7 +47,7 @@ async def farm_status(cluster: Cluster, sources: list[str], notify: Callable[[st
 
     The lag is read first, so that if it is zero, everything that is read afterwards is complete.
     """
-    lag, lost, workers = await read_progress(cluster, await partitions_of(cluster, *sources))
+    lag, lost, workers = await read_progress(cluster, await stage_inputs(cluster, sources))
     dead_letters, reason = await _dead_letters(cluster)
     monitors = await read_statuses(cluster)
     latest = await latest_events(cluster, notify)
@@ -66,6 +67,16 @@ async def farm_status(cluster: Cluster, sources: list[str], notify: Callable[[st
         monitors,
         [*latest.values()],
     )
+
+
+async def stage_inputs(cluster: Cluster, sources: list[str]) -> list[TopicPartition]:
+    """Return the partitions that workers read: those of the `sources`, and of the daily topic if it is usable."""
+    partitions = await partitions_of(cluster, *sources, DAILY, "checkpoints")
+    counts = Counter(partition.topic for partition in partitions)
+    unread = {cluster.topic("checkpoints")}
+    if counts[cluster.topic(DAILY)] != counts[cluster.topic("checkpoints")]:
+        unread.add(cluster.topic(DAILY))
+    return [partition for partition in partitions if partition.topic not in unread]
 
 
 async def read_progress(cluster: Cluster, inputs: list[TopicPartition]) -> tuple[int, int, int]:

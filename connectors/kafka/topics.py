@@ -11,11 +11,13 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.partitioner import murmur2
 
 from connectors.contract.channels import Source
+from connectors.contract.daily import DAILY
 from connectors.contract.errors import UserError
 from connectors.kafka.cluster import Cluster, with_retries
 
 DEFAULT_PARTITIONS = 8
 MAX_DEAD_LETTER_BYTES = 16 * 2**20
+KEEP_FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 
 _MANAGED_MAX_MESSAGE_BYTES = 8 * 2**20
 """Confluent Cloud's upper limit for `max.message.bytes`."""
@@ -33,7 +35,8 @@ _COMPACTED = {
     "delete.retention.ms": "3600000",
 }
 _CONFIGS = {
-    "events": {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"},
+    "events": KEEP_FOREVER,
+    DAILY: KEEP_FOREVER,
     "status": _COMPACTED,
     "checkpoints": _COMPACTED,
     "dead-letters": {"max.message.bytes": str(MAX_DEAD_LETTER_BYTES)},

@@ -1,11 +1,11 @@
-"""The demo's recorded data: one healthy turbine, and one fault for each method except the rig's, which runs live."""
+"""The demo's recorded data: one healthy turbine, and one fault for each monitor except the rig's, which runs live."""
 
 import dataclasses
 from collections.abc import Iterator
 
 from connectors.contract.samples import Block
 from connectors.contract.times import DAY, SECOND, from_rfc3339, rfc3339
-from connectors.simulators.farm import START, Planted, SimulatedFarm, simulate_farm
+from connectors.simulators.farm import START, Planted, SimulatedFarm, simulate_farm, with_power_loss
 from connectors.simulators.generator import SensorFault, simulate_generator
 from connectors.simulators.rig import simulate_rigs
 from connectors.simulators.structure import simulate_structures
@@ -16,7 +16,8 @@ def demo_data(now: int) -> Iterator[SimulatedFarm]:
 
     `now` is in UTC microseconds, and every recording ends within the day before it.
     """
-    yield _shifted_to_recent(simulate_farm(turbines=3, days=60, step_s=600, seed=0), now)
+    scada = simulate_farm(turbines=3, days=60, step_s=600, seed=0)
+    yield _shifted_to_recent(with_power_loss(scada, "T07", "T03", START + 40 * DAY, 8.0), now)
     block, _ = simulate_generator(0, 3, [SensorFault("stator_b_amps", 2, 10)])
     planted = Planted("T01", "generator", "stator_b_amps", rfc3339(START + 2 * SECOND), 5.0, "% of rated")
     yield _shifted_to_recent(SimulatedFarm({"T01": block}, planted=[planted]), now, T01="T04")

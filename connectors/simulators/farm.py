@@ -78,6 +78,22 @@ def simulate_farm(
     return farm
 
 
+def with_power_loss(
+    farm: SimulatedFarm, name: str, neighbour: str, onset: int, percent: float
+) -> SimulatedFarm:
+    """Add a turbine in the same wind as `neighbour`, whose rotor loses `percent` of its power from `onset` on."""
+    rows = farm.turbines[neighbour]
+    wind_share = np.where(rows.times < onset, 1.0, np.cbrt(1 - percent / 100))
+    wind = rows.values[:, rows.channels.index("wind_speed_ms")] * wind_share
+    block, _ = simulate_turbine(
+        np.random.default_rng(0), len(rows), int(np.diff(rows.times)[0]) // SECOND, (), wind
+    )
+    block.values[:, block.channels.index("wind_speed_ms")] /= wind_share
+    block.values.round(3, out=block.values)
+    planted = Planted(name, "performance", "power_kw", rfc3339(onset), -percent, "%")
+    return SimulatedFarm(farm.turbines | {name: block}, farm.states, [*farm.planted, planted])
+
+
 def simulate_turbine(
     rng: np.random.Generator,
     count: int,

@@ -24,6 +24,13 @@ def analyze(
         ),
     ] = None,
     report: Report = None,
+    daily: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="OUT",
+            help="Write each turbine's daily summaries to this file, as CSV, or as Parquet if it ends in .parquet.",
+        ),
+    ] = None,
 ) -> None:
     """Run the live monitors on data files, without Kafka.
 
@@ -31,14 +38,16 @@ def analyze(
     finding (a detected change) was raised, revised or closed. To search each file as a whole, use `gustline
     history`.
     """
+    from connectors.contract.daily import decode_summary
     from connectors.contract.even_blocks import count_rows
     from connectors.farm_file.farm import load_farm
+    from connectors.files.daily_table import daily_table
     from streams.cli.input_files import open_files
     from streams.monitors.registry import Monitors
     from streams.pipeline.replay import replay
 
     start_logging()
-    check_outputs({"--states": states, "--report": report}, [*files, config])
+    check_outputs({"--states": states, "--report": report, "--daily": daily}, [*files, config])
     monitors = Monitors(load_farm(config))
     with (
         open_files(files, monitors.farm) as turbines,
@@ -49,6 +58,9 @@ def analyze(
         note(line)
     if states:
         save(states, b"".join(encode(out) + b"\n" for out in result.outputs if isinstance(out, Interval)))
+    if daily:
+        summaries = (decode_summary(message) for _, _, message in result.summaries)
+        save(daily, daily_table(summaries, as_parquet=daily.suffix.lower() == ".parquet"))
     if report:
         from streams.web.reports import replay_report
 

@@ -57,6 +57,8 @@ def _unmet_needs(exports: "Exports", monitors: "Monitors") -> dict[str, str | No
     The answer is the monitor's own status after a trial on the first rows of the first turbines.
     """
     from connectors.contract.channels import by_source
+    from streams.monitors.performance.settings import PERFORMANCE
+    from streams.monitors.power_curve import CURVE_CHANNELS
     from streams.monitors.registry import MONITORS
     from streams.pipeline.turbine_stream import TurbineStream
 
@@ -64,11 +66,13 @@ def _unmet_needs(exports: "Exports", monitors: "Monitors") -> dict[str, str | No
     for turbine, recording in [*exports.turbines.items()][:_TRIAL_TURBINES]:
         rows = next(recording.pieces())[:_TRIAL_ROWS]
         for source, channels in by_source(rows.channels).items():
-            for breaker in TurbineStream(monitors, source, turbine).monitor_set.breakers:
+            for breaker in TurbineStream(monitors, source, turbine).monitor_set.listed:
                 if needs[breaker.monitor.name]:
                     breaker.take(rows.only(channels))
                     status = breaker.monitor.status()
                     needs[breaker.monitor.name] = status.detail if status.activity == "lacking" else None
+    has_curve = any({*CURVE_CHANNELS} <= {*recording.channels} for recording in exports.turbines.values())
+    needs[PERFORMANCE] = None if has_curve else f"needs {' and '.join(CURVE_CHANNELS)}"
     return dict(sorted(needs.items()))
 
 

@@ -3,11 +3,12 @@
 Each sends a command to the input partitions that hold the turbine, and prints the outcome.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from aiokafka import TopicPartition
 
 from connectors.contract.commands import Acceptance, Command, Removal, Reset, ResetScope
+from connectors.contract.daily import DAILY
 from connectors.contract.errors import UserError, quoted, suggestion
 from connectors.contract.events import Event, MonitorStatus
 from connectors.contract.times import from_rfc3339
@@ -23,6 +24,7 @@ from connectors.kafka.farm_status import read_statuses
 from connectors.kafka.reader import latest_events, require_topics
 from streams.cli.terminal import note, print_event, say
 from streams.monitors.findings import ACCEPTED, CLOSED_BECAUSE, closing_event, is_open
+from streams.monitors.performance.settings import PERFORMANCE
 from streams.monitors.registry import MONITORS
 
 _MAX_SUGGESTED = 20
@@ -37,22 +39,31 @@ async def accept_finding(cluster: Cluster, name: str) -> None:
     if not is_open(finding.status):
         note(f"Finding {name} is {finding.status} already.")
         return
-    statuses = [
-        s
-        for s in await read_statuses(cluster)
-        if (s.turbine, s.monitor) == (finding.turbine, finding.monitor)
-    ]
-    partitions = partitions_of_statuses(statuses) or await _expected_partitions(cluster, [last])
+    own = [status for status in await read_statuses(cluster) if status.turbine == finding.turbine]
+    statuses = [status for status in own if status.monitor == finding.monitor]
+    partitions = _command_partitions(statuses, own) or await _expected_partitions(cluster, [last])
     if not await _send_and_close(
         cluster, Acceptance(finding.turbine, name), partitions, [last], lambda _: ACCEPTED
     ):
         note("Kafka has the request. The finding is settled once a worker has read it.")
 
 
+def _command_partitions(chosen: list[MonitorStatus], own: list[MonitorStatus]) -> set[TopicPartition]:
+    """Return the partitions that a command to the `chosen` of a turbine's `own` monitors passes through.
+
+    The farm stage gets its commands by way of the SCADA topic.
+    """
+    is_forwarded = any(status.source == DAILY for status in chosen)
+    return partitions_of_statuses(
+        [*chosen, *(status for status in own if is_forwarded and status.source == "scada")]
+    )
+
+
 async def _expected_partitions(cluster: Cluster, findings: list[Event]) -> set[TopicPartition]:
     """Return the partitions in which a worker would hold these findings, for a turbine with no status yet."""
+    sources = [*((kind.name, kind.source) for kind in MONITORS), (PERFORMANCE, "scada"), (PERFORMANCE, DAILY)]
     streams = {
-        (e.data.turbine, kind.source) for e in findings for kind in MONITORS if kind.name == e.data.monitor
+        (e.data.turbine, source) for e in findings for name, source in sources if name == e.data.monitor
     }
     return {
         partition
@@ -63,8 +74,8 @@ async def _expected_partitions(cluster: Cluster, findings: list[Event]) -> set[T
 
 async def reset_turbine(cluster: Cluster, turbine: str, scope: ResetScope) -> None:
     """Make the monitors in `scope` discard what they have learned about a turbine, and settle their findings."""
-    statuses, findings = await _look_up(cluster, turbine)
-    statuses = _in_scope(turbine, statuses, scope)
+    own, findings = await _look_up(cluster, turbine)
+    statuses = _in_scope(turbine, own, scope)
 
     def summary(event: Event) -> str | None:
         concerned = scope.monitor in (None, event.data.monitor) and scope.channel in (
@@ -73,7 +84,7 @@ async def reset_turbine(cluster: Cluster, turbine: str, scope: ResetScope) -> No
         )
         return CLOSED_BECAUSE + "an operator has reset the turbine." if concerned else None
 
-    partitions = partitions_of_statuses(statuses) or await _expected_partitions(cluster, findings)
+    partitions = _command_partitions(statuses, own) or await _expected_partitions(cluster, findings)
     is_done = await _send_and_close(
         cluster, Reset(turbine, scope), partitions, findings, summary, may_be_refused=not statuses
     )
@@ -93,7 +104,7 @@ async def remove_turbine(cluster: Cluster, turbine: str) -> None:
     """Settle a turbine's findings, and delete its state, status and metrics."""
     statuses, findings = await _look_up(cluster, turbine)
     partitions = partitions_of_statuses(statuses) | await _expected_partitions(cluster, findings)
-    for source in {status.source for status in statuses}:
+    for source in {"scada" if status.source == DAILY else status.source for status in statuses}:
         # Only the partition that the turbine's key maps to may delete the status stored under that plain key.
         partitions |= await key_partition(cluster, turbine, source)
     summary = CLOSED_BECAUSE + "an operator has removed the turbine."
@@ -145,20 +156,20 @@ def _in_scope(turbine: str, statuses: list[MonitorStatus], scope: ResetScope) ->
         listing = [
             status
             for status in statuses
-            if partitions_of_statuses([status]) <= partitions_of_statuses(chosen)
+            if partitions_of_statuses([status]) <= _command_partitions(chosen, statuses)
         ]
         partitions = partitions_of_statuses(status for status in listing if scope.channel in status.channels)
         if not partitions:
             hint = suggestion(scope.channel, {name for status in listing for name in status.channels})
             raise UserError(f"{turbine!r} has no channel {quoted(scope.channel)} to reset. {hint}")
-        chosen = [status for status in chosen if partitions_of_statuses([status]) <= partitions]
+        chosen = [status for status in chosen if _command_partitions([status], statuses) & partitions]
     return chosen
 
 
 async def _send_and_close(
     cluster: Cluster,
     command: Command,
-    partitions: Iterable[TopicPartition],
+    partitions: set[TopicPartition],
     findings: list[Event],
     summary_for: Callable[[Event], str | None],
     may_be_refused: bool = False,

@@ -2,7 +2,9 @@
 
 `process` starts and stops a `worker.Worker`, which is a Faust app. After each rebalance, `fetcher` restores the
 turbines of the assigned partitions from the checkpoint topic (`changelog`), and then fetches their input.
-`partition` decodes each record and passes it to its turbine's stream, whose output is sent through `outbox`.
+`turbine_partition` decodes each record and passes it to its turbine's stream, whose output is sent through `outbox`.
+That is the first stage. In the farm stage, `group_partition` does the same for the daily topic and its groups of
+turbines, and `day_closer` decides when their days are complete. `partition` has what the two stages share.
 `checkpoint` periodically stores the state and commits the offsets.
 
 Delivery is at least once, without transactions. Processing is deterministic, so an event that is sent again after a

@@ -13,6 +13,8 @@ writer, part].
 - Any other part is a piece of a cold state, of at most `MAX_PART_BYTES`. A writer writes a cold state again only
   when it has changed, and then under new part names, so no piece is ever overwritten.
 
+The farm stage stores each group in the same way, with "daily" as the source and the group in the turbine's place.
+
 A state is complete if all parts that its hot state names exist. A reader takes, for each turbine, the complete
 state with the highest epoch and offset (see `HotState`). Parts are written before the hot state that names them, and
 deleted only after a later hot state is written and its offsets are committed (see `checkpoint`), so a crash between
@@ -29,9 +31,9 @@ from dataclasses import dataclass, field
 import msgspec
 from aiokafka import ConsumerRecord
 
-from connectors.contract.channels import Source
+from connectors.contract.daily import DAILY
 from connectors.contract.errors import UserError, quoted
-from streams.monitors.registry import MONITORS
+from streams.monitors.registry import SETTINGS
 from streams.pipeline.live_stream import LiveState
 from streams.pipeline.turbine_stream import StoredStream
 
@@ -52,14 +54,14 @@ class HotState(msgspec.Struct, array_like=True):
 
     `offset` is that of the turbine's last processed message. `epoch` counts the times that the input's offsets
     started over, and offsets are comparable only within one epoch. `cold_states` lists the parts of each cold
-    state. Format 1 lacks `live`, and the last fields of `stream`.
+    state. Format 1 lacks `live`, and the last fields of `stream`. A group has neither, and only a cold state.
     """
 
     epoch: int
     offset: int
-    stream: StoredStream
+    stream: StoredStream | None
     cold_states: dict[str, list[str]]
-    live: LiveState = msgspec.field(default_factory=LiveState)
+    live: LiveState | None = None
 
 
 _decode_hot_state = msgspec.msgpack.Decoder(HotState).decode
@@ -92,7 +94,7 @@ class Changelog:
                     self.records[record.key] = record.value
                 self.position = record.offset + 1
 
-    def states(self, source: Source) -> dict[str, StoredTurbine]:
+    def states(self, source: str) -> dict[str, StoredTurbine]:
         """Return each turbine's newest complete state on `source`. Raises `UserError` on an unreadable record."""
         found: dict[str, StoredTurbine] = {}
         for key, value in self.records.items():
@@ -131,7 +133,7 @@ class Changelog:
             hot_state = _decode_hot_state(value[2:])
         except (msgspec.DecodeError, ValueError) as error:
             raise self.refusal(f"{about} that is damaged ({error})") from None
-        if unknown := hot_state.stream.monitors.keys() - {monitor.name for monitor in MONITORS}:
+        if hot_state.stream and (unknown := hot_state.stream.monitors.keys() - {*SETTINGS, DAILY}):
             raise self.refusal(f"{about} with the monitor {quoted(min(unknown))}, from a newer release")
         return hot_state
 
@@ -147,13 +149,13 @@ def _key(source: str, turbine: str, writer: str, part: str) -> bytes:
     return msgspec.json.encode((source, turbine, writer, part))
 
 
-class TurbineWriter:
+class StateWriter:
     """Turns one turbine's state into changelog records during one assignment.
 
     `inherited` are the keys that earlier writers left for the turbine. The first write makes them obsolete.
     """
 
-    def __init__(self, source: Source, turbine: str, writer: str, inherited: Iterable[bytes] = ()) -> None:
+    def __init__(self, source: str, turbine: str, writer: str, inherited: Iterable[bytes] = ()) -> None:
         self._prefix = source, turbine, writer
         self._hot_state_key = _key(*self._prefix, _HOT_STATE)
         self._inherited = list(inherited)
@@ -162,7 +164,11 @@ class TurbineWriter:
         self._serial = 0
 
     def write(
-        self, covered: tuple[int, int], stream: StoredStream, live: LiveState, cold_states: dict[str, bytes]
+        self,
+        covered: tuple[int, int],
+        stream: StoredStream | None,
+        live: LiveState | None,
+        cold_states: dict[str, bytes],
     ) -> tuple[list[Write], Write, list[bytes]]:
         """Return the changed cold-state parts, the hot-state record, and the keys that these make obsolete.
 

@@ -11,7 +11,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from connectors.contract.events import discard_warnings, silent_streams
-from streams.engine.partition import TurbineEntry
+from streams.engine.partition import TurbineGauges
 
 _Series = Iterator[tuple[tuple[str, ...], float]]
 
@@ -22,38 +22,37 @@ class _Gauge(NamedTuple):
     name: str
     help_text: str
     labels: str
-    series: Callable[[TurbineEntry], _Series]
+    series: Callable[[TurbineGauges], _Series]
 
 
-def _open_findings(entry: TurbineEntry) -> _Series:
-    events = list(entry.live.stream.ledger.open.values())
-    yield from Counter((event.data.monitor, event.data.severity) for event in events).items()
+def _open_findings(entry: TurbineGauges) -> _Series:
+    yield from Counter(entry.open_findings).items()
 
 
-def _activities(entry: TurbineEntry) -> _Series:
+def _activities(entry: TurbineGauges) -> _Series:
     return (((status.monitor, status.activity), 1) for status in entry.statuses)
 
 
-def _states(entry: TurbineEntry) -> _Series:
+def _states(entry: TurbineGauges) -> _Series:
     return (((status.monitor, status.state), 1) for status in entry.statuses if status.state)
 
 
-def _figures(monitor: str, entry: TurbineEntry) -> _Series:
+def _figures(monitor: str, entry: TurbineGauges) -> _Series:
     own = (status for status in entry.statuses if status.monitor == monitor)
     return (((name, unit), value) for status in own for name, (value, unit) in status.figures.items())
 
 
-def _last_sample(entry: TurbineEntry) -> _Series:
+def _last_sample(entry: TurbineGauges) -> _Series:
     for status in entry.statuses[:1]:
         if status.last_sample:
             yield (status.source,), datetime.fromisoformat(status.last_sample).timestamp()
 
 
-def _silence(entry: TurbineEntry) -> _Series:
+def _silence(entry: TurbineGauges) -> _Series:
     return (((topic.rpartition(".")[2],), 1) for _, topic in silent_streams(entry.statuses[:1]))
 
 
-def _discarding(entry: TurbineEntry) -> _Series:
+def _discarding(entry: TurbineGauges) -> _Series:
     if entry.statuses and entry.statuses[0].discards:
         yield from (((s.source, discard.reason), 1) for s, discard in discard_warnings(entry.statuses[:1]))
 
@@ -80,6 +79,12 @@ _GAUGES = (
         "feature unit",
         functools.partial(_figures, "structure"),
     ),
+    _Gauge(
+        "performance_change",
+        "How far the last days' power and nacelle direction lie from their usual level, against the other turbines.",
+        "feature unit",
+        functools.partial(_figures, "performance"),
+    ),
     _Gauge("last_sample_timestamp_seconds", "The newest sample's timestamp.", "topic", _last_sample),
     _Gauge("turbine_silent", "1 where a turbine has stopped sending usable rows.", "topic", _silence),
     _Gauge(
@@ -95,14 +100,14 @@ def _labelled(names: str, values: tuple[str, ...]) -> str:
     return ",".join(f'{name}="{value}"' for name, value in zip(names.split(), escaped, strict=True))
 
 
-def _current(turbines: Sequence[TurbineEntry]) -> list[TurbineEntry]:
+def _current(turbines: Sequence[TurbineGauges]) -> list[TurbineGauges]:
     """Return the turbines without the states they have left on partitions to which they no longer send."""
-    described = [entry for entry in turbines if entry.statuses and entry.superseded_at != entry.last_offset]
+    described = [entry for entry in turbines if entry.statuses]
     described.sort(key=lambda entry: entry.statuses[0].recency)
     return [*{(entry.statuses[0].turbine, entry.statuses[0].topic): entry for entry in described}.values()]
 
 
-def farm_gauges(turbines: Sequence[TurbineEntry], only: Collection[str] = ()) -> bytes:
+def farm_gauges(turbines: Sequence[TurbineGauges], only: Collection[str] = ()) -> bytes:
     """Return the turbines' gauges in Prometheus's text format. `only`, if not empty, names those to include.
 
     A turbine that is held on several topics has one series for what they share, and its open findings add up.
@@ -114,7 +119,7 @@ def farm_gauges(turbines: Sequence[TurbineEntry], only: Collection[str] = ()) ->
             continue
         values: dict[str, float] = {}
         for entry in turbines if series is _open_findings else current:
-            start = f"gustline_{name}{{{_labelled('turbine', (entry.live.stream.turbine,))},"
+            start = f"gustline_{name}{{{_labelled('turbine', (entry.turbine,))},"
             for own, value in series(entry):
                 key = start + _labelled(labels, own)
                 values[key] = values.get(key, 0) + value if series is _open_findings else value

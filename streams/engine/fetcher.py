@@ -13,7 +13,7 @@ calls `Fetcher.poll` instead of fetching. Each call acts on one of three states:
    its end, restores the turbines, and seeks each source partition to its commit. The commits are read first, so
    that the changelog then includes every state that they rely on. `_resume` handles commits that are missing or do
    not fit the topic.
-3. Running: source records are fetched into each partition's inbox, which the worker's agent drains. The next fetch
+3. Running: source records are fetched into each partition's inbox, which its stage's agent drains. The next fetch
    waits until all inboxes are empty, which provides backpressure.
 
 Invariants:
@@ -40,14 +40,17 @@ from dataclasses import dataclass
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError, KafkaTimeoutError
 
+from connectors.contract.daily import DAILY
 from connectors.contract.errors import UserError
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.commit_metadata import CommitMetadata
 from streams.engine.aiokafka_patches import committed_with_metadata, current_position
 from streams.engine.changelog import Changelog
 from streams.engine.faust_patches import FaustApp
+from streams.engine.group_partition import GroupPartition
 from streams.engine.partition import Partition, WorkerResources
 from streams.engine.preflight import check_partitioning
+from streams.engine.turbine_partition import TurbinePartition
 
 _log = logging.getLogger(__name__)
 
@@ -176,6 +179,7 @@ class Fetcher:
         assignment = Assignment(self._app, rebalances, {})
         assigned = sorted(TopicPartition(*partition) for partition in self._app.consumer.assignment())
         sources = [partition for partition in assigned if partition.topic in self._sources]
+        sources += self._daily_partitions(assigned)
         changelogs = [
             TopicPartition(self._changelog_topic, n) for n in sorted({p.partition for p in sources})
         ]
@@ -188,8 +192,10 @@ class Fetcher:
         for topic_partition in sources:
             if not assignment.is_current:
                 return
-            partition = assignment.partitions[topic_partition] = Partition(
-                self._resources, self._sources[topic_partition.topic], topic_partition
+            partition = assignment.partitions[topic_partition] = (
+                TurbinePartition(self._resources, self._sources[topic_partition.topic], topic_partition)
+                if topic_partition.topic in self._sources
+                else GroupPartition(self._resources, topic_partition)
             )
             commit = commits.get(topic_partition)
             committed = commit.offset if commit and commit.offset >= 0 else None
@@ -208,8 +214,19 @@ class Fetcher:
         if assignment.is_current:
             self.changelogs = {p.partition: self._changelog(p.partition) for p in changelogs}
             self._assignment, self.has_opened = assignment, True
-            turbines = sum(len(partition.turbines) for partition in assignment.partitions.values())
+            turbines = sum(len(p.entries) for p in assignment.partitions.values() if p.source != DAILY)
             _log.info("Watching partitions %s, with %d turbines restored", sorted(self.changelogs), turbines)
+
+    def _daily_partitions(self, assigned: list[TopicPartition]) -> list[TopicPartition]:
+        """Return the assigned partitions of the daily topic whose checkpoints are assigned here too.
+
+        Faust assigns the two apart while some workers run without the farm stage, or the partition counts differ.
+        """
+        own = [partition for partition in assigned if partition.topic == self._cluster.topic(DAILY)]
+        usable = [p for p in own if TopicPartition(self._changelog_topic, p.partition) in assigned]
+        if usable != own:
+            _log.warning("Some groups are not compared until all workers read %s. Restart them", own[0].topic)
+        return usable
 
     async def _check_partitioning(self) -> None:
         async def count(client: AIOKafkaConsumer) -> dict[str, int]:
@@ -303,14 +320,14 @@ def _resume(
     partition.fetched = start if committed is None else committed
     partition.committed = None if partition.has_unsaved_changes else partition.fetched
     # Deleting a topic deletes its commits, and a new one may since have grown past the old offsets.
-    furthest = max([partition.fetched, *(entry.last_offset + 1 for entry in partition.turbines.values())])
-    if furthest > end or (committed is None and partition.turbines):
+    furthest = max([partition.fetched, *(entry.last_offset + 1 for entry in partition.entries.values())])
+    if furthest > end or (committed is None and partition.entries):
         partition.start_over()
         partition.fetched, partition.committed = start, None
-    elif len(partition.turbines) < metadata.turbines:
+    elif len(partition.entries) < metadata.turbines:
         _log.error(
             "Checkpoints of %d turbines are missing, so %s partition %d is read again from its start",
-            *(metadata.turbines - len(partition.turbines), *partition.topic_partition),
+            *(metadata.turbines - len(partition.entries), *partition.topic_partition),
         )
         partition.fetched, partition.committed = start, None
     elif partition.fetched < start:

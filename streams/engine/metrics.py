@@ -20,6 +20,9 @@ class Metrics:
         self.dead_letters = self._counter("dead_letters", "Input messages refused.", "reason")
         self.expired = self._counter("expired_messages", "Input messages found expired unread.", "topic")
         self.events = self._counter("events", "Events published, repeats included.", "monitor", "status")
+        self.summaries = self._counter(
+            "daily_summaries", "Daily summaries, by what became of them.", "outcome"
+        )
         self.checkpoint_bytes = self._counter(
             "checkpoint_bytes", "Checkpoint data written, before compression."
         )
@@ -32,6 +35,8 @@ class Metrics:
         )
         # These series start at zero, because Prometheus sees no increase in one that appears with its first count.
         self.count_skipped(Skipped(), Skipped())
+        for outcome in ("timely", "late", "skipped", "unsent"):
+            self.summaries.labels(outcome)
         for cause in get_args(Cause):
             self.dead_letters.labels(cause)
 

@@ -13,7 +13,7 @@ from connectors.contract.events import silent_streams
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.farm_status import read_statuses
 from streams.engine.fetcher import Fetcher
-from streams.engine.partition import TurbineEntry
+from streams.engine.turbine_partition import TurbineEntry, TurbinePartition
 
 _log = logging.getLogger(__name__)
 
@@ -41,6 +41,7 @@ def _silent_on_other_partitions(fetcher: Fetcher) -> list[TurbineEntry]:
     return [
         entry
         for partition in (fetcher.assignment.partitions.values() if fetcher.assignment else ())
+        if isinstance(partition, TurbinePartition)
         for name, entry in partition.turbines.items()
         if entry.superseded_at != entry.last_offset and not partition.is_default_partition_of(name)
         if silent_streams(entry.statuses[:1])

@@ -10,6 +10,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaTimeoutError, UnknownTopicOrPartitionError
 
 from connectors.contract import events
+from connectors.contract.daily import DAILY, DailyMessage, DailySummary
 from connectors.contract.messages import Refused
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.topics import partition_of
@@ -18,6 +19,7 @@ from streams.engine.faust_patches import FaustApp
 from streams.engine.metrics import Metrics
 from streams.engine.preflight import Limits
 from streams.monitors.interface import Output
+from streams.pipeline.forwarding import Origin
 
 _Headers = list[tuple[str, bytes]]
 _Record = tuple[bytes | None, bytes | None, _Headers]
@@ -42,8 +44,8 @@ class Outbox:
         self._unconfirmed: deque[asyncio.Future[object]] = deque()
         self._sending = asyncio.Lock()
 
-    def add_outputs(self, outputs: Iterable[Output]) -> None:
-        """Queue events and operating states for their topics, keyed by turbine."""
+    def add_outputs(self, outputs: Iterable[Output], origin: Origin | None = None) -> None:
+        """Queue events and operating states for their topics, keyed by turbine, and summaries with their `origin`."""
         for output in outputs:
             if isinstance(output, events.Event):
                 self._metrics.events.labels(output.data.monitor, output.data.status).inc()
@@ -53,8 +55,19 @@ class Outbox:
                     events.encode(output),
                     [events.CONTENT_TYPE_HEADER],
                 )
+            elif isinstance(output, DailySummary):
+                self.add_daily(output, origin)
             else:
                 self._add("states", output.turbine.encode(), events.encode(output), [])
+
+    def add_daily(self, message: DailyMessage, origin: Origin | None = None) -> None:
+        """Queue a message for the daily topic, keyed by group. Without that topic, a summary is only counted."""
+        if DAILY in self._partitions:
+            self._add(
+                DAILY, message.group.encode(), events.encode(message), [origin.header()] if origin else []
+            )
+        elif isinstance(message, DailySummary):
+            self._metrics.summaries.labels("unsent").inc()
 
     def add_status(self, key: str, status: events.MonitorStatus | None) -> None:
         """Queue a monitor's status, or a tombstone if `status` is None."""

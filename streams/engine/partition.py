@@ -1,37 +1,26 @@
-"""One source partition during one assignment: its turbines, and how far it has been read."""
+"""What the partitions of both stages share: how far they have been read, and the bookkeeping of their checkpoints."""
 
+import abc
 import logging
-import time
 import uuid
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
 from connectors.contract.channels import Source
-from connectors.contract.commands import Acceptance, BackfillRows, BackfillStart, Command, Removal
 from connectors.contract.decoder import MessageDecoder
-from connectors.contract.errors import quoted
-from connectors.contract.events import MonitorStatus, Skipped
-from connectors.contract.messages import MAPPED_HEADER, Refused, check_turbine_name, is_from_the_future
-from connectors.contract.samples import Block
-from connectors.contract.times import rfc3339
-from connectors.kafka.commit_metadata import MAX_REMOVALS_BYTES, CommitMetadata, RemovedTurbine
+from connectors.contract.events import MonitorStatus, Severity
+from connectors.kafka.commit_metadata import CommitMetadata
 from connectors.kafka.topics import partition_of
-from streams.engine.changelog import Changelog, TurbineWriter, Write
+from streams.engine.changelog import Changelog, StateWriter, Write
 from streams.engine.metrics import Metrics
 from streams.engine.outbox import Outbox
-from streams.monitors.interface import NO_SALT, IdSalt, Output
-from streams.monitors.registry import MONITORS, Monitors, label_of
-from streams.pipeline.live_stream import LiveStream
-from streams.pipeline.turbine_stream import TurbineStream
+from streams.monitors.registry import Monitors
 
 _log = logging.getLogger(__name__)
-
-_BLOCK_ROWS_PER_ROW = 4
-"""This many rows of a block count as one single row against the budget of `process`."""
 
 
 @dataclass(frozen=True)
@@ -49,23 +38,26 @@ class WorkerResources:
     partition_count: int
 
 
-@dataclass(slots=True)
-class TurbineEntry:
-    """A turbine that a partition holds, with its checkpoint bookkeeping.
+@dataclass(slots=True, kw_only=True)
+class Entry:
+    """The checkpoint bookkeeping of one key's state, which is a turbine's or a group's.
 
     `last_offset` is the offset of its last processed message. On replay, it skips messages at or below that offset.
-    `saved_offset` is the offset of its last snapshot, or None if it needs one regardless. `counted_skipped` is what
-    the metrics have counted of its skipped rows. `superseded_at` is what `last_offset` was when the turbine was
-    found to be sending to another partition. Its gauges are hidden for as long as the two are equal.
+    `saved_offset` is the offset of its last snapshot, or None if it needs one regardless.
     """
 
-    live: LiveStream
-    writer: TurbineWriter
+    writer: StateWriter
     last_offset: int = -1
     saved_offset: int | None = None
-    counted_skipped: Skipped = field(default_factory=Skipped)
     statuses: list[MonitorStatus] = field(default_factory=list)
-    superseded_at: int | None = None
+
+
+class TurbineGauges(NamedTuple):
+    """What the metrics show of a turbine: its statuses, and each open finding's monitor and severity."""
+
+    turbine: str
+    statuses: list[MonitorStatus]
+    open_findings: list[tuple[str, Severity]]
 
 
 @dataclass
@@ -78,8 +70,8 @@ class PartitionCheckpoint:
     hot_states: list[Write] = field(default_factory=list)
 
 
-class Partition:
-    """Runs the records of one source partition through its turbines' streams.
+class Partition(abc.ABC):
+    """One partition of the topic `source` during one assignment.
 
     `inbox` holds the fetched records that are not yet processed, and `fetched` is the offset after them. `end` is
     the partition's last known end offset, and `committed` is the committed offset, or None if a commit is needed
@@ -87,26 +79,45 @@ class Partition:
     `obsolete` lists the changelog keys to delete after the next commit.
     """
 
-    def __init__(self, resources: WorkerResources, source: Source, topic_partition: TopicPartition) -> None:
+    def __init__(self, resources: WorkerResources, source: str, topic_partition: TopicPartition) -> None:
         self.source = source
         self.topic_partition = topic_partition
-        self.turbines: dict[str, TurbineEntry] = {}
         self.inbox: deque[ConsumerRecord] = deque()
         self.fetched = self.end = self.lost = self.epoch = 0
         self.committed: int | None = None
         self.obsolete: list[bytes] = []
         self._resources = resources
         self._writer = uuid.uuid4().hex[:12]
-        self._inherited_keys: dict[str, list[bytes]] = {}
-        self._removed: dict[str, RemovedTurbine] = {}
-        self._removed_keys: list[bytes] = []
         self._last_command = -1
-        self._with_blocks: dict[str, TurbineEntry] = {}
+
+    @property
+    @abc.abstractmethod
+    def entries(self) -> Mapping[str, Entry]:
+        """The states that the partition holds, by key."""
+
+    @abc.abstractmethod
+    def restore(self, changelog: Changelog, metadata: CommitMetadata) -> None:
+        """Load each key's newest complete state from the changelog."""
+
+    @abc.abstractmethod
+    def process(self, budget: int) -> None:
+        """Process about `budget` rows' worth of records from the inbox. Output goes to the outbox."""
+
+    @abc.abstractmethod
+    def snapshot(self) -> PartitionCheckpoint:
+        """Serialize the states that have changed, all as of the current position.
+
+        Their pending output and their statuses go to the outbox.
+        """
+
+    @abc.abstractmethod
+    def gauges(self) -> list[TurbineGauges]:
+        """Return what the metrics show. Another thread may call this, so it must iterate over copies."""
 
     @property
     def has_work(self) -> bool:
         """Whether `process` has anything to do."""
-        return bool(self.inbox or self._with_blocks)
+        return bool(self.inbox)
 
     @property
     def position(self) -> int:
@@ -119,195 +130,30 @@ class Partition:
         return self.position != self.committed
 
     @property
+    def has_unsaved_changes(self) -> bool:
+        """Whether a checkpoint is needed even without new input."""
+        return any(entry.saved_offset is None for entry in self.entries.values())
+
+    @property
     def has_uncommitted_command(self) -> bool:
         """Whether a command was processed since the last commit. Its sender is waiting for that commit."""
         return self._last_command >= (self.committed or 0)
 
-    def restore(self, changelog: Changelog, metadata: CommitMetadata) -> None:
-        """Load each turbine's newest complete state from the changelog, unless the turbine has since been removed."""
-        self._removed = metadata.removed
-        for name, found in changelog.states(self.source).items():
-            if name in self._removed and (
-                not found.hot_state or self._was_removed(name, found.hot_state.offset)
-            ):
-                self._removed_keys += found.keys
-                continue
-            self._inherited_keys[name] = found.keys
-            if found.hot_state:
-                entry = self._add_turbine(name)
-                try:
-                    outputs = entry.live.restore(
-                        found.hot_state.stream, found.hot_state.live, found.cold_states
-                    )
-                except Exception as error:
-                    raise changelog.refusal(
-                        f"a checkpoint of {quoted(name)} that is damaged ({error})"
-                    ) from error
-                self._resources.outbox.add_outputs(outputs)
-                entry.last_offset, self.epoch = found.hot_state.offset, max(self.epoch, found.hot_state.epoch)
-                entry.saved_offset = None if entry.live.stream.relearning else entry.last_offset
-                entry.counted_skipped = msgspec.structs.replace(entry.live.stream.reorder_buffer.skipped)
-                self._publish_status(entry)
-        for name in self._removed.keys() - self.turbines.keys():
-            self._delete_status(name)  # An evicted worker may have written it again.
-
-    @property
-    def has_unsaved_changes(self) -> bool:
-        """Whether a checkpoint is needed even without new input, to save a changed state or delete a removed one."""
-        return bool(self._removed_keys) or any(entry.saved_offset is None for entry in self.turbines.values())
-
-    def _was_removed(self, name: str, offset: int) -> bool:
-        return name in self._removed and offset <= self._removed[name].offset
-
-    def _add_turbine(self, name: str) -> TurbineEntry:
-        salt, writer = NO_SALT, self._writer
-        if removal := self._removed.get(name):
-            # The removed turbine's keys may still await their tombstones, so the new one needs another writer id.
-            salt, writer = IdSalt(removal.offset, removal.last_sample), f"{writer}-{removal.offset}"
-        entry = self.turbines[name] = TurbineEntry(
-            LiveStream(TurbineStream(self._resources.monitors, self.source, name, salt)),
-            TurbineWriter(self.source, name, writer, self._inherited_keys.pop(name, ())),
-        )
-        return entry
-
-    def _admit(self, name: str, offset: int) -> TurbineEntry | None:
-        """Add a new turbine, or return None if a later command has already removed it. Raises `Refused`."""
-        if self._was_removed(name, offset):
-            return None
-        check_turbine_name(name)
-        limit = self._resources.monitors.farm.input.turbines_per_partition
-        if len(self.turbines) >= limit:
-            raise Refused("limit", f"its partition has {limit} turbines already: see turbines_per_partition")
-        return self._add_turbine(name)
-
-    def process(self, budget: int) -> None:
-        """Process records from the inbox, until about `budget` rows are done or one command has been executed.
-
-        Output goes to the outbox, and so does a dead letter for each record that is refused. A turbine's blocks are
-        gathered until the inbox is empty, so that its monitors run once on all that one fetch has brought.
-        """
-        by_site, mapped = self._resources.decoders[self.source]
-        inbox, turbines, waiting = self.inbox, self.turbines, len(self.inbox)
-        outputs: list[Output] = []
-        now_ms = int(time.time() * 1000)
-        if not inbox and self._with_blocks:
-            outputs += self._with_blocks.pop(next(iter(self._with_blocks))).live.stream.run_if_due()
-        while inbox and budget > 0:
-            record = inbox.popleft()
-            budget -= 1
-            try:
-                name, samples = (mapped if MAPPED_HEADER in record.headers else by_site).decode(record.value)
-                if isinstance(samples, tuple):  # A `Row` is a plain tuple that begins with its timestamp.
-                    last = samples[0]
-                elif isinstance(samples, Block):
-                    last, budget = int(samples.times[-1]), budget - len(samples) // _BLOCK_ROWS_PER_ROW
-                else:
-                    self._execute(samples, record, outputs)
-                    budget = 0
-                    continue
-                sent, offset = record.timestamp or 0, record.offset
-                if is_from_the_future(last, sent):
-                    raise _bad_clock(name, last, sent * 1000)
-                entry = turbines.get(name) or self._admit(name, offset)
-                if entry and offset > entry.last_offset:
-                    entry.live.offer(samples, sent, now_ms, outputs)
-                    entry.last_offset = offset
-                    if not isinstance(samples, tuple):
-                        self._with_blocks[name] = entry
-            except Refused as refusal:
-                self._refuse(record, refusal)
-        self._resources.outbox.add_outputs(outputs)
-        self._resources.metrics.messages.labels(self.source).inc(waiting - len(inbox))
-
-    def _refuse(self, record: ConsumerRecord, refusal: Refused) -> None:
-        """Send a record to the dead letters. Its value may be unreadable, so its key identifies the turbine."""
-        self._resources.outbox.add_dead_letter(self.topic_partition, record, refusal)
-        entry = self.turbines.get((record.key or b"").decode(errors="replace"))
-        if entry and record.offset > entry.last_offset and refusal.kind != "command":
-            entry.live.note_refused(refusal)
-            entry.last_offset = record.offset
-
-    def _execute(self, command: Command, record: ConsumerRecord, outputs: list[Output]) -> None:
-        name, offset = command.turbine, record.offset
-        if not isinstance(command, BackfillRows):
-            self._last_command = offset
-        entry = self.turbines.get(name)
-        if entry is None and isinstance(command, BackfillStart):
-            entry = self._admit(name, offset)
-        if (entry and offset <= entry.last_offset) or self._was_removed(name, offset):
-            return
-        if isinstance(command, Removal):
-            self._remove(name, offset, outputs)
-        elif entry:
-            entry.last_offset = offset
-            entry.live.execute(command, offset, record.timestamp or 0, outputs)
-        elif not isinstance(command, Acceptance | BackfillRows):
-            raise Refused("command", f"no turbine named {quoted(name)} is held on this partition")
-
-    def _remove(self, name: str, offset: int, outputs: list[Output]) -> None:
-        """Remove a turbine. Its status can outlive its state, so that is deleted even if the turbine is not held."""
-        check_turbine_name(name)
-        self._delete_status(name)
-        if entry := self.turbines.pop(name, None):
-            outputs += entry.live.remove()
-            self._removed_keys += entry.writer.stored_keys()
-            # The removals stay in order of age, so that the oldest go when the commit metadata is full.
-            self._removed.pop(name, None)
-            self._removed[name] = RemovedTurbine(*entry.live.next_salt(offset))
-            while len(msgspec.json.encode(self._removed)) > MAX_REMOVALS_BYTES:
-                del self._removed[next(iter(self._removed))]
-
-    def snapshot(self) -> PartitionCheckpoint:
-        """Serialize the states that have changed, all as of the current position.
-
-        Their pending output and their statuses go to the outbox.
-        """
-        snapshot = PartitionCheckpoint(
-            self.position, CommitMetadata(len(self.turbines), self.lost, dict(self._removed))
-        )
-        self.obsolete += self._removed_keys
-        self._removed_keys = []
-        for entry in self.turbines.values():
-            if entry.saved_offset != entry.last_offset:
-                self._resources.outbox.add_outputs(entry.live.stream.catch_up())
-                cold_states, hot_state, obsolete = entry.writer.write(
-                    (self.epoch, entry.last_offset), *entry.live.stored()
-                )
-                snapshot.cold_states += cold_states
-                snapshot.hot_states.append(hot_state)
-                self.obsolete += obsolete
-                entry.saved_offset = entry.last_offset
-                self._publish_status(entry)
-        return snapshot
-
-    def _publish_status(self, entry: TurbineEntry) -> None:
-        skipped = msgspec.structs.replace(entry.live.stream.reorder_buffer.skipped)
-        if skipped != entry.counted_skipped:
-            self._resources.metrics.count_skipped(entry.counted_skipped, skipped)
-            entry.counted_skipped = skipped
-        entry.statuses = entry.live.statuses(self.topic_partition.topic, self.topic_partition.partition)
-        for status in entry.statuses:
-            self._resources.outbox.add_status(self._status_key(status.turbine, status.monitor), status)
-
-    def _delete_status(self, name: str) -> None:
-        for monitor in MONITORS:
-            if monitor.source == self.source:
-                self._resources.outbox.add_status(self._status_key(name, monitor.name), None)
-
-    def is_default_partition_of(self, turbine: str) -> bool:
-        """Whether Kafka's default partitioner sends this turbine's messages here."""
-        return partition_of(turbine.encode(), self._resources.partition_count) == int(
+    def is_default_partition_of(self, key: str) -> bool:
+        """Whether Kafka's default partitioner sends the messages with this key here."""
+        return partition_of(key.encode(), self._resources.partition_count) == int(
             self.topic_partition.partition
         )
 
-    def _status_key(self, turbine: str, monitor: str) -> str:
-        """Return the key of a monitor's status.
-
-        On any partition but the turbine's default one, the key includes the partition's number, so that
-        `gustline status` can see a turbine that arrives on two.
-        """
-        key = f"{turbine}/{label_of(monitor, self.source)}"
-        return key if self.is_default_partition_of(turbine) else f"{key}/{self.topic_partition.partition}"
+    def _add_writes(
+        self, snapshot: PartitionCheckpoint, entry: Entry, writes: tuple[list[Write], Write, list[bytes]]
+    ) -> None:
+        """Add to a snapshot what an entry's writer has returned."""
+        cold_states, hot_state, obsolete = writes
+        snapshot.cold_states += cold_states
+        snapshot.hot_states.append(hot_state)
+        self.obsolete += obsolete
+        entry.saved_offset = entry.last_offset
 
     def record_gap(self, earliest: int) -> None:
         """Log, count and skip the messages between `fetched` and `earliest`, which Kafka has deleted unread."""
@@ -321,7 +167,7 @@ class Partition:
         self.fetched = earliest
 
     def start_over(self) -> None:
-        """Begin a new epoch, in which the turbines keep their states but forget their offsets.
+        """Begin a new epoch, in which the states are kept but forget their offsets.
 
         The topic may have been created anew, and then its offsets are unrelated to the stored ones. Repeated rows
         are recognized by their timestamps instead.
@@ -331,23 +177,5 @@ class Partition:
             *self.topic_partition,
         )
         self.epoch, self._last_command = self.epoch + 1, -1
-        self._removed = {name: RemovedTurbine(-1, old.last_sample) for name, old in self._removed.items()}
-        for entry in self.turbines.values():
+        for entry in self.entries.values():
             entry.last_offset, entry.saved_offset = -1, None
-
-
-def turbines_of(partitions: Iterable[Partition]) -> list[TurbineEntry]:
-    """Return the turbines of these partitions. Another thread may call this, since it iterates over copies."""
-    return [entry for partition in partitions for entry in list(partition.turbines.values())]
-
-
-def statuses_of(partitions: Iterable[Partition]) -> list[MonitorStatus]:
-    """Return the last published status of every monitor on these partitions."""
-    return [status for entry in turbines_of(partitions) for status in entry.statuses]
-
-
-def _bad_clock(turbine: str, timestamp: int, sent: int) -> Refused:
-    return Refused(
-        "clock",
-        f"the time of {quoted(turbine)}, {rfc3339(timestamp)}, is over a day after it was sent, {rfc3339(sent)}",
-    )

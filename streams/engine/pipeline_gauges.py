@@ -9,9 +9,11 @@ from typing import Any
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from connectors.contract.daily import DAILY
 from connectors.kafka.split_turbines import split_turbines
 from streams.engine.fetcher import Fetcher
-from streams.engine.partition import Partition, TurbineEntry, statuses_of, turbines_of
+from streams.engine.partition import Partition, TurbineGauges
+from streams.engine.turbine_partition import statuses_of
 from streams.pipeline.circuit_breaker import CircuitBreaker
 
 
@@ -25,9 +27,9 @@ class PipelineGauges(Collector):
         assignment = self._fetcher.assignment
         return list(assignment.partitions.values()) if assignment else []
 
-    def turbines(self) -> list[TurbineEntry]:
+    def turbines(self) -> list[TurbineGauges]:
         """Return the turbines that the worker currently holds."""
-        return turbines_of(self._partitions())
+        return [turbine for partition in self._partitions() for turbine in partition.gauges()]
 
     def collect(self) -> Iterator[Metric]:
         """Yield the metrics for one scrape."""
@@ -37,7 +39,8 @@ class PipelineGauges(Collector):
 def _pipeline(partitions: list[Partition]) -> Iterator[Metric]:
     places = {(p.source, str(p.topic_partition.partition)): p for p in partitions}
     by_place = "topic partition"
-    yield _gauge("turbines", "Turbines held.", by_place, {k: len(p.turbines) for k, p in places.items()})
+    held = {k: len(p.entries) for k, p in places.items() if p.source != DAILY}
+    yield _gauge("turbines", "Turbines held.", by_place, held)
     lag = {k: max(p.end - p.fetched, 0) + len(p.inbox) for k, p in places.items()}
     yield _gauge("lag_messages", "Input messages not yet processed.", by_place, lag)
     lost = {k: p.lost for k, p in places.items()}

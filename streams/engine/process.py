@@ -11,6 +11,7 @@ import uvloop
 
 from connectors.contract.errors import UserError
 from connectors.kafka.cluster import Cluster
+from streams.engine.day_closer import close_days
 from streams.engine.endpoints import serve
 from streams.engine.moved_turbines import hide_moved_turbines
 from streams.engine.preflight import prepare_topics
@@ -58,6 +59,7 @@ async def _run(cluster: Cluster, monitors: Monitors, host: str, port: int) -> in
         worker.log_producer_problems(),
         worker.stand_by(),
         worker.membership.keep_checking(lambda: worker.app.rebalancing_count),
+        close_days(cluster, worker.fetcher, worker.outbox),
         hide_moved_turbines(cluster, worker.fetcher),
     ]
     tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]

@@ -1,4 +1,4 @@
-"""The worker: a Faust app with its agent and checkpoint table, wired to the fetcher, outbox and checkpointer."""
+"""The worker: a Faust app with its two agents and checkpoint table, wired to the fetcher, outbox and checkpointer."""
 
 import asyncio
 import logging
@@ -8,6 +8,7 @@ from collections.abc import AsyncIterable, Mapping, Set
 
 from aiokafka import TopicPartition
 
+from connectors.contract.daily import DAILY
 from connectors.contract.decoder import decoders_for
 from connectors.contract.events import discard_warnings
 from connectors.kafka.cluster import Cluster
@@ -15,12 +16,14 @@ from connectors.kafka.split_turbines import FIX, split_turbines
 from streams.engine.checkpoint import Checkpointer
 from streams.engine.faust_patches import FaustApp
 from streams.engine.fetcher import Fetcher
+from streams.engine.group_partition import GroupPartition
 from streams.engine.membership import Membership
 from streams.engine.metrics import Metrics
 from streams.engine.outbox import Outbox
-from streams.engine.partition import WorkerResources, statuses_of
+from streams.engine.partition import Partition, WorkerResources
 from streams.engine.pipeline_gauges import PipelineGauges
 from streams.engine.preflight import Limits
+from streams.engine.turbine_partition import TurbinePartition, statuses_of
 from streams.monitors.registry import Monitors
 
 _log = logging.getLogger(__name__)
@@ -32,7 +35,7 @@ _TIME_SLICE_S = 0.05
 
 
 class Worker:
-    """Builds the parts of a worker, and runs the agent that processes fetched records.
+    """Builds the parts of a worker, and runs the agents that process fetched records, one for each stage.
 
     Any unexpected error sets the future `failure`. The process must then end, and a restart resumes from the last
     checkpoint.
@@ -67,6 +70,7 @@ class Worker:
             self.metrics,
             limits.partitions["checkpoints"],
         )
+        self.outbox = self._resources.outbox
         self.fetcher = Fetcher(self.app, cluster, self._resources)
         self.checkpointer = Checkpointer(self.fetcher, self._resources, farm.worker.checkpoint_s)
         self.gauges = PipelineGauges(self.fetcher)
@@ -78,7 +82,11 @@ class Worker:
             "checkpoints", changelog_topic=self.app.topic(cluster.topic("checkpoints"), acks=False)
         )
         sources = self.app.topic(*map(cluster.topic, monitors.sources), acks=False)
-        self.app.agent(sources, name="monitors")(self._agent)
+        self.app.agent(sources, name="monitors")(self._watch_turbines)
+        if limits.has_farm_stage:
+            self.app.agent(self.app.topic(cluster.topic(DAILY), acks=False), name="farm")(
+                self._compare_groups
+            )
 
     @property
     def last_progress(self) -> float:
@@ -98,21 +106,27 @@ class Worker:
             await asyncio.sleep(1)
             return {}
 
-    async def _agent(self, signals: AsyncIterable[bytes]) -> None:
+    async def _watch_turbines(self, signals: AsyncIterable[bytes]) -> None:
+        await self._run_stage(signals, TurbinePartition)
+
+    async def _compare_groups(self, signals: AsyncIterable[bytes]) -> None:
+        await self._run_stage(signals, GroupPartition)
+
+    async def _run_stage(self, signals: AsyncIterable[bytes], stage: type[Partition]) -> None:
         # Errors end the worker. Faust would instead restart the agent, on states that may be half updated.
         async for _ in signals:
             try:
-                await self._drain()
+                await self._drain(stage)
             except Exception as error:
                 self.fail(error)
 
-    async def _drain(self) -> None:
-        """Process the records in every partition's inbox, for as long as the assignment is current."""
+    async def _drain(self, stage: type[Partition]) -> None:
+        """Process the records in the inboxes of one stage's partitions, for as long as the assignment is current."""
         assignment = self.fetcher.assignment
         if assignment is None:
             return
         slice_ends = time.monotonic() + _TIME_SLICE_S
-        for partition in assignment.partitions.values():
+        for partition in [p for p in assignment.partitions.values() if isinstance(p, stage)]:
             while partition.has_work and assignment.is_current and not self.is_stopping:
                 try:
                     partition.process(_RECORDS_AT_A_TIME)
@@ -121,11 +135,12 @@ class Worker:
                     raise
                 self.fetcher.last_progress = time.monotonic()
                 if self.fetcher.last_progress > slice_ends:
-                    await self._resources.outbox.send()
+                    await self.outbox.send()
                     await asyncio.sleep(0)
                     slice_ends = time.monotonic() + _TIME_SLICE_S
-        await self._resources.outbox.send()
-        self.fetcher.drained.set()
+        await self.outbox.send()
+        if not any(partition.inbox for partition in assignment.partitions.values()):
+            self.fetcher.drained.set()
 
     async def stand_by(self) -> None:
         """Report progress while the worker has no partitions. Faust does not poll it then, so it would look stalled."""

@@ -8,14 +8,15 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 from connectors.contract.channels import Source
+from connectors.contract.daily import DailySummary
 from connectors.contract.events import Activity, Event, Interval
 from connectors.contract.samples import Block
 from connectors.contract.times import NEVER
 from connectors.farm_file.farm import Ratings
 from connectors.farm_file.settings import Settings
 
-Output = Event | Interval
-"""What a monitor publishes: an event about a finding, or a finished interval of one operating state."""
+Output = Event | Interval | DailySummary
+"""What a stream publishes: an event about a finding, a finished interval of an operating state, or a day's summary."""
 
 
 class IdSalt(NamedTuple):

@@ -70,6 +70,12 @@ class OperatingStateFilter(msgspec.Struct, array_like=True):
         memory["peaks"] = peaks_kw
         return cls(memory.tobytes())
 
+    @property
+    def learned_rating_kw(self) -> float:
+        """The rating that the rows so far imply, or zero."""
+        last = np.frombuffer(self.memory, _MEMORY)[0]
+        return float(next(filter(None, last["peaks"]), last["day_peak"]))
+
     def classify(self, block: Block, rated_power_kw: float | None) -> tuple[Ints, Floats]:
         """Return each row's `OperatingState`, and its load as a share of rated power."""
         memory = np.frombuffer(self.memory, _MEMORY).copy()

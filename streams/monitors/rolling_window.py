@@ -34,6 +34,18 @@ class RollingWindow(msgspec.Struct, array_like=True):
         self.times = np.append(self.times, time)
         self.values = np.concatenate([self.values, row[None].astype(np.float32)])
 
+    def insert(self, time: int, columns: Sequence[str], row: Floats) -> None:
+        """Add a row as `append` does, at any time that the window does not hold yet."""
+        self.append(time, columns, row)
+        if len(self.times) > 1 and time < self.times[-2]:
+            order = self.times.argsort()
+            self.times, self.values = self.times[order], self.values[order]
+
+    def find(self, time: int) -> int | None:
+        """Return the index of the row at this time, or None."""
+        index = int(self.times.searchsorted(time))
+        return index if index < len(self.times) and self.times[index] == time else None
+
     def extend(self, times: Ints, rows: Floats, max_rows: int | None = None) -> None:
         """Add later rows that have the window's own columns, and keep only the newest `max_rows`, if given."""
         kept = slice(None if max_rows is None else -max_rows, None)

@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from connectors.contract.commands import BackfillRows, BackfillStart, ResetScope
+from connectors.contract.daily import DailySummary, start_of
 from connectors.contract.events import Event, decode_event, encode
 from connectors.contract.messages import Refused
 from connectors.contract.samples import Block, Row
-from connectors.contract.times import HOUR, NEVER, from_rfc3339, rfc3339
+from connectors.contract.times import DAY, HOUR, NEVER, from_rfc3339, rfc3339
 from detectors.arrays import Ints
 from streams.monitors.interface import Output
 from streams.monitors.serialization import Unpacker, pack
@@ -126,7 +127,7 @@ class Backfill:
         return self._progress.run
 
     def take(self, rows: BackfillRows, live: TurbineStream) -> list[Output]:
-        """Process one part of the history, and return the operating states that the live stream has not published.
+        """Process one part of the history, and return the states and summaries that the live stream has not published.
 
         Raises `Refused` if an earlier part is missing.
         """
@@ -156,6 +157,10 @@ class Backfill:
         for output in outputs:
             if isinstance(output, Event):
                 self._events.append(encode(output))
+            elif isinstance(output, DailySummary):
+                start = start_of(output.day)
+                if start + DAY > live.now or not live.coverage.has_rows_within(start, start + DAY):
+                    states.append(output)
             elif not self._progress.live_from <= from_rfc3339(output.start) < live.reorder_buffer.newest:
                 states.append(output)
         return states

@@ -68,7 +68,9 @@ class CircuitBreaker:
             before = self.monitor.snapshot()
             try:
                 is_last = size >= len(block)
-                outputs += _run(self.monitor.name, self.monitor.take, block if is_last else block[:size])
+                outputs += run_monitor(
+                    self.monitor.name, self.monitor.take, block if is_last else block[:size]
+                )
                 self.set_aside = None
                 if is_last:
                     return outputs
@@ -83,7 +85,7 @@ class CircuitBreaker:
         """Call another of the monitor's methods. If it raises, roll back, set the monitor aside and return None."""
         before = self.monitor.snapshot()
         try:
-            return _run(self.monitor.name, method, *arguments)
+            return run_monitor(self.monitor.name, method, *arguments)
         except Exception as error:
             self.monitor.restore(before)
             self._trip(now, error)
@@ -106,7 +108,8 @@ class CircuitBreaker:
         return self.monitor.status()
 
 
-def _run(monitor: str, method: Callable[..., _Result], *arguments: Any) -> _Result:
+def run_monitor(monitor: str, method: Callable[..., _Result], *arguments: Any) -> _Result:
+    """Call a method of the named monitor, where the watchdog can interrupt it, and count its time."""
     CircuitBreaker.calls += 1
     started = perf_counter()
     result = method(*arguments)
@@ -117,6 +120,6 @@ def _run(monitor: str, method: Callable[..., _Result], *arguments: Any) -> _Resu
 def interrupt_monitor(frame: FrameType | None) -> None:
     """Raise `Stalled` if `frame` is inside a call to a monitor. This is for use in a signal handler."""
     while frame:
-        if frame.f_code is _run.__code__:
+        if frame.f_code is run_monitor.__code__:
             raise Stalled("it did not return")
         frame = frame.f_back

@@ -43,6 +43,11 @@ class Coverage(msgspec.Struct, array_like=True):
             return not self.has_earlier
         return any(start < time < end for start, end in self.gaps)
 
+    def has_rows_within(self, start: int, end: int) -> bool:
+        """Whether any sample from `start` up to `end` is known to have been seen."""
+        is_in_gap = any(before < start and end <= after for before, after in self.gaps)
+        return self.first < end and start <= self.last and not is_in_gap
+
     def first_gap_after(self, time: int) -> Period | None:
         """Return the first gap that ends after `time`, if there is one."""
         return next((gap for gap in self.gaps if gap[1] > time), None)

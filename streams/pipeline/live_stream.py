@@ -207,7 +207,7 @@ class LiveStream:
                 old.last_message_ms,
             )
         else:
-            if scope.monitor not in (None, *(breaker.monitor.name for breaker in old.monitor_set.breakers)):
+            if scope.monitor not in (None, *old.monitor_names):
                 raise Refused("command", f"no monitor named {quoted(scope.monitor or '')} runs on this topic")
             if scope.channel not in (None, *old.channels):
                 raise Refused(

@@ -2,8 +2,12 @@
 
 from collections.abc import Callable, Mapping, Set
 
+import msgspec
+
+from connectors.contract.daily import DAILY, DailySummary, start_of
 from connectors.contract.events import Event
 from connectors.contract.samples import Block
+from streams.monitors.condition.monitor import ConditionMonitor
 from streams.monitors.interface import ExplainsFrozen, Monitor, Output, Snapshot
 from streams.monitors.quality.monitor import QualityMonitor
 from streams.pipeline.circuit_breaker import CircuitBreaker, SetAside
@@ -29,9 +33,14 @@ class MonitorSet:
         self._update_due()
 
     @property
+    def listed(self) -> list[CircuitBreaker]:
+        """The breakers of the monitors that users see, which are all but the daily summarizer."""
+        return [breaker for breaker in self.breakers if breaker.monitor.name != DAILY]
+
+    @property
     def watching(self) -> set[str]:
         """The names of the monitors whose activity is "watching"."""
-        return {breaker.monitor.name for breaker in self.breakers if breaker.status().activity == "watching"}
+        return {breaker.monitor.name for breaker in self.listed if breaker.status().activity == "watching"}
 
     def take(self, block: Block) -> list[Output]:
         """Run all monitors on a block that is later than all earlier ones, and return their output."""
@@ -47,7 +56,20 @@ class MonitorSet:
                             outputs = self._quality.withhold(channel, outputs, now)
                 outputs += breaker.take(part)
         self._update_due()
-        return outputs
+        return self._with_signals(outputs) if outputs else outputs
+
+    def _with_signals(self, outputs: list[Output]) -> list[Output]:
+        """Complete the daily summaries with what the condition monitor has computed for the same days."""
+        signals_by_day = {}
+        for breaker in self.breakers:
+            if isinstance(breaker.monitor, ConditionMonitor):
+                signals_by_day = breaker.monitor.pop_signals_by_day()
+        return [
+            msgspec.structs.replace(output, signals=signals_by_day.get(start_of(output.day), {}))
+            if isinstance(output, DailySummary)
+            else output
+            for output in outputs
+        ]
 
     def accept(self, finding: str, monitor: str | None, now: int) -> list[Output]:
         """Pass the acceptance of a finding to the named monitor, or to all if `monitor` is None."""

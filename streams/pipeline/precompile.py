@@ -7,6 +7,7 @@ from connectors.contract.times import HOUR, SECOND
 from connectors.farm_file.farm import Farm
 from detectors.hmm import Observations, fit_by_folds
 from detectors.load.ticks import TICK
+from detectors.peers import circular_means
 from detectors.three_phase.features import FEATURES
 from detectors.three_phase.residuals import Residuals
 from streams.monitors.generator.model import default_model
@@ -19,15 +20,15 @@ def precompile(monitors: Monitors) -> None:
 
     A first compilation takes many seconds, which a worker should spend before it holds any partition. The data is a
     crude turbine with late changes in its signals, so that the code that reports a finding runs too. The detectors
-    of the generator monitor, and the fitting of wind regimes, are called directly.
+    of the generator monitor, the fitting of wind regimes and the mean of directions are called directly.
     """
     rng, hours = np.random.default_rng(0), np.arange(60 * 24)
     wind, late = rng.uniform(3, 14, len(hours)), hours > 50 * 24
     speed = np.clip(wind * 190, 1000, 1700)
     power = np.minimum(1.4 * wind**3, 2000) * np.where(late, 1.08, 1)
     oil = 50 + power / 200 + rng.normal(0, 1, len(hours)) + 9 * late
-    channels = "generator_speed_rpm", "power_kw", "gear_oil_temp_c", "nacelle_temp_c"
-    values = np.c_[speed, power, oil, np.where(hours == 99, 9999, oil - 9 * late)]
+    channels = "generator_speed_rpm", "power_kw", "gear_oil_temp_c", "nacelle_temp_c", "wind_speed_ms"
+    values = np.c_[speed, power, oil, np.where(hours == 99, 9999, oil - 9 * late), wind]
     replay(monitors, {"warm-up": Block(hours * HOUR, channels, values)})
     seconds = np.arange(300)
     replay(
@@ -38,6 +39,7 @@ def precompile(monitors: Monitors) -> None:
     reference = np.sin(ticks / 20)
     drive = np.column_stack([reference, reference - np.where(ticks < 600, 0.1, 0.12)])
     replay(monitors, {"warm-up": Block(ticks * TICK, ("reference", "position"), drive)})
+    circular_means(np.zeros((1, 1)))
     Residuals(0.02).take(seconds[:1], np.zeros((1, 10)))
     default_model().classify(0, np.zeros((1, len(FEATURES))))
     fit_by_folds(Observations(rng.normal(size=(60, 2))), 2)

@@ -1,26 +1,42 @@
 """Runs the monitors over whole files, as a worker would have over their messages."""
 
+import itertools
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
 from connectors.contract.channels import by_source
+from connectors.contract.daily import DAILY, DailySummary, DayClosed, decode_summary
 from connectors.contract.even_blocks import messages_of
-from connectors.contract.events import Event, MonitorStatus
+from connectors.contract.events import Event, Interval, MonitorStatus, encode
 from connectors.contract.samples import Samples
 from connectors.contract.times import from_rfc3339
 from streams.monitors.interface import CANNOT_WATCH, Output
 from streams.monitors.registry import Monitors
+from streams.pipeline.group_stream import GroupStream
 from streams.pipeline.parallel import for_each_turbine
 from streams.pipeline.turbine_stream import TurbineStream
 
 
 @dataclass
 class Replay:
-    """The result of `replay`: all events and operating states, and each monitor's final status on each turbine."""
+    """The result of `replay`: all events and operating states, and each monitor's final status on each turbine.
 
-    outputs: list[Output] = field(default_factory=list)
+    `summaries` has each daily summary's day, turbine and message, which takes a third of the memory of the object.
+    """
+
+    outputs: list[Event | Interval] = field(default_factory=list)
     statuses: list[MonitorStatus] = field(default_factory=list)
+    summaries: list[tuple[date, str, bytes]] = field(default_factory=list)
+
+    def add(self, outputs: Iterable[Output], with_states: bool = True) -> None:
+        """Keep a stream's outputs."""
+        for output in outputs:
+            if isinstance(output, DailySummary):
+                self.summaries.append((output.day, output.turbine, encode(output)))
+            elif isinstance(output, Event) or (with_states and isinstance(output, Interval)):
+                self.outputs.append(output)
 
     def events(self) -> list[Event]:
         """Return the events among the outputs, in time order."""
@@ -68,11 +84,30 @@ def replay(
             for block, step_s in messages_of(source, samples):
                 outputs: list[Output] = []
                 (stream.offer_rows if step_s is None else stream.offer_block)(block, outputs)
-                result.outputs += outputs if with_states else [o for o in outputs if isinstance(o, Event)]
+                result.add(outputs, with_states)
                 advance(len(block))
-            result.outputs += stream.catch_up()
+            result.add(stream.catch_up(), with_states)
             result.statuses += stream.statuses(source, 0)
         return result
 
     parts = for_each_turbine(replay_turbine, turbines, advance)
-    return Replay([o for part in parts for o in part.outputs], [s for part in parts for s in part.statuses])
+    summaries = sorted(summary for part in parts for summary in part.summaries)
+    parts.append(compare_groups(monitors, (decode_summary(message) for _, _, message in summaries)))
+    return Replay(
+        [o for part in parts for o in part.outputs], [s for part in parts for s in part.statuses], summaries
+    )
+
+
+def compare_groups(monitors: Monitors, summaries: Iterable[DailySummary]) -> Replay:
+    """Run the farm stage over summaries in order of day, closing each day as soon as a worker could."""
+    groups, result = dict[str, GroupStream](), Replay()
+    for _, of_day in itertools.groupby(summaries, lambda summary: summary.day):
+        for summary in of_day:
+            if summary.group not in groups:
+                groups[summary.group] = GroupStream(monitors, summary.group)
+            groups[summary.group].add(summary)
+        for name, group in groups.items():
+            for day in group.closable_days():
+                result.add(group.close(DayClosed(name, day)))
+    result.statuses = [status for group in groups.values() for status in group.statuses(DAILY, 0)]
+    return result

@@ -19,6 +19,7 @@ from connectors.farm_file.column_origins import changed_channels
 from connectors.farm_file.farm import Origins
 from streams.monitors.findings import COLUMN_CHANGED
 from streams.monitors.interface import NO_SALT, IdSalt, Output
+from streams.monitors.performance.settings import PERFORMANCE
 from streams.monitors.registry import Monitors
 from streams.monitors.serialization import Unpacker, pack
 from streams.pipeline.block_buffer import BlockBuffer, BlockBufferState
@@ -75,7 +76,7 @@ class TurbineStream:
     cost of a call over many rows without delaying any output.
 
     `rows` counts the rows passed to the monitors, and `last_message_ms` is the Kafka timestamp of the last accepted
-    message. `relearning` says that `restore` found channels whose meaning has changed.
+    message. `relearning` holds the channels whose meaning `restore` found to have changed.
     """
 
     def __init__(self, monitors: Monitors, source: Source, turbine: str, salt: IdSalt = NO_SALT) -> None:
@@ -84,7 +85,7 @@ class TurbineStream:
         self.reorder_buffer = ReorderBuffer(monitors.farm.input.late_steps)
         self.monitor_set = self._untrained_monitor_set()
         self.ledger, self.coverage, self.restore_points = FindingLedger(), Coverage(), RestorePoints()
-        self.relearning = False
+        self.relearning: Set[str] = frozenset()
         self.rows = 0
         self.last_message_ms: int | None = None
         self.channels: dict[str, None] = {}
@@ -117,6 +118,12 @@ class TurbineStream:
         )
         stream.channels = dict(self.channels)
         return stream
+
+    @property
+    def monitor_names(self) -> list[str]:
+        """The monitors that a reset may name. The farm stage's is among them, since its commands pass through here."""
+        names = [breaker.monitor.name for breaker in self.monitor_set.listed]
+        return [*names, PERFORMANCE] if self._source == "scada" else names
 
     @property
     def now(self) -> int:
@@ -327,7 +334,7 @@ class TurbineStream:
                 silent_at=silent_at,
                 channels=list(self.channels) if breaker is self.monitor_set.breakers[0] else [],
             )
-            for breaker in self.monitor_set.breakers
+            for breaker in self.monitor_set.listed
         ]
 
     def stored(self) -> tuple[StoredStream, dict[str, bytes]]:
@@ -376,7 +383,7 @@ class TurbineStream:
             return []
         names = ", ".join(map(repr, sorted(changed)))
         _log.warning("[columns] has changed the meaning of %s, so %r learns it anew", names, self.turbine)
-        self.relearning = True
+        self.relearning = changed
         self.reorder_buffer.blank(changed)
         self._block_buffer.blank(changed)
         return self._forget(None, changed, COLUMN_CHANGED)

@@ -66,11 +66,11 @@ class FindingHistory:
     def events_to_plot(self) -> list[Event]:
         """Return the first and the last event that have evidence, with that evidence.
 
-        For the condition and quality monitors only the last is returned, since its evidence covers the earlier
-        period.
+        For the condition, performance and quality monitors only the last is returned, since its evidence covers the
+        earlier period.
         """
         revisions = sorted(self._evidence)
-        includes_earlier = self.latest.data.monitor in ("condition", "quality")
+        includes_earlier = self.latest.data.monitor in ("condition", "performance", "quality")
         chosen = []
         for revision in revisions[-1:] if includes_earlier else sorted({*revisions[:1], *revisions[-1:]}):
             event, evidence = self.events[revision], msgspec.json.decode(self._evidence[revision])

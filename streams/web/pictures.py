@@ -251,6 +251,33 @@ def _actuator(change: PicturedChange) -> Iterator[Picture]:
     yield change.over_time("Tracking error", "reference minus position", seen, usual)
 
 
+def _performance(change: PicturedChange) -> Iterator[Picture]:
+    """Plot the power curve before and after, if there is one, and each day's comparison with the other turbines."""
+    styles: dict[str, Style] = {"before": "dashed", "after": "strong"}
+    curves = [
+        ChartSeries(when.title(), style, [*zip(curve["wind_speed_ms"], curve["power_kw"], strict=True)])
+        for when, style in styles.items()
+        if (curve := change.evidence.get(f"curve_{when}")) and curve["power_kw"]
+    ]
+    if curves:
+        yield xy_chart("Power curve", "Wind speed, m/s", "kW", curves)
+    title = {
+        "power-loss": "Power below rated, against its own power curve",
+        "anemometer-shift": "The anemometer's reading, against the wind that its power implies",
+        "direction-offset": "Nacelle direction",
+        "hotter-than-peers": f"{change.channel} at high load",
+    }[change.kind]
+    if change.evidence.get("neighbours") != 0:
+        title += ", compared with the other turbines"
+    times = change.times
+    yield change.over_time(
+        title,
+        change.unit,
+        change.series("residual", "Daily value", "dots"),
+        change.levels(times[0], times[-1]),
+    )
+
+
 def _quality(change: PicturedChange) -> Iterator[Picture | None]:
     """Plot the bad reading beside the channel's usual range or, failing that, the period of bad data."""
     first, last = change.times
@@ -279,5 +306,6 @@ _PLOTTERS: dict[str, Callable[[PicturedChange], Iterator[Picture | None]]] = {
     "structure": _structure,
     "generator": _generator,
     "actuator": _actuator,
+    "performance": _performance,
     "quality": _quality,
 }

@@ -42,7 +42,7 @@ print("Commands:", ", ".join(f"{count} {name}" for name, count in chaos.operator
 print(f"Backfilled turbines whose open findings differ from analyze's: {len(differing)}", *differing)
 print(f"Workers that exited unexpectedly: {len(chaos.unplanned_exits)}", *chaos.unplanned_exits)
 print("Events by monitor:", ", ".join(f"{count} {name}" for name, count in monitors.most_common()))
-print("Events and states: {} due, {} missing, {} wrong, {} repeated".format(*comparison))
+print("Events, states and summaries: {} due, {} missing, {} wrong, {} repeated".format(*comparison))
 if comparison.is_right and not differing and not chaos.unplanned_exits:
     shutil.rmtree(folder)
 sys.exit(not comparison.is_right or bool(differing))

@@ -8,21 +8,27 @@ from connectors.simulators.generator import CHANNELS, SensorFault, simulate_gene
 from connectors.simulators.rig import simulate_rig
 from connectors.simulators.structure import MOMENTS, Structure
 from connectors.simulators.turbine import Retune
-from tests.harness.data import eventful_farm
+from tests.harness.data import changed, eventful_farm, less_power, neighbours
 
 DAYS_PER_SLICE = 5
+FARM_FILE = f"[monitors.performance]\ngrace_days = {DAYS_PER_SLICE}\n" + "".join(
+    f'[turbines.N{number:02}]\ngroup = "neighbours"\n' for number in range(4)
+)
+"""A failed broker can hold up one turbine's rows for a whole slice, so the grace period covers that."""
 
 
 class SlicedFarm:
     """A farm's data, cut into slices that are fed one after another.
 
-    The slow turbines have four rows a day. With `with_fast`, there is also one fast turbine each for the control,
-    structure, generator and actuator monitors, each on a time scale of its own.
+    The slow turbines have four rows a day, and the four neighbours, which form a group, one an hour.
+    With `with_fast`, there is also one fast turbine each for the control, structure, generator and actuator monitors,
+    each on a time scale of its own.
     """
 
     def __init__(self, slow_turbines, slices, seed, with_fast):
         self.slices = slices
         self._slow = eventful_farm(slow_turbines, slices * DAYS_PER_SLICE, seed)
+        self._slow |= _neighbours(slices * DAYS_PER_SLICE, seed) if slow_turbines else {}
         makers = (_control, _structure, _generator, _rig) if with_fast else ()
         self._fast = {make.__name__.strip("_"): make(slices, seed) for make in makers}
 
@@ -39,6 +45,18 @@ class SlicedFarm:
             name: block[first * (size := len(block) // self.slices) : stop * size]
             for name, block in turbines.items()
         }
+
+
+def _neighbours(days, seed):
+    """In every 70 days, one turbine loses power for 25, and another's direction is turned for as long."""
+    farm = neighbours(4, days, seed)
+    for number, first in enumerate(range(30, days, 70)):
+        for name, channel, change in (
+            (f"N{number % 4:02}", "power_kw", less_power(10)),
+            (f"N{(number + 1) % 4:02}", "nacelle_direction_deg", lambda degrees: (degrees + 25) % 360),
+        ):
+            farm[name] = changed(farm[name], channel, change, first, first + 25)
+    return farm
 
 
 def _control(slices, seed):

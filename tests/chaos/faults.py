@@ -9,7 +9,7 @@ import psutil
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from connectors.contract.errors import UserError
-from tests.chaos.farm import SlicedFarm
+from tests.chaos.farm import FARM_FILE, SlicedFarm
 from tests.chaos.operator import Operator
 from tests.harness.processes import wait_for
 from tests.harness.saboteur import STEPS
@@ -26,6 +26,7 @@ class Chaos:
     ):
         self.site, self.brokers, self.random = site, brokers, random.Random(seed)
         self.standing_orders = standing_orders
+        site.add_tables(FARM_FILE)
         self.farm, self.fed = SlicedFarm(turbines, slices, seed, all_topics), 0
         self.workers, self.unplanned_exits = [], []
         self._stopping = threading.Event()

@@ -9,7 +9,7 @@ from connectors.contract.events import Event
 from connectors.farm_file.farm import Farm
 from connectors.simulators.generator import SensorFault, simulate_generator
 from connectors.simulators.rig import simulate_rig
-from streams.engine.changelog import FORMAT_VERSION, TurbineWriter
+from streams.engine.changelog import FORMAT_VERSION, StateWriter
 from streams.monitors.registry import Monitors
 from streams.pipeline.live_stream import LiveStream
 from streams.pipeline.turbine_stream import TurbineStream
@@ -32,7 +32,7 @@ def main():
         stream = TurbineStream(Monitors(Farm()), source, "T00")
         stream.offer_rows(block, outputs)
         outputs += stream.catch_up()
-        parts, hot_state, _ = TurbineWriter(source, "T00", "0123456789ab").write(
+        parts, hot_state, _ = StateWriter(source, "T00", "0123456789ab").write(
             (0, 1), *LiveStream(stream).stored()
         )
         records |= {key.decode(): base64.b64encode(value).decode() for key, value in (*parts, hot_state)}

@@ -16,8 +16,9 @@ from streams.pipeline.turbine_stream import TurbineStream
 
 
 def events_due(turbines, farm=None):
-    """Return the encoded events and states that `analyze` gives for these turbines."""
-    return [encode(output) for output in replay(Monitors(farm or Farm()), turbines).outputs]
+    """Return the encoded events, states and daily summaries that `analyze` gives for these turbines."""
+    result = replay(Monitors(farm or Farm()), turbines)
+    return [*map(encode, result.outputs), *(message for _, _, message in result.summaries)]
 
 
 def events_due_after_commands(records, turbines, farm):

@@ -12,7 +12,7 @@ from msgspec import inspect as types
 from connectors.farm_file.farm import Ratings, _File
 from connectors.farm_file.settings import Settings
 from streams.cli import app
-from streams.monitors.registry import MONITORS
+from streams.monitors.registry import SETTINGS
 
 
 def _commands(group, path):
@@ -82,6 +82,6 @@ def reference():
         "",
         *_settings(_File, ""),
     ]
-    for name, kind in {monitor.name: monitor.settings_type for monitor in MONITORS}.items():
+    for name, kind in SETTINGS.items():
         lines += _settings(kind, f"monitors.{name}")
     return "\n".join(lines)

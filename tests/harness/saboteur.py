@@ -12,7 +12,7 @@ from faust.transport.consumer import Consumer
 from streams.cli import main
 from streams.engine import checkpoint
 from streams.engine.checkpoint import Checkpoint
-from streams.engine.partition import Partition
+from streams.engine.turbine_partition import TurbinePartition
 from streams.monitors.condition.monitor import ConditionMonitor
 
 STEPS = [
@@ -93,9 +93,9 @@ def sabotage(orders):
     if ordered("no-commit"):
         Checkpoint.commit = lambda self: asyncio.Event().wait()
     if ordered("hang"):
-        Partition.snapshot = lambda self: threading.Event().wait()
+        TurbinePartition.snapshot = lambda self: threading.Event().wait()
     if ordered("engine-error"):
-        Partition.process = lambda self, count: 1 / 0
+        TurbinePartition.process = lambda self, count: 1 / 0
 
 
 if __name__ == "__main__":

@@ -18,9 +18,9 @@ from connectors.contract.channels import Source
 from connectors.farm_file.farm import load_farm
 from connectors.kafka.backfill import send_backfill
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.farm_status import farm_status, read_progress
+from connectors.kafka.farm_status import farm_status, read_progress, stage_inputs
 from connectors.kafka.producer import feed
-from connectors.kafka.reader import partitions_of, read_topic
+from connectors.kafka.reader import read_topic
 from connectors.kafka.topics import ensure_topics, partition_counts
 from streams.monitors.registry import Monitors
 from tests.harness.oracle import OutputComparison, events_due
@@ -129,6 +129,11 @@ class Site:
     def configure(self, top="", kafka="partitions = 4", worker="checkpoint_s = 0.5\nsession_timeout_s = 3"):
         """Write the farm file from TOML text for its top level, its [kafka] table and its [worker] table."""
         self.config.write_text(f'{top}\n[kafka]\nprefix = "{self.prefix}"\n{kafka}\n[worker]\n{worker}\n')
+        self.add_tables("")
+
+    def add_tables(self, tables):
+        """Append TOML tables to the farm file."""
+        self.config.write_text(self.config.read_text() + tables)
         self.farm = load_farm(self.config)
         self.cluster = Cluster(self.address, self.farm)
 
@@ -198,7 +203,7 @@ class Site:
         """Return the lag, the number of lost messages and the number of workers, more cheaply than `farm_status`."""
 
         async def read():
-            return await read_progress(self.cluster, await partitions_of(self.cluster, *get_args(Source)))
+            return await read_progress(self.cluster, await stage_inputs(self.cluster, [*get_args(Source)]))
 
         return asyncio.run(read())
 
@@ -243,6 +248,7 @@ class Site:
         """Wait for the workers, and compare their output with what `analyze` gives for `turbines`, plus `also_due`."""
         self.catch_up()
         published = [record.value for topic in ("events", "states") for record in self.records(topic)]
+        published += [r.value for r in self.records("daily") if json.loads(r.value)["type"] == "summary"]
         return OutputComparison.of([*events_due(turbines, self.farm), *also_due], published)
 
     def __enter__(self):

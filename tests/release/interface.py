@@ -19,7 +19,7 @@ from connectors.contract.schemas import asyncapi, json_schemas
 from connectors.farm_file.farm import Column, Ratings, _File
 from connectors.farm_file.settings import Settings
 from streams.cli import app
-from streams.monitors.registry import MONITORS
+from streams.monitors.registry import SETTINGS
 from tests.harness.processes import ROOT
 
 _METHODS = ("kernel", "multimode", "hmm", "ensemble", "load", "scoring")
@@ -111,7 +111,7 @@ def _commands(command, path):
 
 def _settings():
     tables = {"": _File, "turbine.": Ratings, "columns.NAME.": Column}
-    tables |= {f"monitors.{monitor.name}.": monitor.settings_type for monitor in MONITORS}
+    tables |= {f"monitors.{name}.": kind for name, kind in SETTINGS.items()}
     for place, table in tables.items():
         yield from _table(place, table)
 

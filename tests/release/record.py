@@ -24,7 +24,7 @@ from tests.release.samples import FARM_NAME, PARTITIONS, metrics_of, write_recor
 
 
 def faulty_farm():
-    """Samples that end while each of the six monitors is trained and has a finding open."""
+    """Samples that end while each monitor of the first stage is trained and has a finding open."""
     slow = eventful_farm(2, 55)
     frozen = slow["T01"].values.copy()
     frozen[-20:, slow["T01"].channels.index("gear_oil_temp_c")] = 55.0

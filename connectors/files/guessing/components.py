@@ -5,7 +5,19 @@ import re
 from connectors.files.guessing.words import is_known, words_of
 
 # Words that say nothing about which part is meant, as in "Hydraulic group" or "Generator fault".
-_GENERIC = {"event", "other", "name", "turbine", "spread", "group", "system", "unit", "sensor", "de"}
+_GENERIC = {
+    "event",
+    "other",
+    "direction",
+    "name",
+    "turbine",
+    "spread",
+    "group",
+    "system",
+    "unit",
+    "sensor",
+    "de",
+}
 # Logs use these two names for the same part.
 _SYNONYMS = {"inverter": "converter"}
 # "Hydraulik", "hydraulique" and "hidráulico", which `words` leaves untranslated.

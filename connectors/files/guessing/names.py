@@ -34,6 +34,7 @@ _SINGLE = (
 )
 _BY_UNIT = {"rotation": "speed", "wind": "speed", "moment": "", "angle": "", "other": "", "elapsed": ""}
 _PERIOD = re.compile(r"(?i)(?<![a-z\d])(\d+|(10|15|30)[ _-])min(ute)?s?(?![a-z])")
+_BEARINGS = {"direction", "position", "angle", "heading", "azimuth", "orientation"}
 _PHASES = dict(zip("abc123uvwrst", "abc" * 4, strict=True))
 
 
@@ -47,7 +48,9 @@ def suggest(name: str, given_unit: str = "") -> Suggestion | str:
     words = _completed([*words_of(_PERIOD.sub(" avg period ", bare))], unit)
     if "spread" in words:
         return "a minimum, maximum or deviation"
-    if {"other", "event"} & {*words} or (unit and unit.quantity == "other"):
+    if _is_nacelle_direction(bare, words) and (not unit or unit.quantity == "angle"):
+        return Suggestion("nacelle_direction_deg", "angle", unit, "nacelle" not in words)
+    if {"other", "event", "direction"} & {*words} or (unit and unit.quantity == "other"):
         return "no channel that a monitor uses"
     found = _single(words, unit) or _electrical(words, unit) or _open_ended(words, unit)
     if not found:
@@ -75,6 +78,15 @@ def _completed(words: list[str], unit: Unit | None) -> list[str]:
     if unit and unit.quantity == "moment" and "torque" not in words:
         implied = "moment"
     return [*words, implied] if implied and implied not in words else words
+
+
+def _is_nacelle_direction(name: str, words: list[str]) -> bool:
+    """Whether a name stands for the compass direction of the nacelle, and not for that of the wind."""
+    core = {*words} - _FILLERS - {"period", "turbine", "wyaw", "absolute", "abs"}
+    if name.lower().startswith("wnac"):  # This is the nacelle's logical node in IEC 61400-25.
+        core.add("nacelle")
+    parts, quantities = core & {"nacelle", "yaw"}, core - {"nacelle", "yaw"}
+    return bool(parts) and (quantities <= _BEARINGS if quantities else len(parts) == 2)
 
 
 def _single(words: list[str], unit: Unit | None) -> Suggestion | None:

@@ -20,6 +20,8 @@ _SPELLINGS = {
     "pitch": "pitch pitc pth ptch pab blattwinkel 桨距角 变桨",
     "angle": "angle ang angl winkel 角度",
     "position": "position pos",
+    "direction": "direction dir richtung direccion direzione direcao",
+    "nacelle direction": "ndir 机舱位置 机舱方位",
     "moment": "moment mom bending",
     "accel": "accel acceleration acc 加速度",
     "current": "current curr amps",
@@ -74,7 +76,7 @@ _SPELLINGS = {
     # Words that rule a column out, as "reactive" does in "reactive power".
     "other": "reactive react reactiva reattiva blind apparent factor potential possible psble available avail "
     "theoretical expected estimated est forecast predicted curve rated nominal lost loss losses "
-    "budget direction dir richtung turbulence shear consumption import counter count counts timeon "
+    "budget turbulence shear consumption import counter count counts timeon "
     "flag quality error err offset diff difference delta rate ratio supply capacity "
     "density adjusted frequency freq humidity wave 无功 理论 风向 enable enabled ",
     "event": "alarm alarms event events status stat state code message description fault warning duration "
@@ -99,7 +101,7 @@ _CODES = {
     **{"id": "name", "no": "name", "nr": "name", "名": "name", "wt": "turbine", "ts": "time", "de": "de"},
     **{"mx": "x moment", "my": "y moment", "mbx": "blade x moment", "mby": "blade y moment", "ol": "oil"},
     **{"is": "stator current", "ir": "rotor current", "vs": "stator voltage", "us": "stator voltage"},
-    **{"vr": "rotor voltage", "ur": "rotor voltage", "nde": "nde"},
+    **{"vr": "rotor voltage", "ur": "rotor voltage", "nde": "nde", "ya": "yaw angle"},
     **{f"m{axis}{frame}": f"{axis} moment" for axis in "xyz" for frame in "abcpst"},
 }
 """Abbreviations that are too short to be searched for inside a longer word."""

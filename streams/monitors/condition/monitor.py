@@ -6,7 +6,8 @@ from typing import ClassVar
 import cramjam
 import numpy as np
 
-from connectors.contract.channels import Source, is_watched
+from connectors.contract.channels import Source, is_watched, source_of
+from connectors.contract.daily import SignalMeans
 from connectors.contract.events import Event
 from connectors.contract.samples import Block
 from connectors.contract.times import DAY, NEVER
@@ -20,6 +21,7 @@ from streams.monitors.condition.normal_behaviour import LEARNING_DAYS
 from streams.monitors.condition.offline import search_as_published, search_record, too_short
 from streams.monitors.condition.settings import ConditionSettings
 from streams.monitors.condition.state import ColdState, HotState
+from streams.monitors.daily.rounding import number_or_null, numbers_or_nulls
 from streams.monitors.findings import Reporter
 from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
 from streams.monitors.operating_state import OperatingStateFilter
@@ -44,6 +46,7 @@ class ConditionMonitor:
         self._settings, self._turbine = settings, turbine
         self._reporter = Reporter(turbine, self.name)
         self._hot = HotState()
+        self._signals_by_day: dict[int, dict[str, SignalMeans]] = {}
         self._cold = b""  # It is needed once a day, so it is held as it is stored.
 
     @property
@@ -51,20 +54,37 @@ class ConditionMonitor:
         return NEVER if self._hot.day is None else self._hot.day + DAY
 
     def take(self, block: Block) -> list[Output]:
-        outputs, cold, evaluation = list[Output](), None, None
+        outputs, cold, signals_by_day = list[Output](), None, {}
         for day, means, now in self._finished_days(block, self._hot):
             cold = cold or self._open_cold()
             cold.history.append(day, self._hot.means.columns, means)
             evaluation = Evaluation(cold, self._settings, day, now)
             outputs += evaluation.run(self._reporter)
-        if cold and evaluation:
             self._hot.figures = evaluation.last_residuals()
+            signals_by_day[day] = self._signal_means(means)
+        if cold:
             self._hot.watched = len(self._hot.figures)
             self._hot.days_learned = int(
                 np.isfinite(cold.history.windows[0].select(self._hot.means.signals)).sum(axis=0).max()
             )
             self._store_cold(cold)
+            self._signals_by_day |= signals_by_day
         return outputs
+
+    def _signal_means(self, means: list[Floats]) -> dict[str, SignalMeans]:
+        """Return a finished day's entries for its summary. The lagged regressors are no channels, and are left out."""
+        columns = zip(self._hot.means.columns, *(numbers_or_nulls(band, 2) for band in means), strict=True)
+        residuals = {name: residual for name, (residual, _) in self._hot.figures.items()}
+        return {
+            name: SignalMeans(mean, high_load_mean, number_or_null(residuals.get(name, np.nan), 2))
+            for name, mean, high_load_mean in columns
+            if mean is not None and source_of(name)
+        }
+
+    def pop_signals_by_day(self) -> dict[int, dict[str, SignalMeans]]:
+        """Return the means and residuals of the days that have finished since the last call, by their start."""
+        signals_by_day, self._signals_by_day = self._signals_by_day, {}
+        return signals_by_day
 
     def _finished_days(self, block: Block, hot: HotState) -> Iterator[tuple[int, list[Floats], int]]:
         """Add rows to `hot`. Yield each day that they finish, with its means and the time of the row after it."""

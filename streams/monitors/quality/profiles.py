@@ -45,6 +45,7 @@ _BY_SUFFIX = {
     "rotor_speed_rpm": Profile(SPEED, "rpm", -50, 900),
     "generator_speed_rpm": Profile(SPEED, "rpm", -500, 9000),
     "pitch_deg": Profile(MAY_BE_CONSTANT, "°", -180, 360),
+    "nacelle_direction_deg": Profile(MAY_BE_CONSTANT, "°"),  # Some encoders count whole turns too.
     "_moment_knm": Profile(OSCILLATING, "kNm"),
     "_accel_ms2": Profile(OSCILLATING, "m/s²"),
     "_volts": Profile(OSCILLATING, "V"),

@@ -15,7 +15,7 @@ from connectors.contract.events import Event
 from connectors.contract.samples import Block
 from connectors.contract.times import DAY
 from connectors.farm_file.farm import Farm
-from streams.engine.changelog import FORMAT_VERSION, Changelog, TurbineWriter
+from streams.engine.changelog import FORMAT_VERSION, Changelog, StateWriter
 from streams.monitors.registry import Monitors
 from streams.pipeline.live_stream import LiveState
 from streams.pipeline.turbine_stream import TurbineStream
@@ -50,7 +50,7 @@ def checkpoint(writer, offset, cold_state):
 
 def test_a_crash_between_any_two_writes_leaves_a_complete_state():
     writer, cold_states = (
-        TurbineWriter("scada", "T00", "a"),
+        StateWriter("scada", "T00", "a"),
         {10: os.urandom(1_200_000), 20: os.urandom(1_200_000)},
     )
     first, second = (checkpoint(writer, offset, cold_state) for offset, cold_state in cold_states.items())
@@ -61,16 +61,14 @@ def test_a_crash_between_any_two_writes_leaves_a_complete_state():
 
 
 def test_an_unchanged_cold_state_is_not_written_again():
-    writer = TurbineWriter("scada", "T00", "a")
+    writer = StateWriter("scada", "T00", "a")
     assert [len(checkpoint(writer, offset, b"days")) for offset in (1, 2)] == [2, 1]
 
 
 def test_late_writes_of_an_evicted_worker_never_win_or_spoil():
-    evicted = TurbineWriter("scada", "T00", "evicted")
+    evicted = StateWriter("scada", "T00", "evicted")
     start = checkpoint(evicted, 10, b"old")
-    successor = checkpoint(
-        TurbineWriter("scada", "T00", "successor", states_in(start)["T00"].keys), 30, b"new"
-    )
+    successor = checkpoint(StateWriter("scada", "T00", "successor", states_in(start)["T00"].keys), 30, b"new")
     for late, place in itertools.product([checkpoint(evicted, 20, b"old")], range(len(successor) + 1)):
         state = states_in(start + successor[:place] + late + successor[place:])["T00"]
         assert (state.hot_state.offset, state.cold_states) == (30, {"condition": b"new"})
@@ -82,7 +80,7 @@ def test_the_largest_state_stays_under_kafkas_message_limit():
     stream = stream_after(Block(np.arange(9) * DAY, channels, rng.normal(size=(9, 256))))
     for row in Block((100 + 100 * np.arange(200)) * DAY, channels, rng.normal(size=(200, 256))).rows():
         stream.offer(row, [])
-    parts, hot_state, _ = TurbineWriter("scada", "T00", "a").write(
+    parts, hot_state, _ = StateWriter("scada", "T00", "a").write(
         (0, 1), stream.stored()[0], LiveState(), {"condition": bytes(3_000_000)}
     )
     assert max(len(value) for _, value in [*parts, hot_state]) <= 500_000

@@ -4,7 +4,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from connectors.farm_file.farm import Farm
 from streams.engine.farm_gauges import farm_gauges
-from streams.engine.partition import TurbineEntry
+from streams.engine.turbine_partition import TurbineEntry
 from streams.monitors.registry import Monitors
 from streams.pipeline.live_stream import LiveStream
 from streams.pipeline.turbine_stream import TurbineStream
@@ -15,7 +15,9 @@ def test_any_name_stays_text_and_a_turbine_held_twice_has_each_series_once():
     name = 'a"} 1\nb\\n{ü'
     stream = TurbineStream(Monitors(Farm()), "scada", name)
     stream.offer_rows(eventful_farm(1, 55)["T00"], [])
-    entry = TurbineEntry(LiveStream(stream), None, statuses=stream.statuses("gustline.scada", 0))
+    entry = TurbineEntry(
+        LiveStream(stream), writer=None, statuses=stream.statuses("gustline.scada", 0)
+    ).gauges()
     samples = [
         s
         for family in text_string_to_metric_families(farm_gauges([entry, entry]).decode())
