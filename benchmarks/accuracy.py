@@ -15,6 +15,8 @@ _REAL = {
     "Structure": ("structure_regimes", "mhkit-loads"),
     "Generator": ("generator_real", "."),
     "Actuator": ("actuator_accuracy", "servo"),
+    "Performance": ("performance_accuracy", "."),
+    "Performance, planted faults": ("performance_planted", "."),
 }
 _SIMULATED = {
     "Condition": ["condition_accuracy", "condition_false_alarms"],

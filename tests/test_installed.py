@@ -50,13 +50,14 @@ def test_the_demo_from_a_wheel_shows_its_findings_and_leaves_nothing_behind(inst
     )
     assert demo.returncode == 0, demo.stderr
     events, table = demo.stdout.split("\n\n")
-    assert ["raised" in line for line in events.splitlines()] == [True] * 5, demo.stdout
+    assert ["raised" in line for line in events.splitlines()] == [True] * 6, demo.stdout
     assert [line.split()[1] for line in table.splitlines()[2:]] == [
         "condition",
         "control",
         "generator",
         "structure",
         "actuator",
+        "performance",
     ]
     assert "MISSED" not in table
     assert "The live page is at http://127.0.0.1:" in demo.stderr

@@ -81,7 +81,7 @@ def simulate_farm(
 def with_power_loss(
     farm: SimulatedFarm, name: str, neighbour: str, onset: int, percent: float
 ) -> SimulatedFarm:
-    """Add a turbine in the same wind as `neighbour`, whose rotor loses `percent` of its power from `onset` on."""
+    """Add a turbine in the same wind as `neighbour`, whose rotor misses `percent` of its power from `onset` on."""
     rows = farm.turbines[neighbour]
     wind_share = np.where(rows.times < onset, 1.0, np.cbrt(1 - percent / 100))
     wind = rows.values[:, rows.channels.index("wind_speed_ms")] * wind_share
@@ -90,7 +90,7 @@ def with_power_loss(
     )
     block.values[:, block.channels.index("wind_speed_ms")] /= wind_share
     block.values.round(3, out=block.values)
-    planted = Planted(name, "performance", "power_kw", rfc3339(onset), -percent, "%")
+    planted = Planted(name, "performance", "power_kw", rfc3339(onset), -percent, "% of the wind's power")
     return SimulatedFarm(farm.turbines | {name: block}, farm.states, [*farm.planted, planted])
 
 

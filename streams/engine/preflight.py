@@ -38,7 +38,12 @@ async def prepare_topics(cluster: Cluster, sources: Iterable[str]) -> Limits:
     Raises `UserError` if the worker could not run safely on them.
     """
     async with cluster.admin() as admin:
-        counts = await ensure_topics(cluster, admin, [*sources, *_OUTPUTS])
+        try:
+            counts = await ensure_topics(cluster, admin, [*sources, *_OUTPUTS])
+        except UserError as error:
+            raise UserError(
+                f"{error} To compare turbines, {cluster.topic(DAILY)} is needed as well."
+            ) from None
         counts |= await _prepare_daily_topic(cluster, admin, counts["checkpoints"])
         config = {
             name: await topic_config(admin, cluster.topic(name))

@@ -12,7 +12,7 @@ from selenium.webdriver.common.by import By
 from connectors.contract.samples import Block
 from connectors.contract.times import DAY, SECOND
 from connectors.farm_file.farm import Farm
-from connectors.simulators.farm import simulate_farm
+from connectors.simulators.farm import START, simulate_farm, with_power_loss
 from connectors.simulators.generator import SensorFault, simulate_generator
 from connectors.simulators.rig import simulate_rigs
 from connectors.simulators.structure import simulate_structures
@@ -25,10 +25,11 @@ from tests.harness.processes import ROOT
 FOLDER = ROOT / "docs" / "pictures"
 
 
-def faulty_turbines() -> dict[str, Block]:
-    """Simulate one turbine for each monitor, with a fault that this monitor should find."""
-    hot_oil, retuned, healthy = simulate_farm(turbines=3, days=60, step_s=600, seed=0).turbines.values()
-    return {
+def faulty_farms() -> dict[str, dict[str, Block]]:
+    """Simulate a farm for each monitor, with one fault that this monitor should find."""
+    scada = simulate_farm(turbines=3, days=60, step_s=600, seed=0)
+    hot_oil, retuned, healthy = scada.turbines.values()
+    turbines = {
         "condition": hot_oil,
         "control": retuned,
         "structure": simulate_structures(turbines=1, days=5, rate_hz=1, seed=1).turbines["T01"][
@@ -38,6 +39,8 @@ def faulty_turbines() -> dict[str, Block]:
         "actuator": simulate_rigs(turbines=1, seconds=60, seed=0).turbines["T01"],
         "quality": with_stuck_sensor(healthy, "gear_oil_temp_c"),
     }
+    group = with_power_loss(scada, "T04", "T03", START + 40 * DAY, 8.0).turbines
+    return {monitor: {"T01": block} for monitor, block in turbines.items()} | {"performance": group}
 
 
 def with_stuck_sensor(block: Block, channel: str) -> Block:
@@ -50,10 +53,10 @@ def with_stuck_sensor(block: Block, channel: str) -> Block:
 
 
 def main() -> None:
-    """Replay each turbine, open its report, and save a screenshot of its one finding."""
+    """Replay each farm, open its report, and save a screenshot of its one finding."""
     FOLDER.mkdir(parents=True, exist_ok=True)
-    for monitor, block in faulty_turbines().items():
-        result = replay(Monitors(Farm()), {"T01": block})
+    for monitor, turbines in faulty_farms().items():
+        result = replay(Monitors(Farm()), turbines)
         (finding,) = {event.data.finding for event in result.events() if event.data.monitor == monitor}
         with tempfile.TemporaryDirectory() as folder, chromium() as browser:
             page = Path(folder) / "report.html"

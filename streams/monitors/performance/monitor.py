@@ -11,8 +11,9 @@ from streams.monitors.alarm_tracker import Alarm
 from streams.monitors.findings import CLOSED_BECAUSE, EventPayload, Reporter
 from streams.monitors.interface import CurrentStatus, TurbineContext
 from streams.monitors.performance.anemometer import MAX_NEIGHBOURS
+from streams.monitors.performance.candidates import Search
 from streams.monitors.performance.comparison import MIN_NEIGHBOURS, align_directions, compare
-from streams.monitors.performance.evaluation import Evaluation, close
+from streams.monitors.performance.evaluation import close, evaluate
 from streams.monitors.performance.heat import compare_heat
 from streams.monitors.performance.settings import PERFORMANCE, PerformanceSettings
 from streams.monitors.performance.state import DIRECTION, HEAT, HOURLY_POWER, HOURLY_WIND, POWER, Member
@@ -62,8 +63,8 @@ class PerformanceMonitor:
 
         for row, name in enumerate(names):
             if fresh[row]:
-                evaluation = Evaluation(members[row], row, comparison, neighbours, self._settings)
-                yield name, functools.partial(evaluation.run, self._reporter(name), now)
+                search = Search(members[row], row, comparison, neighbours, self._settings)
+                yield name, functools.partial(evaluate, search, self._reporter(name), now)
 
     def accept(self, name: str, finding: str, now: int) -> list[Event]:
         """Settle a finding, and take its change as the turbine's new normal."""

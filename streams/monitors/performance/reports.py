@@ -55,7 +55,7 @@ def report(
     alarm.finding = finding
     if status == "settled":
         summary = (
-            CLOSED_BECAUSE.format(kind=lead.kind, channel=lead.channel) + "a loss of power has followed it."
+            CLOSED_BECAUSE.format(kind=lead.kind, channel=lead.channel) + "a further change has replaced it."
         )
         return reporter.report(finding, status, now, EventPayload(summary))
     end = max(symptom.end or 0 for symptom in alarm.symptoms) if status == "cleared" else None

@@ -119,7 +119,7 @@ def test_topics_are_created_as_set_and_every_compression_is_read(site):
     counts = {
         name: count for name, count in site.admin(partition_counts).items() if name.startswith(site.prefix)
     }
-    assert counts == {f"{site.prefix}.{name}": 3 for name in [*TOPICS[:-1], "checkpoints.other"]}
+    assert counts == {f"{site.prefix}.{name}": 3 for name in [*TOPICS[:-1], "daily", "checkpoints.other"]}
     config = site.admin(lambda admin: topic_config(admin, site.cluster.topic("events")))
     assert (config["cleanup.policy"], config["retention.ms"]) == ("delete", "-1")
 
@@ -128,10 +128,11 @@ def test_topics_that_may_not_be_created_are_named_and_then_used(site):
     site.configure(kafka="create_topics = false")
     result = site.run("worker", "--port", 0, check=False)
     assert result.returncode == 2
-    assert all(site.cluster.topic(name) in result.stderr for name in TOPICS)
+    assert all(site.cluster.topic(name) in result.stderr for name in [*TOPICS, "daily"])
     compact = {"checkpoints": {"cleanup.policy": "compact"}}
     topics = [
-        NewTopic(site.cluster.topic(name), 2, 1, topic_configs=compact.get(name, {})) for name in TOPICS
+        NewTopic(site.cluster.topic(name), 2, 1, topic_configs=compact.get(name, {}))
+        for name in [*TOPICS, "daily"]
     ]
     site.admin(lambda admin: admin.create_topics(topics))
     wait_for(lambda: {topic.name for topic in topics} <= site.admin(partition_counts).keys(), "the topics")

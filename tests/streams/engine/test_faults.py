@@ -57,10 +57,15 @@ def test_sigterm_takes_a_checkpoint_and_exits_0(site):
     worker = site.start_worker("never-idle").ready()
     site.feed(farm)
     wait_for(lambda: worker.metric("gustline_messages_total") == 8 * 800, "all messages")
-    assert site.farm_status().lag == 8 * 800
+    wait_for(
+        lambda: site.farm_status().lag == 8 * (800 + 199), "the rows and their summaries to count as lag"
+    )
     assert worker.stop() == 0
     after = site.farm_status()
-    assert (after.lag, after.workers) == (0, 0)
+    assert (after.lag, after.workers) == (
+        1,
+        0,
+    )  # The one message stands for the days that are yet to be closed.
 
 
 def test_two_workers_share_a_fleet(site):

@@ -125,7 +125,9 @@ def test_a_backfill_follows_a_producer_with_another_partitioner_and_waits_for_a_
     assert "No worker is running" in site.run("feed", "--backfill", history).stderr
     site.start_worker()
     assert [finding["status"] for finding in site.findings()] == ["raised"]
-    assert {status.partition for status in site.farm_status().monitors} == {elsewhere}
+    assert {status.partition for status in site.farm_status().monitors if status.source == "scada"} == {
+        elsewhere
+    }
 
 
 def test_a_backfill_is_refused_if_kafka_has_deleted_live_rows_that_the_files_lack(site, tmp_path):
@@ -217,7 +219,7 @@ def test_a_removed_turbine_leaves_status_metrics_page_and_checkpoints_for_good(s
     assert "T00" not in worker.get("/metrics")[1] + site.run("status").stdout
     assert worker.metric("gustline_open_findings", turbine="T01") == 1
     stored = {record.key: record.value for record in site.records("checkpoints")}
-    assert {json.loads(key)[1] for key, value in stored.items() if value} == {"T01"}
+    assert {json.loads(key)[1] for key, value in stored.items() if value} == {"T01", "farm"}
 
     site.feed({"T00": FAULTY["T00"]})
     assert [f["status"] for f in site.findings() if f["turbine"] == "T00"] == ["raised", "settled", "raised"]

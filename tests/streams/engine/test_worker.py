@@ -167,7 +167,7 @@ def test_a_monitor_that_raises_or_hangs_is_set_aside_and_the_farm_carries_on(sit
         worker = site.start_worker().ready()
     assert "set-aside: failed at" in site.run("status").stdout
     assert set(events_due({"T02": farm["T02"]})) < {
-        r.value for topic in ("events", "states") for r in site.records(topic)
+        r.value for topic in ("events", "states", "daily") for r in site.records(topic)
     }
 
 

@@ -95,6 +95,16 @@ def test_a_changed_anemometer_does_not_hide_a_later_loss():
     assert found[-1].after == pytest.approx(-8, abs=1.5)
 
 
+def test_a_further_loss_replaces_the_first_finding_and_gives_the_whole_loss():
+    farm = with_change("power_kw", less_power(6), 40, 125)
+    found = findings(with_change("power_kw", less_power(8), 80, 125, farm=farm))
+    assert [finding.status for finding in found] == ["raised", "settled", "raised", "cleared"]
+    assert (day_of(found[2].onset), found[2].after) == (
+        pytest.approx(80, abs=1),
+        pytest.approx(-13.5, abs=1.5),
+    )
+
+
 def test_more_power_is_no_finding():
     assert findings(with_change("power_kw", less_power(-6), 50)) == []
 

@@ -7,7 +7,7 @@ import pytest
 
 from connectors.contract.daily import DayClosed, ForwardedCommand, decode_summary
 from connectors.farm_file.farm import Farm
-from streams.monitors.performance.evaluation import Evaluation
+from streams.monitors.performance.candidates import Search
 from streams.monitors.registry import Monitors
 from streams.pipeline.forwarding import Origin
 from streams.pipeline.group_stream import GroupStream
@@ -157,8 +157,10 @@ def test_a_group_whose_turbines_were_all_reset_takes_the_same_days_again_under_n
 
 
 def test_a_failure_on_one_turbine_sets_only_that_one_aside(days, monkeypatch):
-    run = Evaluation.run
-    monkeypatch.setattr(Evaluation, "run", lambda self, *rest: run(self, *rest) if self.row != 2 else 1 / 0)
+    candidate = Search.candidate
+    monkeypatch.setattr(
+        Search, "candidate", lambda self, feature: candidate(self, feature) if self.row != 2 else 1 / 0
+    )
     group = new_group()
     assert outline(feed(group, *days[:60])) == [LOSS]
     assert [status.activity for status in group.statuses("daily", 0)][1:3] == ["watching", "set-aside"]
