@@ -31,7 +31,7 @@ demo: .venv/runtime
 kafka: install
 	$(BIN)/python -c 'from streams.cli.broker import kafka_jars; kafka_jars()'
 
-test: kafka
+test: kafka build/pysparkplug
 	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 
 lint: install
@@ -42,6 +42,10 @@ lint: install
 
 chaos: kafka
 	$(BIN)/python -m tests.chaos --faults 100
+
+# Another implementation of Sparkplug B, which encodes the tests' messages. Its own requirements conflict with ours.
+build/pysparkplug: | install
+	$(BIN)/pip install --quiet --no-deps --target $@ pysparkplug==0.6.1
 
 # NREL's controller, for the control monitor's benchmark. Only its library and data are used, not its dependencies.
 rosco: build/rosco

@@ -6,7 +6,7 @@ number of rows times its logarithm.
 
 import numpy as np
 
-from detectors.arrays import Floats, compiled
+from detectors.arrays import Bools, Floats, compiled
 
 
 @compiled
@@ -32,10 +32,10 @@ def column_medians(table: Floats) -> Floats:
 
 @compiled
 def against_others(table: Floats) -> Floats:
-    """Return each value less the median of the others in its column.
+    """Return each value less the median of the others in its column, or NaN if there are fewer than two.
 
-    The median of two others would pass on half of a fault in either. In a column of three, the median therefore
-    includes the value itself. A column with fewer values gives NaN.
+    The median of an even number of others would pass on half of a fault in half of them. The value itself then joins
+    them, so that the majority decides.
     """
     result = np.full(table.shape, np.nan)
     for column in range(table.shape[1]):
@@ -43,21 +43,26 @@ def against_others(table: Floats) -> Floats:
         rows = rows[np.argsort(table[:, column][rows])]
         ordered, count = table[:, column][rows], len(rows)
         for rank in range(count if count >= 3 else 0):
-            low, high = (count - 2) // 2, (count - 1) // 2
-            others = (ordered[low + (low >= rank)] + ordered[high + (high >= rank)]) / 2
-            result[rows[rank], column] = ordered[rank] - (ordered[1] if count == 3 else others)
+            middle = count // 2 - (count % 2 == 0 and rank >= count // 2)
+            result[rows[rank], column] = ordered[rank] - ordered[middle]
     return result
 
 
-def deviations(table: Floats) -> Floats:
-    """Return `against_others` after one step of Tukey's median polish.
+def deviations(table: Floats, is_reference: Bools) -> Floats:
+    """Compare each value with the others in its column that are a reference, after one step of Tukey's median polish.
 
     Each row's usual distance from the rest is taken out before the rows serve as a reference. The reference would
     otherwise jump whenever one of them is missing.
     """
-    usual = row_medians(table - column_medians(table))
+    references = np.where(is_reference, table, np.nan)
+    usual = row_medians(references - column_medians(references))
     usual = (usual - row_medians(usual[None]))[:, None]
-    return against_others(table - usual) + usual
+    references -= usual
+    result = against_others(references) + usual
+    if is_reference.all():
+        return result
+    has_enough = np.isfinite(references).sum(axis=0) >= 2
+    return np.where(is_reference, result, table - np.where(has_enough, column_medians(references), np.nan))
 
 
 def wrapped(degrees: Floats) -> Floats:

@@ -1,23 +1,21 @@
-"""Parses an MQTT message's topic and payload into a turbine, a time and values."""
+"""Parses an MQTT message's topic and payload into rows."""
 
-import math
 import re
 from typing import Any, NamedTuple
 
-import msgspec
-
 from connectors.contract.channels import source_of
 from connectors.contract.errors import UserError, quoted
-from connectors.contract.messages import MAX_MESSAGE_BYTES, Refused, check_turbine_name
-from connectors.contract.telegraf import time_of
+from connectors.contract.gateways import Reading, readings_in
+from connectors.contract.json_forms import parse_json, without_envelope
+from connectors.contract.messages import Refused, check_turbine_name
 from connectors.contract.times import SECOND
 from connectors.farm_file.farm import Farm
 
-_TIME_KEYS = ("time", "timestamp", "ts")
+_MAX_BARE_BYTES = 100
 
 
-class Reading(NamedTuple):
-    """The content of one MQTT message. If `has_own_time` is false, `time` comes from the time of arrival."""
+class SiteRow(NamedTuple):
+    """Values under the site's own names. If `has_own_time` is false, `time` comes from the time of arrival."""
 
     turbine: str
     time: int
@@ -55,51 +53,37 @@ class TopicPattern:
         self.filter, self.match = "/".join(filters), re.compile("/".join(expressions)).fullmatch
 
 
-def read_payload(named: dict[str, str], payload: bytes, now: int, farm: Farm) -> Reading:
-    """Parse a payload that is a number or a JSON object. Raises `Refused` if it is invalid.
+def read_payload(
+    named: dict[str, str], payload: bytes, now: int, farm: Farm
+) -> tuple[list[SiteRow], list[Reading]]:
+    """Parse a payload that is a bare value or JSON, and return its rows and the readings that they were made from.
 
     `named` has the turbine and the channel that the topic gave, if any. `now` is the time of arrival in
-    microseconds since 1970, which is used if the payload has no time.
+    microseconds since 1970, which is used for values without a time. Raises `Refused` if the payload is invalid.
     """
-    try:
-        if len(payload) > MAX_MESSAGE_BYTES:
-            raise Refused("limit", f"it is over {MAX_MESSAGE_BYTES} bytes")
-        body: dict[str, Any] = (
-            msgspec.json.decode(payload) if payload.lstrip().startswith(b"{") else {"value": payload.decode()}
-        )
-    except (ValueError, RecursionError):
-        raise Refused("undecodable", "it is neither a number nor a JSON object") from None
-    keys = {_role(key, farm): key for key in body}
-    turbine = named.get("turbine", body.get(keys.get("turbine", "turbine")))
-    if not isinstance(turbine, str | int):
-        raise Refused("type", "neither its topic pattern nor its JSON names a turbine")
-    check_turbine_name(str(turbine))
-    time = time_of(body[keys["time"]], farm) if "time" in keys else now
-    if time is None:
-        raise Refused("time", 'its time is neither like "2026-03-01T12:00:08Z" nor a Unix time')
-    if channel := named.get("channel") and "value" in keys and named["channel"]:
-        column = farm.column(channel)
-        values = {channel: _number(body[keys["value"]]) if column else math.nan}
-        if column and source_of(column.channel) == "scada":  # Round down so that channels share a row.
-            time -= time % round(farm.mqtt.step_s * SECOND)
+    content: Any
+    channel = named.get("channel") or None
+    if channel and len(payload) <= _MAX_BARE_BYTES and not payload.lstrip().startswith((b"{", b"[")):
+        content = payload.decode(errors="replace").strip().strip('"')
     else:
-        fields = body["values"] if isinstance(body.get("values"), dict) else body
-        values = {
-            name: _number(value) if farm.column(name) else math.nan
-            for name, value in fields.items()
-            if _role(name, farm) not in ("time", "turbine")
-        }
-    return Reading(str(turbine), time, values, "time" in keys)
-
-
-def _role(key: str, farm: Farm) -> str:
-    """Return what a JSON key stands for: "time", "turbine", a channel, or else the key in lower case."""
-    column = farm.column(key)
-    return "time" if key.lower() in _TIME_KEYS else column.channel if column else key.lower()
-
-
-def _number(value: Any) -> float:
-    try:
-        return math.nan if value in (None, "", "null") else float(value)
-    except (TypeError, ValueError, OverflowError):
-        raise Refused("type", "a value in it is not a number") from None
+        content = without_envelope(parse_json(payload))
+    if not (readings := readings_in(content, farm, channel)):
+        raise Refused("type", "it holds no value with a name, and its topic pattern gives no {channel}")
+    rows: dict[tuple[str, int, bool], dict[str, float]] = {}
+    for reading in readings:
+        if reading.name is None:
+            continue
+        turbine = named.get("turbine", reading.device if reading.turbine is None else reading.turbine)
+        column = farm.column(reading.name)
+        if not isinstance(turbine, str | int):
+            if column or not any(other.device for other in readings):
+                raise Refused("type", "neither its topic pattern nor its JSON names a turbine")
+            turbine = "?"  # The name is only logged as unknown.
+        check_turbine_name(str(turbine))
+        time = now if reading.time is None else reading.time
+        if reading.stands_alone and column and source_of(column.channel) == "scada":
+            time -= time % round(farm.mqtt.step_s * SECOND)  # So that channels share a row.
+        row = rows.setdefault((str(turbine), time, reading.time is not None), {})
+        row.setdefault(reading.name, reading.value)
+    ordered = sorted(rows.items(), key=lambda item: item[0][1])
+    return [SiteRow(turbine, time, row, is_own) for (turbine, time, is_own), row in ordered], readings

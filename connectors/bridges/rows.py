@@ -32,11 +32,18 @@ class Rows:
                 )
             elif source_of(column.channel):
                 converted = value * column.scale + column.offset
-                channels[column.channel] = converted if math.isfinite(converted) else math.nan
+                for target in column.targets():
+                    channels[target.channel] = converted if math.isfinite(converted) else math.nan
         for source, names in by_source(channels).items():
             self._sender.put(
                 source, turbine, encode_row(turbine, row_of(time, {n: channels[n] for n in names}))
             )
+
+    def count(self, name: str, flaw: str | None) -> None:
+        """Count a value from the source. One with a `flaw`, for which it is missing, is logged once."""
+        self._sender.counters["bad_samples" if flaw else "samples"] += 1
+        if flaw:
+            self.warn_once(f"A value of {name[:100]!r} {flaw}. Such values count as missing")
 
     def warn_once(self, text: str) -> None:
         """Log a warning, unless it has been logged before or the limit on distinct warnings has been reached."""

@@ -5,7 +5,7 @@ import itertools
 from collections import deque
 from collections.abc import Iterator
 
-from connectors.contract.times import MINUTE, SECOND
+from connectors.contract.times import MINUTE, NEVER, SECOND
 
 _GRACE_S = 1.5
 """How many seconds a row waits for changes that may still be in transit."""
@@ -34,6 +34,7 @@ class SampleAndHold:
         self._newest: deque[tuple[float, int]] = deque()
         self._next: int | None = None
         self._gaps: deque[tuple[int, int]] = deque()
+        self._last_row: int | None = None
 
     def _clock(self, now_s: float) -> int:
         arrived_s, timestamp = self._newest[-1]
@@ -77,6 +78,15 @@ class SampleAndHold:
                 self._leave_gap(self._clock(now_s), timestamp)
             self._newest.append((now_s, timestamp))
 
+    def finish(self) -> None:
+        """Hold nothing beyond the newest change. The rows up to the one that shows it are due at once."""
+        self._last_row = self._row_time(self._newest[-1][1]) if self._newest else NEVER
+
+    def blank(self) -> None:
+        """Make every value missing after the newest change, because later changes may have been lost."""
+        for name in self._held if self._newest else ():
+            heapq.heappush(self._changes, (self._newest[-1][1] + 1, next(self._order), name, float("nan")))
+
     def _row_time(self, timestamp: int) -> int:
         """Round a timestamp up to a whole number of steps."""
         return -(-timestamp // self._step) * self._step
@@ -86,15 +96,17 @@ class SampleAndHold:
         settled_s = now_s - _GRACE_S
         while len(self._newest) > 1 and self._newest[1][0] <= settled_s:
             self._newest.popleft()
-        if self._next is None or self._newest[0][0] > settled_s:
+        if self._next is None or (self._newest[0][0] > settled_s and self._last_row is None):
             return
         arrived_s, timestamp = self._newest[0]
-        clock = timestamp + int((settled_s - arrived_s) * SECOND)
+        clock = (
+            timestamp + int((settled_s - arrived_s) * SECOND) if self._last_row is None else self._last_row
+        )
         while self._next <= clock:
             if self._gaps and self._next > self._gaps[0][0]:
                 self._next = max(self._next, self._gaps.popleft()[1])
                 continue
             while self._changes and self._changes[0][0] <= self._next:
                 _, _, name, self._held[name] = heapq.heappop(self._changes)
-            yield self._next, dict(self._held)
             self._next += self._step
+            yield self._next - self._step, dict(self._held)

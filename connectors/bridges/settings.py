@@ -43,10 +43,14 @@ class MqttSettings(Settings, frozen=True):
     """The broker's address, as `mqtt://HOST:PORT`, or `mqtts://HOST:PORT` for TLS."""
     topics: tuple[str, ...] = ()
     """The topics to subscribe to, as patterns such as `farm/{turbine}/{channel}`. They may also use MQTT's
-    wildcards `+` and `#`."""
+    wildcards `+` and `#`. A pattern that starts with `spBv1.0/` reads Sparkplug B."""
     step_s: Annotated[float, Meta(ge=0.001, le=86_400)] = 8.0
     """The seconds between rows, for SCADA channels that arrive in separate messages. Their timestamps are
-    rounded down to a multiple of this, so that they form one row."""
+    rounded down to a multiple of this, so that they form one row. Sparkplug's values are held, and give a row this
+    often."""
+    request_rebirth: bool = True
+    """Whether to ask a Sparkplug edge node to send its births again when the bridge has missed them. This is the only
+    message that the bridge ever publishes."""
     client_id: str | None = None
     """The MQTT client id. The broker keeps a session under it, so each bridge needs its own. If left out, it is
     `PREFIX-NAME`: the Kafka prefix and the farm's name."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from connectors.farm_file.farm import Farm, Origins
+from connectors.farm_file.farm import Column, Farm, Origins
 
 
 def changed_channels(channels: Iterable[str], earlier: Origins, farm: Farm) -> frozenset[str]:
@@ -16,7 +16,7 @@ def changed_channels(channels: Iterable[str], earlier: Origins, farm: Farm) -> f
         old, new = earlier.get(channel, as_named), current.get(channel, as_named)
         for name, *conversion in old:
             column = farm.columns.get(name)
-            if column and (column.channel, column.scale, column.offset) != (channel, *conversion):
+            if column and Column(channel, conversion[0], conversion[1]) not in column.targets():
                 changed.add(channel)
         if channel in current and not {origin[1:] for origin in old} & {origin[1:] for origin in new}:
             changed.add(channel)

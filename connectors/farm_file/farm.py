@@ -3,7 +3,10 @@
 import functools
 import re
 import tomllib
-from dataclasses import dataclass, field
+import unicodedata
+from collections.abc import Callable, Container
+from dataclasses import dataclass, field, replace
+from datetime import timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
@@ -62,16 +65,24 @@ class Ratings(Settings, frozen=True):
 
 
 class Column(Settings, frozen=True):
-    """An entry of [columns]: the channel that a site's column feeds, as its value times `scale`, plus `offset`."""
+    """An entry of [columns]: the channel that a site's column feeds, as its value times `scale`, plus `offset`.
+
+    `also` is a second channel, on another topic, that gets the same value.
+    """
 
     channel: str
     scale: float = 1.0
     offset: float = 0.0
+    also: str | None = None
+
+    def targets(self) -> list["Column"]:
+        """Return one entry for each channel that the column feeds."""
+        return [Column(name, self.scale, self.offset) for name in (self.channel, self.also) if name]
 
     def __post_init__(self) -> None:
         if self.scale == 0:
             raise ValueError("scale cannot be 0")
-        if len(self.channel) > channels.MAX_NAME_LENGTH:
+        if max(len(self.channel), len(self.also or "")) > channels.MAX_NAME_LENGTH:
             raise ValueError(f"a channel's name may have {channels.MAX_NAME_LENGTH} characters at most")
 
     @property
@@ -91,6 +102,8 @@ class InputSettings(Settings, frozen=True):
     sampling intervals must have passed as well."""
     turbines_per_partition: Annotated[int, Meta(ge=1)] = 5000
     """The maximum number of turbines on one partition. Messages of further turbines go to the dead-letter topic."""
+    channel_tag: str = "channel"
+    """The tag of a Telegraf metric that holds the channel's name, where the metric's only field is `value`."""
 
 
 class _File(Settings, frozen=True):
@@ -99,13 +112,14 @@ class _File(Settings, frozen=True):
     name: Annotated[str, Meta(min_length=1, max_length=channels.MAX_NAME_LENGTH)] = "farm"
     """The farm's name. It appears in each event's `source`, and is part of each finding's identity."""
     timezone: str | None = None
-    """The time zone of timestamps that have no offset, such as `"Europe/Paris"`. If left out, they are UTC."""
+    """The time zone of timestamps that have no offset, such as `"Europe/Paris"`, or `"+01:00"` for a clock that
+    ignores summer time. If left out, they are UTC."""
     turbine: dict[str, Any] = msgspec.field(default_factory=dict)
     turbines: dict[str, Any] = msgspec.field(default_factory=dict)
     columns: dict[str, Any] = msgspec.field(default_factory=dict)
     """Maps each of the site's column names to a channel, or to `{ channel, scale, offset }`, which gives the
-    channel the value times `scale`, plus `offset`. `"ignore"` leaves a column out. The mapping applies to
-    files, messages and bridges."""
+    channel the value times `scale`, plus `offset`. `also` names a second channel, on another topic, that gets the
+    same value. `"ignore"` leaves a column out. The mapping applies to files, messages and bridges."""
     monitors: dict[str, Any] = msgspec.field(default_factory=dict)
     files: FileSettings = FileSettings()
     opcua: OpcuaSettings = OpcuaSettings()
@@ -119,12 +133,13 @@ class _File(Settings, frozen=True):
 class Farm:
     """A loaded farm file. `Farm()` has all the defaults.
 
-    `monitors` holds raw tables, which each monitor checks against its own settings.
+    `monitors` holds raw tables, which each monitor checks against its own settings. `name_sources` give the names
+    that are in use elsewhere, which the file reader must not change.
     """
 
     name: str = "farm"
     path: Path = Path("the farm file")
-    timezone: ZoneInfo | None = None
+    timezone: tzinfo | None = None
     turbine: Ratings = field(default_factory=Ratings)
     turbines: dict[str, Ratings] = field(default_factory=dict)
     columns: dict[str, Column] = field(default_factory=dict)
@@ -135,13 +150,23 @@ class Farm:
     input: InputSettings = field(default_factory=InputSettings)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     worker: WorkerSettings = field(default_factory=WorkerSettings)
+    name_sources: tuple[Callable[[], Container[str]], ...] = ()
+
+    def using(self, names: Callable[[], Container[str]]) -> "Farm":
+        """Return the same farm with a further source of names that are in use. It is called only if it is needed."""
+        return replace(self, name_sources=(*self.name_sources, functools.cache(names)))
+
+    def is_in_use(self, name: str) -> bool:
+        """Whether the farm's settings, models or workers have a turbine or a channel of this name."""
+        return name in self.turbines or any(name in names() for names in self.name_sources)
 
     @functools.cached_property
     def origins(self) -> Origins:
         """The entries of [columns], grouped by the channel that they feed."""
         origins: Origins = {}
         for name, column in self.columns.items():
-            origins.setdefault(column.channel, []).append((name, column.scale, column.offset))
+            for target in column.targets():
+                origins.setdefault(target.channel, []).append((name, column.scale, column.offset))
         return origins
 
     def ratings(self, turbine: str) -> Ratings:
@@ -177,13 +202,13 @@ def load_farm(path: Path | None) -> Farm:
     if path is None:
         return Farm()
     try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        table = tomllib.loads(text := path.read_text(encoding="utf-8-sig"))
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}. Check --config and GUSTLINE_CONFIG.") from None
     except UnicodeDecodeError:
         raise UserError(f"{path}: this is not UTF-8 text. Save the farm file as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise UserError(f"{path}: {error}. Correct the TOML there; text needs quotes.") from None
+        raise UserError(f"{path}: {error}. {_toml_remedy(text, str(error))}") from None
     file = convert(table, _File, str(path))
     zone = _zone(file.timezone, path)
     return Farm(
@@ -206,7 +231,17 @@ def load_farm(path: Path | None) -> Farm:
     )
 
 
-def _ratings(own: Any, shared: dict[str, Any], zone: ZoneInfo | None, path: Path, place: str) -> Ratings:
+def _toml_remedy(text: str, error: str) -> str:
+    """Name the character at a syntax error if it only looks like a space or a quote, as in text from a web page."""
+    if place := re.search(r"line (\d+), column (\d+)", error):
+        character = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+        if not character.isascii() and unicodedata.category(character) in ("Zs", "Cf", "Pi", "Pf", "Pd"):
+            name = unicodedata.name(character, "character").lower()
+            return f"That is a {name} (U+{ord(character):04X}). Type it again as a plain character."
+    return "Correct the TOML there; text needs quotes."
+
+
+def _ratings(own: Any, shared: dict[str, Any], zone: tzinfo | None, path: Path, place: str) -> Ratings:
     """Lay a turbine's table over the farm-wide one. Excluded intervals are added together rather than replaced."""
     if isinstance(own, dict):
         given = [table.get("exclude", []) for table in (shared, own)]
@@ -220,14 +255,21 @@ def _overlaid(shared: Any, own: Any) -> Any:
     return own
 
 
-def _zone(name: str | None, path: Path) -> ZoneInfo | None:
+def _zone(name: str | None, path: Path) -> tzinfo | None:
     if name is None:
         return None
+    if fixed := re.fullmatch(r"(?:UTC ?)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
+        offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+        return timezone(-offset if fixed[1] == "-" else offset, name)
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         near = suggestion(name, available_timezones())
-        fix = near if near.endswith("?") else 'Use a name such as "Europe/Paris" or "UTC".'
+        fix = (
+            near
+            if near.endswith("?")
+            else 'Use a name such as "Europe/Paris" or "UTC", or an offset such as "+01:00".'
+        )
         raise UserError(f"{path}: unknown timezone {quoted(name)}. {fix}") from None
 
 
@@ -245,5 +287,11 @@ def _column(name: str, entry: Any, path: Path) -> Column:
         raise UserError(
             f"{path}: columns.{name}: {quoted(column.channel)} is not a channel. "
             + suggestion(column.channel, known)
+        )
+    if column.also is not None and [
+        *map(len, channels.by_source((column.channel, column.also)).values())
+    ] != [1, 1]:
+        raise UserError(
+            f"{path}: columns.{name}: also must be a channel on another topic than {column.channel}."
         )
     return column

@@ -1,5 +1,8 @@
 """Resolve clock times that occur twice in a day, using the order of the rows."""
 
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
 import polars as pl
 
 from connectors.contract.times import DAY, HOUR
@@ -15,6 +18,12 @@ class LocalTime:
     def __init__(self, zone: str) -> None:
         self.zone = zone
         self._earlier = pl.DataFrame()
+
+    @property
+    def standard_offset(self) -> str:
+        """The zone's offset outside summer time, such as `+01:00`."""
+        seasons = (datetime(2020, month, 1, tzinfo=ZoneInfo(self.zone)) for month in (1, 7))
+        return min(seasons, key=lambda moment: moment.utcoffset() or timedelta()).isoformat()[-6:]
 
     def to_utc(self, local: pl.Series, turbines: pl.Series) -> pl.Series:
         """Convert local microseconds to UTC. A time that is skipped when daylight saving starts gives null."""

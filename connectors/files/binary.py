@@ -1,6 +1,8 @@
 """Read spreadsheets and Parquet files as tables."""
 
+import functools
 import io
+import re
 import zipfile
 from collections.abc import Iterator, Sequence
 
@@ -22,6 +24,11 @@ from connectors.files.table import (
 )
 
 _BATCH_ROWS = 100_000
+_MAX_EMPTY_CELLS = 5_000_000
+"""An empty cell within a sheet's rectangle takes about 50 bytes of memory."""
+_FILLED_CELL = re.compile(
+    rb"""<(?:\w{1,20}:)?c\s[^>]{0,200}?\br=["']([A-Z]{1,3})(\d{1,10})["'][^>]{0,200}(?<!/)>"""
+)
 
 
 def sheet_tables(source: SourceFile, find: HeaderFinder = find_header) -> list[Table]:
@@ -34,12 +41,15 @@ def sheet_tables(source: SourceFile, find: HeaderFinder = find_header) -> list[T
     content, found = source.read_all(), {}
     try:
         if content.startswith(b"PK"):
-            members = zipfile.ZipFile(io.BytesIO(content)).infolist()
+            members = (archive := zipfile.ZipFile(io.BytesIO(content))).infolist()
             if sum(member.file_size for member in members) > MAX_IN_MEMORY_BYTES:
                 raise UserError(
                     f"{source.name}: the workbook is over {MAX_IN_MEMORY_BYTES >> 30} GB when uncompressed. "
                     "Save it as CSV."
                 )
+            for member in members:
+                if member.filename.lower().endswith(".xml") and "sheet" in member.filename.lower():
+                    _check_extent(source.name, archive.read(member))
         book = fastexcel.read_excel(content)
         for name in book.sheet_names:
             cells = stripped(book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars())
@@ -57,10 +67,27 @@ def sheet_tables(source: SourceFile, find: HeaderFinder = find_header) -> list[T
             f"{source.name}: no sheet has rows of values under column names. Export it with both."
         )
     if len(found) == 1:
-        return [_table(source.name, source.stem, header, cells.lazy()) for header, cells in found.values()]
+        return [
+            frame_table(source.name, source.stem, header, cells.lazy()) for header, cells in found.values()
+        ]
     return [
-        _table(f"{source.name}, sheet {n!r}", n, header, cells.lazy()) for n, (header, cells) in found.items()
+        frame_table(f"{source.name}, sheet {n!r}", n, header, cells.lazy())
+        for n, (header, cells) in found.items()
     ]
+
+
+def _check_extent(name: str, sheet: bytes) -> None:
+    """Refuse a sheet with a cell far from the others, since it is read as one rectangle that holds them all."""
+    count, last_row, last_column = 0, 0, b""
+    for cell in _FILLED_CELL.finditer(sheet):
+        count, last_row = count + 1, max(last_row, int(cell[2]))
+        last_column = max(last_column, cell[1].rjust(3))
+    width = functools.reduce(lambda number, letter: 26 * number + letter - 64, last_column.strip(), 0)
+    if width * last_row > 10 * count + _MAX_EMPTY_CELLS:
+        raise UserError(
+            f"{name}: a sheet has {count} cells, but reaches to column {last_column.strip().decode()} and row "
+            f"{last_row}. Delete the stray cells far from the table, or save it as CSV."
+        )
 
 
 def parquet_table(source: SourceFile) -> Table:
@@ -71,14 +98,14 @@ def parquet_table(source: SourceFile) -> Table:
         check_width(source.name, len(schema))
         usable = [name for name, kind in schema.items() if not kind.is_nested() and kind != pl.Binary]
         header = Header(unique_names(usable))
-        columns = [_as_number_or_text(pl.nth(schema.names().index(old)), schema[old]) for old in usable]
+        columns = [as_number_or_text(pl.nth(schema.names().index(old)), schema[old]) for old in usable]
         frame = frame.select(column.alias(name) for column, name in zip(columns, header.names, strict=True))
-        return _table(source.name, source.stem, header, frame.with_row_index(LINE, 1))
+        return frame_table(source.name, source.stem, header, frame.with_row_index(LINE, 1))
     except (pl.exceptions.PolarsError, OSError) as error:
         raise _damaged(source.name, error) from None
 
 
-def _as_number_or_text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
+def as_number_or_text(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
     """Convert a column to numbers or text. Zoned times become UTC text, and durations become seconds."""
     if isinstance(kind, pl.Datetime) and kind.time_zone:
         return column.dt.convert_time_zone("UTC").dt.to_string("%Y-%m-%dT%H:%M:%S%.6fZ")
@@ -93,7 +120,9 @@ def _damaged(name: str, error: Exception) -> UserError:
     )
 
 
-def _table(name: str, stem: str, header: Header, frame: pl.LazyFrame) -> Table:
+def frame_table(name: str, stem: str, header: Header, frame: pl.LazyFrame) -> Table:
+    """Return a frame, which has the header's columns and `LINE`, as a table."""
+
     def batches(texts: Sequence[str], numbers: Sequence[str]) -> Iterator[pl.DataFrame]:
         try:
             for start in range(0, frame.select(pl.len()).collect().item(), _BATCH_ROWS):

@@ -13,7 +13,7 @@ from connectors.contract.channels import IGNORED, LABEL
 from connectors.contract.errors import UserError, quoted
 from connectors.contract.times import SECOND
 from connectors.farm_file.farm import Column, Farm
-from connectors.files.guessing.axes import is_of_named_axis, with_axes
+from connectors.files.guessing.axes import is_of_named_axis, pitch_axes, with_axes
 from connectors.files.guessing.channels import Guess, guess_channels
 from connectors.files.guessing.names import suggest
 from connectors.files.guessing.turbines import split_by_turbine
@@ -21,7 +21,8 @@ from connectors.files.guessing.words import words_of
 from connectors.files.long_form import widened
 from connectors.files.numbers import BadCell, decimal_mark, read_numbers, unusual_marks
 from connectors.files.table import Table
-from connectors.files.timestamps import TimestampParser, time_columns
+from connectors.files.time_columns import time_columns
+from connectors.files.timestamps import TimestampParser
 
 
 class NoMeasurements(UserError):
@@ -90,11 +91,15 @@ class Planner:
                 'Map the time column under [columns] in a farm file, such as Timestamp = "time", '
                 "and pass that file with --config."
             )
+        if not {"time", "date", "t", "elapsed", "year", "day"} & {*words_of(times[0])} and not farm.column(
+            times[0]
+        ):
+            self._notify(f"{table.name}: the column {quoted(times[0])} is taken for the time, by its values.")
         column_names = tuple(table.header.names)
         timestamps = TimestampParser(table, times, farm, self._orders.get(column_names), self._notify)
         self._orders[column_names] = timestamps.order
         local = timestamps.parse(table.sample)["local"]
-        owners = {} if turbine else split_by_turbine(names, self._is_channel)
+        owners = {} if turbine else split_by_turbine(names, self._channel_of, table.header.stacked)
         if not turbine and not owners and (turbine := _interleaved_by(table, local, self._is_channel)):
             names.remove(turbine)
         step = _usual_step(local, table.sample[turbine] if turbine else None)
@@ -111,11 +116,15 @@ class Planner:
         stated = re.search(r"(?im)^\W*turbine(?: name)?\s*[:=]\s*(\S.{0,99}?)\s*$", preamble)
         says_end = re.search(r"(?i)stamps? indicates? the end", preamble)
         shift = step if farm.files.stamps == "end" or (says_end and not farm.files.stamps) else 0
-        default = stated[1] if stated else table.stem
+        default = stated[1] if stated else table.header.turbine or table.stem
         return Plan(table, timestamps, turbine, default, owners, guesses, decimal, step / SECOND, shift)
 
     def _is_channel(self, name: str) -> bool:
-        return bool(self._farm.column(name)) or not isinstance(suggest(name), str)
+        return self._channel_of(name) is not None
+
+    def _channel_of(self, name: str) -> str | None:
+        found = self._farm.column(name) or suggest(name)
+        return None if isinstance(found, str) else found.channel
 
     def _guess(
         self,
@@ -139,9 +148,9 @@ class Planner:
             if not is_number.any() and unusual_marks(cells, farm.files.missing):
                 raise ValueError("it holds no numbers")
             try:
-                return read_numbers(
-                    cells.set(~is_number.fill_null(False), None), mark, table.is_text, ()
-                ).to_numpy()
+                return read_numbers(cells.set(~is_number.fill_null(False), None), mark, table.is_text, ())[
+                    0
+                ].to_numpy()
             except BadCell:
                 return np.full(len(cells), np.nan)  # The full read reports the cell and its line.
 
@@ -166,7 +175,8 @@ class Planner:
                 given[signal] = column
         units = {signal: table.header.units.get(own[0], "") for signal, own in columns.items()}
         if farm.files.guess:
-            guesses = guess_channels(units, given, values_of, step_s)
+            guesses = guess_channels(units, given, values_of, step_s, farm)
+            axes |= {signal: axis for signal, axis in pitch_axes(units).items() if signal not in axes}
         else:
             guesses = {s: Guess(given.get(s), "given" if s in given else "not in [columns]") for s in units}
         guesses = with_axes(guesses, axes, step_s)

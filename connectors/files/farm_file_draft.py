@@ -14,7 +14,7 @@ _MAX_COMMENT_LENGTH = 200
 
 def draft_farm_file(exports: Exports, farm: Farm) -> str:
     """Return the farm file as TOML. The name, time zone and [files] settings of `farm` are carried over."""
-    zone = f"timezone = {_toml(farm.timezone.key)}" if farm.timezone else '# timezone = "Europe/Paris"'
+    zone = f"timezone = {_toml(str(farm.timezone))}" if farm.timezone else '# timezone = "Europe/Paris"'
     files = {
         key: value for key, value in msgspec.to_builtins(farm.files).items() if value not in (None, True, ())
     }
@@ -55,10 +55,11 @@ def _guesses_by_name(exports: Exports) -> dict[str, list[Guess]]:
 
 
 def _entry(column: Column) -> str:
-    if not column.is_converted:
-        return _toml(column.channel)
-    offset = f", offset = {column.offset!r}" if column.offset else ""
-    return f"{{ channel = {_toml(column.channel)}, scale = {column.scale!r}{offset} }}"
+    keys = [f"scale = {column.scale!r}"] * column.is_converted + [f"offset = {column.offset!r}"] * bool(
+        column.offset
+    )
+    keys += [f"also = {_toml(column.also)}"] * bool(column.also)
+    return f"{{ channel = {_toml(column.channel)}, {', '.join(keys)} }}" if keys else _toml(column.channel)
 
 
 def _toml(value: Any) -> str:

@@ -17,7 +17,8 @@ from connectors.files.numbers import BadCell
 from connectors.files.reader import Notify, tables_in
 from connectors.files.sources import sources_in
 from connectors.files.table import LINE, Header, Table, find_header, stripped, unique_names
-from connectors.files.timestamps import TimestampParser, time_columns
+from connectors.files.time_columns import time_columns
+from connectors.files.timestamps import TimestampParser
 
 
 class Entry(NamedTuple):

@@ -18,17 +18,18 @@ class BadCell(Exception):
     """A cell cannot be read. `row` is its index in the batch.
 
     The message is the rest of a sentence that starts with the cell's text, such as "is not a number".
+    `rows` marks all rows with this flaw, if leaving them out would be a remedy.
     """
 
-    def __init__(self, row: int, cause: str) -> None:
+    def __init__(self, row: int, cause: str, rows: pl.Series | None = None) -> None:
         super().__init__(cause)
-        self.row = row
+        self.row, self.rows = row, rows
 
 
-def refuse(wrong: pl.Series, cause: str) -> None:
+def refuse(wrong: pl.Series, cause: str, may_be_skipped: bool = False) -> None:
     """Raise `BadCell` for the first row in which `wrong` is true, if there is one."""
     if wrong.any():
-        raise BadCell(wrong.arg_true()[0], cause)
+        raise BadCell(wrong.arg_true()[0], cause, wrong.fill_null(False) if may_be_skipped else None)
 
 
 def _grouped(group: str, mark: str) -> str:
@@ -53,15 +54,20 @@ def unusual_marks(cells: pl.Series, missing: Iterable[str]) -> list[str]:
     return [word for word in words.head(20) if word and word.lower() not in (*MISSING, *missing)]
 
 
-def read_numbers(cells: pl.Series, mark: str | None, is_text: bool, missing: Iterable[str]) -> pl.Series:
-    """Parse a column as floats. A cell without a digit, or one listed in `missing`, is null.
+def read_numbers(
+    cells: pl.Series, mark: str | None, is_text: bool, missing: Iterable[str]
+) -> tuple[pl.Series, pl.Series]:
+    """Parse a column as floats, and return them with the indices of the cells that are no numbers, which are null.
 
-    `mark` is the file's decimal mark, if it is known. `is_text` is false for spreadsheets and Parquet. Raises
-    `BadCell` for a cell that is ambiguous or is not a number.
+    A cell without a digit, or one listed in `missing`, is simply null. `mark` is the file's decimal mark, if it is
+    known, and `is_text` is false for spreadsheets and Parquet. Raises `BadCell` if the numbers are ambiguous, or if
+    most cells are no numbers.
     """
     if cells.dtype != pl.String:
-        return cells.cast(pl.Float64)
+        return cells.cast(pl.Float64), pl.Series(dtype=pl.UInt32)
     cells = cells.str.strip_chars()
+    if (cells.str.len_bytes() != cells.str.len_chars()).any():
+        cells = cells.str.normalize("NFKC")  # Full-width digits become plain ones.
     is_missing = ~cells.str.contains(r"\d") | cells.str.to_lowercase().is_in([*MISSING, *missing])
     cells = cells.set(is_missing.fill_null(False), None)
     cells = cells.str.replace_all(r"(\d)[\s'’](\d{3})", "${1}${2}").str.replace("−", "-", literal=True)
@@ -77,8 +83,9 @@ def read_numbers(cells: pl.Series, mark: str | None, is_text: bool, missing: Ite
     is_grouped = cells.str.contains(_grouped(group, mark or ".")) & (cells.str.contains(",") | is_text)
     cells = cells.str.replace_all(group, "", literal=True).zip_with(is_grouped.fill_null(False), cells)
     numbers = (cells.str.replace(",", ".") if mark == "," else cells).cast(pl.Float64, strict=False)
-    refuse(
-        numbers.is_null() & cells.is_not_null(),
-        "is not a number. Correct it, or add it to the setting missing under [files] in the farm file",
-    )
-    return numbers
+    is_bad = numbers.is_null() & cells.is_not_null()
+    if is_bad.sum() > max(2, numbers.count()):
+        refuse(
+            is_bad, 'is not a number, like most of its column. Correct them, or map the column to "ignore"'
+        )
+    return numbers, is_bad.arg_true()

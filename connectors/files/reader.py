@@ -16,6 +16,9 @@ from connectors.contract.samples import Block
 from connectors.farm_file.farm import Farm
 from connectors.files.binary import parquet_table, sheet_tables
 from connectors.files.column_plan import NoMeasurements, Plan, Planner, listed, no_channel
+from connectors.files.recorders.comtrade import comtrade_table, is_comtrade
+from connectors.files.recorders.openfast import is_openfast, openfast_table
+from connectors.files.recorders.tdms import tdms_tables
 from connectors.files.rows import LabelCoder, blocks_of
 from connectors.files.sources import SourceFile, sources_in
 from connectors.files.spool import Recording
@@ -97,6 +100,12 @@ def tables_in(
         return sheet_tables(source, find)
     if magic_bytes.startswith(b"PAR1"):
         return [parquet_table(source)]
+    if magic_bytes.startswith(b"TDSm"):
+        return tdms_tables(source)
+    if is_openfast(source):
+        return [openfast_table(source)]
+    if is_comtrade(source):
+        return [comtrade_table(source)]
     return [text_table(source, farm.files.encoding, notify, find)]
 
 

@@ -1,6 +1,8 @@
 """Convert a table's rows into blocks of samples, following its plan."""
 
+import re
 from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -10,11 +12,17 @@ from connectors.contract.errors import UserError, quoted
 from connectors.contract.samples import Block
 from connectors.farm_file.farm import Column, Farm
 from connectors.files.column_plan import Plan
+from connectors.files.flaws import are_isolated
 from connectors.files.numbers import BadCell, read_numbers, refuse, unusual_marks
 from connectors.files.table import LINE
 
 # Values that data loggers write in place of a missing reading.
 _SENTINELS = [-9999.0, 9999.0, -99999.0, 99999.0, 32767.0, -32768.0, 65535.0]
+
+_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f]")
+_ZERO_WIDTH = dict.fromkeys((0x200B, 0xFEFF))
+
+_Result = TypeVar("_Result")
 
 LabelCoder = Callable[[str], int]
 """Gives a number for the text of a fault label, or raises a `ValueError` that says what the text "is" or does."""
@@ -35,10 +43,14 @@ def blocks_of(
     texts += [label] if label else []
     # In a file with decimal commas, "1.234" must not be taken for a number as it stands.
     as_text = plan.decimal == "," and table.is_text
+    table.flaws.clear()
     for cells in table.batches(texts + numbers * as_text, [] if as_text else numbers):
         batch = _Batch(plan, farm, cells, notify)
         if len(batch.cells):
-            yield len(batch.cells), batch.blocks(label, labels)
+            blocks = batch.blocks(label, labels)
+            yield len(batch.cells), blocks
+    for note in table.flaws.notes():
+        notify(note)
 
 
 class _Batch:
@@ -67,28 +79,48 @@ class _Batch:
         kept = self._timestamps["local"].is_not_null() | (has_values & ~(lacks_time & is_total))
         self.cells, self._timestamps = cells.filter(kept), self._timestamps.filter(kept)
 
-    def _checked(self, name: str, read: Callable[[pl.Series], pl.Series]) -> pl.Series:
-        """Apply `read` to a column, turning a `BadCell` into an error that names the line and column."""
+    def _describe(self, name: str, row: int, cause: str) -> str:
+        text = (self.cells[name][row] or "").strip()
+        place = self._plan.table.place(self.cells[LINE][row], name)
+        return f"{place}: {quoted(text) if text else 'an empty cell'} {cause}"
+
+    def _checked(self, name: str, read: Callable[[pl.Series], _Result]) -> _Result:
+        """Apply `read` to a column, turning a `BadCell` into an error that names the line and column.
+
+        If the cell's row can be left out and there are few like it, they are, and `read` runs again.
+        """
         try:
             return read(self.cells[name])
         except BadCell as error:
-            text = (self.cells[name][error.row] or "").strip()
-            place = self._plan.table.place(self.cells[LINE][error.row], name)
-            raise UserError(f"{place}: {quoted(text) if text else 'an empty cell'} {error}.") from None
+            rows_so_far = max(len(self.cells), len(self._plan.table.sample))
+            if error.rows is None or not are_isolated(int(error.rows.sum()), rows_so_far) or error.rows.all():
+                raise UserError(f"{self._describe(name, error.row, str(error))}.") from None
+            first = self._describe(name, error.row, str(error).partition(". ")[0])
+            self._plan.table.flaws.add(name, "That row is skipped", first, int(error.rows.sum()))
+            self.cells, self._timestamps = (
+                self.cells.filter(~error.rows),
+                self._timestamps.filter(~error.rows),
+            )
+            return self._checked(name, read)
+
+    def _turbines(self) -> pl.Series:
+        if not (column := self._plan.turbine):
+            return pl.repeat(self._plan.default_turbine, len(self.cells), eager=True)
+        return self._checked(column, lambda cells: _turbine_names(cells, self._farm))
 
     def blocks(self, label: str | None, labels: LabelCoder | None) -> list[tuple[str, Block]]:
         """Split the batch by turbine. In a wide table, columns that name no turbine are given to all."""
-        plan = self._plan
-        if plan.turbine:
-            turbines = self._checked(plan.turbine, _turbine_names)
-        else:
-            turbines = pl.repeat(plan.default_turbine, len(self.cells), eager=True)
-        times = self._checked(plan.timestamps.columns[0], lambda _: self._times(turbines))
+        plan, turbines = self._plan, self._turbines()
+        times = self._checked(
+            plan.timestamps.columns[0],
+            lambda cells: self._times(turbines if len(turbines) == len(cells) else self._turbines()),
+        )
+        turbines = turbines if len(turbines) == len(times) else self._turbines()
         groups: dict[str | None, dict[str, pl.Series]] = {} if plan.owners and plan.channels else {None: {}}
         for name, column in plan.channels.items():
             owner = plan.owners[name][0][:MAX_NAME_LENGTH] if name in plan.owners else None
-            for target in filter(None, (column, plan.guesses[name].also)):
-                groups.setdefault(owner, {})[target.channel] = self._values(name, target)
+            values = self._values(name, column)
+            groups.setdefault(owner, {}).update({target.channel: values for target in column.targets()})
         if label and labels:
             groups[None][LABEL] = self._checked(label, lambda cells: _classes(cells, labels, self._farm))
         shared = groups.pop(None, {}) if len(groups) > 1 else {}
@@ -123,7 +155,12 @@ class _Batch:
 
     def _values(self, name: str, column: Column) -> pl.Series:
         plan, own = self._plan, [text.lower() for text in self._farm.files.missing]
-        values = self._checked(name, lambda cells: read_numbers(cells, plan.decimal, plan.table.is_text, own))
+        values, bad = self._checked(
+            name, lambda cells: read_numbers(cells, plan.decimal, plan.table.is_text, own)
+        )
+        if len(bad):
+            first = self._describe(name, bad[0], "is not a number")
+            plan.table.flaws.add(name, "It is read as a missing value", first, len(bad))
         for word in unusual_marks(self.cells[name], own)[:3]:
             self._notify(f"{plan.table.name}: {quoted(word)} among the numbers is read as a missing value.")
         # After unit conversion, a sentinel such as -9999 could no longer be told from a reading.
@@ -139,11 +176,20 @@ class _Batch:
         return values if values.is_finite().all() else values.set(~values.is_finite().fill_null(True), None)
 
 
-def _turbine_names(cells: pl.Series) -> pl.Series:
+def _turbine_names(cells: pl.Series, farm: Farm) -> pl.Series:
+    """Return the names, in which a no-break space and its like count as a plain one, unless such a name is in use."""
     names = cells.str.strip_chars()
+    if (names.str.len_bytes() != names.str.len_chars()).any():
+        plain = {
+            name: _ODD_SPACE.sub(" ", name).translate(_ZERO_WIDTH) for name in names.drop_nulls().unique()
+        }
+        names = names.replace(
+            {old: new for old, new in plain.items() if old == new or not farm.is_in_use(old)}
+        )
     refuse(
         ~names.str.len_chars().is_between(1, MAX_NAME_LENGTH).fill_null(False),
         f"is not a valid turbine name. Give each row a name of 1 to {MAX_NAME_LENGTH} characters",
+        may_be_skipped=True,
     )
     return names
 

@@ -3,13 +3,14 @@
 import contextlib
 import functools
 import gzip
+import re
 import shutil
 import sys
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import IO, cast
 
@@ -21,6 +22,8 @@ MAX_IN_MEMORY_BYTES = 2 * 2**30
 # Protects against decompression bombs. It applies only beyond `_RATIO_EXEMPT_BYTES` of uncompressed data.
 MAX_COMPRESSION_RATIO = 500
 _RATIO_EXEMPT_BYTES = 32 * 2**20
+COMTRADE_COUNTS = re.compile(rb"(?i)[^\n]*\n *(\d{1,9}) *, *(\d{1,9}) *A *, *(\d{1,9}) *D\b")
+"""The start of a COMTRADE configuration, whose second line counts all channels, the analogue and the digital ones."""
 _DATA_SUFFIXES = {
     ".csv",
     ".tsv",
@@ -32,6 +35,10 @@ _DATA_SUFFIXES = {
     ".xls",
     ".ods",
     ".parquet",
+    ".cfg",
+    ".cff",
+    ".tdms",
+    ".outb",
     ".gz",
     ".zip",
 }
@@ -42,7 +49,7 @@ class SourceFile:
     """A file that can be read any number of times, whether it is on disk or inside an archive.
 
     `name` is for messages, and `stem` is the default turbine name. `compressed_size` is set, in bytes, for a file
-    in an archive, and `path` is set for a plain file.
+    in an archive, and `path` is set for a plain file. `companion` is the `.dat` file of a COMTRADE record's `.cfg`.
     """
 
     name: str
@@ -50,6 +57,7 @@ class SourceFile:
     open: Callable[[], IO[bytes]]
     compressed_size: int | None = None
     path: Path | None = None
+    companion: "SourceFile | None" = None
 
     def chunks(self, size: int) -> Iterator[bytes]:
         """Yield the uncompressed content, `size` bytes at a time. A failure to read raises `UserError`."""
@@ -118,7 +126,29 @@ def sources_in(
             sources += _unpacked(real, str(path), _stem(path.name), stack, notify)
     if logbook and not sources:
         raise UserError(f"{logbook}: the logbook is the only file. Give the data files too.")
-    return sources
+    return _with_companions(sources)
+
+
+def _with_companions(sources: list[SourceFile]) -> list[SourceFile]:
+    """Make one source of the two files of each COMTRADE record, whichever of them was given."""
+    by_name = {source.name.lower(): source for source in sources}
+
+    def sibling(source: SourceFile, suffix: str) -> SourceFile | None:
+        name, suffix = source.name[:-3], suffix.upper() if source.name[-1].isupper() else suffix
+        path = Path(name + suffix)
+        on_disk = SourceFile(str(path), source.stem, lambda: path.open("rb"), path=path)
+        return by_name.get((name + suffix).lower()) or (on_disk if source.path and path.is_file() else None)
+
+    joined: list[SourceFile] = []
+    for source in sources:
+        is_half = source.name.lower().endswith((".cfg", ".dat"))
+        configuration, samples = (sibling(source, "cfg"), sibling(source, "dat")) if is_half else (None, None)
+        if not (configuration and samples and COMTRADE_COUNTS.match(next(configuration.chunks(1000), b""))):
+            # A logger's .dat file can have a .cfg of another kind beside it, which holds no data.
+            joined += [] if source is configuration and samples else [source]
+        elif not any(other.name == configuration.name for other in joined):
+            joined.append(replace(configuration, companion=samples))
+    return joined
 
 
 def _copy_of(pipe: IO[bytes], stack: contextlib.ExitStack) -> Path:
@@ -134,7 +164,9 @@ def _data_among(names: list[str], place: str, notify: Callable[[str], None]) -> 
     shown = [
         n for n in names if not any(part.startswith((".", "~$", "__MACOSX")) for part in PurePath(n).parts)
     ]
+    lower = {name.lower() for name in shown}
     data = [name for name in shown if PurePath(name).suffix.lower() in _DATA_SUFFIXES]
+    data = [name for name in data if not name.lower().endswith(".cfg") or f"{name.lower()[:-3]}dat" in lower]
     if not data:
         raise UserError(f"{place}: it holds no CSV, Excel or Parquet file. Give the path of each data file.")
     if others := [name for name in shown if name not in data]:

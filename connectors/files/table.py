@@ -3,11 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
+from connectors.contract.channels import MAX_NAME_LENGTH
 from connectors.contract.errors import UserError
+from connectors.files.flaws import Flaws
+from connectors.files.guessing.names import suggest
 from connectors.files.guessing.units import unit_of
 from connectors.files.guessing.words import words_of
 from connectors.files.numbers import MISSING
@@ -34,7 +37,8 @@ class Header:
     """A table's unique column names, the units given below them, and the text above them.
 
     `body` is the index of the first data row. `is_typed` marks a table that people write, in which a row may start
-    with # and may leave out its last cells.
+    with # and may leave out its last cells. If names take two rows, `stacked` splits each into the label that
+    its columns share and the rest. `turbine` is the one turbine that such a row names, if it does.
     """
 
     names: list[str]
@@ -42,6 +46,8 @@ class Header:
     preamble: str = ""
     body: int = 0
     is_typed: bool = False
+    stacked: dict[str, tuple[str, str]] = field(default_factory=dict)
+    turbine: str | None = None
 
 
 HeaderFinder = Callable[[list[list[str]]], Header | None]
@@ -53,7 +59,8 @@ class Table:
     """A table of cells from any file format, which can be read in batches any number of times.
 
     `name` is for messages, and `stem` is the default turbine name. `sample` has the first rows, as text. `rows` is
-    the file's own row count, and is set only where pivoting gives the batches a different one.
+    the file's own row count, and is set only where pivoting gives the batches a different one. `flaws` counts what
+    had to be left out.
     """
 
     name: str
@@ -63,6 +70,7 @@ class Table:
     batches: Batches
     is_text: bool = True
     rows: int | None = None
+    flaws: Flaws = field(default_factory=Flaws)
 
     def place(self, line: int, column: str) -> str:
         """Describe a cell's position for an error message."""
@@ -89,6 +97,7 @@ def find_header(rows: list[list[str]]) -> Header | None:
     tail = body[len(body) // 2 :][-40:]
     width = Counter(map(len, tail)).most_common(1)[0][0] if tail else 0
     tail = [row for row in tail if len(row) == width]
+    tail = tail[-1:] if len(tail) <= 2 else tail  # The rows before a single one of values are all header.
     value_columns = [
         index
         for index, cells in enumerate(zip(*tail, strict=True))
@@ -101,7 +110,14 @@ def find_header(rows: list[list[str]]) -> Header | None:
         fits = sum(map(bool, row)) > 1 and len(row) >= width - 1 and not any(row[width + 1 :])
         if header is not None and values > words and not is_comment(row) and not _is_word(cells[0]):
             preamble = "\n".join(" ".join(filter(None, line)) for line in rows[:header])
-            return _build_header(rows[header], unit_rows, width, preamble, number)
+            above = [
+                row
+                for row in rows[max(header - 3, 0) : header]
+                if len(row) >= width - 1 and not is_comment(row)
+            ]
+            return _stacked(
+                _build_header(rows[header], unit_rows, width, preamble, number), rows[header], above
+            )
         if header is not None and fits and _is_units(row):
             unit_rows.append(row)
         elif fits and words > values and words >= 0.6 * len(value_columns) and not unit_rows:
@@ -138,6 +154,38 @@ def _build_header(
     for row in unit_rows:
         units |= {name: "%" for name, cell in zip(names, row, strict=False) if words_of(cell) == ("spread",)}
     return Header(names, units, preamble, body)
+
+
+def _stacked(header: Header, last: list[str], above: list[list[str]]) -> Header:
+    """Join a header's `last` row of names with the one of the rows `above` that tells its repeated names apart.
+
+    One of the two rows has the turbines and the other the parameters. A blank cell in the upper one continues the
+    cell to its left, as a merged cell does.
+    """
+    width = len(header.names)
+    lower = [" ".join(cell.split()) for cell in (last + [""] * width)[1:width]]
+    for row in reversed(above):
+        upper: list[str] = []
+        for cell in (row + [""] * width)[1:width]:
+            upper.append(" ".join(cell.split()) or "".join(upper[-1:]))
+        if {*words_of(row[0])} - {"name", "wind"} == {"turbine"} and len({*upper}) == 1 and upper[0]:
+            return replace(header, turbine=upper[0][:MAX_NAME_LENGTH])
+        if len({*lower}) == len(lower) or len({*zip(upper, lower, strict=True)}) <= len({*lower}):
+            continue
+        labels, parameters = sorted(
+            (upper, lower), key=lambda cells: sum(not isinstance(suggest(c), str) for c in cells)
+        )
+        names = unique_names([header.names[0], *map(" ".join, zip(labels, parameters, strict=True))])
+        units = {
+            new: header.units[old]
+            for old, new in zip(header.names, names, strict=True)
+            if old in header.units
+        }
+        pairs = zip(names[1:], zip(labels, parameters, strict=True), strict=True)
+        return replace(
+            header, names=names, units=units, stacked={name: pair for name, pair in pairs if all(pair)}
+        )
+    return header
 
 
 def unique_names(header: Sequence[str]) -> list[str]:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 import polars as pl
 
 from connectors.contract.errors import UserError
+from connectors.files.flaws import Flaws, are_isolated
 from connectors.files.sources import SourceFile
 from connectors.files.table import (
     HEADER_ROWS,
@@ -46,7 +47,7 @@ def text_table(
         if header := find([cells for _, cells in rows]):
             body = _Body(source, header, separator, rows[header.body - 1][0], encoding, notify)
             sample = stripped(next(body.batches(header.names, [], SAMPLE_ROWS)))
-            return Table(source.name, source.stem, header, sample, body.batches)
+            return Table(source.name, source.stem, header, sample, body.batches, flaws=body.flaws)
     raise UserError(
         f"{source.name}: there are no rows of values under a line of column names. Export it with both."
     )
@@ -79,6 +80,7 @@ class _Body:
         self._source, self._names, self._separator = source, header.names, separator
         self._skipped, self._encoding, self._notify = skipped, encoding, notify
         self._is_typed = header.is_typed
+        self.flaws = Flaws()
 
     def batches(
         self, texts: Sequence[str], numbers: Sequence[str], max_rows: int = -1
@@ -113,7 +115,7 @@ class _Body:
 
     def _normalised(self, chunk: bytes, first_line: int) -> tuple[bytes, pl.Series]:
         """Return a chunk without blank, comment and plain text lines, and the line numbers of its rows."""
-        width, lines, text = len(self._names), [], io.StringIO()
+        width, lines, text, uneven = len(self._names), [], io.StringIO(), []
         writer = csv.writer(text, delimiter=self._separator, lineterminator="\n")
         for number, row in _rows(chunk.decode(), self._separator):
             if not any(row) or (is_comment(row) and not (self._is_typed and any(row[1:]))):
@@ -124,12 +126,15 @@ class _Body:
             if self._is_typed:
                 row += [""] * (width - len(row))
             if len(row) < width or any(row[width:]):
-                raise UserError(
-                    f"{self._source.name}, line {first_line + number - 1}: {len(row)} values under {width} "
-                    "column names. Correct or remove that line."
-                )
+                place = f"{self._source.name}, line {first_line + number - 1}"
+                uneven.append(f"{place}: {len(row)} values under {width} column names")
+                continue
             writer.writerow(row[:width])
             lines.append(first_line + number - 1)
+        if uneven and (self._is_typed or not are_isolated(len(uneven), first_line + len(lines))):
+            raise UserError(f"{uneven[0]}. Correct or remove that line.")
+        if uneven:
+            self.flaws.add("", "That row is skipped", uneven[0], len(uneven))
         return text.getvalue().encode(), pl.Series(lines, dtype=pl.Int64)
 
     def _parse(self, chunk: bytes, texts: Sequence[str], numbers: Sequence[str]) -> pl.DataFrame | None:

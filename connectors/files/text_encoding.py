@@ -9,6 +9,7 @@ from connectors.contract.errors import UserError
 from connectors.files.sources import SourceFile
 
 MAX_LINE_BYTES = 2**20
+_CONTROL_CODES = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _CHUNK = 8 * 2**20
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,7 +29,12 @@ def text_chunks(source: SourceFile, encoding: str | None, notify: Callable[[str]
             chunks, encoding = (text.encode() for text in codecs.iterdecode(chunks, wide)), "utf-8"
         for chunk in _whole_lines(chunks, source.name):
             if b"\0" in chunk:
-                raise UserError(f"{source.name}: this is not text, Excel or Parquet. Save it as CSV.")
+                # Some loggers pad their cells or their files with NULs. Binary data has other control codes too.
+                chunk = re.sub(rb"\0+", b" ", chunk)
+                if len(_CONTROL_CODES.findall(chunk)) > len(chunk) / 500 or not (
+                    chunk.strip() or first.strip(b"\0")
+                ):
+                    raise UserError(f"{source.name}: this is not text, Excel or Parquet. Save it as CSV.")
             if chunk.isascii():
                 yield chunk
                 continue
@@ -73,7 +79,7 @@ def _whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
             raise UserError(f"{name}: a quotation mark is never closed. Close or remove it.")
         if end:
             yield text[:end]
-    if rest := rest.rstrip(b"\x1a\r"):
+    if rest := rest.rstrip(b"\0\x1a\r"):
         yield rest if rest.endswith(b"\n") else rest + b"\n"
 
 

@@ -1,4 +1,4 @@
-"""Find a table's time columns and convert them to UTC microseconds, using one format for the whole table."""
+"""Convert a table's time columns to UTC microseconds, using one format for the whole table."""
 
 import re
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from connectors.contract.errors import UserError, quoted
-from connectors.contract.times import DAY, EARLIEST, HOUR, LATEST, MINUTE, SECOND
+from connectors.contract.times import DAY, EARLIEST, HOUR, LATEST, MICROSECOND, MINUTE, SECOND
 from connectors.farm_file.farm import Farm
 from connectors.files import date_formats
 from connectors.files.ambiguous_times import LocalTime, TwelveHourClock
@@ -16,70 +16,20 @@ from connectors.files.guessing.units import split_unit, unit_of
 from connectors.files.guessing.words import words_of
 from connectors.files.numbers import refuse
 from connectors.files.table import Table, stripped
+from connectors.files.time_columns import (
+    BARE_CLOCK,
+    COMPACT,
+    SPREADSHEET_1970,
+    SPREADSHEET_2100,
+    as_number,
+    share_of,
+)
 
-# The spreadsheet serial date of 1 January 1970, in days.
-_SPREADSHEET_1970 = 25_569
-_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
-_BARE_CLOCK = r"(?i)^(?:1899-12-3[01] |1900-01-0[01] )?(\d{1,2}[:h]\d\d.*|\d\d\.\d\d\.\d\d)$"
-_COMPACT = r"^(19|20)\d\d(0\d|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?$"
 _STATED_ZONE = re.compile(r"(?i)time ?zone\W+([\w/+:-]+)|\b((?:UTC|GMT)(?:[+-][\d:]+)?)\W*$")
 
 
 class AmbiguousDates(UserError):
     """The order of day and month cannot be decided. Another file of the same export may settle it."""
-
-
-def _share(matches: pl.Series) -> float:
-    return float(matches.sum()) / len(matches) if len(matches) else 0.0
-
-
-def _number(cells: pl.Series) -> pl.Series:
-    return cells.str.replace(",", ".").cast(pl.Float64, strict=False)
-
-
-def time_columns(table: Table, farm: Farm) -> list[str]:
-    """Return the columns that together give a row's time, or an empty list.
-
-    They are one timestamp column; a date or day number and a time of day; or year, month, day and so on.
-    """
-    names = table.header.names
-    if given := [name for name in names if (c := farm.columns.get(name)) and c.channel == "time"]:
-        return given
-    words = {name: {*words_of(split_unit(name)[0])} for name in names if name not in farm.columns}
-    first = {name: table.sample[name].head(200).drop_nulls().head(20) for name in words}
-    clocks = [name for name in words if _share(first[name].str.contains(_BARE_CLOCK)) > 0.7]
-    dates = [
-        name
-        for name in words
-        if name not in clocks
-        and _share(first[name].str.contains(r"\d[-/. 年]\w+[-/., 月]+\d|^\pL+\W+\d|^\d{8}")) > 0.7
-        and _share(date_formats.parts_of(first[name])["a"].is_not_null()) > 0.7
-        and (words[name] & {"time", "date"} or _number(first[name]).null_count())
-    ]
-    dates.sort(key=lambda name: (name.lower() != "time", "utc" not in words[name], "end" in words[name]))
-    time_like = [name for name in words if words[name] & {"time", "date", "elapsed"} or words[name] == {"t"}]
-    numeric = [
-        name for name in time_like if name not in dates and _share(_number(first[name]).is_not_null()) > 0.7
-    ]
-    numeric.sort(key=lambda name: len(words[name]))
-    if combined := _first_with_time_of_day(table, dates):
-        return [combined]
-    if dates:
-        fractions = [name for name in numeric if _number(first[name]).is_between(0, 1).all()]
-        return [dates[0], *(clocks or fractions or [name for name in words if words[name] == {"hour"}])[:1]]
-    calendar = [name for field in _CALENDAR for name in words if words[name] == {field}]
-    if [words[name] for name in calendar[:3]] == [{field} for field in _CALENDAR[:3]]:
-        return calendar + clocks[: len(calendar) == 3]
-    days = [name for name in words if words[name] & {"day", "date"} and name not in clocks]
-    return [*days[:1], clocks[0]] if clocks else numeric[:1] or [n for n in time_like if n.lower() == "time"]
-
-
-def _first_with_time_of_day(table: Table, dates: list[str]) -> str:
-    """Return the first of these date columns that includes times of day, or an empty string."""
-    latest = date_formats.time_of_day().max()
-    return next(
-        (n for n in dates if date_formats.parts_of(table.sample[n].head(2000)).select(latest).item()), ""
-    )
 
 
 class TimestampParser:
@@ -101,12 +51,14 @@ class TimestampParser:
         self._is_series = is_series
         self._table, self.columns, self._notify = table, columns, notify
         first = table.sample[columns[0]].drop_nulls().head(2000)
-        is_text = len(columns) > 2 or _share(first.str.contains(_COMPACT)) > 0.9
-        is_text |= _share(_number(first).is_not_null()) < 0.5 and not first.str.contains(_BARE_CLOCK).all()
-        self._unit = None if is_text else farm.files.time_unit or self._unit_of(_number(first).drop_nulls())
+        is_text = len(columns) > 2 or share_of(first.str.contains(COMPACT)) > 0.9
+        is_text |= share_of(as_number(first).is_not_null()) < 0.5 and not first.str.contains(BARE_CLOCK).all()
+        self._unit = None if is_text else farm.files.time_unit or self._unit_of(as_number(first).drop_nulls())
         self.order = farm.files.date_order or (self._order(order) if is_text else None)
         self._offset, zone = self._stated_zone()
-        zone = zone or (farm.timezone.key if farm.timezone else None)
+        if self._offset is None and not zone and farm.timezone:
+            fixed = farm.timezone.utcoffset(None)
+            self._offset, zone = (None, str(farm.timezone)) if fixed is None else (fixed // MICROSECOND, None)
         self._local = LocalTime(zone) if zone else None
         self._twelve_hour = (
             TwelveHourClock()
@@ -132,7 +84,11 @@ class TimestampParser:
         in_seconds = (unit and unit.symbol == "s") or {*words_of(name)} & {"elapsed", "t"}
         if median > 1e8:
             return "s" if median < 1e11 else "ms" if median < 1e14 else "us" if median < 1e17 else "ns"
-        if not in_seconds and len(values) and _SPREADSHEET_1970 <= values.min() <= values.max() < 73_000:
+        if (
+            not in_seconds
+            and len(values)
+            and SPREADSHEET_1970 <= values.min() <= values.max() < SPREADSHEET_2100
+        ):
             self._notify(
                 f"{self._table.name}: its times are read as spreadsheet serial dates. "
                 "If that is wrong, set files.time_unit in the farm file."
@@ -148,7 +104,7 @@ class TimestampParser:
         if len(self.columns) > 2:
             return None
         name, dates, orders = self.columns[0], pl.DataFrame(), [*date_formats.ORDERS]
-        if _share(self._table.sample[name].drop_nulls().str.contains(r"^\d{4}")) > 0.9:
+        if share_of(self._table.sample[name].drop_nulls().str.contains(r"^\d{4}")) > 0.9:
             return None
         for batch in self._table.batches([name], []):
             cells = batch[name].str.strip_chars().str.replace(r"[T\s,_]+\d{1,2}:\d\d(:\d\d)?$", "").unique()
@@ -205,12 +161,12 @@ class TimestampParser:
         if words_of(others[0].name) == ("hour",) and not others[0].str.contains(":").any():
             clock = pl.select(
                 pl.sum_horizontal(
-                    _number(c) * s for c, s in zip(others, (HOUR, MINUTE, SECOND), strict=False)
+                    as_number(c) * s for c, s in zip(others, (HOUR, MINUTE, SECOND), strict=False)
                 )
             )
             return timestamps.with_columns(pl.col("local") + clock.to_series().round().cast(pl.Int64))
-        clock = date_formats.parts_of("1970-01-01 " + others[0].str.extract(_BARE_CLOCK))
-        fraction = (_number(others[0]) * 86_400).round().cast(pl.Int64, strict=False) * SECOND
+        clock = date_formats.parts_of("1970-01-01 " + others[0].str.extract(BARE_CLOCK))
+        fraction = (as_number(others[0]) * 86_400).round().cast(pl.Int64, strict=False) * SECOND
         clock = clock.select(
             time=pl.when(pl.col("hour").is_null()).then(fraction).otherwise(date_formats.time_of_day()),
             offset=date_formats.offset(),
@@ -223,9 +179,9 @@ class TimestampParser:
         )
 
     def _parse_numeric(self, cells: pl.Series) -> pl.DataFrame:
-        numbers = _number(cells)
+        numbers = as_number(cells)
         if self._unit == "spreadsheet":
-            seconds = (numbers - _SPREADSHEET_1970) * 86_400
+            seconds = (numbers - SPREADSHEET_1970) * 86_400
             is_slow = not (seconds.diff().abs().is_between(1e-3, 0.9)).any()
             local = seconds.round(0 if is_slow else 3) * SECOND
         elif self._unit == "day":
@@ -233,7 +189,7 @@ class TimestampParser:
         else:
             local = numbers * {"ms": 1e3, "elapsed-ms": 1e3, "us": 1.0, "ns": 1e-3}.get(self._unit or "", 1e6)
             if self.is_elapsed and numbers.null_count():
-                clock = date_formats.parts_of("1970-01-01 " + cells.str.extract(_BARE_CLOCK))
+                clock = date_formats.parts_of("1970-01-01 " + cells.str.extract(BARE_CLOCK))
                 local = local.fill_null(
                     clock.select(
                         pl.when(pl.col("hour").is_not_null()).then(date_formats.time_of_day())
@@ -245,9 +201,13 @@ class TimestampParser:
     def in_utc(self, timestamps: pl.DataFrame, turbines: pl.Series) -> pl.Series:
         """Convert the result of `parse` to UTC microseconds. Raises `BadCell` for an invalid time."""
         local, offsets = timestamps["local"], timestamps["offset"]
-        refuse(local.is_null(), "is not a time like those in the other rows. Correct or remove that row")
         refuse(
-            (local < EARLIEST) | (local >= LATEST), "lies outside the years 1900 to 2199. Correct that row"
+            local.is_null(), "is not a time like those in the other rows. Correct or remove that row", True
+        )
+        refuse(
+            (local < EARLIEST) | (local >= LATEST),
+            "lies outside the years 1900 to 2199. Correct that row",
+            True,
         )
         if self._twelve_hour:
             local = self._twelve_hour.to_24_hours(local, turbines)
@@ -257,7 +217,8 @@ class TimestampParser:
                 refuse(
                     times.is_null(),
                     f"does not exist in {self._local.zone}, because the clocks went forward. "
-                    "Check timezone in the farm file",
+                    f'If the logger ignores summer time, set timezone = "{self._local.standard_offset}" '
+                    "in the farm file",
                 )
                 return times
             self._notify(

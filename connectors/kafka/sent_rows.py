@@ -47,9 +47,9 @@ class _Reader:
         for record in records:
             decoder = self._mapped if MAPPED_HEADER in record.headers else self._by_site
             with contextlib.suppress(Refused):
-                turbine, content = decoder.decode(record.value)
+                turbine, content = decoder.decode(record.value, record.key)
                 last = _last_time(content) if isinstance(content, tuple | Block) else NEVER
-                if not is_from_the_future(last, record.timestamp or 0):
+                if content is not None and not is_from_the_future(last, record.timestamp or 0):
                     yield record, turbine, content
 
 

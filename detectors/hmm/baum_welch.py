@@ -9,6 +9,7 @@ import numpy as np
 from detectors.arrays import Floats
 from detectors.hmm.inference import Expectation, expect
 from detectors.hmm.model import Model, Observations, Pattern
+from detectors.hmm.nugget import DEFAULT_NUGGET, nugget_for
 
 # A state or component whose expected number of rows is no more than this is treated as empty.
 _MIN_COUNT = 1e-8
@@ -31,7 +32,12 @@ class Fit:
 
 
 def baum_welch(
-    model: Model, data: Observations, *, nugget: float = 1e-3, iterations: int = 100, tolerance: float = 1e-4
+    model: Model,
+    data: Observations,
+    *,
+    nugget: float = DEFAULT_NUGGET,
+    iterations: int = 100,
+    tolerance: float = 1e-4,
 ) -> Fit:
     """Train a model by the Baum-Welch algorithm (Haensch et al. 2024, sections 2.2 and 2.3).
 
@@ -44,6 +50,7 @@ def baum_welch(
     nugget : float, default 1e-3
         The value r added to the diagonal of each covariance (eq. 40), in the channels' squared unit. The default is
         the paper's, and suits channels of unit variance. Zero turns the regularisation off.
+        If it is not given, it is at most a hundredth of the smallest variance among the channels.
     iterations : int, default 100
         The maximum number of iterations.
     tolerance : float, default 1e-4
@@ -76,6 +83,7 @@ def baum_welch(
     >>> np.flatnonzero(np.diff(states)) + 1
     array([30])
     """
+    nugget = nugget_for(data, nugget)
     if not 0 <= nugget < np.inf or iterations < 1:
         raise ValueError(
             f"nugget must be zero or more and iterations at least 1, not {nugget} and {iterations}"

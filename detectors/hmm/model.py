@@ -64,8 +64,8 @@ class Observations:
     Parameters
     ----------
     values : array_like of float, shape (n, channels)
-        The continuous channels, with one row per time step and NaN for a missing value. Scale them to about unit
-        variance to suit the default nugget.
+        The continuous channels, with one row per time step and NaN for a missing value. One nugget serves all
+        channels, so scale them to similar variances.
     symbols : array_like of int, shape (n, discrete channels), optional
         The discrete channels, as symbols numbered from 0, with -1 for a missing one. The default is no such channels.
     states : array_like of int, shape (n,), optional

@@ -11,6 +11,7 @@ from detectors.arrays import Floats
 from detectors.hmm.baum_welch import Fit, baum_welch
 from detectors.hmm.inference import expect, log_likelihood, viterbi
 from detectors.hmm.model import Model, Observations, check_kind
+from detectors.hmm.nugget import DEFAULT_NUGGET, nugget_for
 
 # The weight of the identity in the initial transition matrix. The rest is spread evenly over all states.
 _PERSISTENCE = 0.9
@@ -78,7 +79,7 @@ def fit_by_folds(
     components: int = 1,
     *,
     folds: int = 3,
-    nugget: float = 1e-3,
+    nugget: float = DEFAULT_NUGGET,
     seed: int = 0,
 ) -> Fit:
     """Fit a model, initialised by cross-validation (Haensch et al. 2024, section 2.4).
@@ -119,7 +120,7 @@ def fit_by_folds(
         raise ValueError("every value is missing, so there is nothing to fit")
     if not 1 <= folds <= len(data):
         raise ValueError(f"folds must be between 1 and the number of rows, not {folds}")
-    candidates = []
+    candidates, nugget = [], nugget_for(data, nugget)
     for fold, (start, stop) in enumerate(itertools.pairwise(np.linspace(0, len(data), folds + 1, dtype=int))):
         model = random_model(data, states, components, seed=seed * folds + fold)
         candidates.append(_smoothed(baum_welch(model, data[start:stop], nugget=nugget, tolerance=1e-3).model))
@@ -146,7 +147,9 @@ def _smoothed(model: Model) -> Model:
     return dataclasses.replace(model, **tables, symbols=tuple(map(with_uniform, model.symbols)))
 
 
-def choose_components(data: Observations, *, most: int = 6, nugget: float = 1e-3, seed: int = 0) -> int:
+def choose_components(
+    data: Observations, *, most: int = 6, nugget: float = DEFAULT_NUGGET, seed: int = 0
+) -> int:
     """Choose the number of mixture components by the elbow method (Haensch et al. 2024, section 3.2).
 
     Gaussian mixtures of increasing size are fitted to the even rows and, unlike in the paper, scored on held-out

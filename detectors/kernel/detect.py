@@ -82,6 +82,12 @@ def find_changes(
         If `signal` is not one-dimensional, a kernel or rule is unknown, a number is out of range, or `alpha` is
         given with a numeric `penalty`.
 
+    Notes
+    -----
+    The paper's penalty rules are tuned to one or two changes in two years. With several short segments, as when five
+    large changes all lie in the last third of 730 values, they can find few of them or none. Lower `alpha` to about 30,
+    or give a numeric `penalty` such as 10.
+
     Examples
     --------
     >>> find_changes([0.0] * 50 + [5.0] * 50).changes

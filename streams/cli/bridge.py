@@ -3,16 +3,15 @@
 import asyncio
 import contextlib
 import functools
-import shlex
 import signal
-import sys
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Coroutine
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from connectors.bridges.frames import BAUD
 from connectors.contract.errors import UserError
+from connectors.extras import requires_extra
 from streams.cli.logs import start_logging
 from streams.cli.options import DEFAULT_BROKER, Broker, Config, Host
 from streams.cli.service_exit import run_and_exit
@@ -89,7 +88,7 @@ def opcua(
 
     Subscribes to the nodes that the farm file names, and runs until you press Ctrl-C.
     """
-    with _requires_extra("opcua"):
+    with requires_extra("opcua", "This bridge"):
         from connectors.bridges.opcua import browser, subscription
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
@@ -120,28 +119,13 @@ def mqtt(
 
     Subscribes to the MQTT topics that the farm file names, and runs until you press Ctrl-C.
     """
-    with _requires_extra("mqtt"):
+    with requires_extra("mqtt", "This bridge"):
         from connectors.bridges.mqtt import read_mqtt
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
 
     farm = load_farm(config)
     _run(Cluster(broker, farm), functools.partial(read_mqtt, url or farm.mqtt.url, farm), host, metrics_port)
-
-
-@contextlib.contextmanager
-def _requires_extra(extra: str) -> Iterator[None]:
-    """Turn a failed import into an error that says how to install the optional dependencies of `extra`."""
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        from importlib.metadata import requires
-
-        requirements = (
-            line.partition(";")[0] for line in requires("gustline") or () if line.endswith(f'"{extra}"')
-        )
-        command = shlex.join([sys.executable, "-m", "pip", "install", *requirements])
-        raise UserError(f"This bridge needs {error.name}. Run `{command}`.") from None
 
 
 def _run(

@@ -33,7 +33,7 @@ def feed(
     """
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
-    from streams.cli.feed_runner import feed_history, feed_rows
+    from streams.cli.feed_runner import feed_history, feed_rows, names_in_use
     from streams.cli.input_files import open_files
     from streams.monitors.registry import Monitors
 
@@ -42,9 +42,11 @@ def feed(
     if speed and backfill:
         raise UserError("--backfill always runs as fast as possible. Leave out --speed.")
     start_logging()
-    farm = load_farm(config)
+    farm = Monitors(
+        load_farm(config)
+    ).farm  # This reports a mistake in the settings before a worker meets it.
     cluster = Cluster(broker, farm)
-    Monitors(farm)  # Report a mistake in the monitors' settings here, before a worker meets it.
+    farm = farm.using(lambda: asyncio.run(names_in_use(cluster)))
     try:
         with open_files(files, farm) as turbines:
             asyncio.run(

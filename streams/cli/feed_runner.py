@@ -16,6 +16,7 @@ from connectors.files.spool import Recording
 from connectors.kafka.backfill import send_backfill
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.commands import refusals
+from connectors.kafka.farm_status import read_statuses
 from connectors.kafka.groups import wait_until_read
 from connectors.kafka.producer import feed
 from connectors.kafka.reader import latest_events
@@ -28,6 +29,19 @@ _log = logging.getLogger(__name__)
 _MAX_WARNINGS = 10
 _CLOCK_TOLERANCE = 15 * MINUTE
 """How far history may reach beyond this machine's clock, in microseconds."""
+
+
+async def names_in_use(cluster: Cluster) -> set[str]:
+    """Return the names of the turbines and channels that the workers have, which an earlier release may have guessed.
+
+    If Kafka cannot be reached, that is reported when the rows are sent.
+    """
+    try:
+        statuses = await read_statuses(cluster)
+    except UserError as error:
+        _log.debug("Cannot read the names in use. %s", error)
+        return set()
+    return {name for status in statuses for name in (status.turbine, *status.channels)}
 
 
 async def feed_rows(

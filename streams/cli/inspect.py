@@ -42,6 +42,7 @@ def inspect(files: Files, config: Config = None, as_json: Json = False) -> None:
             "conversions": {
                 name: {"scale": c.scale, "offset": c.offset} for name, c in read.items() if c.is_converted
             },
+            "also": {name: column.also for name, column in read.items() if column.also},
             "reasons": {name: guess.why for name, guess in guesses.items()},
             "monitors": _unmet_needs(exports, monitors),
         }
@@ -89,7 +90,8 @@ def _print(found: dict[str, Any]) -> None:
             if conversion
             else ""
         )
-        rows.append((name, channel or "not read", found["reasons"][name] + how))
+        also = f" and {found['also'][name]}" if name in found["also"] else ""
+        rows.append((name, (channel or "not read") + also, found["reasons"][name] + how))
     print_table(("Column", "Channel", "Why"), rows)
     say()
     print_table(

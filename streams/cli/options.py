@@ -11,7 +11,8 @@ Files = Annotated[
     list[Path],
     typer.Argument(
         metavar="FILE...",
-        help="The data to read: CSV, Excel or Parquet files, archives or folders. Give - for standard input.",
+        help="The data to read: CSV, Excel, Parquet, COMTRADE, TDMS or OpenFAST files, archives or folders. "
+        "Give - for standard input.",
     ),
 ]
 Config = Annotated[

@@ -18,6 +18,7 @@ class Metrics:
         ProcessCollector(registry=self.registry)
         self.messages = self._counter("messages", "Input messages read.", "topic")
         self.dead_letters = self._counter("dead_letters", "Input messages refused.", "reason")
+        self.bad_values = self._counter("bad_values", "Input values read as missing for a flaw.", "topic")
         self.expired = self._counter("expired_messages", "Input messages found expired unread.", "topic")
         self.events = self._counter("events", "Events published, repeats included.", "monitor", "status")
         self.summaries = self._counter(

@@ -161,11 +161,15 @@ class TurbinePartition(Partition):
             budget -= 1
             self._last_processed = record.offset
             try:
-                name, samples = (mapped if MAPPED_HEADER in record.headers else by_site).decode(record.value)
+                name, samples = (mapped if MAPPED_HEADER in record.headers else by_site).decode(
+                    record.value, record.key
+                )
                 if isinstance(samples, tuple):  # A `Row` is a plain tuple that begins with its timestamp.
                     last = samples[0]
                 elif isinstance(samples, Block):
                     last, budget = int(samples.times[-1]), budget - len(samples) // _BLOCK_ROWS_PER_ROW
+                elif samples is None:
+                    continue
                 else:
                     budget = 0
                     if self._execute(samples, record, outputs) and self.source == "scada":
@@ -186,6 +190,9 @@ class TurbinePartition(Partition):
         if forward:
             self._resources.outbox.add_daily(forward, self._origin)
         self._resources.metrics.messages.labels(self.source).inc(waiting - len(inbox))
+        if flawed := by_site.flawed_values + mapped.flawed_values:
+            self._resources.metrics.bad_values.labels(self.source).inc(flawed)
+            by_site.flawed_values = mapped.flawed_values = 0
 
     @property
     def _origin(self) -> Origin:

@@ -152,7 +152,7 @@ class Worker:
                     _log.info("Standing by: the group has more workers than partitions")
 
     async def log_producer_problems(self) -> None:
-        """Log mistakes of the input's producers once each: discarded rows, split turbines and unread columns.
+        """Log producers' mistakes once each: discarded rows, split turbines, bad values and unread names.
 
         A split turbine is one whose messages arrive on more than one partition.
         """
@@ -166,9 +166,11 @@ class Worker:
                 for turbine, numbers in split_turbines(statuses).items():
                     if self._is_first_report("split", turbine):
                         _log.warning("Turbine %r arrives on partitions %s. %s", turbine, numbers, FIX)
-            unread = {
-                name for decoders in self._resources.decoders.values() for d in decoders for name in d.unread
-            }
+            decoders = [decoder for pair in self._resources.decoders.values() for decoder in pair]
+            for name, flaw in sorted({flaw for decoder in decoders for flaw in decoder.flaws}):
+                if self._is_first_report(flaw, name):
+                    _log.warning("A value of %r %s. Such values count as missing", name, flaw)
+            unread = {name for decoder in decoders for name in decoder.unread}
             if unreported := sorted(name for name in unread if self._is_first_report("unread", name)):
                 _log.warning(
                     "Not channels, so not read: %s. Map them under [columns] to use them", unreported

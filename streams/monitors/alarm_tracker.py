@@ -133,6 +133,10 @@ class AlarmTracker(msgspec.Struct, array_like=True):
         }
         return [candidate for key, candidate in large.items() if key not in self.runs]
 
+    def keep_pending(self, candidate: Symptom, policy: AlarmPolicy) -> None:
+        """Put off a candidate that `confirm` has returned until the next run."""
+        self.runs[f"{candidate.feature}/{candidate.channel}"] = policy.persistence - 1
+
     def open(self, symptom: Symptom, now: int) -> Alarm:
         """Give a symptom an alarm of its own."""
         self.alarms.append(alarm := Alarm([symptom], now))

@@ -54,17 +54,22 @@ class Monitors:
                 raise UserError(
                     f"{farm.path}: unknown key {quoted(name)} in [monitors]. {suggestion(name, {*SETTINGS})}"
                 )
-        self.farm = farm
         self.sources: list[Source] = sorted({kind.source for kind in MONITORS})
         self.settings: dict[str, Any] = {
             name: convert(farm.monitors.get(name, {}), kind, str(farm.path), f"monitors.{name}")
             for name, kind in SETTINGS.items()
         }
-        self._models = {
+        self._models: dict[str, Any] = {
             name: _MODEL_READERS[name](*farm.read_beside(path, f"monitors.{name}.model"))
             for name, settings in self.settings.items()
             if (path := getattr(settings, "model", None))
         }
+        structure = self._models.get(StructureMonitor.name)
+        in_use = {
+            *self.settings[QualityMonitor.name].ranges,
+            *(structure.scaling.channels if structure else ()),
+        }
+        self.farm = farm.using(lambda: in_use)
 
     def build(
         self, source: Source, name: str, salt: IdSalt = NO_SALT

@@ -46,6 +46,10 @@ class RollingWindow(msgspec.Struct, array_like=True):
         index = int(self.times.searchsorted(time))
         return index if index < len(self.times) and self.times[index] == time else None
 
+    def between(self, start: int, end: int) -> slice:
+        """Return the rows from the time `start` up to `end`."""
+        return slice(*self.times.searchsorted([start, end]).tolist())
+
     def extend(self, times: Ints, rows: Floats, max_rows: int | None = None) -> None:
         """Add later rows that have the window's own columns, and keep only the newest `max_rows`, if given."""
         kept = slice(None if max_rows is None else -max_rows, None)

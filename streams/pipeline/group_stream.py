@@ -28,7 +28,7 @@ from streams.monitors.alarm_tracker import AlarmTracker
 from streams.monitors.interface import NO_SALT, IdSalt
 from streams.monitors.performance.monitor import PerformanceMonitor
 from streams.monitors.performance.settings import PERFORMANCE
-from streams.monitors.performance.state import WINDOW, Member
+from streams.monitors.performance.state import Member
 from streams.monitors.registry import Monitors
 from streams.monitors.serialization import Unpacker, pack
 from streams.pipeline.circuit_breaker import run_monitor
@@ -47,7 +47,8 @@ Arrival = Literal["timely", "late", "skipped"]
 class _State(msgspec.Struct, array_like=True):
     """`closed` is the last closed day, and `latest_days` the latest days of which any turbine has a summary.
 
-    `last_commands` has the origin of each turbine's last command, and `removed` the salt for a turbine's return.
+    `last_commands` has the origin of each turbine's last command, and `removed` the salt for a turbine's return. The
+    `lagging` turbines send new days that were closed long before.
     """
 
     members: dict[str, Member] = {}
@@ -56,6 +57,7 @@ class _State(msgspec.Struct, array_like=True):
     latest_days: list[int] = []
     last_commands: dict[str, Origin] = {}
     removed: dict[str, IdSalt] = {}
+    lagging: set[str] = set()
 
 
 _unpack_state, _unpack_tracker = Unpacker(_State), Unpacker(AlarmTracker)
@@ -99,7 +101,7 @@ class GroupStream:
         return [to_datetime(day).date() for day in sorted(state.open_days) if day <= last]
 
     def add(self, summary: DailySummary, origin: Origin | None = None) -> Arrival:
-        """Store a summary. One of a closed day joins the history if the window still reaches back to it."""
+        """Store a summary. One of a closed day joins the history, as far as the turbine's window reaches."""
         state, name, day = self._state, summary.turbine, start_of(summary.day)
         if self._is_repeat(summary, origin):
             return "skipped"
@@ -108,14 +110,37 @@ class GroupStream:
         member = state.members[name]
         if member.has(day):
             return "skipped"
-        if day > state.closed - WINDOW:
-            member.add(summary)
+        if day > member.newest and day < state.closed - _PATIENCE_DAYS * DAY:
+            state.lagging.add(name)
+        elif day > member.newest:
+            state.lagging.discard(name)
+        member.add(summary)
+        if 2 * len(state.lagging) > len(state.members):
+            self._rewind()
         if day <= state.closed:
+            member.trim(min(member.newest, state.closed))
             member.late += 1
             return "late"
         state.open_days.add(day)
         state.latest_days = sorted({*state.latest_days, day})[-1 - self._grace_days - _PATIENCE_DAYS :]
         return "timely"
+
+    def _rewind(self) -> None:
+        """Open the days again that most turbines have yet to send. They were closed by a few that ran ahead."""
+        state = self._state
+        state.closed = min(state.members[name].newest for name in state.lagging) - DAY
+        _log.warning(
+            "Most of the group %r is far behind its closed days, so these are opened again", self.group
+        )
+        for member in state.members.values():
+            member.newest, member.reset_at = (
+                min(member.newest, state.closed + DAY),
+                min(member.reset_at, state.closed),
+            )
+        state.open_days = {
+            day for member in state.members.values() for day in member.unread if day > state.closed
+        }
+        state.latest_days, state.lagging = [state.closed + DAY], set()
 
     def _is_repeat(self, message: DailySummary | ForwardedCommand, origin: Origin | None) -> bool:
         return origin is not None and origin.is_covered_by(self._state.last_commands.get(message.turbine))
@@ -168,6 +193,7 @@ class GroupStream:
         state, member = self._state, self._state.members[name]
         events = self._monitor.settle(name, member.tracker.alarms, self._now, reason)
         del state.members[name]
+        state.lagging.discard(name)
         state.removed[name] = IdSalt(member.salt.value + 1, max(member.salt.until, self._now))
         if len(state.removed) > _MAX_REMOVED:
             del state.removed[oldest := next(iter(state.removed))]

@@ -166,3 +166,11 @@ def test_wind_regimes_are_classified_from_measured_loads(seed):
     scores = mhkit(shared_data("mhkit-loads"), seed)
     assert scores["with wind"] >= 0.95
     assert scores["without"] >= 0.9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_default_nugget_gives_small_values_the_same_split_as_large_ones(seed):
+    values = np.repeat([0.002, 0.005], 100) + np.random.default_rng(seed).normal(0, 1e-4, 200)
+    for factor in (1, 1000):
+        data = Observations(factor * values[:, None])
+        assert np.flatnonzero(np.diff(viterbi(fit_by_folds(data, 2, seed=seed).model, data))).tolist() == [99]

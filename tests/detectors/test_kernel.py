@@ -189,3 +189,9 @@ def test_residuals_leave_out_idle_rows_and_days_under_three_hours():
     daily = daily_residuals(row * 600, signal, power=power, speed=speed, ambient=ambient, rated_power=2000)
     assert daily.days.tolist() == [0, 1, 3]
     assert daily.residuals == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("remedy", [{"alpha": 30}, {"penalty": 10.0}])
+def test_the_documented_remedies_find_close_changes_that_the_published_penalty_misses(remedy):
+    signal = np.r_[np.zeros(490), np.repeat([5, 0, 5, 0, 5], 48)] + np.random.default_rng(0).normal(size=730)
+    assert (len(find_changes(signal).changes), len(find_changes(signal, **remedy).changes)) == (1, 5)

@@ -17,6 +17,7 @@ from connectors.bridges.reconnect import SourceLost, stay_connected
 from connectors.bridges.rows import Rows
 from connectors.bridges.sample_and_hold import SampleAndHold
 from connectors.bridges.sender import Sender
+from connectors.contract.cells import BAD_QUALITY, number_of
 from connectors.contract.times import DAY, SECOND, from_datetime
 from connectors.farm_file.farm import Farm
 
@@ -56,8 +57,8 @@ class _Session:
     No value is held across a lost connection, since it may have changed unseen.
     """
 
-    def __init__(self, client: Client, farm: Farm, targets: NodeTargets, rows: Rows, sender: Sender) -> None:
-        self._client, self._rows, self._counters = client, rows, sender.counters
+    def __init__(self, client: Client, farm: Farm, targets: NodeTargets, rows: Rows) -> None:
+        self._client, self._rows = client, rows
         self._step_s, self._targets = farm.opcua.step_s, targets
         self._holders = {turbine: SampleAndHold(round(self._step_s * SECOND)) for turbine in farm.opcua.nodes}
         self._feeds: dict[ua.NodeId, list[tuple[str, str]]] = {}
@@ -92,11 +93,9 @@ class _Session:
     def datachange_notification(self, node: Node, value: Any, data: Any) -> None:
         """Record a node's new value. asyncua calls this."""
         reading = data.monitored_item.Value
-        is_number = isinstance(value, int | float)
-        if value is not None and not is_number:
-            self._rows.warn_once(f"Node {node.nodeid.to_string()} holds no number, and counts as missing")
-        is_good = is_number and (reading.StatusCode is None or reading.StatusCode.is_good())
-        self._counters["samples" if is_good else "bad_samples"] += 1
+        is_good = reading.StatusCode is None or reading.StatusCode.is_good()
+        number, flaw = number_of(value) if is_good else (math.nan, BAD_QUALITY)
+        self._rows.count(node.nodeid.to_string(), flaw)
         host_time, now_s = int(time.time() * SECOND), time.monotonic()
         claimed = timestamp_of(reading, host_time)
         for turbine, name in self._feeds[node.nodeid]:
@@ -105,7 +104,7 @@ class _Session:
                 self._rows.warn_once(
                     "The server's clock has jumped ahead. Rows keep to the time before the jump"
                 )
-            holder.change(name, timestamp, float(value) if is_good else math.nan, now_s)
+            holder.change(name, timestamp, number, now_s)
 
     def status_change_notification(self, status: Any) -> None:
         """Note that the server has ended a subscription. asyncua calls this."""
@@ -139,7 +138,7 @@ async def read_opcua(url: str | None, farm: Farm, sender: Sender) -> None:
     async def listen(on_listening: Callable[[], None]) -> None:
         nonlocal is_first
         async with connected(url, farm) as client:
-            session = _Session(client, farm, targets, rows, sender)
+            session = _Session(client, farm, targets, rows)
             await session.subscribe()
             for node, reason in session.refused.items():
                 if is_first:

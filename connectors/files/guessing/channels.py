@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from connectors.contract.channels import IGNORED, is_watched, source_of
-from connectors.farm_file.farm import Column
+from connectors.farm_file.farm import Column, Farm
 from connectors.files.guessing.names import Suggestion, suggest
 from connectors.files.guessing.units import BY_SYMBOL, Unit
 
@@ -18,23 +18,31 @@ _MIN_VALUES = 20
 _MAX_STEP_S = {"structure": 1.01, "generator": 0.01}
 # The range in which a column's median must lie, in °C, m/s, bar and rpm.
 _PLAUSIBLE = {"temp": (-70, 300), "wind": (-0.5, 45), "pressure": (-50, 800), "rotation": (-100, 9000)}
+# The range of a shaft's highest speed under load, in each unit other than rpm.
+_SPEEDS: dict[str, dict[str, tuple[float, float]]] = {
+    "rotor_speed_rpm": {"rev/s": (0.08, 0.4), "rad/s": (0.4, 2.6)},
+    "generator_speed_rpm": {"rev/s": (23, 35), "rad/s": (60, 215)},
+}
+_MAX_ROTOR_RPM = 60
+# Power as a share of rated exceeds 1 only a little.
+_MAX_SHARE = 1.06
 # These channels are resolved first, because the units of others are inferred from them.
 _UNITS_FIRST = ("wind_speed_ms", "power_kw", "generator_speed_rpm")
 
 
 class Guess(NamedTuple):
-    """How a column is read, and the reason that is shown to the user. `column` is None if it is not read.
-
-    `also` is a second channel that the same column feeds.
-    """
+    """How a column is read, and the reason that is shown to the user. `column` is None if it is not read."""
 
     column: Column | None
     why: str
-    also: Column | None = None
 
 
 def guess_channels(
-    units: Mapping[str, str], given: Mapping[str, Column], values_of: Callable[[str], _Values], step_s: float
+    units: Mapping[str, str],
+    given: Mapping[str, Column],
+    values_of: Callable[[str], _Values],
+    step_s: float,
+    farm: Farm,
 ) -> dict[str, Guess]:
     """Return a guess for every column.
 
@@ -43,6 +51,7 @@ def guess_channels(
         given: The columns whose channel is already known.
         values_of: Returns a column's first values, or raises ValueError if they are not numbers.
         step_s: The table's sampling interval in seconds.
+        farm: Gives the rated power, and the channel names that are in use.
     """
     guesses = {name: Guess(column, "given") for name, column in given.items()}
     taken = {column.channel: name for name, column in given.items() if column.channel != IGNORED}
@@ -54,7 +63,20 @@ def guess_channels(
                 raise ValueError(found)
             if step_s > _MAX_STEP_S.get(source_of(found.channel) or "", np.inf):
                 raise ValueError(f"too slow for {found.channel}")
+            if found.channel == "reference":
+                raise ValueError("a pitch demand, which only an axis uses")
             known = _finite(values_of(name))
+            if (
+                found.earlier_name
+                and farm.is_in_use(found.earlier_name)
+                and not farm.is_in_use(found.channel)
+            ):
+                found = found._replace(channel=found.earlier_name)
+            if found.quantity == "shaft speed":
+                is_fast = _quantile(known, 0.98) > _MAX_ROTOR_RPM
+                found = found._replace(
+                    channel="generator_speed_rpm" if is_fast else found.channel, quantity="rotation"
+                )
             ranked.append(
                 (name, found._replace(penalty=found.penalty + 3 * (not len(known) or not np.ptp(known))))
             )
@@ -65,7 +87,8 @@ def guess_channels(
         column = guesses[taken[wanted]].column if wanted in taken else None
         return values_of(taken[wanted]) * column.scale + column.offset if column else None
 
-    inference = _UnitInference(channel, step_s, _is_fahrenheit([(s, values_of(name)) for name, s in ranked]))
+    is_fahrenheit = _is_fahrenheit([(found, values_of(name)) for name, found in ranked])
+    inference = _UnitInference(channel, step_s, is_fahrenheit, farm.turbine.rated_power_kw)
     order = {name: place for place, name in enumerate(_UNITS_FIRST)}
     for name, found in sorted(ranked, key=lambda pair: (order.get(pair[1].channel, 9), pair[1].penalty)):
         target = _free_name(found.channel, taken)
@@ -115,6 +138,7 @@ class _UnitInference(NamedTuple):
     channel: Callable[[str], _Values | None]
     step_s: float
     is_fahrenheit: bool
+    rated_power_kw: float | None
 
     def converted(self, found: Suggestion, values: _Values) -> Guess:
         """Return the column's conversion to the channel's unit, or reject it if its values are implausible."""
@@ -126,6 +150,14 @@ class _UnitInference(NamedTuple):
                 return Guess(None, "a running total of energy")
             values = values * 3600 / self.step_s
         unit = found.unit or BY_SYMBOL.get(self._symbol(found, values))
+        if not found.unit and found.quantity == "power" and self._is_share_of_rated(found, values):
+            rating = (
+                f"{self.rated_power_kw:g} kW"
+                if self.rated_power_kw
+                else "1000 kW until rated_power_kw is set"
+            )
+            why = f"shares of rated power ({rating}), guessed from its values"
+            return Guess(Column(found.channel, self.rated_power_kw or 1000.0), why)
         scale, offset = (unit.scale, unit.offset) if unit else (1.0, 0.0)
         if unit and found.channel.endswith(("_moment_knm", "_rad")):
             scale /= BY_SYMBOL["kNm" if found.quantity == "moment" else "rad"].scale
@@ -136,6 +168,20 @@ class _UnitInference(NamedTuple):
             scale *= 3600 / self.step_s
         return Guess(Column(found.channel, float(f"{scale:.12g}"), offset), self._reason(found, unit))
 
+    def _is_share_of_rated(self, found: Suggestion, values: _Values) -> bool:
+        """Power in megawatts stays below 1 too in a calm, but the wind then shows that the rating is higher."""
+        return (
+            0 < _quantile(values, 0.995) < _MAX_SHARE and not self._rating(found, values) > _MAX_SHARE * 1.4
+        )
+
+    def _rating(self, found: Suggestion, values: _Values) -> float:
+        """Estimate rated power in the column's own unit."""
+        rating, wind = _quantile(values, 0.98), self.channel("wind_speed_ms")
+        if wind is not None and found.channel == "power_kw":
+            shares = np.minimum(np.where(wind > 5, wind, np.nan) / 11.5, 1) ** 3
+            rating = np.fmax(_quantile(values / shares, 0.8), rating if rating > 20 else np.nan)
+        return rating
+
     def _reason(self, found: Suggestion, unit: Unit | None) -> str:
         if not unit:
             return "by its name"
@@ -144,12 +190,9 @@ class _UnitInference(NamedTuple):
 
     def _symbol(self, found: Suggestion, values: _Values) -> str:
         """Return the symbol of the unit that the values suggest, or "" if they need no conversion."""
-        power, wind = self.channel("power_kw"), self.channel("wind_speed_ms")
+        power = self.channel("power_kw")
         if found.quantity in ("power", "energy"):
-            rating = _quantile(values, 0.98)
-            if wind is not None and found.channel == "power_kw":
-                shares = np.minimum(np.where(wind > 5, wind, np.nan) / 11.5, 1) ** 3
-                rating = np.fmax(_quantile(values / shares, 0.8), rating if rating > 20 else np.nan)
+            rating = self._rating(found, values)
             prefix = "M" if 0 < rating < 20 else "" if rating > 40_000 else "k"
             return f"{prefix}Wh" if found.quantity == "energy" else f"{prefix}W".replace("kW", "")
         if found.quantity == "temp":
@@ -158,8 +201,10 @@ class _UnitInference(NamedTuple):
             return "Nm" if _quantile(np.abs(values), 0.98) > 1e6 else ""
         running = values if power is None else np.where(power > 200, values, np.nan)
         if found.quantity == "rotation":
-            low, high = (0.4, 2.6) if found.channel == "rotor_speed_rpm" else (60, 215)
-            return "rad/s" if low < _quantile(running, 0.98) < high and power is not None else ""
+            top = _quantile(running, 0.98) if power is not None else np.nan
+            return next(
+                (symbol for symbol, (low, high) in _SPEEDS[found.channel].items() if low < top < high), ""
+            )
         if found.channel == "generator_torque_nm":
             if power is not None and (speed := self.channel("generator_speed_rpm")) is not None:
                 with np.errstate(all="ignore"):

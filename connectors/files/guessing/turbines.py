@@ -1,29 +1,82 @@
 """Recognise wide tables with a group of columns for each turbine, such as "WTG01 Power" and "WTG02 Power"."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 
+from connectors.files.guessing.names import suggest
 from connectors.files.guessing.words import is_known, words_of
 
 _TAG = re.compile(r"(?i)(?<![a-z\d])(?:(?:wtg|wt|wec|wea|turbine)[ _-]?\d+|t\d{2,}|^t\d)(?![a-z\d])")
-_PATH = re.compile(r"(.+?)\s*(?:[./\\:|]| - )\s*([^./\\:|]+(?:[(\[].*)?)")
+_PATH = re.compile(r"(.+?)\s*(?:(?<!\d)\.|\.(?!\d)|[/\\:|]| - )\s*([^./\\:|]+(?:[(\[].*)?)")
+_LAST_LABEL = re.compile(r"(?i)(.+?)[ _-]([a-z]{1,4}[_-]?\d{1,5})(\s*[(\[].*)?")
+_FIRST_LABEL = re.compile(r"(?i)([a-z]{1,4}[_-]?\d{1,5})[ _-]+(.+)")
+_NO_MACHINE = re.compile(r"(?i)(l|ph|bl|bld|ch)[_-]?\d+")
+"""The labels of phases, blades and a logger's inputs."""
+_WEATHER = "wind_speed_ms", "ambient_temp_c"
+_MACHINE_CHANNELS = "power_kw", "stator_a_amps", "stator_a_volts"
 _EDGES = " _-./\\:|"
 
 
-def split_by_turbine(names: Sequence[str], is_channel: Callable[[str], bool]) -> dict[str, tuple[str, str]]:
-    """Map each column name that includes a turbine to that turbine and the rest of the name.
+Owners = dict[str, tuple[str, str]]
+"""For each column name that includes a turbine, that turbine and the rest of the name."""
 
-    The result is empty unless at least two turbines have the same channel.
+
+def split_by_turbine(
+    names: Sequence[str], channel_of: Callable[[str], str | None], stacked: Owners
+) -> Owners:
+    """Find the turbines in some column names. `stacked` is the split that a header of several rows suggests.
+
+    The result is empty unless at least two turbines have the same channel. A tag such as "WTG01" is always a turbine.
+    Any other label is one only if it has a channel that a mast or a lidar would not, so a height is never a turbine.
     """
-    for split in (_by_tag(names), _by_path(names)):
+    stacked = {name: pair for name, pair in stacked.items() if not _is_component(pair[0])}
+    splits = (stacked, 1), (_by_tag(names), 0), (_by_path(names), 1), (_by_label(names), 2)
+    for split, min_channels in splits:
+        channels: dict[str, set[str | None]] = defaultdict(set)
+        for owner, rest in split.values():
+            channels[owner] |= {channel_of(rest)} - {None, *_WEATHER}
+        split = {
+            name: pair
+            for name, pair in split.items()
+            if len(channels[pair[0]]) >= min_channels or _TAG.search(pair[0])
+        }
         owners = Counter(rest for _, rest in {*split.values()})
-        if any(count > 1 and is_channel(rest) for rest, count in owners.items()):
+        if any(count > 1 and channel_of(rest) for rest, count in owners.items()):
             return split
     return {}
 
 
-def _by_tag(names: Sequence[str]) -> dict[str, tuple[str, str]]:
+def _is_component(label: str) -> bool:
+    """Whether a label is like "Gearbox" or "Blade 2". A numbered generator may be a whole machine."""
+    words = {*words_of(label)}
+    machines = {"turbine", "name", "wind", *["generator"] * any(map(str.isdigit, words))}
+    return any(map(is_known, words - machines))
+
+
+def _by_label(names: Sequence[str]) -> Owners:
+    """Split names at a label of letters and a number that begins or ends them, as in "IA_G1 (A)" or "A7 Power"."""
+    ending = {
+        name: (found[2], found[1] + (found[3] or ""))
+        for name in names
+        if (found := _LAST_LABEL.fullmatch(name))
+    }
+    beginning = {name: (found[1], found[2]) for name in names if (found := _FIRST_LABEL.fullmatch(name))}
+    split = max(ending, beginning, key=len)
+    # Sensors are numbered in this way too, so a machine must have a channel of which it can have only one.
+    machines = {
+        owner
+        for owner, rest in split.values()
+        if getattr(suggest(rest), "channel", None) in _MACHINE_CHANNELS
+    }
+    return {
+        name: pair
+        for name, pair in split.items()
+        if pair[0] in machines and not _NO_MACHINE.fullmatch(pair[0])
+    }
+
+
+def _by_tag(names: Sequence[str]) -> Owners:
     """Split names at a turbine tag such as "WTG01" or "T07"."""
     found = {name: tag for name in names if (tag := _TAG.search(name))}
     if len(found) < len({tag[0] for tag in found.values()}) or len(_by_path(names)) > len(found):
@@ -34,7 +87,7 @@ def _by_tag(names: Sequence[str]) -> dict[str, tuple[str, str]]:
     }
 
 
-def _by_path(names: Sequence[str]) -> dict[str, tuple[str, str]]:
+def _by_path(names: Sequence[str]) -> Owners:
     """Split names at a path separator. A component, as in "Gearbox.Temperature", is not taken for a turbine."""
     found = {name: (path[1], path[2]) for name in names if (path := _PATH.fullmatch(name))}
     owners = {owner for owner, _ in found.values()}

@@ -24,6 +24,7 @@ _SPELLINGS = {
     Unit("energy", "MWh", 1e3): "mwh",
     Unit("rotation", "rpm"): "rpm 1/min min-1 u/min r/min tr/min",
     Unit("rotation", "rad/s", 30 / math.pi): "rad/s rads rad/sec radps",
+    Unit("rotation", "rev/s", 60.0): "rps rev/s revs/s r/s u/s tr/s 1/s s-1",
     Unit("wind", "m/s"): "m/s ms mps m/sec ms-1 metres/second meters/second",
     Unit("wind", "km/h", 1 / 3.6): "km/h kmh kph",
     Unit("wind", "mph", 0.44704): "mph",

@@ -40,12 +40,12 @@ def wind_exponent(curve: PowerCurve) -> float:
     return float(np.clip(slope, 1.5, 4.0))
 
 
-def is_anemometer(
-    member: Member, neighbours: Sequence[Member], days: Ints, onset: int, shift: float, was_anemometer: bool
-) -> bool:
-    """Return whether the anemometer explains a `shift` of the power curve at `onset`, given as 100 log ratio.
+def anemometer_share(
+    member: Member, neighbours: Sequence[Member], days: Ints, onset: int, shift: float
+) -> tuple[float, float]:
+    """Return the share of a `shift` of the power curve at `onset` that the anemometer explains, and its margin.
 
-    The answer stays what it was if the window's `days` are too few, and needs less proof to stay true.
+    `shift` is 100 times a logarithmic ratio. The margin is infinite if the window's `days` are too few.
     """
     own_wind, own_power, _ = _hours(member, days)
     wind, power, sectors = np.array([_hours(other, days) for other in neighbours]).transpose(1, 0, 2, 3)
@@ -56,19 +56,19 @@ def is_anemometer(
     shares = (-wind_exponent(member.curve) * by_wind / shift + (~is_before - by_power / shift)) / 2
     before, after = is_before & np.isfinite(shares), ~is_before & np.isfinite(shares)
     if before.sum() < MIN_DAYS_BEFORE or after.sum() < MIN_DAYS_AFTER - 1:
-        return was_anemometer
+        return 0.5, np.inf
     # The errors of one day's hours are much alike, so its weight grows more slowly than their sum.
     weights = (weights * power_weights) ** 0.25
     usual = np.average(shares[before], weights=weights[before])
     share = np.average(shares[after], weights=weights[after]) - usual
     variance = np.mean(weights[before] * (shares[before] - usual) ** 2)
     standard_error = np.sqrt(variance * (1 / weights[before].sum() + 1 / weights[after].sum()))
-    return bool(share > (0.4 if was_anemometer else max(0.5, _STANDARD_ERRORS * standard_error)))
+    return float(share), float(_STANDARD_ERRORS * standard_error)
 
 
 def _hours(member: Member, days: Ints) -> Floats:
     """Return 100 times the logarithms of wind and power, and the nacelle's sector, for each day and hour."""
-    rows = slice(*member.days.times.searchsorted([days[0], days[-1] + DAY]))
+    rows = member.days.between(int(days[0]), int(days[-1]) + DAY)
     values = np.full((len(days), member.days.values.shape[1]), np.nan)
     values[(member.days.times[rows] - days[0]) // DAY] = member.days.values[rows]
     wind, power = values[:, HOURLY_WIND], values[:, HOURLY_POWER]

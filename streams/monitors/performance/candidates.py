@@ -9,7 +9,7 @@ import numpy as np
 from connectors.contract.times import DAY, NEVER
 from detectors.peers import circular_means, wrapped
 from streams.monitors.alarm_tracker import Symptom
-from streams.monitors.performance.anemometer import is_anemometer
+from streams.monitors.performance.anemometer import anemometer_share
 from streams.monitors.performance.comparison import Comparison
 from streams.monitors.performance.kinds import (
     ANEMOMETER,
@@ -59,28 +59,30 @@ class Search:
 
         A further step of the same kind is measured from the level before the first, which it then replaces.
         """
-        known = self.member.open_step(feature)
+        open_steps = self.member.open_steps(feature)
+        known = open_steps[-1] if open_steps else None
         feature, since = (known.feature, known.onset) if known else (feature, NEVER)
         min_shift = self._min_shift(feature) * (_FURTHER_FACTOR if known else 1.0)
-        if (found := latest_step(self.series(feature).since(since), min_shift)) is None:
+        if (
+            found := latest_step(
+                self.series(feature).since(since), min_shift, self.member.level(feature).ignore
+            )
+        ) is None:
             return None
         onset, step = found
-        kind = self._kind_of(feature, onset, step, since)
+        kind = self._kind_of(feature, onset, step, since, known.kind if known else POWER_LOSS)
         if kind == POWER_LOSS and step.shift > 0:
             return None
-        if kind == ANEMOMETER and step.shift < 0 and self._age(onset) < _ANEMOMETER_WAIT:
-            return None
-        if known:
+        if known and kind == known.kind:
             first = Step.of(known).before
-            if (
-                abs(total := step.before + step.shift - first) < abs(step.before - first)
-                and kind == known.kind
-            ):
-                return None
-            if abs(total) < abs(step.before - first) / 2 or (kind, known.kind) == (ANEMOMETER, POWER_LOSS):
-                return None  # It is the end of the known change, or no reason to settle a loss.
-            if kind == known.kind:
-                step = step._replace(before=first, shift=total)
+            total = step.before + step.shift - first
+            if abs(total) < min_shift or 0 < total / ((step.before - first) or total) < 1:
+                return None  # The known change is ending.
+            step = step._replace(before=first, shift=total)
+        elif len(open_steps) > 1 or (
+            not known and kind == ANEMOMETER and step.shift < 0 and self._age(onset) < _ANEMOMETER_WAIT
+        ):
+            return None
         symptom = Symptom(CHANNELS[kind], feature, kind, onset, 0.0, 0.0, 0.0, "warning", np.array(step))
         self._set_kind(symptom, kind)
         return symptom
@@ -88,9 +90,13 @@ class Search:
     def follow(self, symptom: Symptom) -> None:
         """Measure an open symptom, and at times weigh its cause again."""
         old, age = Step.of(symptom), self._age(symptom.onset)
-        if _ANEMOMETER_WAIT <= age < _CAUSE_PERIOD and age % _CAUSE_INTERVAL == 0 and old.shift < 0:
-            kind = self._kind_of(symptom.feature, symptom.onset, old, NEVER, symptom.kind == ANEMOMETER)
-            if kind != symptom.kind:
+        is_due = _ANEMOMETER_WAIT <= age < _CAUSE_PERIOD and age % _CAUSE_INTERVAL == 0
+        if is_due and old.shift < 0 and len(self.member.open_steps(symptom.feature)) == 1:
+            kind = self._kind_of(symptom.feature, symptom.onset, old, NEVER, symptom.kind)
+            is_too_small = (
+                kind == ANEMOMETER and reported_size(self.member, kind, old.shift) < _MIN_ANEMOMETER_SHIFT
+            )
+            if kind != symptom.kind and not is_too_small:
                 self._set_kind(symptom, kind)
         step, returned = measure(self.series(symptom.feature), symptom)
         is_same_side = step.shift * old.shift > 0 or symptom.feature == DIRECTION
@@ -109,17 +115,19 @@ class Search:
             return self.settings.min_turn_deg
         return self.settings.min_loss_percent * (_ALONE_FACTOR if feature == POWER_ALONE else 1.0)
 
-    def _kind_of(self, feature: str, onset: int, step: Step, since: int, was_anemometer: bool = False) -> str:
-        """Return the kind of a step. A change of power is weighed by the days `since` a time."""
+    def _kind_of(self, feature: str, onset: int, step: Step, since: int, presumed: str) -> str:
+        """Return the kind of a step. For power it is the `presumed` one, unless the days `since` then rule it out."""
         if feature == DIRECTION:
             return DIRECTION_OFFSET
-        others = (
-            [other for other in self.neighbours() if other is not self.member] if feature == POWER else []
-        )
+        if feature != POWER or not (
+            others := [other for other in self.neighbours() if other is not self.member]
+        ):
+            return presumed
         days = self.comparison.days[self.comparison.days >= since]
-        if others:
-            was_anemometer = is_anemometer(self.member, others, days, onset, step.shift, was_anemometer)
-        return ANEMOMETER if was_anemometer else POWER_LOSS
+        share, margin = anemometer_share(self.member, others, days, onset, step.shift)
+        if presumed == ANEMOMETER:
+            return POWER_LOSS if 1 - share > max(0.5, margin) else ANEMOMETER
+        return ANEMOMETER if share > max(0.5, margin) else POWER_LOSS
 
     def _set_kind(self, symptom: Symptom, kind: str) -> None:
         """Give a symptom a kind, and its sizes in the unit of that kind."""

@@ -1,7 +1,8 @@
 """The daily series of each turbine against its group: its ratio to its own power curve, and its nacelle direction.
 
 Each is a table with a row for each turbine and a column for each day of the window. The median of the other turbines
-removes what they share, such as the season, the air's density and the wind's direction.
+removes what they share, such as the season, the air's density and the wind's direction. A turbine with an open change
+is no reference for the others.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from connectors.contract.times import DAY
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Bools, Floats, Ints
 from detectors.peers import circular_means, deviations, relative_directions, row_medians, transposed, wrapped
 from streams.monitors.performance.state import (
     AMBIENT,
@@ -23,7 +24,7 @@ from streams.monitors.performance.state import (
     WINDOW,
     Member,
 )
-from streams.monitors.performance.steps import Series, Step
+from streams.monitors.performance.steps import Series
 from streams.monitors.power_curve import relative_air_density
 
 MIN_NEIGHBOURS = 3
@@ -40,13 +41,14 @@ class Comparison(NamedTuple):
     """The tables of one closed day. `tables` has one for each feature, and `own` the ratios as they are.
 
     Ratios are logarithmic, times 100, which for small changes equals per cent. `neighbours` counts the other turbines
-    whose power can be compared.
+    whose power can be compared. In the `crowded` features, most turbines seem to have changed, so none can be blamed.
     """
 
     days: Ints
     own: Floats
     tables: dict[str, Floats]
     neighbours: int
+    crowded: set[str]
 
     @property
     def power_feature(self) -> str:
@@ -64,6 +66,8 @@ def align_directions(members: Iterable[Member], day: int) -> None:
     """Give each turbine its direction on one day, relative to the others, from the hours that they share."""
     rows = [member.days.values[row] for member in members if (row := member.days.find(day)) is not None]
     hourly = np.array([row[HOURLY_DIRECTION] for row in rows], np.float64).reshape(-1, 24)
+    # A turbine that runs yaws many times a day, so one value for all its hours is a frozen signal.
+    hourly[np.fmax.reduce(hourly, axis=1) == np.fmin.reduce(hourly, axis=1)] = np.nan
     hourly[:, np.isfinite(hourly).sum(axis=0) < 2] = np.nan
     is_enough = np.isfinite(hourly).sum(axis=1) >= _MIN_DIRECTION_HOURS
     if is_enough.any():
@@ -79,38 +83,42 @@ def compare(members: Sequence[Member], closed: int) -> Comparison:
     days = np.arange(closed - WINDOW + DAY, closed + DAY, DAY)
     gathered = np.full((len(members), len(days), 3), np.nan)
     for row, member in enumerate(members):
-        times = member.days.times[: member.days.times.searchsorted(closed, "right")]
-        gathered[row, (times - days[0]) // DAY] = member.days.values[
-            : len(times), [RATIO, AMBIENT, RELATIVE_DIRECTION]
-        ]
+        rows = member.days.between(int(days[0]), closed + DAY)
+        places = (member.days.times[rows] - days[0]) // DAY
+        gathered[row, places] = member.days.values[rows, [RATIO, AMBIENT, RELATIVE_DIRECTION]]
     own, ambient, directions = 100 * np.log(gathered[:, :, 0]), gathered[:, :, 1], gathered[:, :, 2]
-    corrections = {}
+    is_reference, is_crowded = {}, {}
     for feature, table in ((POWER, own), (DIRECTION, directions)):
-        corrections[feature] = np.zeros(table.shape)
+        is_reference[feature] = np.ones(table.shape, bool)
         for row, member in enumerate(members):
             for start, end in member.level(feature).ignored:
                 table[row, (days >= start) & (days < end)] = np.nan
-            # A turbine with an open change still serves as a reference, once that change is taken out.
-            if symptom := member.open_step(feature):
-                corrections[feature][row, days >= symptom.onset] = Step.of(symptom).shift
+            for symptom in member.open_steps(feature):
+                is_reference[feature][row, days >= symptom.onset] = False
+        suspects = sum(member.is_suspect(feature) for member in members)
+        is_crowded[feature] = 2 * suspects > np.isfinite(table[:, -_RECENT_DAYS:]).any(axis=1).sum()
     has_ambient = np.isfinite(ambient).any(axis=1, keepdims=True)
     tables = {
         POWER_ALONE: own - np.where(has_ambient, 100 * np.log(relative_air_density(ambient)), 0.0),
-        POWER: deviations(_less_offsets(members, POWER, own - corrections[POWER], row_medians))
-        + corrections[POWER],
-        DIRECTION: _direction(members, directions - corrections[DIRECTION]) + corrections[DIRECTION],
+        POWER: deviations(_less_offsets(members, POWER, own, row_medians), is_reference[POWER]),
+        DIRECTION: _direction(members, directions, is_reference[DIRECTION]),
     }
-    return Comparison(days, own, tables, int(np.isfinite(own[:, -_RECENT_DAYS:]).any(axis=1).sum()) - 1)
+    neighbours = int(np.isfinite(own[:, -_RECENT_DAYS:]).any(axis=1).sum()) - 1
+    return Comparison(
+        days, own, tables, neighbours, {feature for feature in is_crowded if is_crowded[feature]}
+    )
 
 
-def _direction(members: Sequence[Member], directions: Floats) -> Floats:
+def _direction(members: Sequence[Member], directions: Floats, is_reference: Bools) -> Floats:
     if not np.isfinite(directions).any():
         return directions
     aligned = _less_offsets(members, DIRECTION, directions, circular_means)
-    aligned = wrapped(aligned - circular_means(transposed(aligned)))
-    result = deviations(aligned)
+    aligned = wrapped(aligned - circular_means(transposed(np.where(is_reference, aligned, np.nan))))
+    result = deviations(aligned, is_reference)
     is_noise = np.array([_is_noise(row) for row in result])
-    return deviations(np.where(is_noise[:, None], np.nan, aligned)) if is_noise.any() else result
+    return (
+        deviations(np.where(is_noise[:, None], np.nan, aligned), is_reference) if is_noise.any() else result
+    )
 
 
 def _is_noise(degrees: Floats) -> bool:

@@ -30,6 +30,9 @@ def evaluate(search: Search, reporter: Reporter, now: int) -> list[Event]:
             candidates.append(candidate)
         _note_figure(search, feature)
     for symptom in tracker.confirm(candidates, _POLICY, lambda _: False):
+        if symptom.feature in search.comparison.crowded:
+            tracker.keep_pending(symptom, _POLICY)
+            continue
         if symptom.feature != HEAT:
             _begin_step(search, symptom)
         tracker.add(symptom, _belongs_to, now)
@@ -50,12 +53,15 @@ def evaluate(search: Search, reporter: Reporter, now: int) -> list[Event]:
 
 def _begin_step(search: Search, symptom: Symptom) -> None:
     """End the symptom that a new one replaces, and keep the power curve that the new one is measured from."""
-    if replaced := search.member.open_step(symptom.feature):
-        replaced.end, replaced.outcome = symptom.onset, "settled"
-    if symptom.feature != DIRECTION and not (replaced and replaced.kind == symptom.kind):
-        search.member.curve_before = curve_between(
-            search.member, search.comparison, search.row, symptom, is_after=False
-        )
+    member, known = search.member, search.member.open_step(symptom.feature)
+    if known and known.kind == symptom.kind:
+        known.end, known.outcome = symptom.onset, "settled"
+    if symptom.feature != DIRECTION:
+        inherited = member.curves_before.get(known.onset) if known and known.end else None
+        curve = inherited or curve_between(member, search.comparison, search.row, symptom, is_after=False)
+        onsets = [step.onset for step in member.open_steps(POWER)]
+        member.curves_before = {onset: old for onset, old in member.curves_before.items() if onset in onsets}
+        member.curves_before[symptom.onset] = curve
 
 
 def _note_figure(search: Search, feature: str) -> None:
@@ -80,17 +86,12 @@ def _belongs_to(symptom: Symptom, alarm: Alarm) -> bool:
 
 
 def close(member: Member, alarm: Alarm) -> None:
-    """Keep the search from finding a closed alarm again.
-
-    A step that lasts is the new normal, unless a further one of its kind has taken it over.
-    """
+    """Keep the search from finding a closed alarm again. A step that has not ended is the new normal."""
     for symptom in alarm.symptoms:
         if symptom.feature == HEAT:
             member.first_excess[symptom.channel] = 0.0
-            continue
-        level, successor = member.level(symptom.feature), member.open_step(symptom.feature)
-        if symptom.end is None or (successor and successor.kind != symptom.kind):
-            level.ignore(NEVER, symptom.onset)
-            level.offset += Step.of(symptom).shift
+        elif symptom.end is not None:
+            member.level(symptom.feature).ignore(symptom.onset, symptom.end)
         else:
-            level.ignore(symptom.onset, symptom.end)
+            member.level(symptom.feature).ignore(NEVER, symptom.onset)
+            member.level(symptom.feature).offset += Step.of(symptom).shift

@@ -16,7 +16,15 @@ from streams.monitors.performance.comparison import MIN_NEIGHBOURS, align_direct
 from streams.monitors.performance.evaluation import close, evaluate
 from streams.monitors.performance.heat import compare_heat
 from streams.monitors.performance.settings import PERFORMANCE, PerformanceSettings
-from streams.monitors.performance.state import DIRECTION, HEAT, HOURLY_POWER, HOURLY_WIND, POWER, Member
+from streams.monitors.performance.state import (
+    DIRECTION,
+    HEAT,
+    HOURLY_POWER,
+    HOURLY_WIND,
+    POWER,
+    WINDOW,
+    Member,
+)
 from streams.monitors.power_curve import LEARNING_DAYS
 
 
@@ -43,7 +51,7 @@ class PerformanceMonitor:
         names = sorted(self._members)
         members = [self._members[name] for name in names]
         fresh = [member.read_until(closed) for member in members]
-        for day in sorted({day for days in fresh for day in days}):
+        for day in sorted({day for days in fresh for day in days if day > closed - WINDOW}):
             align_directions(members, day)
             compare_heat(members, day)
         comparison = compare(members, closed)
@@ -62,7 +70,7 @@ class PerformanceMonitor:
             return [member for member, _ in ranked[:: -(-len(ranked) // MAX_NEIGHBOURS) or 1]]
 
         for row, name in enumerate(names):
-            if fresh[row]:
+            if fresh[row] and fresh[row][-1] > closed - WINDOW:
                 search = Search(members[row], row, comparison, neighbours, self._settings)
                 yield name, functools.partial(evaluate, search, self._reporter(name), now)
 
@@ -81,9 +89,9 @@ class PerformanceMonitor:
         member, dropped = self._members[name], list[Alarm]()
         for channel in channels:
             feature = member.forget(channel)
-            step = None if feature == HEAT else member.open_step(feature)
+            steps = [] if feature == HEAT else member.open_steps(feature)
             for alarm in list(member.tracker.alarms):
-                if alarm.symptoms[0] is step or alarm.symptoms[0].channel == channel:
+                if any(alarm.symptoms[0] is step for step in steps) or alarm.symptoms[0].channel == channel:
                     member.tracker.remove(alarm)
                     dropped.append(alarm)
                 else:

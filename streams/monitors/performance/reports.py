@@ -21,7 +21,6 @@ from streams.monitors.performance.state import (
     HEAT,
     HOURLY_POWER,
     HOURLY_WIND,
-    LOGGED_HOURS,
     POWER,
     RATED,
     Member,
@@ -48,6 +47,8 @@ def report(
     finding = FindingState(
         lead.kind, lead.channel, lead.onset, 0.0, lead.size, UNITS.get(lead.kind, "K"), lead.severity
     )
+    if lead.feature == DIRECTION:
+        finding.after = float(wrapped(np.array(lead.size)))
     if old := alarm.finding:
         finding.finding, finding.revision, finding.status = old.finding, old.revision, old.status
         if not is_open(status) and old.kind == lead.kind:
@@ -73,7 +74,7 @@ def report(
             comparison.days, np.array([reported_size(member, lead.kind, shift) for shift in shifts])
         )
         evidence["neighbours"] = comparison.neighbours if lead.feature == POWER else 0
-        evidence["curve_before"] = _points(member.curve_before or PowerCurve())
+        evidence["curve_before"] = _points(member.curves_before.get(lead.onset) or PowerCurve())
         evidence["curve_after"] = _points(curve_between(member, comparison, row, lead, is_after=True))
     if lead.kind == POWER_LOSS:
         evidence["mwh_per_month"] = rounded(
@@ -162,13 +163,14 @@ def curve_between(
 
 def _monthly_loss_mwh(member: Member, comparison: Comparison, symptom: Symptom, loss: float) -> float:
     """Apply a loss, as a share, to the energy that the turbine would make below rated power in the window's wind."""
-    is_closed = member.days.times <= comparison.days[-1]
-    values = member.days.values[is_closed].astype(np.float64)
-    has_loss = (member.days.times[is_closed] >= symptom.onset) & np.isfinite(values[:, ENERGY])
+    rows = member.days.between(int(comparison.days[0]), int(comparison.days[-1]) + DAY)
+    has_run = np.isfinite(member.days.values[rows, HOURLY_POWER]).any(axis=1)
+    values = member.days.values[rows][has_run].astype(np.float64)
+    has_loss = member.days.times[rows][has_run] >= symptom.onset
     at_rated = np.where(
         values[:, HOURLY_POWER] > 0.95 * values[:, [RATED]], values[:, HOURLY_POWER], 0.0
     ).sum(axis=1)
     below_rated = np.maximum(values[:, ENERGY] - at_rated, 0.0) / np.where(has_loss, max(1 - loss, 0.1), 1.0)
-    # Hours without rows may have been calm, so they count as hours without energy.
-    hours = 24 * np.count_nonzero(values[:, LOGGED_HOURS] > 0)
+    # A day on which it never ran may be an outage. On the others, hours without rows count as calm.
+    hours = 24 * len(values)
     return float(loss * np.nansum(below_rated) / max(hours, 1) * _HOURS_PER_MONTH / 1000)

@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 
 from connectors.contract.daily import DailySummary, start_of
-from connectors.contract.times import DAY, NEVER
+from connectors.contract.times import DAY, LATEST, NEVER
 from detectors.arrays import Floats
 from streams.monitors.alarm_tracker import AlarmTracker, Symptom
 from streams.monitors.interface import NO_SALT, IdSalt
@@ -17,8 +17,8 @@ WINDOW = 90 * DAY
 POWER, POWER_ALONE, DIRECTION, HEAT = "power", "power alone", "direction", "heat"
 """The features of the symptoms. `POWER_ALONE` is the ratio to the power curve, where there are too few neighbours."""
 
-_DAILY = "rated_kw", "energy_kwh", "logged_hours", "ambient_temp_c", "ratio", "direction"
-RATED, ENERGY, LOGGED_HOURS, AMBIENT, RATIO, RELATIVE_DIRECTION = range(len(_DAILY))
+_DAILY = "rated_kw", "energy_kwh", "ambient_temp_c", "ratio", "direction"
+RATED, ENERGY, AMBIENT, RATIO, RELATIVE_DIRECTION = range(len(_DAILY))
 HOURLY_POWER, HOURLY_WIND, HOURLY_DIRECTION = (
     slice(len(_DAILY) + 24 * n, len(_DAILY) + 24 * (n + 1)) for n in range(3)
 )
@@ -44,9 +44,10 @@ class Member(msgspec.Struct, array_like=True):
     """One turbine of a group.
 
     `days` has its summaries, and `high_load` its power and temperatures at high load. Both can run ahead of the last
-    closed day, and `unread` lists the days that the monitor has yet to look at. `excess` is how much hotter than
-    on the others each component ran, and `first_excess` how much at the start. `curve_before` is the power curve before
-    the open change of power. `newest` is the latest summary's day, and days up to `reset_at` are not taken again.
+    closed day, and `unread` lists the days that the monitor has yet to look at. `excess` is how much hotter than on
+    the others each component ran, and `first_excess` how much at the start. `curves_before` has the power curve
+    before each open change of power, by its onset. `newest` is the latest summary's day, and days up to `reset_at`
+    are not taken again.
     """
 
     salt: IdSalt = NO_SALT
@@ -57,7 +58,7 @@ class Member(msgspec.Struct, array_like=True):
     reset_at: int = NEVER
     late: int = 0
     curve: PowerCurve = msgspec.field(default_factory=PowerCurve)
-    curve_before: PowerCurve | None = None
+    curves_before: dict[int, PowerCurve] = {}
     power: Level = msgspec.field(default_factory=Level)
     direction: Level = msgspec.field(default_factory=Level)
     excess: RollingWindow = msgspec.field(default_factory=RollingWindow)
@@ -73,8 +74,7 @@ class Member(msgspec.Struct, array_like=True):
     def add(self, summary: DailySummary) -> None:
         """Store a summary of a day that the turbine does not have yet."""
         day, hourly = start_of(summary.day), summary.hourly
-        logged_hours = sum(msgspec.structs.astuple(summary.hours)) - summary.hours.unknown
-        daily = summary.rated_power_kw, summary.energy_kwh, logged_hours, summary.ambient_temp_c, None, None
+        daily = summary.rated_power_kw, summary.energy_kwh, summary.ambient_temp_c, None, None
         row = [*daily, *hourly.power_kw, *hourly.wind_speed_ms, *hourly.nacelle_direction_deg]
         self.days.insert(day, _COLUMNS, np.array(row, np.float64))
         means = {
@@ -87,12 +87,21 @@ class Member(msgspec.Struct, array_like=True):
         self.unread.append(day)
         self.newest = max(self.newest, day)
 
-    def read_until(self, closed: int) -> list[int]:
-        """Drop the days that have left the window, and rate the unread ones up to `closed`. Return those days."""
+    def trim(self, last_day: int) -> None:
+        """Drop the days that lie a window or more before this one."""
         for window in (self.days, self.high_load):
-            window.keep(slice(int(window.times.searchsorted(closed - WINDOW, "right")), None))
-        fresh = sorted(day for day in self.unread if closed - WINDOW < day <= closed)
-        self.unread = [day for day in self.unread if day > closed]
+            window.keep(window.between(last_day - WINDOW + DAY, LATEST))
+        self.unread = [day for day in self.unread if day > last_day - WINDOW]
+
+    def read_until(self, closed: int) -> list[int]:
+        """Rate the unread days up to `closed`, and return them. A turbine without any keeps its window as it is."""
+        if not (fresh := sorted(day for day in self.unread if day <= closed)):
+            return []
+        self.trim(fresh[-1])
+        fresh, self.unread = (
+            [day for day in fresh if day > fresh[-1] - WINDOW],
+            [day for day in self.unread if day > closed],
+        )
         was_learned = self.curve.is_learned
         for row in self.days.times.searchsorted(fresh):
             self.days.values[row, RATIO] = self.curve.learn(*self._production(row))
@@ -109,10 +118,23 @@ class Member(msgspec.Struct, array_like=True):
         """Return the level of power or of direction."""
         return self.direction if feature == DIRECTION else self.power
 
-    def open_step(self, feature: str) -> Symptom | None:
-        """Return the open change of direction, or else that of power, whether alone or among neighbours."""
+    def open_steps(self, feature: str) -> list[Symptom]:
+        """Return the open changes of direction, or else those of power, oldest first.
+
+        There are two if a loss and a shift of the anemometer have come one after the other.
+        """
         features = (DIRECTION,) if feature == DIRECTION else (POWER, POWER_ALONE)
-        return next((symptom for symptom in self.tracker.active if symptom.feature in features), None)
+        return [symptom for symptom in self.tracker.active if symptom.feature in features]
+
+    def open_step(self, feature: str) -> Symptom | None:
+        """Return the newest open change. An older one cannot be measured while it lasts."""
+        return next(reversed(self.open_steps(feature)), None)
+
+    def is_suspect(self, feature: str) -> bool:
+        """Whether a change in this feature is open, or waits to persist."""
+        return bool(self.open_steps(feature)) or any(
+            key.startswith(f"{feature}/") for key in self.tracker.runs
+        )
 
     def forget(self, channel: str) -> str:
         """Drop all that was learned from a channel, and return the feature that was made from it."""

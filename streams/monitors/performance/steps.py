@@ -1,5 +1,7 @@
 """Runs the kernel change-point search on one turbine's series, and measures the steps that it has found."""
 
+import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -53,23 +55,34 @@ class Step(NamedTuple):
         return cls(*symptom.baseline.tolist())
 
 
-def latest_step(series: Series, min_shift: float) -> tuple[int, Step] | None:
-    """Return the onset and the figures of the last step that is large enough and still shows."""
+def latest_step(
+    series: Series, min_shift: float, ignore: Callable[[int, int], None]
+) -> tuple[int, Step] | None:
+    """Return the onset and the figures of the last step that is large enough and still shows.
+
+    A step that only ends a passing spell does not count. `ignore` gets the spell's start and end, since it would look
+    like the usual level once the days before it have left the window.
+    """
     values = series.values
     if len(values) < MIN_DAYS_BEFORE + MIN_DAYS_AFTER:
         return None
     differences = values[_VARIABILITY_LAG:] - values[:-_VARIABILITY_LAG]
     variability = float(robust_sds(differences[:, None])[0] / np.sqrt(2))
     bandwidth = max(2 * variability, min_shift)
-    for split in pelt((values - values[-1]) / bandwidth, LAPLACE, _PENALTY, 3)[::-1].tolist():
+    points = [0, *pelt((values - values[-1]) / bandwidth, LAPLACE, _PENALTY, 3).tolist()]
+    for previous, split in reversed([*itertools.pairwise(points)]):
         earlier, later = values[:split][-_LEVEL_DAYS:], values[split:]
         if len(earlier) < MIN_DAYS_BEFORE or len(later) < MIN_DAYS_AFTER:
             continue
         before = median(earlier)
         standard_error = variability * np.sqrt(1 / len(earlier) + 1 / len(later))
         step = Step(before, median(later) - before, float(max(min_shift, _STANDARD_ERRORS * standard_error)))
-        if abs(step.shift) >= step.min_shift and (median(later[-3:]) - before) / step.shift > 0.5:
-            return _onset(series.since(int(series.times[split - len(earlier)])), step, bandwidth / 2), step
+        if abs(step.shift) < step.min_shift or (median(later[-3:]) - before) / step.shift <= 0.5:
+            continue
+        if previous and (before + step.shift - median(values[:split])) / step.shift < 1 / 3:
+            ignore(int(series.times[previous]), int(series.times[split]))
+            break
+        return _onset(series.since(int(series.times[split - len(earlier)])), step, bandwidth / 2), step
     return None
 
 

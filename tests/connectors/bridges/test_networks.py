@@ -198,7 +198,12 @@ def test_a_fault_travels_from_mqtt_through_restarts_and_nothing_is_acknowledged_
             refused = site.run("bridge", "mqtt", env=login("MQTT", "wrong"), check=False)
             assert (refused.returncode, "uthori" in refused.stderr) == (2, True)
             bridge = site.start("bridge", "mqtt", "--metrics-port", 0, env=login("MQTT")).says("Listening")
-            mosquitto.publish([("farm/T00/power_kw", "much"), *messages[:300]])
+            mosquitto.publish(
+                [
+                    ("farm/T00/power_kw", json.dumps({"ts": int(BLOCK.times[0]) // 1000, "value": "much"})),
+                    *messages[:300],
+                ]
+            )
             bridge.says("not a number")
             mosquitto.stop()
             mosquitto.start()
@@ -227,11 +232,8 @@ def test_a_fault_travels_from_mqtt_through_restarts_and_nothing_is_acknowledged_
 )
 def test_each_kind_of_topic_and_payload_gives_the_same_reading(pattern, topic, payload):
     named = TopicPattern(pattern, Farm()).match(topic).groupdict()
-    assert read_payload(named, payload.encode(), NOON + 3 * SECOND, Farm())[:3] == (
-        "T1",
-        NOON,
-        {"power_kw": 1.5},
-    )
+    (row,), _ = read_payload(named, payload.encode(), NOON + 3 * SECOND, Farm())
+    assert row[:3] == ("T1", NOON, {"power_kw": 1.5})
 
 
 def telegraf(timestamp, **fields):

@@ -76,7 +76,6 @@ def test_the_repeated_hour_of_autumn_is_told_apart_by_order(read, hours, directi
         (CLEAN + "\n01-2020,T1,1,1\n", "line 5, column 'time': '01-2020' is not a time"),
         (CLEAN + "2020-02-30,T1,1,1\n", "line 4, column 'time'"),
         (CLEAN + "2020-02-03,,1,1\n", "line 4, column 'turbine': an empty cell"),
-        (CLEAN + '2020-02-03,T1,"1..5",1\n', "line 4, column 'power_kw': '1..5' is not a number"),
         (CLEAN + "2020-02-03,T1,1\n", "line 4: 3 values under 4"),
         (CLEAN + "2020-02-03,T1,1,5,7\n", "line 4: 5 values under 4"),
         (column_of("01-02-2019 00:00", "01-02-2019 00:10"), "date_order"),

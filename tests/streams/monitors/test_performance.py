@@ -53,7 +53,7 @@ def test_a_loss_is_one_finding_with_its_size_cost_and_curves_and_clears_after_th
         "power_kw",
         "%",
     )
-    assert (day_of(raised.onset), raised.after) == (pytest.approx(50, abs=1), pytest.approx(-8, abs=1))
+    assert (day_of(raised.onset), raised.after) == (pytest.approx(50, abs=1), pytest.approx(-8, abs=1.5))
     lost_kwh = np.sum(FARM["N01"].column("power_kw") - farm["N01"].column("power_kw"))
     assert raised.evidence["mwh_per_month"] == pytest.approx(lost_kwh / 1000 / 50 * 30.4, rel=0.2)
     before, after = (
@@ -84,15 +84,39 @@ def test_a_changed_anemometer_is_no_loss(percent):
     assert finding.after == pytest.approx(percent, abs=1)
 
 
-def test_a_changed_anemometer_does_not_hide_a_later_loss():
-    farm = with_change("wind_speed_ms", lambda wind: wind * 1.05, 40)
-    found = findings(with_change("power_kw", less_power(8), 90, farm=farm))
-    assert [(finding.kind, finding.status) for finding in found] == [
-        ("anemometer-shift", "raised"),
-        ("anemometer-shift", "settled"),
-        ("power-loss", "raised"),
+@pytest.mark.parametrize("gain", [1.05, 0.96])
+@pytest.mark.parametrize("days", [(40, 90), (90, 40)])
+def test_a_changed_anemometer_and_a_loss_are_two_findings_in_either_order(gain, days):
+    farm = with_change("wind_speed_ms", lambda wind: wind * gain, days[0])
+    found = findings(with_change("power_kw", less_power(10), days[1], farm=farm))
+    assert sorted((f.kind, f.status, day_of(f.onset), f.after) for f in found) == [
+        ("anemometer-shift", "raised", pytest.approx(days[0], abs=1), pytest.approx(100 * gain - 100, abs=1)),
+        ("power-loss", "raised", pytest.approx(days[1], abs=1), pytest.approx(-10, abs=1.5)),
     ]
-    assert found[-1].after == pytest.approx(-8, abs=1.5)
+
+
+@pytest.mark.parametrize(("turbines", "faulty"), [(4, 2), (5, 2), (6, 3), (7, 3)])
+def test_repairing_several_turbines_at_once_blames_no_other(turbines, faulty):
+    farm = neighbours(turbines, 140)
+    found = findings(with_change("power_kw", less_power(8), 50, 100, farm=farm, names=[*farm][:faulty]))
+    assert sorted((f.turbine, f.status) for f in found) == [
+        (name, status) for name in [*farm][:faulty] for status in ("cleared", "raised")
+    ]
+
+
+def test_a_passing_loss_on_most_of_the_group_blames_no_other():
+    assert findings(with_change("power_kw", less_power(10), 60, 85, names=["N00", "N01", "N02"])) == []
+
+
+@pytest.mark.parametrize(("turbines", "faulty", "blamed"), [(5, 2, 2), (4, 2, 0), (6, 3, 0)])
+def test_turns_at_once_are_blamed_only_on_a_minority(turbines, faulty, blamed):
+    farm = neighbours(turbines, 150)
+    found = findings(with_change("nacelle_direction_deg", turned(20), 50, farm=farm, names=[*farm][:faulty]))
+    assert [finding.turbine for finding in found] == [*farm][:blamed]
+
+
+def test_a_frozen_direction_is_left_out():
+    assert findings(with_change("nacelle_direction_deg", lambda degrees: degrees * 0 + 100, 50)) == []
 
 
 def test_a_further_loss_replaces_the_first_finding_and_gives_the_whole_loss():

@@ -1,6 +1,7 @@
 """A group's stream: the closing of days, late and repeated messages, commands and failures."""
 
 import random
+from datetime import timedelta
 
 import msgspec
 import pytest
@@ -92,6 +93,12 @@ def test_one_summary_from_a_wrong_clock_closes_nothing(days):
     group = new_group()
     feed(group, *days[:10], [days[100][0]])
     assert [group.add(summary) for summary in days[10]] == ["timely"] * 5
+
+
+def test_a_clock_that_was_a_year_ahead_for_a_week_does_not_stop_the_group(days):
+    ahead = [[msgspec.structs.replace(s, day=s.day + timedelta(365))] for s in flat(days[30:37], {"N04"})]
+    others = flat(days[30:37], {"N00", "N01", "N02", "N03"})
+    assert outline(feed(new_group(), *days[:30], others, *ahead, *days[37:60])) == [HOT, LOSS]
 
 
 def test_a_turbine_that_is_always_late_is_still_compared_and_counted(days):

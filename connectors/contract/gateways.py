@@ -1,0 +1,185 @@
+"""Reads the values in the JSON that gateways send, each with its own time and quality.
+
+The forms differ in their keys, but share one shape. A message is a tree whose leaves are values. Any level can give a
+turbine, a time or a quality flag, which holds for all that lies below it:
+
+- Kepware has a list of `values`, each with `id`, `v`, `q` and `t`.
+- Node-RED's OPC UA client has a `payload` or a `value`, with `statusCode` and `sourceTimestamp`.
+- Telegraf has `fields` and `tags`, and a batch of those under `metrics`.
+- Others put each channel's name directly above its value.
+"""
+
+import contextlib
+import math
+import re
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+from connectors.contract.cells import BAD_QUALITY, BAD_TIME, is_good, number_of
+from connectors.contract.channels import MAX_NAME_LENGTH
+from connectors.contract.messages import Refused
+from connectors.contract.times import EARLIEST, LATEST, SECOND, from_datetime
+from connectors.farm_file.farm import Farm
+
+_VALUE_KEYS = "value", "v", "payload", "body"
+_LIST_KEYS = "values", "metrics"
+_NAME_KEYS = "id", "nodeid", "topic", "channel", "tag", "name", "browsename", "displayname"
+_TIME_KEYS = "sourcetimestamp", "time", "timestamp", "ts", "t", "servertimestamp"
+"""In order of preference. Like `q`, `t` counts only beside a value, since elsewhere it could be a temperature."""
+_QUALITY_KEYS = "statuscode", "quality", "q"
+_PATH_SEPARATOR = re.compile(r"[./\\]|;s=")
+
+
+class Reading(NamedTuple):
+    """One value under the site's own name, or the context that the values of a subtree inherit.
+
+    `value` is NaN if it is missing, and `flaw` says why, unless the source itself sent null. `device` is the part of
+    the name's path that may stand for a turbine. `stands_alone` says that the value came with no row of others.
+    """
+
+    name: str | None = None
+    turbine: Any = None
+    time: int | None = None
+    value: float = math.nan
+    flaw: str | None = None
+    device: str | None = None
+    stands_alone: bool = False
+
+
+def time_of(timestamp: Any, farm: Farm) -> int | None:
+    """Convert a timestamp to microseconds since 1970. Return None if it is invalid or out of range.
+
+    It may be RFC 3339 text, or a Unix time in seconds, milliseconds, microseconds or nanoseconds. The unit is
+    inferred from the magnitude.
+    """
+    time = None
+    with contextlib.suppress(ValueError, OverflowError):
+        if isinstance(timestamp, str) and not timestamp.replace(".", "", 1).isdecimal():
+            moment = datetime.fromisoformat(timestamp)
+            time = from_datetime(moment.replace(tzinfo=moment.tzinfo or farm.timezone or UTC))
+        elif isinstance(timestamp, str | int | float) and not isinstance(timestamp, bool):
+            number = float(timestamp)
+            time = round(number * next((u for u in (SECOND, 1e3, 1) if abs(number) * u < 1e17), 1e-3))
+    return time if time is not None and EARLIEST <= time < LATEST else None
+
+
+def split_path(path: str, farm: Farm) -> tuple[str | None, str]:
+    """Split a path such as `Site.T01.power_kw` into a device and the longest ending that the farm knows as a column.
+
+    The device is the part before that ending. A path with no known ending is returned whole, without a device.
+    """
+    if not farm.column(path) and len(path) <= 10 * MAX_NAME_LENGTH:
+        for separator in _PATH_SEPARATOR.finditer(path):
+            if farm.column(ending := path[separator.end() :]):
+                is_namespace = separator[0] == ";s="
+                return None if is_namespace else _PATH_SEPARATOR.split(path[: separator.start()])[-1], ending
+    return None, path
+
+
+def is_telegraf(content: Any) -> bool:
+    """Return whether decoded JSON has the form of a single Telegraf metric."""
+    return isinstance(content, dict) and "values" not in content and isinstance(content.get("fields"), dict)
+
+
+def readings_in(content: Any, farm: Farm, name: str | None = None) -> list[Reading]:
+    """Return the values in a message. `name` is the channel that the message's topic gave, if any.
+
+    A bad value without any name is returned with the name None. Raises `Refused` if the message's own time is invalid.
+    """
+    return [*_walk(content, Reading(name, stands_alone=name is not None), farm, is_root=True)]
+
+
+def _walk(node: Any, context: Reading, farm: Farm, is_root: bool = False) -> Iterator[Reading]:
+    if is_telegraf(node):
+        yield from _walk(
+            _from_telegraf(node, farm), context._replace(name=None, stands_alone=False), farm, is_root
+        )
+    elif isinstance(node, dict):
+        yield from _walk_object(node, context, farm, is_root)
+    elif isinstance(node, list) and node and all(isinstance(item, dict) for item in node):
+        for item in node:
+            yield from _walk(item, context, farm)
+    elif context.name is not None:
+        value, flaw = (math.nan, context.flaw) if context.flaw else number_of(node)
+        yield context._replace(value=value, flaw=flaw)
+
+
+def _walk_object(node: dict[str, Any], context: Reading, farm: Farm, is_root: bool) -> Iterator[Reading]:
+    roles = {column.channel if (column := farm.column(key)) else key.lower(): key for key in node}
+    value_key = next((roles[key] for key in _VALUE_KEYS if key in roles), None)
+    if value_key is None:
+        roles = {role: key for role, key in roles.items() if role not in ("t", "q")}
+    context = _inherited({role: node[key] for role, key in roles.items()}, context, farm, is_root)
+    names = [node[roles[key]] for key in _NAME_KEYS if key in roles and isinstance(node[roles[key]], str)]
+    if names and not (context.name and farm.column(context.name)) and (value_key or context.flaw):
+        paths = [split_path(name, farm) for name in names]
+        device, name = next((path for path in paths if farm.column(path[1])), paths[0])
+        context = context._replace(name=name, device=device, stands_alone=True)
+    list_key = next((roles[key] for key in _LIST_KEYS if key in roles), None)
+    if list_key is not None and isinstance(node[list_key], list):
+        yield from _walk(node[list_key], context._replace(name=None), farm)
+    elif list_key is not None and isinstance(node[list_key], dict):
+        yield from _walk_row(node[list_key], context, farm)
+    elif value_key is not None and (context.name is not None or isinstance(node[value_key], dict | list)):
+        yield from _walk(node[value_key], context, farm)
+    else:
+        used = {roles.get(role) for role in ("turbine", *_TIME_KEYS, *_QUALITY_KEYS)}
+        row = {key: value for key, value in node.items() if key not in used}
+        if context.flaw and not any(map(farm.column, row)):
+            yield context  # Some gateways leave out a value that is bad.
+        else:
+            yield from _walk_row(row, context, farm)
+
+
+def _walk_row(row: dict[str, Any], context: Reading, farm: Farm) -> Iterator[Reading]:
+    for key, value in row.items():
+        device, name = split_path(key, farm)
+        own = context._replace(name=name, device=device, stands_alone=False)
+        yield from _walk(value, own, farm) if farm.column(name) else [own._replace(flaw=None)]
+
+
+def _inherited(parts: dict[str, Any], context: Reading, farm: Farm, is_root: bool) -> Reading:
+    """Return the context below an object, whose `parts` are keyed by their role."""
+    if "turbine" in parts:
+        context = context._replace(turbine=parts["turbine"])
+    given = [parts[key] for key in _TIME_KEYS if parts.get(key) is not None]
+    if (
+        time := next((t for t in (time_of(stamp, farm) for stamp in given) if t is not None), None)
+    ) is not None:
+        context = context._replace(time=time)
+    elif is_root and (given or not parts.keys().isdisjoint(("time", "timestamp", "ts"))):
+        raise Refused("time", 'its time is neither like "2026-03-01T12:00:08Z" nor a Unix time')
+    elif given:
+        context = context._replace(flaw=BAD_TIME)
+    if not all(is_good(parts[key], key == "statuscode") for key in _QUALITY_KEYS if key in parts):
+        context = context._replace(flaw=BAD_QUALITY)
+    return context
+
+
+def _from_telegraf(metric: dict[str, Any], farm: Farm) -> dict[str, Any]:
+    """Rewrite a metric as a row.
+
+    The turbine is the tag `turbine`, or a tag that [columns] maps to it, or else the metric's name. A single field
+    called `value`, or none at all, is named by the tag `input.channel_tag`, or else by the metric.
+    """
+    tags = metric["tags"] if isinstance(metric.get("tags"), dict) else {}
+    turbines = (
+        name for tag, name in tags.items() if (column := farm.column(tag)) and column.channel == "turbine"
+    )
+    row = {
+        key: flag
+        for part in (tags, metric["fields"])
+        for key, flag in part.items()
+        if key.lower() in _QUALITY_KEYS[:2]
+    }
+    values = {
+        name: value
+        for name, value in metric["fields"].items()
+        if name not in row and (farm.column(name) or name == "value" or not isinstance(value, str | bool))
+    }
+    if values.keys() <= {"value"}:
+        name = str(tags.get(farm.input.channel_tag, metric.get("name")))
+        values = {name: values.get("value")} if values or farm.column(split_path(name, farm)[1]) else {}
+    row |= {"turbine": next(turbines, metric.get("name")), "timestamp": metric.get("timestamp")}
+    return row | {"values": values} if values else row
