@@ -17,7 +17,7 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from connectors.contract.cells import BAD_QUALITY, BAD_TIME, is_good, number_of
-from connectors.contract.channels import MAX_NAME_LENGTH
+from connectors.contract.channels import MAX_NAME_LENGTH, is_watched
 from connectors.contract.messages import Refused
 from connectors.contract.times import EARLIEST, LATEST, SECOND, from_datetime
 from connectors.farm_file.farm import Farm
@@ -64,17 +64,24 @@ def time_of(timestamp: Any, farm: Farm) -> int | None:
     return time if time is not None and EARLIEST <= time < LATEST else None
 
 
-def split_path(path: str, farm: Farm) -> tuple[str | None, str]:
-    """Split a path such as `Site.T01.power_kw` into a device and the longest ending that the farm knows as a column.
+def split_path(path: str, farm: Farm) -> tuple[list[str], str]:
+    """Split a path such as `Site.T01.power_kw` into its folders and a name that the farm knows as a column.
 
-    The device is the part before that ending. A path with no known ending is returned whole, without a device.
+    That name is the longest ending in [columns], or else the last part. A path with no known name is returned whole.
     """
-    if not farm.column(path) and len(path) <= 10 * MAX_NAME_LENGTH:
-        for separator in _PATH_SEPARATOR.finditer(path):
-            if farm.column(ending := path[separator.end() :]):
-                is_namespace = separator[0] == ";s="
-                return None if is_namespace else _PATH_SEPARATOR.split(path[: separator.start()])[-1], ending
-    return None, path
+    starts = [0, *(separator.end() for separator in _PATH_SEPARATOR.finditer(path[: 10 * MAX_NAME_LENGTH]))]
+    start = next((start for start in starts if path[start:] in farm.columns), starts[-1])
+    if not farm.column(path[start:]):
+        return [], path
+    return _PATH_SEPARATOR.split(path[:start].rpartition(";s=")[2])[:-1], path[start:]
+
+
+def _device_and_name(path: str, farm: Farm) -> tuple[str | None, str]:
+    """Read a path as Kepware's CHANNEL.DEVICE.GROUP.TAG. A group stays in the name of a temperature and the like."""
+    folders, name = split_path(path, farm)
+    with_groups = "_".join([*folders[2:], name])
+    is_kept = name not in farm.columns and is_watched(name.lower()) and farm.column(with_groups)
+    return folders[:2][-1] if folders else None, with_groups if is_kept else name
 
 
 def is_telegraf(content: Any) -> bool:
@@ -113,7 +120,7 @@ def _walk_object(node: dict[str, Any], context: Reading, farm: Farm, is_root: bo
     context = _inherited({role: node[key] for role, key in roles.items()}, context, farm, is_root)
     names = [node[roles[key]] for key in _NAME_KEYS if key in roles and isinstance(node[roles[key]], str)]
     if names and not (context.name and farm.column(context.name)) and (value_key or context.flaw):
-        paths = [split_path(name, farm) for name in names]
+        paths = [_device_and_name(name, farm) for name in names]
         device, name = next((path for path in paths if farm.column(path[1])), paths[0])
         context = context._replace(name=name, device=device, stands_alone=True)
     list_key = next((roles[key] for key in _LIST_KEYS if key in roles), None)
@@ -134,7 +141,7 @@ def _walk_object(node: dict[str, Any], context: Reading, farm: Farm, is_root: bo
 
 def _walk_row(row: dict[str, Any], context: Reading, farm: Farm) -> Iterator[Reading]:
     for key, value in row.items():
-        device, name = split_path(key, farm)
+        device, name = (None, key) if farm.column(key) else _device_and_name(key, farm)
         own = context._replace(name=name, device=device, stands_alone=False)
         yield from _walk(value, own, farm) if farm.column(name) else [own._replace(flaw=None)]
 
@@ -179,7 +186,8 @@ def _from_telegraf(metric: dict[str, Any], farm: Farm) -> dict[str, Any]:
         if name not in row and (farm.column(name) or name == "value" or not isinstance(value, str | bool))
     }
     if values.keys() <= {"value"}:
-        name = str(tags.get(farm.input.channel_tag, metric.get("name")))
-        values = {name: values.get("value")} if values or farm.column(split_path(name, farm)[1]) else {}
+        tagged = tags.get(farm.input.channel_tag)
+        name = str(metric.get("name")) if tagged is None else _device_and_name(str(tagged), farm)[1]
+        values = {name: values.get("value")} if values or farm.column(name) else {}
     row |= {"turbine": next(turbines, metric.get("name")), "timestamp": metric.get("timestamp")}
     return row | {"values": values} if values else row

@@ -61,7 +61,7 @@ def refuse_everything():
         + bytes(80),
         "e.cff": b"--- file type: CFG ---\nS,1,1999\n999999999,999999999A,0D\n",
         "f.cff": b"--- file type: CFG ---\nS,1,1999\n1,1A,0D\n1,IA,A,,A,1,0,0,-9,9,1,1,P\n50\n1\n1000,20000000\n"
-        b"01/02/2020,10:00:00\n01/02/2020,10:00:00\nBINARY\n1\n--- file type: DAT BINARY: 10 ---\n"
+        b"01/02/2020,10:00:00.0\n01/02/2020,10:00:00.0\nBINARY\n1\n--- file type: DAT BINARY: 10 ---\n"
         + bytes(10),
     }
     with tempfile.TemporaryDirectory() as folder:

@@ -15,6 +15,7 @@ from typing import Any
 from connectors.bridges.counters import Counters
 from connectors.bridges.rows import Rows
 from connectors.bridges.sparkplug import SPARKPLUG_PREFIX
+from connectors.bridges.sparkplug.metric_names import Meanings, meanings_of
 from connectors.bridges.sparkplug.payload import MAX_METRICS, Metric, Payload, decode_payload, rebirth_request
 from connectors.bridges.sparkplug.turbine_rows import TurbineRows
 from connectors.contract.channels import source_of
@@ -38,13 +39,13 @@ _WILD = "+", "#", "{turbine}", "{channel}"
 class _Node:
     """What is known of one edge node. A device is "" for the node's own metrics.
 
-    `sequence` is the number that the next message should have. `devices` has those that are born, each with whether
-    its metrics lie in one folder for each turbine. `rows` is keyed by device and turbine.
+    `sequence` is the number that the next message should have. `devices` has those that are born, each with its
+    metrics' meanings. `rows` is keyed by device and turbine.
     """
 
     birth_sequence: Any = None
     sequence: int | None = None
-    devices: dict[str, bool] = field(default_factory=dict)
+    devices: dict[str, Meanings] = field(default_factory=dict)
     aliases: dict[tuple[str, int], str] = field(default_factory=dict)
     datatypes: dict[tuple[str, str], int] = field(default_factory=dict)
     rows: dict[tuple[str, str], TurbineRows] = field(default_factory=dict)
@@ -132,17 +133,17 @@ class SparkplugHost:
         return True
 
     def _register(self, node: _Node, device: str, metrics: list[Metric]) -> None:
-        """Learn the aliases and types of a birth. If a channel repeats in it, its folders are taken for turbines."""
+        """Learn the aliases, the types and the meanings of a birth's metrics."""
         if len(node.datatypes) + len(node.aliases) > 2 * MAX_METRICS or len(node.devices) > _MAX_SOURCES:
             raise Refused("limit", f"its edge node has over {MAX_METRICS} metrics or {_MAX_SOURCES} devices")
-        paths = set()
+        paths = {}
         for metric in metrics:
             if metric.name:
-                node.datatypes[device, metric.name + metric.member] = metric.datatype
-                paths.add(split_path(metric.name + metric.member, self._farm))
+                node.datatypes[device, path := metric.name + metric.member] = metric.datatype
+                paths[path] = split_path(path, self._farm)
                 if metric.alias is not None:
                     node.aliases[device, metric.alias] = metric.name
-        node.devices[device] = len(paths) > len({name for _, name in paths})
+        node.devices[device] = meanings_of(paths, self._farm)
 
     def _turbine(self, group: str, node: str, device: str) -> str | None:
         """Return the turbine of a topic, or None if no pattern covers it. It is the device, or else the edge node."""
@@ -166,12 +167,13 @@ class SparkplugHost:
                 node.needs_birth = True
                 self._rows.count("an alias", "came before its birth")
                 continue
-            folder, ending = split_path(path := name + metric.member, self._farm)
+            path = name + metric.member
+            folder, ending = node.devices.get(device, {}).get(path) or (None, split_path(path, self._farm)[1])
             if not (column := self._farm.column(ending)):
                 if not path.startswith(_NODE_METRICS):
                     self._rows.put(turbine, now, {path: math.nan})  # This only logs the name.
                 continue
-            owner = folder if folder and node.devices.get(device) else turbine
+            owner = folder or turbine
             check_turbine_name(owner)
             time, (value, flaw) = (
                 metric.time or payload.time or now,

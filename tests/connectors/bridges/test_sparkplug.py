@@ -218,6 +218,14 @@ def test_template_instances_with_the_same_members_are_turbines(library, bridge):
     assert {(row["turbine"], row["values"]["power_kw"]) for row in bridge.sent} == {("A", 1), ("B", 2)}
 
 
+def test_components_with_the_same_metric_keep_their_folders_and_are_no_turbines(library, bridge):
+    values = {"Gear/oil_temp_c": 50, "Hydraulic/oil_temp_c": 30, "Inputs/hub_temp_c": 20}
+    Edge(library, bridge.take).be_born(NOON, values)
+    bridge.at(3.2)
+    assert bridge.sent[0]["turbine"] == "T00"
+    assert bridge.sent[0]["values"] == {"gear_oil_temp_c": 50, "hydraulic_oil_temp_c": 30, "hub_temp_c": 20}
+
+
 def test_fast_channels_keep_their_own_times(bridge, edge):
     samples = [
         {"name": "tower_moment_knm", "timestamp": NOON // 1000 + 40 * n, "double_value": n} for n in range(3)

@@ -103,6 +103,10 @@ FORMS = {
         kepware(("Site.T1.WTUR.W", 900.5, True, MS), ("Site.T1.Pump", "on", True, 1)),
         POWER,
     ),
+    "Kepware with groups": (
+        kepware(("Site.T1.Grid.power_kw", 900.5, True, MS), ("Site.T1.Gear.oil_temp_c", 0, False, MS)),
+        NO_OIL,
+    ),
     "Node-RED": ({"topic": "ns=2;s=T1.power_kw", "payload": node_red(0, 900.5)}, POWER),
     "Node-RED with a bad code": ([{"nodeId": "ns=2;s=power_kw", "value": node_red(2156658688)}], NO_POWER),
     "Node-RED's whole message": (
