@@ -9,7 +9,9 @@ NOT_A_NUMBER, BAD_QUALITY, BAD_TIME = "is not a number", "has a bad quality flag
 """The flaws for which a value counts as missing. Each completes a sentence that starts with "A value"."""
 
 _NULLS = "", "null"
-_BAD_WORDS = re.compile(r"(?i)bad|uncertain|invalid|stale|error|fail|questionable|not.?(good|ok)|^false$")
+_BAD_WORDS = re.compile(
+    r"(?i)bad|uncertain|invalid|stale|(?<!no )error|fail|questionable|lost|disconn|not.?(good|ok|conn)|^false$"
+)
 _HEX_CODE = re.compile(r"0x([0-9a-fA-F]{1,8})\b")
 _SEVERITY_BITS = 0xC0000000
 """An OPC UA status code is good if these bits are clear."""
@@ -29,18 +31,22 @@ def is_good(flag: Any, is_status_code: bool = False) -> bool:
     """Return whether a quality flag lets its value be used. An uncertain value is not used.
 
     A number is an OPC UA status code if `is_status_code`, and then 0 is good. Otherwise it is an OPC DA quality, as
-    Sparkplug also uses, in which 0 is bad and 192 to 255 are good, or else 1 for true.
+    Sparkplug also uses, in which 0 is bad and 192 to 255 are good, or else 1 for true or 100 for all.
     """
     if isinstance(flag, dict):
         parts = {key.lower().lstrip("_"): part for key, part in flag.items()}
-        inner = next((parts[key] for key in ("value", "code", "name", "symbol") if key in parts), None)
+        inner = next(
+            (parts[key] for key in ("value", "code", "name", "symbol", "validity") if key in parts), None
+        )
         return is_good(inner, is_status_code)
     if isinstance(flag, str):
         if code := _HEX_CODE.search(flag):
+            if code[0] == flag and len(code[1]) < 8:
+                return is_good(int(code[1], 16), is_status_code)
             return not int(code[1], 16) & _SEVERITY_BITS and not flag.lower().startswith("bad")
         if math.isnan(number := number_of(flag)[0]):
             return not _BAD_WORDS.search(flag)
         flag = number
     if isinstance(flag, bool) or not isinstance(flag, int | float):
         return flag is not False
-    return 0 <= flag < 2**30 if is_status_code else flag == 1 or 192 <= flag <= 255
+    return 0 <= flag < 2**30 if is_status_code else flag in (1, 100) or 192 <= flag <= 255

@@ -151,7 +151,10 @@ class MessageDecoder:
         if not is_telegraf(content) and (command := command_in(content, self._source)):
             return command.turbine, command
         fields = {str(self._renamed.get(name, name)): value for name, value in content.items()}
-        if not isinstance(fields.get("values"), dict):
+        has_other_time = "time" not in fields and not fields.keys().isdisjoint(
+            ("timestamp", "ts", "sourceTimestamp")
+        )
+        if has_other_time or not isinstance(fields.get("values"), dict):
             return self._decode_gateway(content, key)
         if fields.get("time") is None:
             raise Refused("time", 'no "time": give one such as "2026-03-01T12:00:08Z"')
@@ -175,16 +178,19 @@ class MessageDecoder:
         flags = {name: flag for name, flag in fields.items() if name.lower() in ("quality", "statuscode")}
         if message.step_s is not None:
             _check_step(message.step_s)
-        if not any(isinstance(value, list) for value in used.values()):
+        are_lists = [isinstance(value, list) for value in used.values() if value is not None]
+        if not any(are_lists) or (message.step_s is None and not all(are_lists)):
             readings = readings_in({"time": rfc3339(start), "values": used} | flags, self._farm)
             return message.turbine, self._samples(readings or [Reading(name, time=start) for name in used])
         if message.step_s is None:
             raise Refused("step", "lists of values need a step_s")
-        if not all(isinstance(value, list) for value in used.values()):
+        if not all(are_lists):
             raise Refused("ragged", _RAGGED)
         is_usable = all(is_good(flag, name.lower() == "statuscode") for name, flag in flags.items())
         lists: dict[str, list[float | None]] = {}
+        length = max(len(cells or ()) for cells in used.values())
         for name, cells in used.items():
+            cells = [None] * length if cells is None else cells
             numbers = [number_of(cell) if is_usable else (math.nan, BAD_QUALITY) for cell in cells]
             lists[name] = [number for number, _ in numbers]
             self._note_flaws((name, flaw) for _, flaw in numbers)

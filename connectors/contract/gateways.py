@@ -17,17 +17,21 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from connectors.contract.cells import BAD_QUALITY, BAD_TIME, is_good, number_of
-from connectors.contract.channels import MAX_NAME_LENGTH, is_watched
+from connectors.contract.channels import IGNORED, MAX_NAME_LENGTH, is_watched, source_of
 from connectors.contract.messages import Refused
 from connectors.contract.times import EARLIEST, LATEST, SECOND, from_datetime
 from connectors.farm_file.farm import Farm
+from connectors.files.guessing.turbines import is_component
 
 _VALUE_KEYS = "value", "v", "payload", "body"
 _LIST_KEYS = "values", "metrics"
 _NAME_KEYS = "id", "nodeid", "topic", "channel", "tag", "name", "browsename", "displayname"
 _TIME_KEYS = "sourcetimestamp", "time", "timestamp", "ts", "t", "servertimestamp"
 """In order of preference. Like `q`, `t` counts only beside a value, since elsewhere it could be a temperature."""
-_QUALITY_KEYS = "statuscode", "quality", "q"
+_STATUS_CODE_KEYS = "statuscode", "status_code"
+_QUALITY_KEYS = *_STATUS_CODE_KEYS, "quality", "qualitycode", "quality_code", "good", "isgood", "q"
+_FIRST_UNIX_TIME = 10**8 * SECOND
+"""A smaller number is a time only if the message has no other."""
 _PATH_SEPARATOR = re.compile(r"[./\\]|;s=")
 
 
@@ -76,12 +80,22 @@ def split_path(path: str, farm: Farm) -> tuple[list[str], str]:
     return _PATH_SEPARATOR.split(path[:start].rpartition(";s=")[2])[:-1], path[start:]
 
 
+def turbine_among(folders: list[str]) -> int | None:
+    """Return the index of the innermost folder that could be a turbine: one with a number that is no component."""
+    numbered = (n for n, name in enumerate(folders) if any(map(str.isdigit, name)) and not is_component(name))
+    return max(numbered, default=None)
+
+
 def _device_and_name(path: str, farm: Farm) -> tuple[str | None, str]:
-    """Read a path as Kepware's CHANNEL.DEVICE.GROUP.TAG. A group stays in the name of a temperature and the like."""
-    folders, name = split_path(path, farm)
-    with_groups = "_".join([*folders[2:], name])
+    """Read a path like Kepware's CHANNEL.DEVICE.GROUP.TAG. A group stays in the name of a temperature and the like."""
+    folders, name = split_path(path.replace('"', "") if path not in farm.columns else path, farm)
+    if not folders:
+        return None, name
+    device = turbine_among(folders)
+    device = min(1, len(folders) - 1) if device is None else device
+    with_groups = "_".join([*folders[device + 1 :], name])
     is_kept = name not in farm.columns and is_watched(name.lower()) and farm.column(with_groups)
-    return folders[:2][-1] if folders else None, with_groups if is_kept else name
+    return folders[device], with_groups if is_kept else name
 
 
 def is_telegraf(content: Any) -> bool:
@@ -98,22 +112,36 @@ def readings_in(content: Any, farm: Farm, name: str | None = None) -> list[Readi
 
 
 def _walk(node: Any, context: Reading, farm: Farm, is_root: bool = False) -> Iterator[Reading]:
-    if is_telegraf(node):
+    if is_telegraf(node) and not _has_channels(node, farm):
         yield from _walk(
             _from_telegraf(node, farm), context._replace(name=None, stands_alone=False), farm, is_root
         )
     elif isinstance(node, dict):
         yield from _walk_object(node, context, farm, is_root)
-    elif isinstance(node, list) and node and all(isinstance(item, dict) for item in node):
-        for item in node:
+    elif isinstance(node, list) and (items := [item for item in node if isinstance(item, dict)]):
+        for item in items:
             yield from _walk(item, context, farm)
     elif context.name is not None:
         value, flaw = (math.nan, context.flaw) if context.flaw else number_of(node)
         yield context._replace(value=value, flaw=flaw)
 
 
+def _has_channels(node: dict[str, Any], farm: Farm) -> bool:
+    return any((column := farm.column(key)) and source_of(column.channel) for key in node)
+
+
 def _walk_object(node: dict[str, Any], context: Reading, farm: Farm, is_root: bool) -> Iterator[Reading]:
-    roles = {column.channel if (column := farm.column(key)) else key.lower(): key for key in node}
+    roles = {
+        c.channel if (c := farm.column(key)) and c.channel != IGNORED else key.lower(): key for key in node
+    }
+    if _has_channels(node, farm):
+        # In a row, "V" and "Q" are more likely a voltage and reactive power.
+        kept = ("value", "values") if context.name else ("values",)
+        roles = {
+            role: key
+            for role, key in roles.items()
+            if role in kept or role not in (*_VALUE_KEYS, *_LIST_KEYS)
+        }
     value_key = next((roles[key] for key in _VALUE_KEYS if key in roles), None)
     if value_key is None:
         roles = {role: key for role, key in roles.items() if role not in ("t", "q")}
@@ -150,16 +178,25 @@ def _inherited(parts: dict[str, Any], context: Reading, farm: Farm, is_root: boo
     """Return the context below an object, whose `parts` are keyed by their role."""
     if "turbine" in parts:
         context = context._replace(turbine=parts["turbine"])
-    given = [parts[key] for key in _TIME_KEYS if parts.get(key) is not None]
-    if (
-        time := next((t for t in (time_of(stamp, farm) for stamp in given) if t is not None), None)
-    ) is not None:
-        context = context._replace(time=time)
+    given = {key: time_of(parts[key], farm) for key in _TIME_KEYS if parts.get(key) is not None}
+    if (given.get("t") or _FIRST_UNIX_TIME) < _FIRST_UNIX_TIME:
+        del given["t"]
+    if context.time is not None:
+        given.pop("servertimestamp", None)
+    if times := sorted(
+        (time for time in given.values() if time is not None), key=lambda t: t < _FIRST_UNIX_TIME
+    ):
+        context = context._replace(time=times[0])
     elif is_root and (given or not parts.keys().isdisjoint(("time", "timestamp", "ts"))):
         raise Refused("time", 'its time is neither like "2026-03-01T12:00:08Z" nor a Unix time')
     elif given:
         context = context._replace(flaw=BAD_TIME)
-    if not all(is_good(parts[key], key == "statuscode") for key in _QUALITY_KEYS if key in parts):
+    flags = [is_good(parts[key], key in _STATUS_CODE_KEYS) for key in _QUALITY_KEYS if key in parts]
+    # A status is often the turbine's own, so it counts only in OPC UA's form.
+    status = parts.get("status")
+    if (isinstance(status, dict) and "Code" in status) or str(status).startswith(("Bad", "Uncertain")):
+        flags.append(is_good(status, is_status_code=True))
+    if not all(flags):
         context = context._replace(flaw=BAD_QUALITY)
     return context
 
@@ -174,20 +211,21 @@ def _from_telegraf(metric: dict[str, Any], farm: Farm) -> dict[str, Any]:
     turbines = (
         name for tag, name in tags.items() if (column := farm.column(tag)) and column.channel == "turbine"
     )
-    row = {
-        key: flag
-        for part in (tags, metric["fields"])
-        for key, flag in part.items()
-        if key.lower() in _QUALITY_KEYS[:2]
-    }
+    own_keys = {"sourcetimestamp", *_QUALITY_KEYS} - ({"q"} if "value" not in metric["fields"] else set())
+    row = {key: part[key] for part in (tags, metric["fields"]) for key in part if key.lower() in own_keys}
+    if not is_good(row.pop("q", None)):
+        row["good"] = False
     values = {
         name: value
         for name, value in metric["fields"].items()
-        if name not in row and (farm.column(name) or name == "value" or not isinstance(value, str | bool))
+        if name.lower() not in own_keys
+        and (farm.column(name) or name == "value" or not isinstance(value, str | bool))
     }
     if values.keys() <= {"value"}:
-        tagged = tags.get(farm.input.channel_tag)
-        name = str(metric.get("name")) if tagged is None else _device_and_name(str(tagged), farm)[1]
+        names = [str(metric.get("name"))]
+        if farm.input.channel_tag in tags:
+            names.insert(0, _device_and_name(str(tags[farm.input.channel_tag]), farm)[1])
+        name = next(filter(farm.column, names), names[0])
         values = {name: values.get("value")} if values or farm.column(name) else {}
     row |= {"turbine": next(turbines, metric.get("name")), "timestamp": metric.get("timestamp")}
     return row | {"values": values} if values else row

@@ -12,7 +12,7 @@ MAX_NESTING = 8
 
 _JSON_STRING = rb'"(?:[^"\\]++|\\.)*+"?'
 _STRINGS = re.compile(_JSON_STRING, re.DOTALL)
-_STRING_OR_NAN = re.compile(_JSON_STRING + rb"|(NaN|-?Infinity)", re.DOTALL)
+_STRING_OR_NAN = re.compile(_JSON_STRING + rb"|(NaN|-?nan|-?Infinity|-?inf)", re.DOTALL)
 _decode = msgspec.json.Decoder(float_hook=float).decode
 
 _BINARY_FORMS = {
@@ -46,7 +46,7 @@ def parse_json(raw: bytes) -> Any:
     text = raw.removeprefix(codecs.BOM_UTF8)
     if text.lstrip()[:1] in (b"{", b"["):
         _check_nesting(text)
-    if b"NaN" in text or b"Infinity" in text:
+    if any(word in text for word in (b"NaN", b"nan", b"Infinity", b"inf")):
         text = _STRING_OR_NAN.sub(lambda found: b'"%s"' % found[1] if found[1] else found[0], text)
     try:
         content = _decode(text)
@@ -55,18 +55,21 @@ def parse_json(raw: bytes) -> Any:
         raise Refused(
             "undecodable", f"not JSON in UTF-8{f', but {form}' if form else f': {error}'}"
         ) from None
-    for keys, name in _JSON_FORMS.items():
-        if isinstance(content, dict) and "values" not in content and all(key in content for key in keys):
-            raise Refused("type", f"it is {name}")
     return content
 
 
 def without_envelope(content: Any) -> Any:
-    """Return the payload of Kafka Connect's envelope, or any other content as it is."""
-    if not isinstance(content, dict) or content.keys() != {"schema", "payload"}:
-        return content
-    payload = content["payload"]
-    return parse_json(payload.encode()) if isinstance(payload, str) else payload
+    """Return the payload of Kafka Connect's envelope, or any other content as it is.
+
+    Raises `Refused` for an envelope that Gustline does not read.
+    """
+    if isinstance(content, dict) and content.keys() == {"schema", "payload"}:
+        payload = content["payload"]
+        content = parse_json(payload.encode()) if isinstance(payload, str) else payload
+    for keys, name in _JSON_FORMS.items():
+        if isinstance(content, dict) and "values" not in content and all(key in content for key in keys):
+            raise Refused("type", f"it is {name}")
+    return content
 
 
 def _check_nesting(raw: bytes) -> None:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from connectors.files.guessing.axes import is_of_named_axis, pitch_axes, with_ax
 from connectors.files.guessing.channels import Guess, guess_channels
 from connectors.files.guessing.names import suggest
 from connectors.files.guessing.turbines import split_by_turbine
+from connectors.files.guessing.units import unit_of
 from connectors.files.guessing.words import words_of
 from connectors.files.long_form import widened
 from connectors.files.numbers import BadCell, decimal_mark, read_numbers, unusual_marks
@@ -99,7 +101,7 @@ class Planner:
         timestamps = TimestampParser(table, times, farm, self._orders.get(column_names), self._notify)
         self._orders[column_names] = timestamps.order
         local = timestamps.parse(table.sample)["local"]
-        owners = {} if turbine else split_by_turbine(names, self._channel_of, table.header.stacked)
+        owners = {} if turbine else self._owners(table, names)
         if not turbine and not owners and (turbine := _interleaved_by(table, local, self._is_channel)):
             names.remove(turbine)
         step = _usual_step(local, table.sample[turbine] if turbine else None)
@@ -118,6 +120,14 @@ class Planner:
         shift = step if farm.files.stamps == "end" or (says_end and not farm.files.stamps) else 0
         default = stated[1] if stated else table.header.turbine or table.stem
         return Plan(table, timestamps, turbine, default, owners, guesses, decimal, step / SECOND, shift)
+
+    def _owners(self, table: Table, names: list[str]) -> dict[str, tuple[str, str]]:
+        stacked = {name: pair for name, pair in table.header.stacked.items() if name in names}
+        return (
+            stacked
+            if table.header.labels_are_turbines
+            else split_by_turbine(names, self._channel_of, stacked)
+        )
 
     def _is_channel(self, name: str) -> bool:
         return self._channel_of(name) is not None
@@ -140,6 +150,11 @@ class Planner:
             columns.setdefault(name if name in farm.columns else owners.get(name, ("", name))[1], []).append(
                 name
             )
+
+        for own in columns.values():
+            own.sort(
+                key=lambda name: table.header.units.get(name) == "%"
+            )  # A maximum or a deviation goes last.
 
         @functools.cache
         def values_of(signal: str) -> NDArray[np.float64]:
@@ -180,7 +195,32 @@ class Planner:
         else:
             guesses = {s: Guess(given.get(s), "given" if s in given else "not in [columns]") for s in units}
         guesses = with_axes(guesses, axes, step_s)
-        return {name: guesses[signal] for signal, own in columns.items() for name in own}
+        result, seen = {}, dict[tuple[str, str], str]()
+        for signal, own in columns.items():
+            for name in own:
+                first = seen.setdefault((owners.get(name, ("", ""))[0], signal), name)
+                guess = _in_unit(guesses[signal], units[signal], table.header.units.get(name, ""))
+                result[name] = (
+                    guess if first == name or not guess.column else Guess(None, f"it repeats {first!r}")
+                )
+        return result
+
+
+def _in_unit(guess: Guess, guessed_in: str, own_unit: str) -> Guess:
+    """Adapt the guess that several turbines' columns share to one of them whose unit is another."""
+    shared, own = unit_of(guessed_in), unit_of(own_unit)
+    if not guess.column or not own or own == shared or guess.why == "given":
+        return guess
+    if not shared or own.quantity != shared.quantity:
+        return (
+            guess
+            if not shared and own.quantity != "other"
+            else Guess(None, "its unit or statistic does not fit")
+        )
+    factor = guess.column.scale / shared.scale
+    offset = guess.column.offset + factor * (own.offset - shared.offset)
+    column = msgspec.structs.replace(guess.column, scale=float(f"{factor * own.scale:.12g}"), offset=offset)
+    return Guess(column, f"{own.symbol}, as it says")
 
 
 def no_channel(plan: Plan) -> str:

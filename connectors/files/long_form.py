@@ -22,6 +22,8 @@ _TAGS = {
 }
 _VALUES = {"value", "val", "reading", "wert", "valeur", "valor", "valore", "avg", "mean", "average"}
 _SAMPLE_ROWS_PER_TAG = 3000
+_OPC_DA_GOOD = 192
+"""Where this quality occurs, lower ones are bad or uncertain. Elsewhere, 0 can mean good."""
 _OCCURRENCE = "\0occurrence"
 
 
@@ -38,7 +40,7 @@ def _named(table: Table, words: set[str]) -> str | None:
 def widened(table: Table, keys: Sequence[str]) -> Table | None:
     """Return the table with one column for each tag, or None if it is not in long form.
 
-    `keys` are the time and turbine columns. A value whose quality is bad or invalid is read as missing.
+    `keys` are the time and turbine columns. A value whose quality is bad, invalid or uncertain is read as missing.
     """
     tag = _named(table, _TAGS) or _named(table, {"name", "measurement"})
     value, unit = _named(table, _VALUES), _named(table, {"unit", "units", "uom"})
@@ -46,11 +48,14 @@ def widened(table: Table, keys: Sequence[str]) -> Table | None:
     if not tag or not value or {tag, value} & {*keys}:
         return None
     read = [*{name: None for name in (*keys, tag, value, unit, quality) if name}]
+    is_opc_da = quality and (table.sample[quality] == str(_OPC_DA_GOOD)).any()
 
     def rows() -> Iterator[pl.DataFrame]:
         for batch in map(stripped, table.batches(read, [])):
             if quality:
-                is_bad = batch[quality].str.contains("(?i)^(bad|invalid)").fill_null(False)
+                is_bad = batch[quality].str.contains("(?i)^(bad|invalid|uncertain)").fill_null(False)
+                if is_opc_da:
+                    is_bad |= (batch[quality].cast(pl.Int64, strict=False) < _OPC_DA_GOOD).fill_null(False)
                 batch = batch.with_columns(batch[value].set(is_bad, None))
             yield batch.filter(batch[tag].is_not_null() & (batch[tag] != tag))
 

@@ -28,6 +28,8 @@ _VALUE = re.compile(
     r"|\d+\W\w{3,9}\W+\d{2,4}"
 )
 
+_TIMESTAMP = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d|\d{10}")
+
 Batches = Callable[[Sequence[str], Sequence[str]], Iterator[pl.DataFrame]]
 """Takes the columns wanted as text and as numbers, and yields batches of them with `LINE`. Numbers may be text."""
 
@@ -38,7 +40,8 @@ class Header:
 
     `body` is the index of the first data row. `is_typed` marks a table that people write, in which a row may start
     with # and may leave out its last cells. If names take two rows, `stacked` splits each into the label that
-    its columns share and the rest. `turbine` is the one turbine that such a row names, if it does.
+    its columns share and the rest, and the row's first cell may say that `labels_are_turbines`. `turbine` is the one
+    turbine that such a row names, if it does.
     """
 
     names: list[str]
@@ -47,6 +50,7 @@ class Header:
     body: int = 0
     is_typed: bool = False
     stacked: dict[str, tuple[str, str]] = field(default_factory=dict)
+    labels_are_turbines: bool = False
     turbine: str | None = None
 
 
@@ -108,7 +112,9 @@ def find_header(rows: list[list[str]]) -> Header | None:
         cells = [row[index] for index in value_columns if index < len(row)]
         words, values = sum(map(_is_word, cells)), sum(map(_is_value, cells))
         fits = sum(map(bool, row)) > 1 and len(row) >= width - 1 and not any(row[width + 1 :])
-        if header is not None and values > words and not is_comment(row) and not _is_word(cells[0]):
+        # The first rows may hold a logger's words for missing values, such as "Comm Fail".
+        has_values = values > words or (fits and _TIMESTAMP.match(row[0]))
+        if header is not None and has_values and not is_comment(row) and not _is_word(cells[0]):
             preamble = "\n".join(" ".join(filter(None, line)) for line in rows[:header])
             above = [
                 row
@@ -168,7 +174,8 @@ def _stacked(header: Header, last: list[str], above: list[list[str]]) -> Header:
         upper: list[str] = []
         for cell in (row + [""] * width)[1:width]:
             upper.append(" ".join(cell.split()) or "".join(upper[-1:]))
-        if {*words_of(row[0])} - {"name", "wind"} == {"turbine"} and len({*upper}) == 1 and upper[0]:
+        is_stated = {*words_of(row[0])} - {"name", "wind"} == {"turbine"}
+        if is_stated and len({*upper}) == 1 and upper[0]:
             return replace(header, turbine=upper[0][:MAX_NAME_LENGTH])
         if len({*lower}) == len(lower) or len({*zip(upper, lower, strict=True)}) <= len({*lower}):
             continue
@@ -182,8 +189,13 @@ def _stacked(header: Header, last: list[str], above: list[list[str]]) -> Header:
             if old in header.units
         }
         pairs = zip(names[1:], zip(labels, parameters, strict=True), strict=True)
+        stacked = {name: pair for name, pair in pairs if all(pair)}
         return replace(
-            header, names=names, units=units, stacked={name: pair for name, pair in pairs if all(pair)}
+            header,
+            names=names,
+            units=units,
+            stacked=stacked,
+            labels_are_turbines=is_stated and labels is upper,
         )
     return header
 

@@ -117,7 +117,9 @@ class _Body:
         """Return a chunk without blank, comment and plain text lines, and the line numbers of its rows."""
         width, lines, text, uneven = len(self._names), [], io.StringIO(), []
         writer = csv.writer(text, delimiter=self._separator, lineterminator="\n")
-        for number, row in _rows(chunk.decode(), self._separator):
+        number = 0
+        for last_number, row in _rows(chunk.decode(), self._separator):
+            is_one_line, number = last_number == number + 1, last_number
             if not any(row) or (is_comment(row) and not (self._is_typed and any(row[1:]))):
                 continue
             if len(row) < width and not any(row[1:]) and not row[0][0].isdigit():
@@ -127,6 +129,10 @@ class _Body:
                 row += [""] * (width - len(row))
             if len(row) < width or any(row[width:]):
                 place = f"{self._source.name}, line {first_line + number - 1}"
+                if not is_one_line:
+                    raise UserError(
+                        f"{place}: a quotation mark before this line is not closed. Close or remove it."
+                    )
                 uneven.append(f"{place}: {len(row)} values under {width} column names")
                 continue
             writer.writerow(row[:width])

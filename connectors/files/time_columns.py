@@ -16,7 +16,7 @@ BARE_CLOCK = r"(?i)^(?:1899-12-3[01] |1900-01-0[01] )?(\d{1,2}[:h]\d\d.*|\d\d\.\
 COMPACT = r"^(19|20)\d\d(0\d|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?$"
 
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
-_UNIX_1990, _UNIX_2100 = 6.3e8, 4.1e9
+_UNIX_1995, _UNIX_2100 = 7.9e8, 4.1e9
 
 
 def share_of(matches: pl.Series) -> float:
@@ -68,9 +68,12 @@ def time_columns(table: Table, farm: Farm) -> list[str]:
     if clocks:
         return [*days[:1], clocks[0]]
     named = numeric[:1] or [name for name in time_like if name.lower() == "time"]
-    return (
-        named or [name for name in words if isinstance(suggest(name), str) and _counts_time(table, name)][:1]
+    unknown = [] if named else [name for name in words if isinstance(suggest(name), str)]
+    # A Unix time is unmistakable, whereas a count of operating hours looks like a spreadsheet's dates.
+    counting = sorted(
+        (name for name in unknown if _counts_time(table, name)), key=lambda n: -(as_number(first[n])[0] or 0)
     )
+    return named or counting[:1]
 
 
 def _counts_time(table: Table, name: str) -> bool:
@@ -85,10 +88,10 @@ def _counts_time(table: Table, name: str) -> bool:
     steps, first = np.diff(values), values[0]
     is_steady = np.mean(np.abs(steps / (step := np.median(steps)) - 1) < 0.05) > 0.6
     is_unix = any(
-        _UNIX_1990 <= first / unit < _UNIX_2100 and step / unit <= 86_400 for unit in (1, 1e3, 1e6, 1e9)
+        _UNIX_1995 <= first / unit < _UNIX_2100 and step / unit <= 86_400 for unit in (1, 1e3, 1e6, 1e9)
     )
     is_spreadsheet = SPREADSHEET_1970 <= first < SPREADSHEET_2100 and step < 1
-    is_elapsed = name == table.header.names[0] and step < 1 and len(values) == len(cells)
+    is_elapsed = name == table.header.names[0] and step < 1 and first < 1e5 and len(values) == len(cells)
     return (
         bool(is_steady and (is_unix or is_spreadsheet or is_elapsed))
         or share_of(cells.str.contains(COMPACT)) > 0.9

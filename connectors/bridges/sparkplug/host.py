@@ -21,11 +21,11 @@ from connectors.bridges.sparkplug.turbine_rows import TurbineRows
 from connectors.contract.channels import source_of
 from connectors.contract.gateways import split_path
 from connectors.contract.messages import Refused, check_turbine_name
-from connectors.contract.times import SECOND
+from connectors.contract.times import DAY, SECOND
 from connectors.farm_file.farm import Farm
 
 _MESSAGE_TYPES = "NBIRTH", "NDEATH", "NDATA", "DBIRTH", "DDEATH", "DDATA"
-_SEQUENCE_LENGTH = 256
+_SEQUENCE_LENGTH, _MAX_LATE = 256, 8
 _REBIRTH_PAUSE_S = 30.0
 """The seconds between two requests to a node that has not answered."""
 _MAX_SOURCES = 20_000
@@ -61,6 +61,19 @@ class _Node:
             self.devices, self.aliases, self.datatypes, self.sequence = {}, {}, {}, None
         else:
             self.devices.pop(device, None)
+
+
+def _as_of_birth(payload: Payload) -> Payload:
+    """Date a birth's current values by the birth, since their own times may be those of their last change.
+
+    If even the newest is over a day older, the node replays old data, and the values keep their times.
+    """
+    newest = max((metric.time or 0 for metric in payload.metrics if not metric.is_historical), default=0)
+    if payload.time is None or payload.time - newest > DAY:
+        return payload
+    return payload._replace(
+        metrics=[m if m.is_historical else m._replace(time=payload.time) for m in payload.metrics]
+    )
 
 
 class SparkplugHost:
@@ -104,23 +117,23 @@ class SparkplugHost:
         if kind == "NBIRTH":
             node.end()
             node.birth_sequence, node.needs_birth, node.asked_s = payload.birth_sequence, False, -math.inf
-        if not self._is_next(node, payload.sequence, name):
-            return
+        self._follow_sequence(node, payload.sequence, name)
         if kind in ("DBIRTH", "DDEATH"):
             node.end(device)
         if kind.endswith("BIRTH"):
             self._register(node, device, payload.metrics)
+            payload = _as_of_birth(payload)
         node.needs_birth |= "" not in node.devices or (kind == "DDATA" and device not in node.devices)
         if kind != "DDEATH" and (turbine := self._turbine(group, name, device)) is not None:
             self._take_values(node, device, turbine, payload, now, now_s)
 
-    def _is_next(self, node: _Node, sequence: int | None, name: str) -> bool:
-        """Follow the sequence numbers, and return False for a message that is a repeat of the last."""
-        if sequence is None:
-            return True
-        missed = 0 if node.sequence is None else (sequence - node.sequence) % _SEQUENCE_LENGTH
-        if missed == _SEQUENCE_LENGTH - 1:
-            return False
+    def _follow_sequence(self, node: _Node, sequence: int | None, name: str) -> None:
+        """Count the messages that were lost before this one. A number from the recent past is a repeat, or late."""
+        missed = (
+            0 if sequence is None or node.sequence is None else (sequence - node.sequence) % _SEQUENCE_LENGTH
+        )
+        if sequence is None or missed >= _SEQUENCE_LENGTH - _MAX_LATE:
+            return
         if missed:
             self._counters["lost_samples"] += missed
             self._rows.warn_once(
@@ -130,7 +143,6 @@ class SparkplugHost:
             for rows in node.rows.values():
                 rows.blank()
         node.sequence = (sequence + 1) % _SEQUENCE_LENGTH
-        return True
 
     def _register(self, node: _Node, device: str, metrics: list[Metric]) -> None:
         """Learn the aliases, the types and the meanings of a birth's metrics."""
@@ -160,14 +172,14 @@ class SparkplugHost:
         """Hold the SCADA values. Those of the fast topics are samples of a waveform, and go out at their own times."""
         fast_rows: dict[tuple[int, str], dict[str, float]] = defaultdict(dict)
         for metric in sorted(payload.metrics, key=lambda metric: metric.time or payload.time or now):
-            if not (
-                name := metric.name
-                or node.aliases.get((device, -1 if metric.alias is None else metric.alias))
-            ):
+            name = metric.name or node.aliases.get((device, -1 if metric.alias is None else metric.alias))
+            path = f"{name}{metric.member}"
+            # Without its birth, an integer's sign and a folder's meaning are not known.
+            needs_birth = (type(metric.raw) is int and not metric.datatype) or "/" in path
+            if not name or (device not in node.devices and needs_birth):
                 node.needs_birth = True
-                self._rows.count("an alias", "came before its birth")
+                self._rows.count("a Sparkplug metric", "came before its birth")
                 continue
-            path = name + metric.member
             folder, ending = node.devices.get(device, {}).get(path) or (None, split_path(path, self._farm)[1])
             if not (column := self._farm.column(ending)):
                 if not path.startswith(_NODE_METRICS):

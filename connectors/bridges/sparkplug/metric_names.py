@@ -1,9 +1,9 @@
 """Works out from a birth which turbine and which column each metric's path stands for."""
 
 from collections import Counter, defaultdict
-from os.path import commonprefix
 
-from connectors.contract.channels import NAMED_CHANNELS
+from connectors.contract.channels import NAMED_CHANNELS, is_watched
+from connectors.contract.gateways import turbine_among
 from connectors.farm_file.farm import Farm
 
 Meanings = dict[str, tuple[str | None, str]]
@@ -13,22 +13,26 @@ Meanings = dict[str, tuple[str | None, str]]
 def meanings_of(paths: dict[str, tuple[list[str], str]], farm: Farm) -> Meanings:
     """Interpret a birth's paths, each given with its folders and its name.
 
-    If a channel that a turbine has only once is in several folders, those are turbines. Any other name that repeats
-    within a turbine, such as `oil_temp_c`, keeps its folder.
+    Numbered folders are turbines if several of them hold a channel that a turbine has only once. A temperature or the
+    like whose name repeats within a turbine keeps its folders. Of any other channel that repeats, the first is read.
     """
     holders = defaultdict(set)
     for folders, name in paths.values():
-        if folders and (column := farm.column(name)) and column.channel in NAMED_CHANNELS:
-            holders[name].add(tuple(folders))
-    # The turbines are at the first level at which the folders of such a channel differ.
-    levels = [len(commonprefix([*folders])) for folders in holders.values() if len(folders) > 1]
-    level = min(levels, default=None)
+        column, level = farm.column(name), turbine_among(folders)
+        if column and column.channel in NAMED_CHANNELS and level is not None:
+            holders[name].add(folders[level])
+    turbines = {folder for folders in holders.values() if len(folders) > 1 for folder in folders}
     owned = {
-        path: (folders[level] if level is not None and level < len(folders) else None, name)
+        path: (next((folder for folder in folders if folder in turbines), None), name)
         for path, (folders, name) in paths.items()
     }
-    counts = Counter(owned.values())
-    return {
-        path: (owner, "_".join([*paths[path][0][-1:], name]) if counts[owner, name] > 1 else name)
-        for path, (owner, name) in owned.items()
-    }
+    counts, meanings, seen = Counter(owned.values()), dict[str, tuple[str | None, str]](), set()
+    for path, (owner, name) in owned.items():
+        folders = paths[path][0]
+        if counts[owner, name] > 1 and ((owner, name) in seen or is_watched(name.lower())):
+            own_folders = folders[folders.index(owner) + 1 :] if owner else folders
+            meanings[path] = owner, "_".join([*own_folders, name])
+        else:
+            meanings[path] = owner, name
+        seen.add((owner, name))
+    return meanings

@@ -27,7 +27,7 @@ _MAX_ROTOR_RPM = 60
 # Power as a share of rated exceeds 1 only a little.
 _MAX_SHARE = 1.06
 # These channels are resolved first, because the units of others are inferred from them.
-_UNITS_FIRST = ("wind_speed_ms", "power_kw", "generator_speed_rpm")
+_UNITS_FIRST = ("wind_speed_ms", "power_kw", "rotor_speed_rpm", "generator_speed_rpm")
 
 
 class Guess(NamedTuple):
@@ -202,6 +202,10 @@ class _UnitInference(NamedTuple):
         running = values if power is None else np.where(power > 200, values, np.nan)
         if found.quantity == "rotation":
             top = _quantile(running, 0.98) if power is not None else np.nan
+            rotor = self.channel("rotor_speed_rpm") if found.channel == "generator_speed_rpm" else None
+            is_geared = rotor is not None and abs(top / _quantile(rotor, 0.98) - 1) > 0.1
+            if found.channel == "generator_speed_rpm" and top < _MAX_ROTOR_RPM and not is_geared:
+                return ""  # A direct drive turns with its rotor.
             return next(
                 (symbol for symbol, (low, high) in _SPEEDS[found.channel].items() if low < top < high), ""
             )

@@ -74,7 +74,7 @@ def suggest(name: str, given_unit: str = "") -> Suggestion | str:
     bare, unit = split_unit(name)
     unit = unit_of(given_unit) or unit
     bare = _PERIOD.sub(" avg period ", bare)
-    words = _completed(_spelled_out([*words_of(bare)]), unit)
+    words = _completed(_spelled_out([*words_of(bare)], unit), unit)
     if "spread" in words:
         return "a minimum, maximum or deviation"
     if _is_nacelle_direction(bare, words) and (not unit or unit.quantity == "angle"):
@@ -92,9 +92,11 @@ def suggest(name: str, given_unit: str = "") -> Suggestion | str:
     return found._replace(earlier_name=earlier.channel) if earlier and was_renamed else found
 
 
-def _spelled_out(words: list[str]) -> list[str]:
+def _spelled_out(words: list[str], unit: Unit | None) -> list[str]:
     """Replace the symbols of physics, such as the P of "mP" or the n of "n_gen", by their words."""
     core = [word for word in words if word not in (*_FILLERS, "spread", "turbine", "period")]
+    if words in (["v"], ["n"]) and not unit:  # Alone, these are more often a voltage and a count.
+        return words
     if len(core) == 1 and (symbol := re.fullmatch(r"m?([pvn])m?", core[0])):
         core, words = [symbol[1]], [symbol[1] if word == core[0] else word for word in words]
     if core == ["t"] and "avg" in words:
@@ -116,8 +118,8 @@ def _completed(words: list[str], unit: Unit | None) -> list[str]:
             "temp" if "t" in core[0] else "speed",
             *words[1:],
         ]
-    if core in (["p"], ["w"]):
-        return ["power" if word in core else word for word in words]
+    if core in (["p"], ["w"], ["generator", "w"]):
+        return ["power" if word in ("p", "w") else word for word in words]
     if "t" in words and len(core) > 1 and "temp" not in words and not unit and any(map(is_known, core)):
         words[words.index("t")] = "temp"
     implied = _BY_UNIT.get(unit.quantity, unit.quantity) if unit else ""
@@ -183,12 +185,18 @@ def _electrical(name: str, words: list[str], unit: Unit | None) -> Suggestion | 
     ):
         return None
     penalty = len(words) + 5 * (not side) + 5 * ("grid" in words)
+    if len(re.findall(r"(?i)(?<![a-z])[uv]?l[123]|(?<=\d)l[123]", name)) > 1:  # A voltage between two lines.
+        return None
     if symbol := _PHASE_SYMBOL.search(name):
+        penalty += symbol[3].isdigit() * 3  # I1 and I2 can be symmetrical components too.
         quantity, ending = ("current", "amps") if symbol[1] in "iI" else ("voltage", "volts")
         side = "rotor" if symbol[2] in ("r", "R") else side or "stator"
         return Suggestion(f"{side}_{_PHASES[symbol[3][-1].lower()]}_{ending}", quantity, unit, penalty)
     # A letter names the phase before a number does, which may be the machine's.
-    phases = sorted((word for word in words if word in _PHASES), key=str.isalpha)
+    phases = [word for word in words if word in _PHASES]
+    if len(phases) > 1 and words[-1] == ("a" if "current" in words else "v"):
+        phases.pop()  # That is the unit.
+    phases.sort(key=str.isalpha)
     if not side and "phase" not in words and not {*words} <= {*_PHASE_WORDS, *phases[-1:]}:
         return None
     for quantity, ending in (("current", "amps"), ("voltage", "volts")):

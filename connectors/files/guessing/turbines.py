@@ -1,11 +1,11 @@
 """Recognise wide tables with a group of columns for each turbine, such as "WTG01 Power" and "WTG02 Power"."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Sequence
 
-from connectors.files.guessing.names import suggest
-from connectors.files.guessing.words import is_known, words_of
+from connectors.contract.channels import NAMED_CHANNELS
+from connectors.files.guessing.words import first_release_words, is_known
 
 _TAG = re.compile(r"(?i)(?<![a-z\d])(?:(?:wtg|wt|wec|wea|turbine)[ _-]?\d+|t\d{2,}|^t\d)(?![a-z\d])")
 _PATH = re.compile(r"(.+?)\s*(?:(?<!\d)\.|\.(?!\d)|[/\\:|]| - )\s*([^./\\:|]+(?:[(\[].*)?)")
@@ -14,7 +14,7 @@ _FIRST_LABEL = re.compile(r"(?i)([a-z]{1,4}[_-]?\d{1,5})[ _-]+(.+)")
 _NO_MACHINE = re.compile(r"(?i)(l|ph|bl|bld|ch)[_-]?\d+")
 """The labels of phases, blades and a logger's inputs."""
 _WEATHER = "wind_speed_ms", "ambient_temp_c"
-_MACHINE_CHANNELS = "power_kw", "stator_a_amps", "stator_a_volts"
+_SHORT_LABEL = re.compile(r"(?i)[a-z]{1,2}[ _-]?\d+")
 _EDGES = " _-./\\:|"
 
 
@@ -30,28 +30,47 @@ def split_by_turbine(
     The result is empty unless at least two turbines have the same channel. A tag such as "WTG01" is always a turbine.
     Any other label is one only if it has a channel that a mast or a lidar would not, so a height is never a turbine.
     """
-    stacked = {name: pair for name, pair in stacked.items() if not _is_component(pair[0])}
-    splits = (stacked, 1), (_by_tag(names), 0), (_by_path(names), 1), (_by_label(names), 2)
-    for split, min_channels in splits:
-        channels: dict[str, set[str | None]] = defaultdict(set)
-        for owner, rest in split.values():
-            channels[owner] |= {channel_of(rest)} - {None, *_WEATHER}
-        split = {
-            name: pair
-            for name, pair in split.items()
-            if len(channels[pair[0]]) >= min_channels or _TAG.search(pair[0])
+    for split in (
+        _of_machines(stacked, names, channel_of),
+        _by_tag(names),
+        _by_path(names),
+        _of_machines(_by_label(names), names, channel_of),
+    ):
+        turbines = {
+            owner
+            for owner, rest in split.values()
+            if _TAG.search(owner) or channel_of(rest) not in (None, *_WEATHER)
         }
+        split = {name: pair for name, pair in split.items() if pair[0] in turbines}
         owners = Counter(rest for _, rest in {*split.values()})
         if any(count > 1 and channel_of(rest) for rest, count in owners.items()):
             return split
     return {}
 
 
-def _is_component(label: str) -> bool:
+def is_component(label: str) -> bool:
     """Whether a label is like "Gearbox" or "Blade 2". A numbered generator may be a whole machine."""
-    words = {*words_of(label)}
+    if _SHORT_LABEL.fullmatch(label):
+        return False
+    words = {*first_release_words(label)}
     machines = {"turbine", "name", "wind", *["generator"] * any(map(str.isdigit, words))}
     return any(map(is_known, words - machines))
+
+
+def _of_machines(split: Owners, names: Sequence[str], channel_of: Callable[[str], str | None]) -> Owners:
+    """Keep the labels that stand for whole machines, since sensors and components are labelled in the same way.
+
+    A machine has a channel of which it can have only one. If a column without a label has that channel too, the
+    labels are parts of one machine.
+    """
+    unlabelled = {channel_of(name) for name in names if name not in split}
+    singles = {*NAMED_CHANNELS} - {*_WEATHER, "pitch_deg", *unlabelled}
+    machines = {
+        owner
+        for owner, rest in split.values()
+        if _TAG.search(owner) or (channel_of(rest) in singles and not is_component(owner))
+    }
+    return {name: pair for name, pair in split.items() if pair[0] in machines}
 
 
 def _by_label(names: Sequence[str]) -> Owners:
@@ -63,17 +82,7 @@ def _by_label(names: Sequence[str]) -> Owners:
     }
     beginning = {name: (found[1], found[2]) for name in names if (found := _FIRST_LABEL.fullmatch(name))}
     split = max(ending, beginning, key=len)
-    # Sensors are numbered in this way too, so a machine must have a channel of which it can have only one.
-    machines = {
-        owner
-        for owner, rest in split.values()
-        if getattr(suggest(rest), "channel", None) in _MACHINE_CHANNELS
-    }
-    return {
-        name: pair
-        for name, pair in split.items()
-        if pair[0] in machines and not _NO_MACHINE.fullmatch(pair[0])
-    }
+    return {name: pair for name, pair in split.items() if not _NO_MACHINE.fullmatch(pair[0])}
 
 
 def _by_tag(names: Sequence[str]) -> Owners:
@@ -91,7 +100,9 @@ def _by_path(names: Sequence[str]) -> Owners:
     """Split names at a path separator. A component, as in "Gearbox.Temperature", is not taken for a turbine."""
     found = {name: (path[1], path[2]) for name in names if (path := _PATH.fullmatch(name))}
     owners = {owner for owner, _ in found.values()}
-    if any(is_known(word) and word != "turbine" for owner in owners for word in words_of(owner)[-2:]):
+    if any(
+        is_known(word) and word != "turbine" for owner in owners for word in first_release_words(owner)[-2:]
+    ):
         return {}
     endings = {re.search(r"([./\\:|][^./\\:|]*)?$", owner)[0] for owner in owners}  # type: ignore[index]
     shared = endings.pop() if len(endings) == 1 else ""

@@ -48,12 +48,14 @@ _SPELLINGS = {
     Unit("angle", "rad", 180 / math.pi): "rad",
     Unit("current", "A"): "a amps",
     Unit("current", "kA", 1e3): "ka",
+    Unit("current", "mA", 1e-3): "ma",
+    Unit("accel", "mg", 9.80665e-3): "mg",
     Unit("voltage", "V"): "v volts",
     Unit("voltage", "kV", 1e3): "kv",
     Unit("elapsed", "s"): "s sec secs seconds",
     Unit(
         "other", "another unit"
-    ): "% percent pct hz m mm kn n kvar var kva kvarh mvar h hours pu deg/s ts rn",
+    ): "% percent pct hz m mm kn n kvar var kva kvarh mvar h hours pu deg/s ts rn με ue strain microstrain",
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 BY_SYMBOL = {unit.symbol: unit for unit in _SPELLINGS}

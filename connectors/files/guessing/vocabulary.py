@@ -117,9 +117,8 @@ _ADDED_SPELLINGS = {
     "temp": "temperaturen temperaturas",
     "pressure": "pressao",
     "power": "leist puiss potenc",
-    "energy": "producible",
     "speed": "geschw veloc vitess",
-    "rotation speed": "drehz rotation rotacion rotacao rotazione revoluciones giri",
+    "rotation speed": "drehz rotational rotation rotacion rotacao rotazione revoluciones giri",
     "wind speed": "windspeed windgeschw wgeschw windspd vwind",
     "torque": "binario",
     "pitch": "calage paso passo",
@@ -130,10 +129,9 @@ _ADDED_SPELLINGS = {
     "accel": "beschleunigung aceleracion aceleracao accelerazione",
     "current": "strom courant corriente corrente intensidad 电流",
     "voltage": "spannung tension tensao tensione 电压",
-    "limit": "sollwert consigne consigna limite command",
+    "limit": "soll sollwert consigne consigna limite command",
     # Parts.
     "ambient": "ambiant ambiante exterieur externa umgeb",
-    "air": "luft aire",
     "generator": "gerador alternateur gene",
     "gear": "getr multip multiplicador moltiplicatore caixa",
     "bearing": "cojinete mancal rolamento rodam roulem",
@@ -169,14 +167,18 @@ _ADDED_SPELLINGS = {
     "production": "supplied produktion produccion producao",
     "avg": "mittl moyen promedio",
     "spread": "stdabw abweichung ecart desv desviacion desvio maxi mini maximo minimo maxima minima 标准差",
-    "other": "reativa",
+    "other": "reativa verfugbare verfuegbare disponible disponivel aparente apparente theorique teorica producible "
+    "facteur fator faktor schein",
+    "atmospheric": "atmosferica atmospherique",
+    "": "当前",
     "time": "horodatage horodate",
     "turbine": "aerogerador",
 }
 _ADDED_CODES = {
+    **{"luft": "air", "aire": "air", "ist": "active", "ø": "avg", "par": "torque", "yw": "yaw"},
     **{"ava": "avg", "av": "avg", "moy": "avg", "med": "avg", "prom": "avg", "mw": "avg"},
     **{"pot": "power", "vit": "speed", "vv": "wind speed", "vwi": "wind speed", "wg": "wind speed"},
-    **{"sup": "production", "wh": "energy", "kwh": "energy", "mwh": "energy", "cmd": "limit", "sp": "speed"},
+    **{"sup": "production", "wh": "energy", "kwh": "energy", "mwh": "energy", "cmd": "limit", "sp": "limit"},
     **{
         "ya": "yaw angle",
         "exl": "ambient",

@@ -14,6 +14,7 @@ _LINKING_WORDS = re.compile(r"(?<=\w[ _])(?:de(?: la| l')?|da|do|des|der|d')(?=[
 _ROMANCE_QUANTITY = re.compile(
     r"(?i)temperatura|température|presi[oó]n|press(ion|[aã]o)|velocid|vitesse|puiss|pot[eê]nc"
 )
+_GERMAN_COMPOUND = re.compile(r"(\w{3,}?)(temperatur|druck)")
 _MAX_STRAY_LETTERS = 2
 _ENDINGS = "id", "tq", "名"
 """The codes that can end a longer word."""
@@ -66,8 +67,10 @@ def _translated(run: str) -> list[str]:
         alike = [spelling for spelling in CURRENT.spellings if spelling[0] == lower[0]]
         if closest := difflib.get_close_matches(lower, alike, 1, _MIN_LIKENESS):
             return [CURRENT.spellings[closest[0]]]
-    meanings = _meanings(lower, CURRENT, (*_ENDINGS, "sd")) or [lower]
-    groups = itertools.groupby(meanings, lambda meaning: len(meaning) == 1)
+    meanings = _meanings(lower, CURRENT, (*_ENDINGS, "sd"))
+    if not meanings and (compound := _GERMAN_COMPOUND.fullmatch(lower)):
+        return [CURRENT.codes.get(compound[1], compound[1]), CURRENT.spellings[compound[2]]]
+    groups = itertools.groupby(meanings or [lower], lambda meaning: len(meaning) == 1)
     return [word for is_stray, group in groups for word in (["".join(group)] if is_stray else group)]
 
 

@@ -42,9 +42,10 @@ def comtrade_table(source: SourceFile) -> Table:
         _check_length(source, stated, samples)
         record = comtrade.Comtrade(use_numpy_arrays=True, use_double_precision=True, ignore_warnings=True)
         record.read(text, samples)
-        times = np.datetime64(record.start_timestamp, "us") + np.rint(record.time * 1e6).astype(
-            "timedelta64[us]"
-        )
+        start = record.start_timestamp
+        if start.year < 100:  # The standard of 1991 has two digits for the year.
+            start = start.replace(year=start.year + (1900 if start.year > 80 else 2000))
+        times = np.datetime64(start, "us") + np.rint(record.time * 1e6).astype("timedelta64[us]")
         analogue = zip(record.cfg.analog_channels, record.analog, strict=True)
         return table_of(
             source, [("time", "", times), *(_column(channel, values) for channel, values in analogue)]
@@ -76,14 +77,17 @@ def _check_length(source: SourceFile, stated: Any, samples: bytes) -> None:
 
 
 def _column(channel: Any, values: Any) -> tuple[str, str, Any]:
-    """Return a channel's name, unit and values. A name that does not say the phase gets it from the configuration."""
+    """Return a channel's name, unit and values. The configuration's phase counts before any in the name."""
     name, unit = channel.name, unit_of(channel.uu)
-    if (
-        isinstance(suggest(name, channel.uu), str)
-        and unit
-        and unit.quantity in ("current", "voltage")
-        and channel.ph.upper() in ("A", "B", "C")
-    ):
-        name = f"{name} {'V' if unit.quantity == 'voltage' else 'I'}{channel.ph}"
+    phase, guessed = channel.ph.strip().lower(), getattr(suggest(name, channel.uu), "channel", "")
+    if unit and unit.quantity in ("current", "voltage") and phase and f"_{phase}_" not in guessed:
+        if phase in ("a", "b", "c"):
+            name = f"{'V' if unit.quantity == 'voltage' else 'I'}{phase.upper()} {name}"
+        elif phase in ("n", "ab", "bc", "ca"):
+            return (
+                name,
+                "%",
+                values,
+            )  # No phase's own value, whatever its name suggests. This unit has it left out.
     is_secondary = str(channel.pors).upper() == "S" and channel.primary > 0 and channel.secondary > 0
     return name, channel.uu, values * channel.primary / channel.secondary if is_secondary else values

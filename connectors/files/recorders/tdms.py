@@ -37,8 +37,9 @@ def tdms_tables(source: SourceFile) -> list[Table]:
             properties = channel.properties
             clock = [properties.get(key) for key in ("wf_increment", "wf_start_time", "wf_start_offset")]
             together[len(channel), None if clock[0] else channel.group_name, *clock].append(channel)
+        are_unique = len({channel.name for channel in channels}) == len(channels)
         tables = [
-            table_of(source, _columns(own), f", table {number}" * (len(together) > 1))
+            table_of(source, _columns(own, are_unique), f", table {number}" * (len(together) > 1))
             for number, own in enumerate(together.values(), 1)
         ]
     if not tables:
@@ -46,9 +47,9 @@ def tdms_tables(source: SourceFile) -> list[Table]:
     return tables
 
 
-def _columns(channels: list[Any]) -> list[tuple[str, str, Any]]:
+def _columns(channels: list[Any], are_unique: bool) -> list[tuple[str, str, Any]]:
     """Name each channel by itself, or with its group if it would otherwise have a namesake."""
-    first, are_unique = channels[0], len({channel.name for channel in channels}) == len(channels)
+    first = channels[0]
     columns = [
         (
             c.name if are_unique else f"{c.group_name}/{c.name}",

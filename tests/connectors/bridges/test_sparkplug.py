@@ -135,6 +135,19 @@ def test_a_death_leaves_a_gap_until_the_next_birth(bridge, edge, kind):
     assert bridge.series() == {0: 1, 1: 2, 20: 3, 21: 3, 22: 3}
 
 
+def test_a_rebirth_with_old_timestamps_does_not_fill_the_outage(bridge, edge):
+    edge.send("NDEATH", bridge.at(1), edge.bd_seq(1))
+    edge.send("NBIRTH", bridge.at(100), edge.bd_seq(2))
+    edge.send(
+        "DBIRTH",
+        bridge.at(100),
+        {"name": "power_kw", "timestamp": NOON // 1000, "double_value": 5},
+        device="T00",
+    )
+    bridge.at(103.2)
+    assert bridge.series() == {0: 1, 100: 5, 101: 5}
+
+
 def test_the_late_will_of_an_earlier_session_is_no_death(bridge, edge):
     edge.send("NDEATH", bridge.at(1), edge.bd_seq(0))
     bridge.at(9)
@@ -212,18 +225,24 @@ def test_template_instances_with_the_same_members_are_turbines(library, bridge):
         return {"name": name, "datatype": TEMPLATE, "template_value": {"metrics": members, **more}}
 
     Edge(library, bridge.take).send(
-        "NBIRTH", NOON, instance("A", 1), instance("B", 2), instance("Type", 0, is_definition=True)
+        "NBIRTH", NOON, instance("A1", 1), instance("B1", 2), instance("Type", 0, is_definition=True)
     )
     bridge.at(3.2)
-    assert {(row["turbine"], row["values"]["power_kw"]) for row in bridge.sent} == {("A", 1), ("B", 2)}
+    assert {(row["turbine"], row["values"]["power_kw"]) for row in bridge.sent} == {("A1", 1), ("B1", 2)}
 
 
 def test_components_with_the_same_metric_keep_their_folders_and_are_no_turbines(library, bridge):
     values = {"Gear/oil_temp_c": 50, "Hydraulic/oil_temp_c": 30, "Inputs/hub_temp_c": 20}
+    values |= {"Blade1/pitch_deg": 1, "Blade2/pitch_deg": 2}
     Edge(library, bridge.take).be_born(NOON, values)
     bridge.at(3.2)
     assert bridge.sent[0]["turbine"] == "T00"
-    assert bridge.sent[0]["values"] == {"gear_oil_temp_c": 50, "hydraulic_oil_temp_c": 30, "hub_temp_c": 20}
+    assert bridge.sent[0]["values"] == {
+        "gear_oil_temp_c": 50,
+        "hydraulic_oil_temp_c": 30,
+        "hub_temp_c": 20,
+        "pitch_deg": 1,
+    }
 
 
 def test_fast_channels_keep_their_own_times(bridge, edge):

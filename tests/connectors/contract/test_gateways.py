@@ -91,6 +91,18 @@ FORMS = {
         {"turbine": "T1", "ts": NOON // SECOND, "power_kw": 900.5, "gear_oil_temp_c": "n/a"},
         NO_OIL,
     ),
+    "a flat row with a voltage and reactive power": (
+        {"time": TIME, "V": 690, "Q": 35.2, "name": "x"} | POWER,
+        POWER,
+    ),
+    "a row with a timestamp": ({"turbine": "T1", "timestamp": MS, "values": POWER}, POWER),
+    "a list among numbers": (row(power_kw=900.5, gear_oil_temp_c=[]), NO_OIL),
+    "a bad status": ({"id": "power_kw", "Value": 0, "Status": {"Code": 2**31}, "ts": MS}, NO_POWER),
+    "Telegraf with an unrelated tag": (telegraf({"value": 900.5}, "power_kw", signal="1"), POWER),
+    "Telegraf with a source time": (
+        telegraf(POWER | {"sourceTimestamp": TIME}) | {"timestamp": 1.8e9},
+        POWER,
+    ),
     "Telegraf with text": (telegraf({"power_kw": "900.5", "pump": "on"}), POWER),
     "Telegraf with a good tag": (telegraf(POWER, Quality="The operation succeeded. StatusGood (0x0)"), POWER),
     "Telegraf with a bad tag": (telegraf({"power_kw": 0.0}, Quality=BAD), NO_POWER),
@@ -173,11 +185,16 @@ def test_values_with_their_own_times_become_rows_in_order_and_one_scan_is_one_ro
 
 
 def test_kepware_devices_are_turbines_over_mqtt_and_must_come_apart_over_kafka():
-    content = kepware(("Site.T1.power_kw", 1, True, MS), ("Site.T2.power_kw", 2, True, MS))
+    content = kepware(("OPC.Server.T1.power_kw", 1, True, MS), ("T2.WTUR.power_kw", 2, True, MS))
     rows, _ = read_payload({}, as_bytes(content), 0, FARM)
     assert [(row.turbine, row.values) for row in rows] == [("T1", {"power_kw": 1}), ("T2", {"power_kw": 2})]
     with pytest.raises(Refused, match="several turbines"):
         over_kafka(content, b"gateway")
+
+
+@pytest.mark.parametrize("key", [b"T1", b'"T1"', b'{"schema": {"type": "string"}, "payload": "T1"}'])
+def test_the_key_names_the_turbine_however_it_is_serialized(key):
+    assert over_kafka(kepware(("power_kw", 900.5, True, MS)), key) == [("T1", NOON, POWER)]
 
 
 def test_a_bad_cell_of_a_block_is_missing_counted_and_noted_once():

@@ -125,6 +125,10 @@ def test_the_onset_of_a_change_does_not_depend_on_the_first_row():
         (",Gearbox,Gearbox,Generator,Generator\nTime,Oil temp,Bearing temp,Oil temp,Bearing temp", ["T"]),
         ("Time,A7 Power,A7 Rotor speed,B1 Power,B1 Rotor speed", ["A7", "B1"]),
         ("Time,Power_L1,Rotor speed_L1,Power_L2,Rotor speed_L2", ["T"]),
+        ("Time,Power,Wind speed,Gen1 Power,Gen2 Power", ["T"]),
+        (",,,DE,NDE\nTime,Power,Wind speed,Bearing temp,Bearing temp", ["T"]),
+        ("Time,AV01.Power,AV01.Wind speed,AV02.Power,AV02.Wind speed", ["AV01", "AV02"]),
+        (",GB01,GB01,GB02,GB02\nTime,Power,Wind speed,Power,Wind speed", ["GB01", "GB02"]),
         ("Time,A1.Power,Mast.Wind speed,A2.Power,Lidar.Wind speed", ["A1", "A2"]),
     ],
 )
@@ -142,6 +146,33 @@ def test_bad_cells_and_rows_are_left_out_and_each_kind_is_reported_once(table):
         "line 11: 4 values under 3 column names. That row is skipped.",
         "line 13, column 'time': '17OOOO66OO.0000' is not a time like those in the other rows. That row is skipped.",
         "line 5, column 'power_kw': '5OO' is not a number. It is read as a missing value, and so are 1 more like it.",
+    ]
+
+
+def test_each_turbines_column_keeps_its_own_unit_and_statistic(table):
+    header = ",WTG01,WTG01,WTG02,WTG02\nTime,Power,Power,Power,Power\n,kW,kW,MW,MW\n,Max,Avg,Avg,Max"
+    found = read(table(header, "570,520,0.6,0.7"))
+    assert {name: block.values[0].tolist() for name, block in found.items()} == {
+        "WTG01": [520],
+        "WTG02": [600],
+    }
+
+
+def test_words_in_the_first_rows_are_missing_values_and_no_header(table):
+    path = table("time,power_kw,wind_speed_ms", lambda n: "Comm Fail,Comm Fail" if n < 6 else "500,7")
+    assert len(read(path)["T"]) == 30
+
+
+def test_a_stray_quote_does_not_swallow_the_rows_after_it(table):
+    with pytest.raises(UserError, match="quotation mark"):
+        read(table("time,power_kw,wind_speed_ms", lambda n: '"' * (n == 20) + "500,7"))
+
+
+def test_a_direct_drive_stays_in_rpm(table):
+    assert read(table("time,Power,Rotor speed,Generator speed", "1500,28,28"))["T"].values[0].tolist() == [
+        1500,
+        28,
+        28,
     ]
 
 
@@ -183,7 +214,8 @@ def test_revolutions_per_second_are_converted(table, header):
 
 
 NAMES = {
-    "power_kw": "Pavg|mP|P_mean|Wirkleist. Mittel|Pot. Activa|Puiss. moy|Potência ativa|Actve power",
+    "power_kw": "Pavg|mP|P_mean|Wirkleist. Mittel|Pot. Activa|Puiss. moy|Potência ativa|Actve power|"
+    "Leistung Ist|WGEN.W|当前功率",
     "wind_speed_ms": "v_avg|vMean|Windgeschw. [m/s]|Vel. viento|Vit. vent|Velocidade do vento|Windspeeed",
     "rotor_speed_rpm": "nRot|Rotordrehz.|Rotação do rotor",
     "generator_speed_rpm": "n_gen|Generater speed|Vitesse génératrice",
@@ -192,10 +224,12 @@ NAMES = {
     "generator_bearing_de_temp_c": "WGENBearDETemp|gen_bearing_de_temp",
     "generator_bearing_nde_temp_c": "WGENBearNDETemp",
     "stator_a_amps": "Ia|IA_G1 (A)|Isa|Current L1",
-    "stator_b_volts": "Vb|U_L2|voltage_phaseB",
+    "stator_b_volts": "Vb|U_L2|voltage_phaseB|Stator voltage L2 V",
+    "abluft_temp_c": "Ablufttemperatur",
     "rotor_c_amps": "irc",
     "nacelle_direction_deg": "Nac_Direction_Avg|WNACDirection|Nacelle position (°)|NacYaw",
-    None: "windspeedsd|PowerStd|Desv. potencia|VN_GC1 (kV)|Pitch motor current 1|pitch1_ng5_DC|WNACWindDirection",
+    None: "N|U L1-L2|Potencia aparente|Presión atmosférica|"
+    "windspeedsd|PowerStd|Desv. potencia|VN_GC1 (kV)|Pitch motor current 1|pitch1_ng5_DC|WNACWindDirection",
 }
 
 
