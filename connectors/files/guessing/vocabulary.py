@@ -178,7 +178,7 @@ _ADDED_CODES = {
     **{"luft": "air", "aire": "air", "ist": "active", "ø": "avg", "par": "torque", "yw": "yaw"},
     **{"ava": "avg", "av": "avg", "moy": "avg", "med": "avg", "prom": "avg", "mw": "avg"},
     **{"pot": "power", "vit": "speed", "vv": "wind speed", "vwi": "wind speed", "wg": "wind speed"},
-    **{"sup": "production", "wh": "energy", "kwh": "energy", "mwh": "energy", "cmd": "limit", "sp": "limit"},
+    **{"sup": "production", "wh": "energy", "kwh": "energy", "mwh": "energy", "cmd": "limit"},
     **{
         "ya": "yaw angle",
         "exl": "ambient",

@@ -30,7 +30,12 @@ def words_of(name: str) -> tuple[str, ...]:
     (('generator', 'bearing', '2', 'temp'), ('wind', 'speed'))
     """
     runs = _runs(_LINKING_WORDS.sub("", name[:200]) if _ROMANCE_QUANTITY.search(name) else name[:200])
-    return tuple(" ".join(meaning for run in runs for meaning in _translated(run)).split())
+    words = " ".join(meaning for run in runs for meaning in _translated(run)).split()
+    # "Sp" is short for a speed or for a set point.
+    return tuple(
+        ("speed" if before in ("wind", "rotor", "generator") else "limit") if word == "sp" else word
+        for before, word in itertools.pairwise(["", *words])
+    )
 
 
 def first_release_words(name: str) -> tuple[str, ...]:
