@@ -113,14 +113,16 @@ class MessageDecoder:
 
     def _track_names(self, names: tuple[str, ...]) -> ValueMapping:
         """Return the mapping for these names, and switch to its specialised decoder if they keep repeating."""
-        mapping = self._mappings.get(names) or self._new_mapping(names)
+        mapping = self._mapping_of(names)
         self._repeats = self._repeats + 1 if mapping is self._last else 0
         self._last = mapping
         if self._repeats >= _REPEATS_TO_SPECIALISE and mapping.specialised_decoder:
             self._specialised = mapping
         return mapping
 
-    def _new_mapping(self, names: tuple[str, ...]) -> ValueMapping:
+    def _mapping_of(self, names: tuple[str, ...]) -> ValueMapping:
+        if known := self._mappings.get(names):
+            return known
         mapping = ValueMapping(names, self._source, self._farm)
         if len(names) <= 2 * channels.MAX_CHANNELS:
             if len(self._mappings) >= _MAX_CACHED:
@@ -173,7 +175,7 @@ class MessageDecoder:
         except (msgspec.ValidationError, OverflowError) as error:
             raise Refused("type", f"wrong type in the message: {error}") from None
         names, start = tuple(message.values), self._time(message.time)
-        mapping = self._mappings.get(names) or self._new_mapping(names)
+        mapping = self._mapping_of(names)
         used = {names[index]: message.values[names[index]] for index, _, _ in mapping.picks}
         flags = {name: flag for name, flag in fields.items() if name.lower() in ("quality", "statuscode")}
         if message.step_s is not None:
@@ -213,14 +215,13 @@ class MessageDecoder:
     def _samples(self, readings: list[Reading]) -> Row | Block:
         """Return readings as a row, or as a block if their times differ. Names that are no channels give no row."""
         names = tuple({reading.name: None for reading in readings if reading.name is not None})
-        mapping = self._mappings.get(names) or self._new_mapping(names)
+        mapping = self._mapping_of(names)
         used = {names[index] for index, _, _ in mapping.picks}
         readings = [reading for reading in readings if reading.name in used]
         rows = rows_of(readings, self._source == "scada")
         self._note_flaws((str(reading.name), reading.flaw) for reading in readings)
-        mapping = self._mappings.get(names := tuple(n for n in names if n in used)) or self._new_mapping(
-            names
-        )
+        names = tuple(name for name in names if name in used)
+        mapping = self._mapping_of(names)
         packed = [(time, mapping.layout, mapping.pack([*map(row.get, names)])) for time, row in rows.items()]
         return packed[0] if len(packed) == 1 else Block.of_rows(packed)
 
@@ -250,7 +251,7 @@ class MessageDecoder:
 
     def _block(self, start: int, step_s: float, values: dict[str, list[float | None]]) -> Block:
         names, lists = tuple(values), list(values.values())
-        mapping = self._mappings.get(names) or self._new_mapping(names)
+        mapping = self._mapping_of(names)
         _check_step(step_s)
         if len(set(map(len, lists))) > 1:
             raise Refused("ragged", _RAGGED)

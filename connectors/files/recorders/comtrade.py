@@ -84,10 +84,7 @@ def _column(channel: Any, values: Any) -> tuple[str, str, Any]:
         if phase in ("a", "b", "c"):
             name = f"{'V' if unit.quantity == 'voltage' else 'I'}{phase.upper()} {name}"
         elif phase in ("n", "ab", "bc", "ca"):
-            return (
-                name,
-                "%",
-                values,
-            )  # No phase's own value, whatever its name suggests. This unit has it left out.
+            # This is no phase's own value, whatever its name suggests. With this unit, it is not guessed.
+            return name, "%", values
     is_secondary = str(channel.pors).upper() == "S" and channel.primary > 0 and channel.secondary > 0
     return name, channel.uu, values * channel.primary / channel.secondary if is_secondary else values

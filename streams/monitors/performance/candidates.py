@@ -63,11 +63,8 @@ class Search:
         known = open_steps[-1] if open_steps else None
         feature, since = (known.feature, known.onset) if known else (feature, NEVER)
         min_shift = self._min_shift(feature) * (_FURTHER_FACTOR if known else 1.0)
-        if (
-            found := latest_step(
-                self.series(feature).since(since), min_shift, self.member.level(feature).ignore
-            )
-        ) is None:
+        found = latest_step(self.series(feature).since(since), min_shift, self.member.level(feature).ignore)
+        if found is None:
             return None
         onset, step = found
         kind = self._kind_of(feature, onset, step, since, known.kind if known else POWER_LOSS)

@@ -96,10 +96,10 @@ def _open_sentence(finding: FindingState, evidence: dict[str, Any]) -> str:
             f"The anemometer has read {size:.1f} % {'higher' if finding.after > 0 else 'lower'} since {since}, "
             "while the power has kept up with the other turbines'."
         )
-    doubt = "" if evidence["neighbours"] else ", unless the anemometer has changed"
+    caveat = "" if evidence["neighbours"] else ", unless the anemometer has changed"
     return (
         f"Power below rated has been {size:.1f} % lower since {since}, which costs about "
-        f"{figure_in_words(evidence['mwh_per_month'], 2)} MWh a month{doubt}."
+        f"{figure_in_words(evidence['mwh_per_month'], 2)} MWh a month{caveat}."
     )
 
 
