@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from connectors.contract.channels import MAX_CHANNELS, MAX_NAME_LENGTH
+from connectors.contract.notes import MAX_NOTE_LENGTH
 from connectors.contract.times import DAY, EARLIEST, EPOCH, LATEST
 
 DAILY = "daily"
@@ -48,13 +49,14 @@ class HourlyMeans(msgspec.Struct, frozen=True):
 class SignalMeans(msgspec.Struct, frozen=True):
     """One channel's means over the day's production, in its own unit.
 
-    `high_load_mean` covers the time above two thirds of rated power. `residual` is how far `mean` lies above the
-    value that the condition monitor expects. Each is null if it is not known.
+    `high_load_mean` covers the time above two thirds of rated power. `residual` and `high_load_residual` are how far
+    the two means lie above the values that the condition monitor expects. Each is null if it is not known.
     """
 
     mean: _Number | None
     high_load_mean: _Number | None
     residual: _Number | None
+    high_load_residual: _Number | None = None
 
 
 class DailySummary(msgspec.Struct, frozen=True, kw_only=True, tag="summary"):
@@ -100,7 +102,7 @@ class ForwardedCommand(msgspec.Struct, frozen=True, tag="command"):
     - `reset` learns the `channels` anew, or all of them if the list is empty.
     - `remove` takes the turbine out of the group, until its next summary.
 
-    `reason` completes the sentence "The finding is closed, because".
+    `reason` completes the sentence "The finding is closed, because", and `note` is the operator's own text.
     """
 
     group: _Name
@@ -109,6 +111,7 @@ class ForwardedCommand(msgspec.Struct, frozen=True, tag="command"):
     finding: str = ""
     channels: list[str] = []
     reason: Annotated[str, Meta(max_length=200)] = ""
+    note: Annotated[str, Meta(max_length=MAX_NOTE_LENGTH)] = ""
 
 
 DailyMessage = DailySummary | DayClosed | ForwardedCommand

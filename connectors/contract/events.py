@@ -37,6 +37,7 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     - `summary`: a description for an operator.
     - `evidence`: the data needed to plot the finding. Its keys depend on the monitor.
     - `related`: the other channels that moved with `channel` for the same cause.
+    - `note`: what an operator wrote on settling the finding. It is absent from every other revision.
     """
 
     finding: str
@@ -55,6 +56,7 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
     summary: str
     evidence: dict[str, Any]
     related: list[RelatedChannel] = []
+    note: str | msgspec.UnsetType = msgspec.UNSET
 
 
 class Event(msgspec.Struct, frozen=True, kw_only=True):

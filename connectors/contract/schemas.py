@@ -10,6 +10,7 @@ from connectors.contract.commands import Acceptance, BackfillEnd, BackfillRows, 
 from connectors.contract.daily import DAILY, DailySummary, DayClosed, ForwardedCommand
 from connectors.contract.events import CONTENT_TYPE_HEADER, Event, Interval, MonitorStatus
 from connectors.contract.messages import BlockMessage, RowMessage
+from connectors.contract.notes import MAX_NOTE_LENGTH, NOTE_HEADER
 
 _INPUT_TYPES = {
     "row": RowMessage,
@@ -71,6 +72,9 @@ def asyncapi() -> dict[str, Any]:
         name: {"payload": payload} for name, payload in zip(_TYPES, payloads, strict=True)
     }
     messages["event"]["contentType"] = CONTENT_TYPE_HEADER[1].decode()
+    for name in ("acceptance", "reset", "removal"):
+        note = {"type": "string", "maxLength": MAX_NOTE_LENGTH}
+        messages[name]["headers"] = {"type": "object", "properties": {NOTE_HEADER: note}}
     headers = {
         name: {"type": "string"} for name in ("reason", "topic", "partition", "offset", "truncated-from")
     }

@@ -19,6 +19,7 @@ from connectors.contract import channels
 from connectors.contract.errors import UserError, quoted, suggestion
 from connectors.farm_file.exclusions import intervals_of
 from connectors.farm_file.settings import Positive, Settings, convert
+from connectors.farm_file.web import WebSettings
 from connectors.files.settings import FileSettings
 from connectors.kafka.settings import KafkaSettings, WorkerSettings
 
@@ -127,6 +128,7 @@ class _File(Settings, frozen=True):
     input: InputSettings = InputSettings()
     kafka: KafkaSettings = KafkaSettings()
     worker: WorkerSettings = WorkerSettings()
+    web: WebSettings = WebSettings()
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,7 @@ class Farm:
     input: InputSettings = field(default_factory=InputSettings)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     worker: WorkerSettings = field(default_factory=WorkerSettings)
+    web: WebSettings = field(default_factory=WebSettings)
     name_sources: tuple[Callable[[], Container[str]], ...] = ()
 
     def using(self, names: Callable[[], Container[str]]) -> "Farm":
@@ -228,6 +231,7 @@ def load_farm(path: Path | None) -> Farm:
         input=file.input,
         kafka=file.kafka,
         worker=file.worker,
+        web=file.web,
     )
 
 

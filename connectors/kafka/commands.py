@@ -2,7 +2,8 @@
 
 import asyncio
 import contextlib
-from collections.abc import Collection, Iterable, Mapping
+import itertools
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from aiokafka import TopicPartition
@@ -10,6 +11,7 @@ from aiokafka import TopicPartition
 from connectors.contract.commands import Command
 from connectors.contract.daily import DAILY
 from connectors.contract.events import CONTENT_TYPE_HEADER, Event, MonitorStatus, encode
+from connectors.contract.notes import note_headers
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.farm_status import read_status_records, stage_inputs
 from connectors.kafka.groups import wait_until_read
@@ -42,27 +44,35 @@ async def key_partition(cluster: Cluster, turbine: str, source: str) -> set[Topi
     return {partitions[partition_of(turbine.encode(), len(partitions))]} if partitions else set()
 
 
-async def send_command(cluster: Cluster, command: Command, places: Collection[TopicPartition]) -> Outcome:
-    """Send the command to each of these partitions, and wait up to a minute for the workers to read it.
+async def send_commands(
+    cluster: Cluster, commands: Sequence[Command], places: Collection[TopicPartition], note: str = ""
+) -> Outcome:
+    """Send commands with a note to each of these partitions, and wait up to a minute for the workers to read them.
 
     Workers pass commands on to the daily topic themselves. If a partition of that is among the `places`, nothing is
     sent to it, but the wait includes the farm stage.
     """
-    offsets, message = {}, encode(command)
+    firsts: dict[TopicPartition, int] = {}
+    lasts: dict[TopicPartition, int] = {}
     inputs = [place for place in places if place.topic != cluster.topic(DAILY)]
     async with cluster.producer() as producer:
-        for place in inputs:
+        for place, command in itertools.product(inputs, commands):
             sent = await producer.send_and_wait(
-                place.topic, message, command.turbine.encode(), place.partition
+                place.topic,
+                encode(command),
+                command.turbine.encode(),
+                place.partition,
+                headers=note_headers(note),
             )
-            offsets[place] = sent.offset
+            firsts.setdefault(place, sent.offset)
+            lasts[place] = sent.offset
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(_MAX_WAIT_S):
-            was_read = not offsets or await wait_until_read(cluster, offsets)
+            was_read = not lasts or await wait_until_read(cluster, lasts)
             if was_read and len(inputs) < len(places):
                 was_read = await _wait_for_farm_stage(cluster)
         if was_read:
-            return Outcome(True, await refusals(cluster, offsets, message))
+            return Outcome(True, await refusals(cluster, firsts, *map(encode, commands)))
     return Outcome(False, {})
 
 
@@ -76,8 +86,8 @@ async def _wait_for_farm_stage(cluster: Cluster) -> bool:
     return not lasts or await wait_until_read(cluster, lasts)
 
 
-async def refusals(cluster: Cluster, since: Mapping[TopicPartition, int], marker: bytes) -> dict[str, str]:
-    """Return the reason of each turbine's first dead letter that contains `marker`.
+async def refusals(cluster: Cluster, since: Mapping[TopicPartition, int], *markers: bytes) -> dict[str, str]:
+    """Return the reason of each turbine's first dead letter that contains one of the `markers`.
 
     Only messages that stood at or after the input offsets `since` are considered.
     """
@@ -87,7 +97,8 @@ async def refusals(cluster: Cluster, since: Mapping[TopicPartition, int], marker
             headers = {name: (value or b"").decode(errors="replace") for name, value in record.headers}
             with contextlib.suppress(KeyError, ValueError):
                 place = TopicPartition(headers["topic"], int(headers["partition"]))
-                if int(headers["offset"]) >= since[place] and marker in (record.value or b""):
+                is_marked = any(marker in (record.value or b"") for marker in markers)
+                if int(headers["offset"]) >= since[place] and is_marked:
                     found.setdefault((record.key or b"").decode(errors="replace"), headers["reason"])
     return found
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncGenerator, Callable
+from collections.abc import AsyncGenerator, Callable, Container
 from typing import get_args
 
 import msgspec
@@ -155,11 +155,13 @@ async def read_events(
                     yield event, record.value
 
 
-async def latest_events(cluster: Cluster, notify: Callable[[str], None]) -> dict[str, Event]:
-    """Return the event with the highest revision of each finding, by the finding's id."""
+async def latest_events(
+    cluster: Cluster, notify: Callable[[str], None], only: Container[str] | None = None
+) -> dict[str, Event]:
+    """Return the event with the highest revision of each finding, or of those in `only`, by the finding's id."""
     latest: dict[str, Event] = {}
     async for event, _ in read_events(cluster, notify):
-        known = latest.get(event.data.finding)
-        if known is None or event.data.revision > known.data.revision:
+        known, is_wanted = latest.get(event.data.finding), only is None or event.data.finding in only
+        if is_wanted and (known is None or event.data.revision > known.data.revision):
             latest[event.data.finding] = event
     return latest

@@ -36,6 +36,12 @@ Broker = Annotated[
 TurbineName = Annotated[
     str, typer.Argument(metavar="TURBINE", help="The turbine's name, as listed by `gustline status`.")
 ]
+Note = Annotated[
+    str | None,
+    typer.Option(
+        "--note", metavar="TEXT", help="A note to keep in the history of each finding that this closes."
+    ),
+]
 Host = Annotated[
     str,
     typer.Option(

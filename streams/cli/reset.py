@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from streams.cli.logs import start_logging
-from streams.cli.options import DEFAULT_BROKER, Broker, Config, TurbineName
+from streams.cli.options import DEFAULT_BROKER, Broker, Config, Note, TurbineName
 
 
 def reset(
@@ -17,6 +17,7 @@ def reset(
     channel: Annotated[
         str | None, typer.Option(metavar="NAME", help="Reset only this channel, such as gear_oil_temp_c.")
     ] = None,
+    note: Note = None,
     config: Config = None,
     broker: Broker = DEFAULT_BROKER,
 ) -> None:
@@ -27,6 +28,7 @@ def reset(
     timestamp is forgotten too, so that rows from any time are accepted again.
     """
     from connectors.contract.commands import ResetScope
+    from connectors.contract.notes import checked_note
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
     from streams.cli.operator_commands import reset_turbine
@@ -35,4 +37,5 @@ def reset(
     farm = load_farm(config)
     if channel and (column := farm.column(channel)):
         channel = column.channel
-    asyncio.run(reset_turbine(Cluster(broker, farm), turbine, ResetScope(monitor, channel)))
+    scope = ResetScope(monitor, channel)
+    asyncio.run(reset_turbine(Cluster(broker, farm), turbine, scope, checked_note(note or "")))

@@ -60,7 +60,8 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def _event_row(event: Event) -> tuple[str, ...]:
     finding = event.data
-    return short_time(event.time), finding.turbine, finding.status, finding.severity, finding.summary
+    sentence = f"{finding.summary} Note: {finding.note}" if finding.note else finding.summary
+    return short_time(event.time), finding.turbine, finding.status, finding.severity, sentence
 
 
 def print_events(events: Iterable[Event]) -> None:

@@ -15,6 +15,9 @@ from streams.engine.partition import TurbineGauges
 
 _Series = Iterator[tuple[tuple[str, ...], float]]
 
+_MAX_SENTENCE_LENGTH = 300
+"""A longer sentence is cut, which bounds the size of its label. The monitors' usual sentences have half as many."""
+
 
 class _Gauge(NamedTuple):
     """The definition of a gauge. `series` yields one turbine's series, each as its values of `labels` and a number."""
@@ -26,7 +29,16 @@ class _Gauge(NamedTuple):
 
 
 def _open_findings(entry: TurbineGauges) -> _Series:
-    yield from Counter(entry.open_findings).items()
+    yield from Counter((finding.monitor, finding.severity) for finding in entry.open_findings).items()
+
+
+def _revisions(entry: TurbineGauges) -> _Series:
+    for finding in entry.open_findings:
+        sentence = finding.summary
+        if len(sentence) > _MAX_SENTENCE_LENGTH:
+            sentence = sentence[: _MAX_SENTENCE_LENGTH - 1] + "…"
+        labels = finding.monitor, finding.severity, finding.kind, finding.channel, finding.finding, sentence
+        yield labels, finding.revision
 
 
 def _activities(entry: TurbineGauges) -> _Series:
@@ -59,6 +71,12 @@ def _discarding(entry: TurbineGauges) -> _Series:
 
 _GAUGES = (
     _Gauge("open_findings", "Findings that are open.", "monitor severity", _open_findings),
+    _Gauge(
+        "finding_revision",
+        "The latest revision of an open finding, with its sentence.",
+        "monitor severity kind channel finding summary",
+        _revisions,
+    ),
     _Gauge("monitor_activity", "1 for what a monitor is doing.", "monitor activity", _activities),
     _Gauge("turbine_state", "1 for the control mode or wind regime.", "monitor state", _states),
     _Gauge(
@@ -118,7 +136,7 @@ def farm_gauges(turbines: Sequence[TurbineGauges], only: Collection[str] = ()) -
         if only and f"gustline_{name}" not in only:
             continue
         values: dict[str, float] = {}
-        for entry in turbines if series is _open_findings else current:
+        for entry in turbines if series in (_open_findings, _revisions) else current:
             start = f"gustline_{name}{{{_labelled('turbine', (entry.turbine,))},"
             for own, value in series(entry):
                 key = start + _labelled(labels, own)

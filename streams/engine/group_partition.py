@@ -1,6 +1,7 @@
 """One partition of the daily topic during one assignment: the groups of turbines that the farm stage compares."""
 
 import logging
+from collections import defaultdict
 from dataclasses import dataclass
 
 import msgspec
@@ -160,7 +161,9 @@ class GroupPartition(Partition):
         gauges = []
         for entry in list(self.groups.values()):
             statuses = {status.turbine: [status] for status in entry.statuses}
-            for name, member in list(entry.stream.members.items()):
-                findings = [(PERFORMANCE, finding.severity) for finding in member.tracker.findings]
-                gauges.append(TurbineGauges(name, statuses.get(name, []), findings))
+            findings = defaultdict(list)
+            for finding in entry.stream.open_findings:
+                findings[finding.turbine].append(finding)
+            for name in list(entry.stream.members):
+                gauges.append(TurbineGauges(name, statuses.get(name, []), findings.get(name, [])))
         return gauges

@@ -3,19 +3,31 @@
 from typing import get_args
 
 import msgspec
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    Info,
+    ProcessCollector,
+    disable_created_metrics,
+)
 
 from connectors.contract.events import Skipped
 from connectors.contract.messages import Cause
 
 
 class Metrics:
-    """The counters and the checkpoint histogram of one worker, in a `registry` of their own."""
+    """The counters and the checkpoint histogram of one worker, in a `registry` of their own.
 
-    def __init__(self) -> None:
+    `page_url` is the address of the live page, which alerts and dashboards link to.
+    """
+
+    def __init__(self, page_url: str) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry(auto_describe=True)
         ProcessCollector(registry=self.registry)
+        page = Info("gustline_page", "The address of the live page.", registry=self.registry)
+        page.info({"url": page_url.rstrip("/")})
         self.messages = self._counter("messages", "Input messages read.", "topic")
         self.dead_letters = self._counter("dead_letters", "Input messages refused.", "reason")
         self.bad_values = self._counter("bad_values", "Input values read as missing for a flaw.", "topic")

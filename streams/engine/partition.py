@@ -12,7 +12,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from connectors.contract.channels import Source
 from connectors.contract.decoder import MessageDecoder
-from connectors.contract.events import MonitorStatus, Severity
+from connectors.contract.events import Finding, MonitorStatus
 from connectors.kafka.commit_metadata import CommitMetadata
 from connectors.kafka.topics import partition_of
 from streams.engine.changelog import Changelog, StateWriter, Write
@@ -53,11 +53,11 @@ class Entry:
 
 
 class TurbineGauges(NamedTuple):
-    """What the metrics show of a turbine: its statuses, and each open finding's monitor and severity."""
+    """What the metrics show of a turbine: its statuses, and the last revision of each open finding."""
 
     turbine: str
     statuses: list[MonitorStatus]
-    open_findings: list[tuple[str, Severity]]
+    open_findings: list[Finding]
 
 
 @dataclass

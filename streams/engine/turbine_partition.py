@@ -11,8 +11,9 @@ from connectors.contract.channels import Source
 from connectors.contract.commands import Acceptance, BackfillRows, BackfillStart, Command, Removal
 from connectors.contract.daily import ForwardedCommand
 from connectors.contract.errors import quoted
-from connectors.contract.events import MonitorStatus, Skipped
+from connectors.contract.events import Event, MonitorStatus, Skipped
 from connectors.contract.messages import MAPPED_HEADER, Refused, check_turbine_name, is_from_the_future
+from connectors.contract.notes import note_in, with_note
 from connectors.contract.samples import Block
 from connectors.contract.times import rfc3339
 from connectors.kafka.commit_metadata import MAX_REMOVALS_BYTES, CommitMetadata, RemovedTurbine
@@ -44,11 +45,10 @@ class TurbineEntry(Entry):
 
     def gauges(self) -> TurbineGauges:
         """Return what the metrics show of the turbine."""
-        events = list(self.live.stream.ledger.open.values())
         return TurbineGauges(
             self.live.stream.turbine,
             self.statuses if self.superseded_at != self.last_offset else [],
-            [(event.data.monitor, event.data.severity) for event in events],
+            [event.data for event in list(self.live.stream.ledger.open.values())],
         )
 
 
@@ -173,7 +173,7 @@ class TurbinePartition(Partition):
                 else:
                     budget = 0
                     if self._execute(samples, record, outputs) and self.source == "scada":
-                        forward = forwarded(samples, self._resources.monitors.farm)
+                        forward = forwarded(samples, self._resources.monitors.farm, note_in(record.headers))
                     continue
                 sent, offset = record.timestamp or 0, record.offset
                 if is_from_the_future(last, sent):
@@ -216,6 +216,9 @@ class TurbinePartition(Partition):
             entry = self._admit(name, offset)
         if (entry and offset <= entry.last_offset) or self._was_removed(name, offset):
             return False
+        if entry:  # The rows that came before the command must not give events with its note.
+            outputs += entry.live.stream.catch_up()
+        first = len(outputs)
         if isinstance(command, Removal):
             self._remove(name, offset, outputs)
         elif entry:
@@ -223,6 +226,8 @@ class TurbinePartition(Partition):
             entry.live.execute(command, offset, record.timestamp or 0, outputs)
         elif not isinstance(command, Acceptance | BackfillRows):
             raise Refused("command", f"no turbine named {quoted(name)} is held on this partition")
+        note = note_in(record.headers)
+        outputs[first:] = [with_note(out, note) if isinstance(out, Event) else out for out in outputs[first:]]
         return True
 
     def _remove(self, name: str, offset: int, outputs: list[Output]) -> None:

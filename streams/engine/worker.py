@@ -62,7 +62,7 @@ class Worker:
             broker_session_timeout=farm.worker.session_timeout_s,
             producer_request_timeout=30.0,
         )
-        self.metrics = Metrics()
+        self.metrics = Metrics(farm.web.url)
         self._resources = WorkerResources(
             monitors,
             {source: decoders_for(source, farm) for source in monitors.sources},

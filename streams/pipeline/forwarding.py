@@ -1,5 +1,6 @@
 """What the first stage tells the farm stage beside its summaries: operators' commands, and each message's origin."""
 
+import functools
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -40,19 +41,19 @@ class Origin(NamedTuple):
         return other is not None and self[:2] == other[:2] and self.offset <= other.offset
 
 
-def forwarded(command: Command, farm: Farm) -> ForwardedCommand | None:
-    """Return what a command on the SCADA topic asks of the farm stage, if anything."""
-    turbine = farm.group_of(command.turbine), command.turbine
+def forwarded(command: Command, farm: Farm, note: str = "") -> ForwardedCommand | None:
+    """Return what a command on the SCADA topic, with the operator's `note`, asks of the farm stage, if anything."""
+    forward = functools.partial(ForwardedCommand, farm.group_of(command.turbine), command.turbine, note=note)
     match command:
         case Acceptance() if (
             _FINDING_ID.fullmatch(command.accept) and 0 < len(command.turbine) <= MAX_NAME_LENGTH
         ):
-            return ForwardedCommand(*turbine, "accept", finding=command.accept)
+            return forward("accept", finding=command.accept)
         case Removal():
-            return ForwardedCommand(*turbine, "remove", reason="an operator has removed the turbine")
+            return forward("remove", reason="an operator has removed the turbine")
         case Reset(reset=ResetScope(None, None)):
-            return ForwardedCommand(*turbine, "remove", reason="an operator has reset the turbine")
+            return forward("remove", reason="an operator has reset the turbine")
         case Reset(reset=ResetScope(monitor, channel)) if monitor in (None, PERFORMANCE):
             reason = f"an operator has reset the {'channel' if channel else 'monitor'}"
-            return ForwardedCommand(*turbine, "reset", channels=[channel] if channel else [], reason=reason)
+            return forward("reset", channels=[channel] if channel else [], reason=reason)
     return None

@@ -22,9 +22,11 @@ from typing import Literal
 import msgspec
 
 from connectors.contract.daily import DailySummary, DayClosed, ForwardedCommand, start_of
-from connectors.contract.events import Event, MonitorStatus, Skipped
+from connectors.contract.events import Event, Finding, MonitorStatus, Skipped
+from connectors.contract.notes import with_note
 from connectors.contract.times import DAY, NEVER, rfc3339, to_datetime
 from streams.monitors.alarm_tracker import AlarmTracker
+from streams.monitors.findings import is_open
 from streams.monitors.interface import NO_SALT, IdSalt
 from streams.monitors.performance.monitor import PerformanceMonitor
 from streams.monitors.performance.settings import PERFORMANCE
@@ -48,7 +50,8 @@ class _State(msgspec.Struct, array_like=True):
     """`closed` is the last closed day, and `latest_days` the latest days of which any turbine has a summary.
 
     `last_commands` has the origin of each turbine's last command, and `removed` the salt for a turbine's return. The
-    `lagging` turbines send new days that were closed long before.
+    `lagging` turbines send new days that were closed long before. `open_findings` has the last revision of each, by its
+    id and without its evidence.
     """
 
     members: dict[str, Member] = {}
@@ -58,6 +61,7 @@ class _State(msgspec.Struct, array_like=True):
     last_commands: dict[str, Origin] = {}
     removed: dict[str, IdSalt] = {}
     lagging: set[str] = set()
+    open_findings: dict[str, Finding] = {}
 
 
 _unpack_state, _unpack_tracker = Unpacker(_State), Unpacker(AlarmTracker)
@@ -81,6 +85,11 @@ class GroupStream:
     def removed(self) -> list[str]:
         """The names of the turbines that were removed, and have not come back."""
         return [*self._state.removed]
+
+    @property
+    def open_findings(self) -> list[Finding]:
+        """The last revision of each open finding, without its evidence."""
+        return list(self._state.open_findings.values())
 
     def stored(self) -> bytes:
         """Return the whole state, which the constructor takes back."""
@@ -163,6 +172,15 @@ class GroupStream:
                     _log.error("The %s monitor is set aside for %r", PERFORMANCE, name, exc_info=error)
                 member.tracker = _unpack_tracker(before)
                 member.failure = f"failed at {rfc3339(day)} with {repr(error)[:200]}"
+        return self._record(events)
+
+    def _record(self, events: list[Event]) -> list[Event]:
+        """Bring the open findings up to date with these events, and return the events."""
+        for finding in (event.data for event in events):
+            if is_open(finding.status):
+                self._state.open_findings[finding.finding] = msgspec.structs.replace(finding, evidence={})
+            else:
+                self._state.open_findings.pop(finding.finding, None)
         return events
 
     @property
@@ -177,6 +195,10 @@ class GroupStream:
             return []
         if origin:
             state.last_commands[name] = origin
+        return [with_note(event, command.note) for event in self._record(self._carry_out(command))]
+
+    def _carry_out(self, command: ForwardedCommand) -> list[Event]:
+        state, name = self._state, command.turbine
         if command.action == "accept":
             return self._monitor.accept(name, command.finding, self._now)
         if command.action == "remove":
@@ -200,7 +222,7 @@ class GroupStream:
             state.last_commands.pop(oldest, None)
         if not state.members:
             state.closed, state.open_days, state.latest_days = NEVER, set(), []
-        return events
+        return self._record(events)
 
     def statuses(self, topic: str, partition: int) -> list[MonitorStatus]:
         """Return the monitor's status on each turbine. Silence and the last sample are for the first stage to tell."""

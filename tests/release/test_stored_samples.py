@@ -88,6 +88,8 @@ def test_open_findings_are_still_held_and_can_be_accepted(release, upgraded):
         return sum(worker.metric("gustline_open_findings", turbine=turbine) for turbine in turbines)
 
     assert held() == len(findings)
+    for name, finding in findings.items():
+        assert worker.metric("gustline_finding_revision", finding=name) == finding["revision"]
     for name in findings:
         upgraded.run("accept", name)
     latest = {finding["finding"]: finding for finding in upgraded.findings()}

@@ -15,9 +15,8 @@ from streams.monitors.condition.input_faults import INPUT_FAULT, explain_by_regr
 from streams.monitors.condition.reports import report
 from streams.monitors.condition.settings import ConditionSettings
 from streams.monitors.condition.severity import is_only_under_load
-from streams.monitors.condition.signals import Signal
 from streams.monitors.condition.state import ColdState
-from streams.monitors.findings import Reporter, is_open, rounded
+from streams.monitors.findings import Reporter, is_open
 
 _POLICY = AlarmPolicy(persistence=2, settling_time=90 * DAY)
 _SAME_ONSET = 3 * DAY
@@ -53,17 +52,20 @@ class Evaluation:
                 self._state.close(alarm, self._now)
         return events
 
-    def last_residuals(self) -> dict[str, tuple[float, str]]:
-        """Return each signal's last departure from normal, with its unit."""
-        figures = {}
+    def last_residuals(self, feature: str) -> dict[str, tuple[int, float]]:
+        """Return each signal's last day with this feature, and its departure from normal on that day.
+
+        Normal is the level before an open symptom or, without one, the median of the last month.
+        """
+        residuals = {}
         for channel in self._state.history.models[0].signals:
-            if series := self._features.series(channel, LEVEL):
+            if series := self._features.series(channel, feature):
                 residual = float(series.values[-1]) - median(series.values[-LEVEL_DAYS:])
-                for symptom in self._state.tracker.symptoms_of(channel, LEVEL)[:1]:
+                for symptom in self._state.tracker.symptoms_of(channel, feature)[:1]:
                     if (sizes := departures(symptom, series)) is not None and not np.isnan(sizes[-1]):
                         residual = float(sizes[-1]) + symptom.before
-                figures[channel] = rounded(round(residual, 2)), Signal(channel).unit
-        return figures
+                residuals[channel] = int(series.times[-1]), residual
+        return residuals
 
     def _attribute_to_regressor(self, alarm: Alarm, symptom: Symptom) -> None:
         """Make a new alarm an input fault if a regressor explains it, or drop it if it is the end of an open one."""

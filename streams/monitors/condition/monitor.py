@@ -15,14 +15,15 @@ from connectors.farm_file.settings import Settings
 from detectors.arrays import Floats
 from streams.monitors.condition.daily_means import REGRESSORS
 from streams.monitors.condition.evaluation import Evaluation
-from streams.monitors.condition.features import DailyHistory
+from streams.monitors.condition.features import HIGH_LOAD, LEVEL, DailyHistory
 from streams.monitors.condition.migration import migrate
 from streams.monitors.condition.normal_behaviour import LEARNING_DAYS
 from streams.monitors.condition.offline import search_as_published, search_record, too_short
 from streams.monitors.condition.settings import ConditionSettings
+from streams.monitors.condition.signals import Signal
 from streams.monitors.condition.state import ColdState, HotState
 from streams.monitors.daily.rounding import number_or_null, numbers_or_nulls
-from streams.monitors.findings import Reporter
+from streams.monitors.findings import Reporter, rounded
 from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
 from streams.monitors.operating_state import OperatingStateFilter
 from streams.monitors.schedule import by_period
@@ -60,8 +61,13 @@ class ConditionMonitor:
             cold.history.append(day, self._hot.means.columns, means)
             evaluation = Evaluation(cold, self._settings, day, now)
             outputs += evaluation.run(self._reporter)
-            self._hot.figures = evaluation.last_residuals()
-            signals_by_day[day] = self._signal_means(means)
+            residuals = [evaluation.last_residuals(LEVEL)]
+            residuals.append(evaluation.last_residuals(HIGH_LOAD) if np.isfinite(means[1]).any() else {})
+            self._hot.figures = {
+                channel: (rounded(round(residual, 2)), Signal(channel).unit)
+                for channel, (_, residual) in residuals[0].items()
+            }
+            signals_by_day[day] = self._signal_means(day, means, residuals)
         if cold:
             self._hot.watched = len(self._hot.figures)
             self._hot.days_learned = int(
@@ -71,12 +77,20 @@ class ConditionMonitor:
             self._signals_by_day |= signals_by_day
         return outputs
 
-    def _signal_means(self, means: list[Floats]) -> dict[str, SignalMeans]:
-        """Return a finished day's entries for its summary. The lagged regressors are no channels, and are left out."""
+    def _signal_means(
+        self, day: int, means: list[Floats], residuals: list[dict[str, tuple[int, float]]]
+    ) -> dict[str, SignalMeans]:
+        """Return a finished day's entries for its summary. The lagged regressors are no channels, and are left out.
+
+        `means` and `residuals` are for all loads and for high load.
+        """
         columns = zip(self._hot.means.columns, *(numbers_or_nulls(band, 2) for band in means), strict=True)
-        residuals = {name: residual for name, (residual, _) in self._hot.figures.items()}
+        level, high_load = (
+            {name: number_or_null(residual, 2) for name, (time, residual) in band.items() if time == day}
+            for band in residuals
+        )
         return {
-            name: SignalMeans(mean, high_load_mean, number_or_null(residuals.get(name, np.nan), 2))
+            name: SignalMeans(mean, high_load_mean, level.get(name), high_load.get(name))
             for name, mean, high_load_mean in columns
             if mean is not None and source_of(name)
         }

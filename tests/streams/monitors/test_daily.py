@@ -65,6 +65,9 @@ def test_the_ratio_and_the_residual_show_a_change_and_the_curve_does_not_follow_
     oil = [day.signals["gear_oil_temp_c"] for day in days]
     assert [oil[140].residual, oil[190].residual] == pytest.approx([0, 8], abs=1)
     assert oil[190].high_load_mean > oil[190].mean
+    at_high_load = [day.high_load_residual for day in oil[170:] if day.high_load_mean is not None]
+    assert np.median(at_high_load) == pytest.approx(8, abs=1)
+    assert {day.high_load_residual for day in oil if day.high_load_mean is None} == {None}
 
 
 def test_summaries_are_the_same_however_the_rows_are_cut_and_checkpointed():
