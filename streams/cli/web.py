@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 from typing import Annotated
 
 import typer
@@ -25,17 +26,19 @@ def web(
     ] = 8080,
     host: Host = "127.0.0.1",
 ) -> None:
-    """Serve a live web page of the fleet's health and findings.
+    """Serve a live web page of the fleet's health, findings and trends.
 
-    The page shows what the workers publish to Kafka, and updates itself. It is read-only. Runs until you press
-    Ctrl-C.
+    The page shows what the workers publish to Kafka, and updates itself. It is read-only unless
+    GUSTLINE_WEB_TOKEN is set, in which case whoever knows that token can accept findings and reset components. Runs
+    until you press Ctrl-C.
     """
     from connectors.farm_file.farm import load_farm
     from connectors.kafka.cluster import Cluster
+    from streams.web.access import TOKEN_VARIABLE
     from streams.web.server import serve
 
     start_logging()
-    farm = load_farm(config)
+    farm, token = load_farm(config), os.environ.get(TOKEN_VARIABLE, "").strip()
     interrupt_on_signals()
     with contextlib.suppress(KeyboardInterrupt):
-        asyncio.run(serve(Cluster(broker, farm), farm.name, host, port))
+        asyncio.run(serve(Cluster(broker, farm), farm, host, port, token))

@@ -1,5 +1,8 @@
-"""An in-memory view of a fleet, built from its events, state intervals and monitor statuses."""
+"""An in-memory view of a fleet, built from its events, state intervals, monitor statuses and summaries."""
 
+import math
+import zlib
+from collections import OrderedDict
 from dataclasses import dataclass, field
 
 import msgspec
@@ -16,6 +19,7 @@ from connectors.contract.events import (
 )
 from connectors.contract.times import from_rfc3339
 from streams.monitors.findings import is_open
+from streams.web.daily_store import DailyStore
 from streams.web.timeline import Timeline
 
 HEALTH = (
@@ -33,7 +37,10 @@ HEALTH = (
 
 
 class FindingHistory:
-    """All the events of one finding, by revision. Their evidence is kept apart as JSON, which takes less memory."""
+    """All the events of one finding, by revision.
+
+    Only the first and the last evidence are ever plotted. They are kept apart as compressed JSON, to save memory.
+    """
 
     def __init__(self) -> None:
         self.events: dict[int, Event] = {}
@@ -46,7 +53,9 @@ class FindingHistory:
             event, data=msgspec.structs.replace(data, evidence={})
         )
         if data.evidence:
-            self._evidence[data.revision] = encode(data.evidence)
+            self._evidence[data.revision] = zlib.compress(encode(data.evidence), 1)
+            for revision in sorted(self._evidence)[1:-1]:
+                del self._evidence[revision]
 
     @property
     def latest(self) -> Event:
@@ -57,6 +66,11 @@ class FindingHistory:
     def is_open(self) -> bool:
         """Whether the finding is still open."""
         return is_open(self.latest.data.status)
+
+    @property
+    def state(self) -> str:
+        """The finding's severity while it is open, and then the status with which it was closed."""
+        return self.latest.data.severity if self.is_open else self.latest.data.status
 
     @property
     def history(self) -> list[Event]:
@@ -72,8 +86,11 @@ class FindingHistory:
         revisions = sorted(self._evidence)
         includes_earlier = self.latest.data.monitor in ("condition", "performance", "quality")
         chosen = []
-        for revision in revisions[-1:] if includes_earlier else sorted({*revisions[:1], *revisions[-1:]}):
-            event, evidence = self.events[revision], msgspec.json.decode(self._evidence[revision])
+        for revision in revisions[-1:] if includes_earlier else revisions:
+            event, evidence = (
+                self.events[revision],
+                msgspec.json.decode(zlib.decompress(self._evidence[revision])),
+            )
             chosen.append(
                 msgspec.structs.replace(event, data=msgspec.structs.replace(event.data, evidence=evidence))
             )
@@ -136,6 +153,24 @@ class TurbineView:
 
         return sorted(self.histories.values(), key=rank)
 
+    def findings_on(self, channel: str) -> list[FindingHistory]:
+        """Return the findings that have named a channel in any revision, oldest first, apart from retracted ones."""
+        concerned = [
+            finding_history
+            for finding_history in self.histories.values()
+            if finding_history.state != "retracted"
+            if any(
+                channel in (event.data.channel, *(other.channel for other in event.data.related))
+                for event in finding_history.events.values()
+            )
+        ]
+        return sorted(concerned, key=lambda finding_history: from_rfc3339(finding_history.latest.data.onset))
+
+    @property
+    def channels(self) -> list[str]:
+        """The channels that the turbine sends on any topic, in order of name."""
+        return sorted({name for status in self.statuses.values() for name in status.channels})
+
     @property
     def silent_topics(self) -> list[str]:
         """The topics, without their prefix, on which the turbine has stopped sending usable data."""
@@ -189,13 +224,22 @@ class TurbineView:
 class Fleet:
     """All turbines by name, and all findings by ID. Adding the same message twice changes nothing.
 
-    If `max_intervals` is given, each timeline keeps about that many of its newest intervals.
+    The limits bound the memory. Each timeline keeps about its newest `max_intervals`, and `daily` at most
+    `max_daily_bytes`. Only the `max_closed` findings that were closed last are kept, and `has_dropped` says whether
+    there were more.
     """
 
-    def __init__(self, max_intervals: int | None = None) -> None:
+    def __init__(
+        self,
+        max_intervals: int | None = None,
+        max_closed: float = math.inf,
+        max_daily_bytes: float = math.inf,
+    ) -> None:
         self.turbines: dict[str, TurbineView] = {}
         self.histories: dict[str, FindingHistory] = {}
-        self._max_intervals = max_intervals
+        self.daily, self.has_dropped = DailyStore(max_daily_bytes), False
+        self._max_intervals, self._max_closed = max_intervals, max_closed
+        self._closed: OrderedDict[str, TurbineView] = OrderedDict()
         self._status_owners: dict[bytes, TurbineView] = {}
 
     def add(self, message: Event | Interval | MonitorStatus, key: bytes | None = None) -> None:
@@ -211,14 +255,23 @@ class Fleet:
             timelines[message.monitor].add(message.state, start, end)
         elif isinstance(message, Event):
             _check_timestamps(message.time, message.data.onset, message.data.end)
-            finding_history = self.histories.setdefault(message.data.finding, FindingHistory())
-            finding_history.add(message)
-            self._turbine(message.data.turbine).histories[message.data.finding] = finding_history
+            self._add_event(message)
         else:
             _check_timestamps(message.last_sample)
             key = key or encode((message.turbine, message.monitor, message.topic))
             turbine = self._status_owners[key] = self._turbine(message.turbine)
             turbine.status_records[key] = message
+
+    def _add_event(self, event: Event) -> None:
+        name, turbine = event.data.finding, self._turbine(event.data.turbine)
+        finding_history = turbine.histories[name] = self.histories.setdefault(name, FindingHistory())
+        finding_history.add(event)
+        if not finding_history.is_open:
+            self._closed[name] = turbine
+        if len(self._closed) > self._max_closed:
+            oldest, owner = self._closed.popitem(last=False)
+            del self.histories[oldest], owner.histories[oldest]
+            self.has_dropped = True
 
     def delete_status(self, key: bytes) -> None:
         """Remove the status that was added under `key`, in response to a tombstone."""

@@ -4,7 +4,7 @@ import logging
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +19,8 @@ _log = logging.getLogger(__name__)
 
 Picture = Chart | Lanes
 
-_LEAD_TIME, _MIN_DAYS = 150 * DAY, 10
-"""A condition chart starts this long before the onset (in microseconds), or earlier to show this many days of data."""
+LEAD_TIME, _MIN_DAYS = 150 * DAY, 10
+"""A daily chart starts this long before the onset (in microseconds), or earlier to show this many days of data."""
 _STRUCTURE_PERIOD = 10 * MINUTE
 """The time that one evaluation by the structure monitor covers, in microseconds."""
 
@@ -94,7 +94,7 @@ def _condition(change: PicturedChange) -> Iterator[Picture]:
     days, times = change.series("residual", "Daily mean", "dots"), change.times
     # Leave out old days, since data with gaps of years would squeeze the change into a corner.
     first = min(
-        bisect_left(times, change.start - _LEAD_TIME), max(bisect_left(times, change.start) - _MIN_DAYS, 0)
+        bisect_left(times, change.start - LEAD_TIME), max(bisect_left(times, change.start) - _MIN_DAYS, 0)
     )
     days, times = days._replace(points=days.points[first:]), times[first:]
     levels = change.levels(times[0], times[-1])
@@ -296,7 +296,8 @@ def _quality(change: PicturedChange) -> Iterator[Picture | None]:
 def _generic(change: PicturedChange) -> Iterator[Picture]:
     """Plot each list in the evidence against `time`, for a monitor that has no entry in `_PLOTTERS`."""
     names = [name for name, values in change.evidence.items() if name != "time" and isinstance(values, list)]
-    series = (change.series(name, name, style) for name, style in zip(names, get_args(Style), strict=False))
+    styles: tuple[Style, ...] = "dots", "squares", "line", "strong", "dashed", "dotted"
+    series = (change.series(name, name, style) for name, style in zip(names, styles, strict=False))
     yield change.over_time(change.channel, change.unit, *series)
 
 

@@ -4,22 +4,19 @@ from typing import Any
 
 import jinja2
 
+from connectors.contract.notes import MAX_NOTE_LENGTH
 from connectors.contract.times import short_time
 from streams.monitors.formatting import figure_in_words
-from streams.web.fleet import HEALTH, FindingHistory, TurbineView
-from streams.web.pictures import Picture, PicturedChange, pictures_of
+from streams.web.advice import advice_on
+from streams.web.components import signals_by_component
+from streams.web.finding_pictures import has_trend, marked_trend, sections_of
+from streams.web.fleet import HEALTH, TurbineView
+from streams.web.overview import overview_of, signal_tiles
 from streams.web.timeline import Lanes
+from streams.web.trends import title_of
 
 _HEALTH_ICONS = dict(zip(HEALTH, "‼▲○◐✕ℹ–…✓", strict=True))
 _TIMELINE_TITLES = {"control": "Control mode", "structure": "Wind regime"}
-
-
-def _pictures(finding_history: FindingHistory, turbine: TurbineView) -> list[tuple[str, list[Picture]]]:
-    """Return the status and the pictures of each revision that is plotted."""
-    return [
-        (e.data.status, pictures_of(PicturedChange.of(e.data, turbine.timelines)))
-        for e in finding_history.events_to_plot()
-    ]
 
 
 def _timelines(turbine: TurbineView) -> list[Lanes]:
@@ -41,10 +38,17 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.filters |= {
     "minute": short_time,
     "figure": figure_in_words,
-    "pictures": _pictures,
+    "advice": advice_on,
+    "by_component": signals_by_component,
+    "in_words": title_of,
+    "marked_trend": marked_trend,
+    "overview": overview_of,
+    "sections": sections_of,
+    "signal_tiles": signal_tiles,
     "timelines": _timelines,
 }
-_TEMPLATES.globals["signs"] = _HEALTH_ICONS
+_TEMPLATES.tests["trended"] = has_trend
+_TEMPLATES.globals |= {"signs": _HEALTH_ICONS, "max_note_length": MAX_NOTE_LENGTH}
 
 
 def render(template: str, **values: Any) -> str:

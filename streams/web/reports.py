@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from connectors.contract.daily import decode_summary
 from connectors.contract.times import from_rfc3339
 from streams.pipeline.offline import TurbineResult
 from streams.pipeline.replay import Replay
@@ -31,6 +32,8 @@ def replay_report(farm: str, files: Sequence[Path], replay: Replay) -> str:
         fleet.add(output)
     for status in replay.statuses:
         fleet.add(status)
+    for _, _, message in replay.summaries:
+        fleet.daily.add(decode_summary(message))
     rated = fleet.worst_first()
     counts = Counter(health for health, _ in rated)
     return render(
@@ -38,6 +41,7 @@ def replay_report(farm: str, files: Sequence[Path], replay: Replay) -> str:
         farm=farm,
         files=file_names(files),
         rated=rated,
+        store=fleet.daily,
         counts=counts,
         remarks=replay.remarks(),
     )

@@ -18,6 +18,7 @@ from connectors.simulators.structure import Structure, StructureFault
 from connectors.simulators.turbine import STATES, Retune
 from streams.monitors.interface import TurbineContext
 from streams.monitors.registry import MONITORS
+from streams.web.advice import advice_on
 from streams.web.pictures import PicturedChange, pictures_of
 
 
@@ -159,6 +160,7 @@ def test_it_finds_and_dates_a_planted_change_once(new, scenario):
     assert (finding.status, finding.channel) == ("raised", scenario.channel)
     assert abs(from_rfc3339(finding.onset) - scenario.onset) <= scenario.dated_within
     assert pictures_of(PicturedChange.of(finding, {}))
+    assert advice_on(finding)
     assert max(len(encode(output)) for output in outputs) < 32 * 1024
 
 

@@ -5,39 +5,12 @@ from selenium.webdriver import ActionChains, Keys
 
 from connectors.files.writer import write_csv
 from tests.harness.brokers import Brokers
-from tests.harness.browser import chromium, emulate
 from tests.harness.data import HOSTILE, days_of, eventful_farm
 from tests.harness.processes import gustline, wait_for
 from tests.harness.site import Site
+from tests.streams.web.pages import check_page, count, shows
 
 FARM = dict(zip((HOSTILE, "A quiet one"), eventful_farm(2, 58).values(), strict=True))
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-def shows(browser, words):
-    return wait_for(lambda: words in browser.execute_script("return document.body.innerText"), repr(words))
-
-
-def count(browser, selector):
-    return browser.execute_script("return document.querySelectorAll(arguments[0]).length", selector)
-
-
-def check_page(browser):
-    """Check that the page escapes names, logs no errors, fits a phone's width, and has a dark and a light theme."""
-    shows(browser, HOSTILE)
-    assert count(browser, "img") == 0
-    assert browser.get_log("browser") == []
-    backgrounds = set()
-    for width, scheme in ((360, "dark"), (1200, "light")):
-        emulate(browser, width, scheme=scheme)
-        assert browser.execute_script("return document.documentElement.scrollWidth") <= width
-        backgrounds.add(browser.execute_script("return getComputedStyle(document.body).backgroundColor"))
-    assert len(backgrounds) == 2
 
 
 def tab_to(browser, words):
@@ -68,7 +41,7 @@ def test_the_page_follows_a_fault_live_by_keyboard_and_says_when_kafka_is_lost(b
         tab_to(browser, "Gear oil")
         ActionChains(browser).send_keys(Keys.ENTER).perform()
         shows(browser, "History")
-        assert count(browser, ".plot path.dots") == count(browser, ".rule.onset") == 1
+        assert count(browser, ".shade.warning") == count(browser, ".rule.onset") == 1
         check_page(browser)
         assert web.get("/turbine?name=absent")[0] == 404
 
@@ -91,6 +64,9 @@ def test_a_report_is_one_file_with_a_picture_and_with_what_was_healthy(browser, 
     browser.get((tmp_path / "report.html").as_uri())
     check_page(browser)
     shows(browser, "healthy" if command == "analyze" else "shows no change")
-    assert count(browser, ".plot path.dots") == 1
+    assert count(browser, ".plot:has(.rule.onset) path.dots") == 1
+    if command == "analyze":
+        assert count(browser, ".overview .warning") == count(browser, "article .shade") == 1
+        shows(browser, "What to inspect")
     assert count(browser, "script, [src], link:not([href^='data:']), a:not([href^='#'])") == 0
     assert str(tmp_path) not in browser.page_source
