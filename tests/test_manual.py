@@ -11,7 +11,8 @@ import pytest
 from connectors.contract.decoder import MessageDecoder
 from connectors.contract.events import decode_event
 from connectors.farm_file.farm import Farm, load_farm
-from streams.monitors.registry import Monitors
+from streams.monitors.registry import SETTINGS, Monitors
+from streams.web.advice import BY_KIND
 from tests.harness.processes import GUSTLINE, ROOT, clean_environment
 
 PAGES = [
@@ -86,6 +87,18 @@ def test_the_readmes_own_data_commands_find_the_planted_faults(tmp_path):
     printed = run_shell(script, tmp_path)
     assert "Gear oil has run" in printed
     assert printed.count("The MPPT gain rose") == 2
+
+
+@pytest.mark.parametrize("monitor", SETTINGS)
+def test_each_kind_of_finding_in_a_monitors_table_has_advice(monitor):
+    page = (ROOT / "docs" / f"{monitor.replace('performance', 'neighbours')}.md").read_text()
+    kinds = {
+        kind
+        for table in re.findall(r"(?m)^\| Kind \|.*\n(?:\|.*\n)+", page)
+        for kind in re.findall(r"(?m)^\| `(.*?)`", table)
+    }
+    kinds |= {*re.findall(r"\| `([\w-]+)`, `raised` \|", page), *re.findall(r"has the kind `(.*?)`", page)}
+    assert kinds == BY_KIND[monitor].keys()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,18 +1,55 @@
 groups:
   - name: gustline-farm
     rules:
-      # The `or` clause keeps the alert firing while no worker reports the turbine. Otherwise a worker's restart
-      # would resolve the alert for a bearing that is still hot.
+      # Each finding is one alert. Its sentence is looked up in the template and is no label of the alert, so that a
+      # revision does not resolve it and fire another.
+      #
+      # The second clause is for workers of the first release, which only count their findings. The third keeps the
+      # alert firing while no worker reports the turbine. Otherwise a worker's restart would resolve the alert for a
+      # bearing that is still hot.
       - alert: GustlineFinding
         expr: |
+          max by (turbine, monitor, severity, finding) (gustline_finding_revision{severity!="info"})
+          or on (turbine, monitor, severity)
           max by (turbine, monitor, severity) (gustline_open_findings{severity!="info"})
           or (
-            max by (turbine, monitor, severity) (ALERTS{alertname="GustlineFinding"})
+            max by (turbine, monitor, severity, finding) (ALERTS{alertname="GustlineFinding"})
             unless on (turbine, monitor) gustline_monitor_activity
           )
         annotations:
-          summary: "{{ $labels.turbine }} has an open {{ $labels.monitor }} finding."
-          description: See the live page for the finding's charts, or run `gustline status` for its summary.
+          summary: >-
+            {{- $series := printf "gustline_finding_revision{finding=%q}" $labels.finding -}}
+            {{- $current := query (printf "topk(1, %s)" $series) -}}
+            {{- with or $current (query (printf "topk(1, last_over_time(%s[1d]))" $series)) -}}
+            {{ $labels.turbine }}: {{ first . | label "summary" }}
+            {{- else -}}
+            {{ $labels.turbine }} has an open {{ $labels.monitor }} finding.
+            {{- end -}}
+          description: The live page has the finding's charts, and says what to check.
+          url: >-
+            {{- with or (query "gustline_page_info") (query "last_over_time(gustline_page_info[1d])") -}}
+            {{ first . | label "url" }}/finding?id={{ $labels.finding }}
+            {{- end -}}
+
+      # One alert for an outage of the farm, which alertmanager.yml sends in place of those of its turbines. It fires
+      # sooner and resolves later than theirs. If every bridge is cut off, GustlineBridgeCutOff has the cause.
+      - alert: GustlineFarmSilent
+        expr: |
+          count by (topic) (max by (turbine, topic) (gustline_turbine_silent)) > 1
+          > count by (topic) (max by (turbine, topic) (gustline_last_sample_timestamp_seconds)) / 2
+        for: 2m
+        keep_firing_for: 10m
+        labels:
+          severity: critical
+          bridges: >-
+            {{- if query `max(min by (instance) ({__name__=~"up|gustline_bridge_(source|kafka)_up", job="gustline-bridge"})) == 0` -}}
+            cut off
+            {{- else -}}
+            not the cause
+            {{- end -}}
+        annotations:
+          summary: "Most of the farm has stopped sending usable {{ $labels.topic }} data."
+          description: Check the gateway, the network and the site's power before the turbines themselves.
 
       - alert: GustlineTurbineSilent
         expr: max by (turbine, topic) (gustline_turbine_silent)
@@ -45,7 +82,9 @@ groups:
           summary: A worker does not answer.
 
       - alert: GustlineLag
-        expr: sum by (topic) (gustline_lag_messages) > 120 * sum by (topic) (rate(gustline_messages_total[5m])) + 100
+        expr: |
+          sum by (topic) (gustline_lag_messages) > 120 * sum by (topic) (rate(gustline_messages_total[5m])) + 100
+          or sum by (topic) (gustline_lag_messages{topic="daily"}) > 0
         for: 10m
         labels: {severity: warning}
         annotations:

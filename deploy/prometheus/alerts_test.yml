@@ -19,6 +19,74 @@ tests:
         eval_time: 24m
         exp_samples: []
 
+  - name: A finding is one alert through its revisions, and has its latest sentence and its link while the worker is away
+    interval: 1m
+    input_series:
+      - series: gustline_finding_revision{turbine="T1", monitor="condition", severity="warning", finding="ab", summary="Hot."}
+        values: 1x5 stale
+      - series: gustline_finding_revision{turbine="T1", monitor="condition", severity="warning", finding="ab", summary="Hotter."}
+        values: _x6 2x4 stale
+      - series: gustline_open_findings{turbine="T1", monitor="condition", severity="warning"}
+        values: 1x10 stale
+      - series: gustline_monitor_activity{turbine="T1", monitor="condition", activity="watching"}
+        values: 1x10 stale
+      - series: gustline_page_info{url="https://wind.example.org"}
+        values: 1x10 stale
+    alert_rule_test:
+      - alertname: GustlineFinding
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: &finding {turbine: T1, monitor: condition, severity: warning, finding: ab}
+            exp_annotations:
+              summary: "T1: Hot."
+              description: The live page has the finding's charts, and says what to check.
+              url: https://wind.example.org/finding?id=ab
+      - alertname: GustlineFinding
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: *finding
+            exp_annotations:
+              summary: "T1: Hotter."
+              description: The live page has the finding's charts, and says what to check.
+              url: https://wind.example.org/finding?id=ab
+
+  - name: The farm is silent when most of its turbines are, and says whether its bridges are the cause
+    interval: 1m
+    input_series:
+      - {series: 'gustline_last_sample_timestamp_seconds{turbine="T1", topic="scada"}', values: 1x60}
+      - {series: 'gustline_last_sample_timestamp_seconds{turbine="T2", topic="scada"}', values: 1x60}
+      - {series: 'gustline_last_sample_timestamp_seconds{turbine="T3", topic="scada"}', values: 1x60}
+      - {series: 'gustline_last_sample_timestamp_seconds{turbine="T4", topic="scada"}', values: 1x60}
+      - {series: 'gustline_last_sample_timestamp_seconds{turbine="T1", topic="rig"}', values: 1x60}
+      - {series: 'gustline_turbine_silent{turbine="T1", topic="rig"}', values: 1x60}
+      - {series: 'gustline_turbine_silent{turbine="T1", topic="scada"}', values: 1x60}
+      - {series: 'gustline_turbine_silent{turbine="T2", topic="scada"}', values: 1x60}
+      - {series: 'gustline_turbine_silent{turbine="T3", topic="scada"}', values: _x10 1x50}
+      - {series: 'gustline_bridge_source_up{job="gustline-bridge", instance="a"}', values: 0x60}
+      - {series: 'gustline_bridge_source_up{job="gustline-bridge", instance="b"}', values: 1x30 0x30}
+    promql_expr_test:
+      - expr: ALERTS{alertname="GustlineFarmSilent"}
+        eval_time: 9m
+        exp_samples: []
+      - expr: count by (topic, bridges) (ALERTS{alertname="GustlineFarmSilent", alertstate="firing"})
+        eval_time: 13m
+        exp_samples: [{labels: '{topic="scada", bridges="not the cause"}', value: 1}]
+      - expr: count by (topic, bridges) (ALERTS{alertname="GustlineFarmSilent", alertstate="firing"})
+        eval_time: 50m
+        exp_samples: [{labels: '{topic="scada", bridges="cut off"}', value: 1}]
+
+  - name: A backlog on the daily topic is lag, but the burst at midnight is not
+    interval: 1m
+    input_series:
+      - {series: 'gustline_lag_messages{topic="daily", partition="0"}', values: 2000x3 0x6 2000x20}
+    promql_expr_test:
+      - expr: ALERTS{alertname="GustlineLag", alertstate="firing"}
+        eval_time: 15m
+        exp_samples: []
+      - expr: count by (topic) (ALERTS{alertname="GustlineLag", alertstate="firing"})
+        eval_time: 25m
+        exp_samples: [{labels: '{topic="daily"}', value: 1}]
+
   - name: Each other rule fires on its cause, and not before
     interval: 1m
     input_series:

@@ -4,9 +4,15 @@ import json
 import re
 import subprocess
 
+import numpy as np
+from prometheus_client import CollectorRegistry, Gauge, start_http_server
+
 from connectors.simulators.farm import simulate_farm
+from connectors.simulators.generator import SensorFault, simulate_generator
+from connectors.simulators.rig import simulate_rig
+from connectors.simulators.structure import simulate_structures
 from streams.engine.child_processes import free_port
-from tests.harness.data import HOSTILE, blade_loads
+from tests.harness.data import HOSTILE, blade_loads, changed, neighbours
 from tests.harness.monitoring import SHIPPED, Monitoring, program
 from tests.harness.processes import ROOT, wait_for
 
@@ -21,15 +27,66 @@ def test_the_rules_pass_their_own_tests():
     promtool("test", "rules", SHIPPED / "alerts_test.yml")
 
 
-def panel_queries():
+def dashboard_queries():
+    """Yield the query of each panel and annotation, for any turbine."""
     for path in (ROOT / "deploy" / "grafana" / "dashboards").glob("*.json"):
-        for panel in json.loads(path.read_text())["panels"]:
-            for target in panel["targets"]:
-                yield target["expr"].replace("$turbine", HOSTILE).replace("$__rate_interval", "1m")
+        board = json.loads(path.read_text())
+        targets = [target for panel in board["panels"] for target in panel.get("targets", ())]
+        for target in targets + board["annotations"].get("list", []):
+            yield target["expr"].replace('="$turbine"', '=~".+"').replace("$__rate_interval", "1m")
+
+
+def other_monitors_data():
+    """Return turbines that give the remaining monitors something to show, with a finding of each severity."""
+    group = neighbours(4, 40)
+    group["N00"] = changed(group["N00"], "gear_oil_temp_c", lambda oil: oil + 15)
+    return group | {
+        "tower": simulate_structures(turbines=1, days=1, rate_hz=5, seed=1).turbines["T01"][:18_000],
+        "generator": simulate_generator(2, 3, [SensorFault("stator_b_amps", 2, 9, 0, kind="gain")])[0],
+        "rig": simulate_rig(2, np.repeat([0, 0.5], 6000))[:9000],
+    }
+
+
+def test_an_outage_of_the_farm_is_one_notification_and_a_single_silent_turbine_has_its_own(tmp_path):
+    registry, names = CollectorRegistry(), [f"T{number}" for number in range(12)]
+    silent, last_sample = (
+        Gauge(f"gustline_{name}", name, ["turbine", "topic"], registry=registry)
+        for name in ("turbine_silent", "last_sample_timestamp_seconds")
+    )
+    for name in names:
+        last_sample.labels(name, "scada").set(1)
+    server, _ = start_http_server(0, "127.0.0.1", registry)
+    with Monitoring() as monitoring:
+        monitoring.callback(server.shutdown)
+        address = f"127.0.0.1:{server.server_port}"
+        monitoring.start(tmp_path, worker=address, bridge=address)
+        wait_for(lambda: len(monitoring.query("up == 1")) == 2, "the first scrapes")
+        for name in names:
+            silent.labels(name, "scada").set(1)
+        firing = 'ALERTS{alertname="GustlineTurbineSilent", alertstate="firing"}'
+        wait_for(lambda: len(monitoring.query(firing)) == 12, "the turbines' alerts")
+        # One turbine stays silent when the farm is back. Its notification comes after any that the outage caused.
+        wait_for(lambda: monitoring.alerts, "the farm's alert")
+        for name in names[1:]:
+            silent.remove(name, "scada")
+        wait_for(
+            lambda: any("turbine" in alert["labels"] for alert in monitoring.alerts), "the turbine's alert"
+        )
+    sent = [
+        [a["annotations"]["summary"] for a in alerts if a["status"] == "firing"]
+        for alerts in monitoring.notifications
+    ]
+    assert [*filter(None, sent)] == [
+        ["Most of the farm has stopped sending usable scada data."],
+        ["T0 has stopped sending usable scada data."],
+    ]
 
 
 def test_a_planted_fault_fires_and_resolves_at_a_webhook_and_every_panel_has_data(site, tmp_path):
-    site.configure("[input]\nsilent_s = 1")
+    site.configure(
+        "[input]\nsilent_s = 1\n[web]\nurl = 'https://wind.example.org/gustline/'\n"
+        f"[turbines.'{HOSTILE}']\ngroup = 'alone'\n[turbines.late]\ngroup = 'alone'"
+    )
     port = free_port()
     worker, rig = (
         site.start("worker", "--port", port),
@@ -51,11 +108,18 @@ def test_a_planted_fault_fires_and_resolves_at_a_webhook_and_every_panel_has_dat
         site.feed({HOSTILE: blade_loads(0, 74)})
         alert = wait_for(lambda: finding_alerts("firing"), "the alert")[0]
         assert (alert["labels"]["turbine"], alert["labels"]["severity"]) == (HOSTILE, "warning")
-        assert alert["annotations"]["summary"] == f"{HOSTILE} has an open condition finding."
+        (finding,) = site.status()["open_findings"]
+        assert alert["annotations"]["summary"] == f"{HOSTILE}: {finding['summary']}"
+        assert (
+            alert["annotations"]["url"]
+            == f"https://wind.example.org/gustline/finding?id={finding['finding']}"
+        )
+        assert alert["labels"].keys() == {"alertname", "turbine", "monitor", "severity", "finding"}
 
         site.feed({"late": farm["T01"][1000:1010]})
         site.feed({"late": farm["T01"][:10]})
-        queries = [*panel_queries()]
+        site.feed(other_monitors_data())
+        queries = [*dashboard_queries()]
         assert len(queries) > 30
         # A count that falls back to zero would hide a misspelt name, so each metric is also queried alone.
         for query in {*queries, *re.findall(r"gustline_\w+", " ".join(queries))}:
@@ -77,6 +141,5 @@ def test_a_planted_fault_fires_and_resolves_at_a_webhook_and_every_panel_has_dat
         assert 4.5 < worker.metric("gustline_residual", channel="gear_oil_temp_c") < 7.5
         assert not finding_alerts("resolved")
 
-        (finding,) = json.loads(site.run("status", "--json").stdout)["open_findings"]
         site.run("accept", finding["finding"])
         wait_for(lambda: finding_alerts("resolved"), "the alert's end")

@@ -5,7 +5,7 @@ import json
 from connectors.contract.schemas import asyncapi, json_schemas
 from deploy.grafana.panels import dashboards
 from tests.harness.processes import ROOT
-from tests.harness.reference import reference
+from tests.harness.reference import checks, reference
 
 
 def generated():
@@ -14,7 +14,7 @@ def generated():
     documents |= {f"docs/api/{name}.schema.json": schema for name, schema in json_schemas().items()}
     documents |= {f"deploy/grafana/dashboards/{name}.json": board for name, board in dashboards().items()}
     texts = {ROOT / path: json.dumps(document, indent=1) + "\n" for path, document in documents.items()}
-    return texts | {ROOT / "docs" / "reference.md": reference()}
+    return texts | {ROOT / "docs" / "reference.md": reference(), ROOT / "docs" / "checks.md": checks()}
 
 
 if __name__ == "__main__":

@@ -25,16 +25,32 @@ def program(*names):
     return found
 
 
+def _quicken(table, key):
+    """Turn a duration's minutes into seconds."""
+    if key in table:
+        table[key] = table[key].replace("m", "s")
+
+
 class Monitoring(contextlib.ExitStack):
-    """Runs Prometheus and Alertmanager until the context ends. `alerts` are those that have reached the webhook."""
+    """Runs Prometheus and Alertmanager until the context ends.
+
+    `notifications` holds the list of alerts in each message that has reached the webhook.
+    """
+
+    @property
+    def alerts(self):
+        """All alerts that have reached the webhook."""
+        return [alert for notification in self.notifications for alert in notification]
 
     def start(self, folder, **targets):
         """Start both servers. `targets` gives the address to scrape for each job, such as `worker`."""
-        self.alerts = alerts = []
+        self.notifications = notifications = []
 
         class Webhook(BaseHTTPRequestHandler):
             def do_POST(self):
-                alerts.extend(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["alerts"])
+                notifications.append(
+                    json.loads(self.rfile.read(int(self.headers["Content-Length"])))["alerts"]
+                )
                 self.send_response(200)
                 self.end_headers()
 
@@ -44,6 +60,8 @@ class Monitoring(contextlib.ExitStack):
 
         config = yaml.safe_load((SHIPPED / "alertmanager.yml").read_text())
         config["route"] |= {"group_wait": "0s", "group_interval": "1s"}
+        for route in config["route"]["routes"]:
+            _quicken(route, "group_wait")
         config["receivers"][0]["webhook_configs"] = [{"url": f"http://127.0.0.1:{webhook.server_port}/"}]
         options = f"--storage.path={folder}/alerts", "--cluster.listen-address="
         manager = self._run(
@@ -52,7 +70,11 @@ class Monitoring(contextlib.ExitStack):
 
         config = yaml.safe_load((SHIPPED / "prometheus.yml").read_text())
         config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
-        config["rule_files"] = [str(SHIPPED / name) for name in config["rule_files"]]
+        rules = yaml.safe_load((SHIPPED / "alerts.yml").read_text())
+        for rule in (rule for group in rules["groups"] for rule in group["rules"]):
+            _quicken(rule, "for")
+            _quicken(rule, "keep_firing_for")
+        (folder / "alerts.yml").write_text(yaml.safe_dump(rules))
         config["alerting"]["alertmanagers"] = [{"static_configs": [{"targets": [manager]}]}]
         for job in config["scrape_configs"]:
             target = targets[job["job_name"].removeprefix("gustline-")].removeprefix("http://")

@@ -1,4 +1,4 @@
-"""Generates docs/reference.md from the commands' help and the docstrings of the settings' fields."""
+"""Generates docs/reference.md from the commands' help and the settings' docstrings, and docs/checks.md."""
 
 import ast
 import inspect
@@ -13,6 +13,7 @@ from connectors.farm_file.farm import Ratings, _File
 from connectors.farm_file.settings import Settings
 from streams.cli import app
 from streams.monitors.registry import SETTINGS
+from streams.web.advice import BY_COMPONENT, BY_KIND
 
 
 def _commands(group, path):
@@ -85,3 +86,28 @@ def reference():
     for name, kind in SETTINGS.items():
         lines += _settings(kind, f"monitors.{name}")
     return "\n".join(lines)
+
+
+def checks():
+    """Return the text of docs/checks.md, which has the advice of the findings' pages."""
+    paragraphs = [
+        "# What to check",
+        "This page lists the likely causes of each kind of finding, and what a technician should inspect. A "
+        "finding's own page shows the same lines. They are general, so the manufacturer's manual and the site's "
+        "safety rules come first. After a repair, see [a replaced part](tasks.md#a-replaced-part).",
+        "Made from the code by `make generated`.",
+    ]
+    for monitor, kinds in BY_KIND.items():
+        paragraphs.append(f"## {monitor.title()}")
+        for kind, advice in kinds.items():
+            paragraphs += (
+                f"### `{kind}`",
+                f"**Likely causes.** {advice.causes}",
+                f"**What to inspect.** {advice.checks}",
+            )
+    rows = [f"| {component} | {text} |" for component, text in BY_COMPONENT.items()]
+    paragraphs += (
+        "## Temperatures and pressures, by component",
+        "\n".join(["| Component | What to inspect |", "| --- | --- |", *rows]),
+    )
+    return "\n\n".join(paragraphs) + "\n"

@@ -86,10 +86,10 @@ def test_an_operator_follows_a_fault_to_its_trend_and_accepts_it_with_a_note(sit
     check_page(browser)
     click(browser, ".marked a")
 
-    shows(browser, "to 28 Feb 1980")
+    shows(browser, "to 29 Feb 1980")
     browser.find_element(By.NAME, "note").send_keys(NOTE)
     site.feed(between_days(FARM, 60))
-    shows(browser, "to 9 Mar 1980")
+    shows(browser, "to 10 Mar 1980")
     browser.find_element(By.NAME, "token").send_keys("a guess\n")
     shows(browser, "The token is wrong")
     assert (browser.find_element(By.NAME, "note").get_property("value"), count(browser, "img")) == (NOTE, 0)
