@@ -14,6 +14,8 @@ from detectors.numba_internals import set_cache_fingerprint
 
 MAD_TO_SD = 1.4826
 """The standard deviation of a normal distribution, over its median absolute deviation."""
+MAX_READING = 1e12
+"""A larger value is a logger's marker and no measurement. The square of this one still fits in single precision."""
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]

@@ -18,14 +18,17 @@ from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, compiled, whole_microseconds
+from detectors.arrays import MAX_READING, Floats, Ints, compiled, whole_microseconds
 from detectors.ensemble import windows
 from detectors.ensemble.tracking import (
     AXES,
     BINS,
     GROUP,
     MACHINE,
+    MAX_INTERVAL,
+    MAX_SLOW_SAMPLES,
     POLE_PAIRS,
+    count_slow_samples,
     expected_rotor,
     learn_constants,
     space_vector,
@@ -43,10 +46,6 @@ SENSORS = tuple(
 """The nine sensors' names, in the column order of `Observers.take`: `stator_a_volts` to `stator_c_volts`,
 `stator_a_amps` to `stator_c_amps`, and `rotor_a_amps` to `rotor_c_amps`."""
 
-# The longest usable sampling interval, in microseconds (800 Hz).
-_MAX_STEP_US = 1250
-# The observers pause at this count, which rises by 1 for each longer interval and otherwise falls by 2.
-_MAX_SLOW_STEPS = 20
 # A reading that has not changed for this many microseconds is treated as missing.
 _STUCK_US = 10_000
 # The rotor observers' gains in 1/s, with the machine model and without it.
@@ -132,7 +131,7 @@ class Observers:
     @property
     def is_too_slow(self) -> bool:
         """Whether recent samples came at less than 800 Hz. While they do, `take` returns no rows."""
-        return bool(self._machine["slow_steps"][0] >= _MAX_SLOW_STEPS)
+        return bool(self._machine["slow_steps"][0] >= MAX_SLOW_SAMPLES)
 
     def take(self, times: Ints, readings: Floats) -> Patterns:
         """Advance the observers over the next block of samples, and return the residuals.
@@ -188,8 +187,8 @@ def _observe(machines: Any, groups: Any, times: Ints, readings: Floats, ends: In
     for sample in range(len(times)):
         time, before, row = times[sample], machine["time"], readings[sample]
         step, machine["time"] = time - before, time
-        was_slow = machine["slow_steps"] >= _MAX_SLOW_STEPS
-        machine["slow_steps"] = min(max(machine["slow_steps"] + (1 if step > _MAX_STEP_US else -2), 0), 40)
+        was_slow = machine["slow_steps"] >= MAX_SLOW_SAMPLES
+        machine["slow_steps"] = count_slow_samples(machine["slow_steps"], step)
         if time // BIN != before // BIN and not was_slow:
             for number in range(3):
                 close_window(groups, number, before, machine["pole_pairs"] != 0, rows[count])
@@ -201,7 +200,7 @@ def _observe(machines: Any, groups: Any, times: Ints, readings: Floats, ends: In
                 groups[number]["raw"][(time // BIN - age) % BINS] = 0.0
         if was_slow:
             continue
-        step_s, turn = min(abs(step), _MAX_STEP_US) * 1e-6, 2 * math.pi * (time % 100_000) * 1e-6
+        step_s, turn = min(abs(step), MAX_INTERVAL) * 1e-6, 2 * math.pi * (time % 100_000) * 1e-6
         for index, hertz in ((0, 50), (2, 60)):
             grid[index] = complex(math.cos(hertz * turn), math.sin(hertz * turn))
             grid[index + 1] = grid[index].conjugate()
@@ -220,7 +219,7 @@ def _observe(machines: Any, groups: Any, times: Ints, readings: Floats, ends: In
 def _screen(group: Any, phases: Floats, time: int, step_s: float) -> None:
     """Replace implausible and stuck readings with NaN, and accumulate the zero-sequence residual and its noise."""
     for phase in range(3):
-        if not abs(phases[phase]) < (1000 * group["peak"] if group["peak"] > 0 else 1e12):
+        if not abs(phases[phase]) < (1000 * group["peak"] if group["peak"] > 0 else MAX_READING):
             phases[phase] = math.nan
         elif phases[phase] != group["readings"][phase]:
             group["readings"][phase], group["changed_at"][phase] = phases[phase], time
@@ -255,7 +254,7 @@ def _rotor(
 ) -> None:
     """Update the rotor's observers with one sample, using the machine model if possible and the slip otherwise."""
     group, vector, angle = groups[ROTOR], vectors[ROTOR], row[9]
-    has_stator = groups[0]["choice"] >= 0 and groups[1]["peak"] > 0 and abs(angle) < 1e12
+    has_stator = groups[0]["choice"] >= 0 and groups[1]["peak"] > 0 and abs(angle) < MAX_READING
     has_stator = has_stator and math.isfinite(vectors[0].real + vectors[1].real)
     if not has_stator and machine["pole_pairs"] and time - group["last_time"] < 20_000:
         return  # Keep the model through a dropout of the stator or the angle that lasts under 20 ms.

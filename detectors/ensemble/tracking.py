@@ -7,6 +7,11 @@ import numpy as np
 
 from detectors.arrays import compiled
 
+MAX_INTERVAL = 1250
+"""The longest usable sampling interval, in microseconds (800 Hz)."""
+MAX_SLOW_SAMPLES = 20
+"""Samples are ignored while the count of `count_slow_samples` is at least this."""
+
 # The number of 2 ms bins in each ring buffer, which is enough for one 50 Hz cycle.
 BINS = 11
 # The unit vectors of phases a, b and c in the complex plane.
@@ -15,7 +20,8 @@ AXES = np.exp(2j * np.pi / 3 * np.arange(3))
 GRID_HZ = np.array([50.0, -50.0, 60.0, -60.0])
 POLE_PAIRS = np.array([1, -1, 2, -2, 3, -3, 4, -4])
 
-# The state of one three-phase group. Checkpoints store its bytes, so the order and types of the fields are fixed.
+# The state of one three-phase group. `Observers.state` and checkpoint format 1 hold its bytes, so the order and the
+# types of the fields are fixed.
 GROUP = np.dtype(
     [
         # Exponential moving averages, each to be divided by `weight` to remove its start-up bias.
@@ -52,7 +58,7 @@ GROUP = np.dtype(
     ],
     align=True,
 )
-# The state that the groups share, which checkpoints store in the same way.
+# The state that the groups share, which is stored in the same way.
 MACHINE = np.dtype(
     [
         ("time", "<i8"),
@@ -69,6 +75,12 @@ _ROTATION_S = 0.05
 _LEVEL_S = 0.5
 _PEAK_S = 86_400.0
 _CONSTANTS_S = 30.0
+
+
+@compiled
+def count_slow_samples(count: int, interval: int) -> int:
+    """Return the count that is compared with `MAX_SLOW_SAMPLES`, after one more interval in microseconds."""
+    return min(max(count + (1 if interval > MAX_INTERVAL else -2), 0), 2 * MAX_SLOW_SAMPLES)
 
 
 @compiled

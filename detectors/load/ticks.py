@@ -6,6 +6,9 @@ from detectors.arrays import Floats, Ints, compiled
 
 # The length of a tick, in microseconds.
 TICK = 50_000
+# A larger reference or position is no measurement. A drive may have any unit, so this is near the float32 limit.
+MAX_POSITION = 1e30
+
 TIME, REFERENCE, ERROR, SPEED, ACCELERATION, MOVED, UNREST = range(7)
 """The columns of a table of ticks. `TIME` is in seconds, `MOVED` is the change in position per tick, and `UNREST` is
 the largest change in the error: to either neighbouring tick, or half its range within the tick."""
@@ -24,7 +27,7 @@ def means_of(times: Ints, samples: Floats) -> Floats:
         elapsed = references = positions = 0.0
         while row < len(times) and start <= times[row] < start + TICK:
             reference, position = samples[row, 0], samples[row, 1]
-            if abs(reference) < 1e30 and abs(position) < 1e30:
+            if abs(reference) < MAX_POSITION and abs(position) < MAX_POSITION:
                 elapsed, count = elapsed + (times[row] - start), count + 1
                 references, positions = references + reference, positions + position
                 lowest, highest = min(lowest, reference - position), max(highest, reference - position)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, compiled, inlined
-from detectors.ensemble.tracking import space_vector
+from detectors.arrays import MAX_READING, Floats, Ints, compiled, inlined
+from detectors.ensemble.tracking import MAX_SLOW_SAMPLES, count_slow_samples, space_vector
 from detectors.three_phase import rotor_model
 from detectors.three_phase.baseline import usual_sum, usual_variance
 from detectors.three_phase.state import (
@@ -31,13 +31,8 @@ from detectors.three_phase.stator_observer import observe
 from detectors.three_phase.steps import close_step
 
 SUMMARY_COLUMNS = 3 * SUMMARY.itemsize // 8
+"""The numbers in one step's `SUMMARY` records, for all three groups."""
 
-# The longest usable sampling interval, in microseconds (800 Hz).
-_MAX_INTERVAL = 1250
-# Samples are ignored from this count on, which rises by 1 for each longer interval and otherwise falls by 2.
-_MAX_SLOW_SAMPLES = 20
-# A larger reading is no measurement.
-_MAX_READING = 1e12
 # A phase is missing once it has had no value for this many microseconds. Shorter holes only drop their samples.
 _MAX_HOLE = 20_000
 
@@ -78,7 +73,7 @@ class Residuals:
     @property
     def is_too_slow(self) -> bool:
         """Whether recent samples came at less than 800 Hz, and so were ignored."""
-        return bool(self.machine["slow_samples"][0] >= _MAX_SLOW_SAMPLES)
+        return bool(self.machine["slow_samples"][0] >= MAX_SLOW_SAMPLES)
 
     @property
     def has_excursion(self) -> bool:
@@ -117,11 +112,7 @@ def _run(
     machine, steps, count = machines[0], 0, 0
     for sample in range(len(times)):
         time, before = times[sample], machine.time
-        change = 1 if time - before > _MAX_INTERVAL else -2
-        machine.time, machine.slow_samples = (
-            time,
-            min(max(machine.slow_samples + change, 0), 2 * _MAX_SLOW_SAMPLES),
-        )
+        machine.time, machine.slow_samples = time, count_slow_samples(machine.slow_samples, time - before)
         if time // STEP != before // STEP:
             # The currents come first, since the voltages' pool records their unbalance.
             for number in (AMPS, VOLTS, ROTOR):
@@ -132,7 +123,7 @@ def _run(
                     count += 1
             _begin_step(machine, groups, before // STEP, time // STEP)
             ends[steps], steps = time, steps + 1
-        if machine.slow_samples >= _MAX_SLOW_SAMPLES:
+        if machine.slow_samples >= MAX_SLOW_SAMPLES:
             continue
         volts = amps = complex(math.nan, math.nan)
         for number in range(3):
@@ -148,7 +139,7 @@ def _run(
                 volts, amps = (vector, amps) if number == VOLTS else (volts, vector)
             else:
                 model, angle = vector, readings[sample, 9]
-                if math.isfinite(volts.real + amps.real) and abs(angle) < _MAX_READING:
+                if math.isfinite(volts.real + amps.real) and abs(angle) < MAX_READING:
                     expected = rotor_model.predict(
                         machine, volts, amps, vector, angle, min(interval_s, 0.002)
                     )
@@ -161,7 +152,7 @@ def _run(
 @inlined
 def _screened(group: Any, phase: int, reading: float, time: int) -> float:
     """Return a reading, or NaN if it is no measurement or its sensor has only ever given one value."""
-    if not abs(reading) < _MAX_READING:
+    if not abs(reading) < MAX_READING:
         return math.nan
     if reading != group.readings[phase]:
         group.is_connected[phase] |= not math.isnan(group.readings[phase])

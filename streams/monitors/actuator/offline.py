@@ -9,6 +9,7 @@ from connectors.contract.samples import Block
 from connectors.contract.times import SECOND, rfc3339
 from detectors.arrays import Floats
 from detectors.load import best_split, load_change, relative_error, settling_observer
+from detectors.load.ticks import MAX_POSITION
 from streams.monitors.actuator.axes import pairings, samples_of
 from streams.monitors.findings import rounded
 from streams.monitors.formatting import instant_in_words, name_in_words
@@ -51,7 +52,7 @@ def _changes_of_axis(
     block: Block, reference: Floats, position: Floats, with_scale: bool
 ) -> list[OfflineResult]:
     reference, position = (
-        np.where(np.abs(values) < 1e30, values, np.nan) for values in (reference, position)
+        np.where(np.abs(values) < MAX_POSITION, values, np.nan) for values in (reference, position)
     )
     errors, results = relative_error(reference, position), []
     if np.isfinite(reference - position).sum() < _MIN_SAMPLES:

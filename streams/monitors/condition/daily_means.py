@@ -9,15 +9,13 @@ import numpy as np
 from connectors.contract.channels import is_watched
 from connectors.contract.samples import Block
 from connectors.contract.times import DAY, HOUR, NEVER
-from detectors.arrays import Floats, Ints, compiled
+from detectors.arrays import MAX_READING, Floats, Ints, compiled
 from streams.monitors.operating_state import OperatingState
 
 HIGH_LOAD = 2 / 3
 """The share of rated power from which a weak cooling system shows."""
 _MIN_DURATIONS = 2 * HOUR, HOUR
 """A day counts for all loads with two hours of production, and for high load with one."""
-_MAX_READING = 1e12
-"""A larger value is a logger's marker, and would overflow single precision once it is squared."""
 
 
 class Regressor(NamedTuple):
@@ -133,7 +131,7 @@ def _add_rows(
         bands = int(is_producing or states[row] == OperatingState.UNMETERED.value)
         bands += is_producing and loads[row] >= HIGH_LOAD
         for column, place in enumerate(places):
-            if place < 0 or not abs(values[row, place]) < _MAX_READING:
+            if place < 0 or not abs(values[row, place]) < MAX_READING:
                 continue
             value, elapsed = values[row, place], time - last_times[column]
             if column < len(lagged) and _TIME_CONSTANTS[column]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from connectors.contract.samples import Block
 from connectors.contract.times import MINUTE
-from detectors.arrays import Bools, Floats, Ints, compiled
+from detectors.arrays import MAX_READING, Bools, Floats, Ints, compiled
 from streams.monitors.structure.gauges import MAX_LOADS, is_load, sections
 from streams.monitors.structure.main_frequency import LINES_HZ, SLOTS, difference_spectrum, main_frequency
 
@@ -20,8 +20,6 @@ PERIOD = 10
 
 # A load needs samples in this many seconds of a minute.
 _MIN_SECONDS = 30
-# A larger value is no measurement, and its square would overflow the sums.
-_LARGEST = 1e12
 _NO_TOTALS = np.array([np.nan, 0.0, 0.0])
 
 
@@ -75,7 +73,7 @@ class Unfinished(msgspec.Struct, array_like=True):
         """Add rows that all lie in this minute."""
         columns, partners, unseen = _columns(block.channels, tuple(self.channels))
         if unseen and len(self.channels) < MAX_LOADS:
-            known = np.abs(block.only(unseen).values) < _LARGEST
+            known = np.abs(block.only(unseen).values) < MAX_READING
             firsts = sorted(
                 (int(seen.argmax()), name) for seen, name in zip(known.T, unseen, strict=True) if seen.any()
             )
@@ -155,7 +153,7 @@ def _add_rows(
         slot = times[row] % MINUTE // (MINUTE // SLOTS)
         for index in range(len(columns)):
             deviations[index] = 0.0
-            if columns[index] >= 0 and abs(values[row, columns[index]]) < _LARGEST:
+            if columns[index] >= 0 and abs(values[row, columns[index]]) < MAX_READING:
                 if np.isnan(totals[index, 0]):
                     totals[index, 0] = values[row, columns[index]]
                 deviations[index] = values[row, columns[index]] - totals[index, 0]
