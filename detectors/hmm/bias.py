@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints
+from detectors.hmm.emissions import whitening_of
 from detectors.hmm.model import Model
 from detectors.hmm.recursions import best_path
 
@@ -82,10 +83,10 @@ class BiasTest:
 
     def _fit(self, values: Floats, columns: Ints) -> tuple[Floats, Floats]:
         """Return the squared Mahalanobis distance and −2 log density, up to a constant, by state and row."""
-        lower = np.linalg.cholesky(self._covariances[:, columns[:, None], columns])
+        whitening, log_scale = whitening_of(self._covariances[:, columns[:, None], columns])
         deviations = values[:, columns].T - self._means[:, columns, None]
-        distances = ((np.linalg.inv(lower) @ deviations) ** 2).sum(axis=1)
-        return distances, distances + 2 * np.log(np.diagonal(lower, axis1=1, axis2=2)).sum(axis=1)[:, None]
+        distances = ((whitening @ deviations) ** 2).sum(axis=1)
+        return distances, distances + 2 * log_scale[:, None]
 
     def _decode(self, costs: Floats) -> Ints:
         return best_path(*self._chain, -costs / 2, self._starts)

@@ -11,6 +11,14 @@ _CHUNK_ROWS = 512
 _LOG_IMPOSSIBLE = -1e4
 
 
+def whitening_of(covariances: Floats) -> tuple[Floats, Floats]:
+    """Return each covariance's whitening matrix, which is its inverse Cholesky factor, and half its log-determinant."""
+    lower = np.linalg.cholesky(covariances)
+    return np.ascontiguousarray(np.linalg.inv(lower)), np.log(np.diagonal(lower, axis1=1, axis2=2)).sum(
+        axis=1
+    )
+
+
 def log_components(model: Model, data: Observations, nugget: float = 0.0) -> Floats:
     """Return the log of each component's weight times its density, with shape (states, components, rows).
 
@@ -34,12 +42,9 @@ def log_components(model: Model, data: Observations, nugget: float = 0.0) -> Flo
             prior -= nugget / 2 * np.trace(np.linalg.inv(covariances), axis1=1, axis2=2)
         for pattern in data.patterns:
             seen = pattern.seen
-            lower = np.linalg.cholesky(covariances[:, seen[:, None], seen])
-            scale = np.log(np.diagonal(lower, axis1=1, axis2=2)).sum(axis=1) + len(seen) / 2 * np.log(
-                2 * np.pi
-            )
-            whitening, centres = (
-                np.ascontiguousarray(np.linalg.inv(lower)),
+            whitening, log_scale = whitening_of(covariances[:, seen[:, None], seen])
+            scale, centres = (
+                log_scale + len(seen) / 2 * np.log(2 * np.pi),
                 np.ascontiguousarray(means[:, seen]),
             )
             result[:, pattern.rows] = _log_gaussians(pattern.values, centres, whitening, prior - scale)

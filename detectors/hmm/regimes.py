@@ -8,7 +8,7 @@ import numpy as np
 
 from detectors.arrays import Bools, Floats, Ints
 from detectors.hmm.baum_welch import baum_welch
-from detectors.hmm.emissions import log_emissions
+from detectors.hmm.emissions import log_emissions, whitening_of
 from detectors.hmm.inference import viterbi
 from detectors.hmm.model import Model, Observations
 from detectors.hmm.seeding import fit_by_folds, random_model
@@ -51,14 +51,13 @@ class Regimes:
         """Return each state's log density for one row of load features, up to a constant."""
         if not np.isfinite(features).all():
             return log_emissions(self.model, Observations([[*features, np.nan]]))[0][:, 0]
-        whitening, constants = self._whitening
+        whitening, log_scale = self._whitening
         whitened = whitening @ (features - self.model.means[:, 0, :-1])[..., None]
-        return np.asarray(constants - (whitened**2).sum(axis=(1, 2)) / 2)
+        return np.asarray(-log_scale - (whitened**2).sum(axis=(1, 2)) / 2)
 
     @functools.cached_property
     def _whitening(self) -> tuple[Floats, Floats]:
-        lower = np.linalg.cholesky(self.model.covariances[:, 0, :-1, :-1])
-        return np.linalg.inv(lower), -np.log(np.diagonal(lower, axis1=1, axis2=2)).sum(axis=1)
+        return whitening_of(self.model.covariances[:, 0, :-1, :-1])
 
     @functools.cached_property
     def while_running(self) -> Model:

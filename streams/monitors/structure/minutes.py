@@ -1,7 +1,7 @@
 """Reduces samples to one row of statistics for each minute. It keeps no samples, only their sums over half seconds."""
 
 import functools
-from collections.abc import Set
+from collections.abc import Iterator, Set
 
 import msgspec
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from connectors.contract.samples import Block
 from connectors.contract.times import MINUTE
 from detectors.arrays import MAX_READING, Bools, Floats, Ints, compiled
+from streams.monitors.schedule import by_period
 from streams.monitors.structure.gauges import MAX_LOADS, is_load, sections
 from streams.monitors.structure.main_frequency import LINES_HZ, SLOTS, difference_spectrum, main_frequency
 
@@ -92,12 +93,16 @@ class Unfinished(msgspec.Struct, array_like=True):
         rows = [name in channels for name in (*self.channels, *BESIDE)]
         self.slots[rows], self.totals[rows] = 0.0, _NO_TOTALS
 
+    def clear(self) -> None:
+        """Drop what all channels have added so far."""
+        self.slots[:], self.totals[:] = 0.0, _NO_TOTALS
+
     def close(self, minute: int) -> Minutes:
         """Start a new minute. The old one has no row unless some load covered half of its seconds."""
         size, partners = len(self.channels), _columns((), tuple(self.channels))[1]
         figures = np.full((1, len(partners), 4), np.nan, np.float32)
         rows = int(_figures(self.slots, self.totals, partners, figures[0]))
-        self.slots[:], self.totals[:] = 0.0, _NO_TOTALS
+        self.clear()
         return Minutes(
             self.channels, np.array([minute])[:rows], figures[:rows, :size], figures[:rows, size:, MEAN]
         )
@@ -164,11 +169,15 @@ def _add_rows(
             totals[index, 2] += deviations[index] * deviations[partners[index]]
 
 
+def sums_by_minute(block: Block) -> Iterator[tuple[int, Unfinished]]:
+    """Yield each minute of a recording with its sums, which are cleared when the next is asked for."""
+    sums = Unfinished()
+    for now, _, part in by_period(block, MINUTE):
+        sums.add(part)
+        yield now // MINUTE, sums
+        sums.clear()
+
+
 def minutes_of(block: Block) -> Minutes:
     """Return all whole and partial minutes of a block."""
-    unfinished, parts = Unfinished(), [Minutes()]
-    starts = np.flatnonzero(np.diff(block.times // MINUTE, prepend=block.times[0] // MINUTE - 1))
-    for start, stop in zip(starts, [*starts[1:], len(block)], strict=True):
-        unfinished.add(block[start:stop])
-        parts.append(unfinished.close(int(block.times[start]) // MINUTE))
-    return Minutes.joined(*parts)
+    return Minutes.joined(Minutes(), *(sums.close(minute) for minute, sums in sums_by_minute(block)))

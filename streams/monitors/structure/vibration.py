@@ -8,16 +8,14 @@ import msgspec
 import numpy as np
 
 from connectors.contract.samples import Block
-from connectors.contract.times import MINUTE
 from detectors.arrays import Bools, Floats
 from detectors.vibration.axes import side_and_fore
 from detectors.vibration.order_tracking import ORDERS, track_orders
 from detectors.vibration.resonance import power_spectrum, resonance_hz
 from streams.monitors.findings import rounded
-from streams.monitors.schedule import by_period
 from streams.monitors.structure.gauges import sections, unit_of
 from streams.monitors.structure.main_frequency import SLOTS
-from streams.monitors.structure.minutes import BESIDE, PERIOD, Unfinished
+from streams.monitors.structure.minutes import BESIDE, PERIOD, Unfinished, sums_by_minute
 
 Figures = dict[str, tuple[float, str]]
 
@@ -192,9 +190,7 @@ def _name_of(section: tuple[str, ...]) -> str:
 
 def periods_of(block: Block) -> Iterator[Period]:
     """Yield the whole periods of a recording."""
-    unfinished, waveforms = Unfinished(), Waveforms()
-    for now, _, part in by_period(block, MINUTE):
-        unfinished.add(part)
-        if period := waveforms.add(unfinished, now // MINUTE):
+    waveforms = Waveforms()
+    for minute, sums in sums_by_minute(block):
+        if period := waveforms.add(sums, minute):
             yield period
-        unfinished.close(now // MINUTE)
