@@ -1,7 +1,7 @@
 """Turns what a detector says on each run into findings that are raised once and closed once.
 
 A detector that is run again on a rolling window reports the same change many times, and not always alike. The
-tracker keeps the findings still:
+tracker makes stable findings of that:
 
 - A *symptom* is a change in one feature of one channel. A candidate becomes a symptom once it is large enough, and
   has been reported on enough runs in a row (persistence).
@@ -18,6 +18,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 
 from connectors.contract.events import WORST_FIRST, Severity, Status
 from detectors.arrays import Floats
@@ -30,7 +31,11 @@ REVISED_SHARE = 1 / 2
 
 
 class AlarmPolicy(NamedTuple):
-    """`persistence` counts runs. After `settling_time` microseconds, an `info` finding becomes the new normal."""
+    """A monitor's rules for raising and settling findings.
+
+    A candidate must be reported in `persistence` runs in a row. After `settling_time` microseconds, an `info` finding
+    becomes the new normal.
+    """
 
     persistence: int
     settling_time: int
@@ -51,10 +56,15 @@ class Symptom(msgspec.Struct, array_like=True):
     size: float
     min_size: float
     severity: Severity
-    baseline: Floats
+    baseline: Floats = msgspec.field(default_factory=lambda: np.zeros(0))
     peak: float = 0.0
     end: int | None = None
     outcome: Status = "cleared"
+
+    def as_finding(self, unit: str) -> FindingState:
+        """Return a finding with this symptom's figures, which has not been raised yet."""
+        after = self.before + self.size
+        return FindingState(self.kind, self.channel, self.onset, self.before, after, unit, self.severity)
 
     def measure(self, size: float, severity: Severity, since: int, still_matters: bool) -> None:
         """Take the size that has held `since` a time. The severity never falls, so that alerts do not flap.
@@ -86,6 +96,25 @@ class Alarm(msgspec.Struct, array_like=True):
         """The symptoms that have not ended."""
         return [symptom for symptom in self.symptoms if symptom.end is None]
 
+    def resize_finding(self, unit: str) -> FindingState:
+        """Give the finding the lead symptom's present size, and return it. It is created if there is none yet."""
+        lead = self.symptoms[0]
+        self.finding = self.finding or lead.as_finding(unit)
+        self.finding.after = lead.before + lead.size
+        return self.finding
+
+    def replace_finding(self, new: FindingState) -> FindingState | None:
+        """Put `new` in the finding's place, with the same ID, revision and status. Return the old finding."""
+        old, self.finding = self.finding, new
+        if old:
+            new.finding, new.revision, new.status = old.finding, old.revision, old.status
+        return old
+
+
+def unranked(symptom: Symptom) -> tuple[float, ...]:
+    """The `rank` for `AlarmTracker.decide` in a monitor whose alarms have one symptom each."""
+    return ()
+
 
 class AlarmTracker(msgspec.Struct, array_like=True):
     """The open alarms of one monitor on one turbine. `runs` counts how long each candidate has persisted."""
@@ -103,6 +132,10 @@ class AlarmTracker(msgspec.Struct, array_like=True):
         """The findings of the alarms that have been reported."""
         return [alarm.finding for alarm in self.alarms if alarm.finding]
 
+    def alarm_of(self, finding: str) -> Alarm | None:
+        """Return the alarm whose finding has this ID, or None."""
+        return next((a for a in self.alarms if a.finding and a.finding.finding == finding), None)
+
     def symptoms_of(self, channel: str, feature: str) -> list[Symptom]:
         """Return the symptoms in one feature of one channel that have not ended, oldest alarm first."""
         return [
@@ -117,7 +150,10 @@ class AlarmTracker(msgspec.Struct, array_like=True):
         return f"{feature}/{channel}" in self.runs
 
     def confirm(
-        self, candidates: Sequence[Symptom], policy: AlarmPolicy, is_urgent: Callable[[Symptom], bool]
+        self,
+        candidates: Sequence[Symptom],
+        policy: AlarmPolicy,
+        is_urgent: Callable[[Symptom], bool] = lambda _: False,
     ) -> list[Symptom]:
         """Return those of one run's candidates that are large enough, and have persisted or are urgent.
 
@@ -160,8 +196,10 @@ class AlarmTracker(msgspec.Struct, array_like=True):
     def decide(
         self, rank: Callable[[Symptom], tuple[float, ...]], policy: AlarmPolicy, now: int
     ) -> Iterator[tuple[Alarm, Status]]:
-        """Yield each alarm that needs an event, and drop those that close. Of equally severe symptoms, the one
-        with the highest `rank` leads."""
+        """Yield each alarm that needs an event, and drop those that close.
+
+        Of equally severe symptoms, the one with the highest `rank` leads.
+        """
         for alarm in list(self.alarms):
             status = _closing_status(alarm, policy, now)
             if status:

@@ -16,7 +16,7 @@ from detectors.load.stuck import moving_since, stuck_since
 from detectors.load.ticks import REFERENCE, SPEED, TICK
 from streams.monitors.actuator.normal import Normal
 from streams.monitors.actuator.state import Axis
-from streams.monitors.alarm_tracker import Alarm, AlarmPolicy, Symptom
+from streams.monitors.alarm_tracker import Alarm, AlarmPolicy, Symptom, unranked
 
 LOAD_CHANGE, OFFSET_KIND, STUCK = "load-change", "offset", "stuck"
 FEATURES = ("scale", "lag", "offset", "scatter")
@@ -67,7 +67,7 @@ def judge(
         )
         _find_changes(name, axis, window, open_now, is_thorough, now)
         axis.is_alert |= not open_now and bool(abs(rows[-1, RESIDUAL]) > move)
-    return axis.tracker.decide(lambda _: (), _POLICY, now)
+    return axis.tracker.decide(unranked, _POLICY, now)
 
 
 def _min_sizes(normal: Normal, peers: list[Axis], least_change: float, step: int) -> Floats:

@@ -195,7 +195,7 @@ class ActuatorMonitor:
     def accept(self, finding: str, now: int) -> list[Output]:
         """Have the finding's axis learn anew, on its own. Its other open findings are therefore settled too."""
         for name, axis in self._hot.axes.items():
-            if any(state.finding == finding for state in axis.tracker.findings):
+            if axis.tracker.alarm_of(finding):
                 self._hot.axes[name] = Axis(axis.has_own_reference, is_alone=True)
                 self._normals.pop(name, None)
                 self._drop_unused_normals()

@@ -8,7 +8,7 @@ from detectors.load.residuals import EXPECTED, POSITION, RESIDUAL, USE
 from detectors.load.ticks import ERROR, REFERENCE
 from streams.monitors.actuator.alarms import LOAD_CHANGE, MEASURED, OFFSET_KIND, STUCK
 from streams.monitors.alarm_tracker import Alarm, Symptom
-from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
+from streams.monitors.findings import EventPayload, Reporter, rounded
 from streams.monitors.formatting import figure_in_words, instant_in_words, name_in_words
 from streams.monitors.rolling_window import RollingWindow
 
@@ -19,12 +19,7 @@ _POINTS = 200
 def event_of(alarm: Alarm, status: Status, window: RollingWindow, reporter: Reporter, now: int) -> Event:
     """Bring an alarm's finding up to date, and report it."""
     symptom = alarm.symptoms[0]
-    unit = "%" if symptom.kind == LOAD_CHANGE else ""
-    new = FindingState(
-        symptom.kind, symptom.channel, symptom.onset, symptom.before, 0.0, unit, symptom.severity
-    )
-    finding = alarm.finding = alarm.finding or new
-    finding.after = symptom.before + symptom.size
+    finding = alarm.resize_finding("%" if symptom.kind == LOAD_CHANGE else "")
     return reporter.report(
         finding, status, now, EventPayload(_summary(symptom), _evidence(symptom, window), symptom.end)
     )

@@ -38,9 +38,7 @@ def explain_by_regressor(features: Features, found: Symptom) -> list[Symptom] | 
         if agreeing and len(agreeing) >= _MIN_AGREEING_SHARE * len(shares):
             error *= median(np.array([shares[name] for name in agreeing]))
             if _has_moved_by(error, every[found.channel], regressor, found, len(agreeing)):
-                fault = Symptom(
-                    regressor, LEVEL, INPUT_FAULT, found.onset, 0.0, error, np.inf, "warning", np.zeros(0)
-                )
+                fault = Symptom(regressor, LEVEL, INPUT_FAULT, found.onset, 0.0, error, np.inf, "warning")
                 return [
                     fault,
                     *(changes[name] for name in sorted(agreeing, key=lambda name: name != found.channel)),

@@ -128,17 +128,7 @@ def _migrate_findings(old: _Cold, cold: ColdState) -> None:
     for regressor, fault in old.faults.items():
         finding, usual = fault.finding, np.nanmean(regressors[:, :5], axis=0)
         symptoms = [
-            Symptom(
-                regressor,
-                LEVEL,
-                finding.kind,
-                finding.onset,
-                0.0,
-                finding.after,
-                np.inf,
-                "warning",
-                np.zeros(0),
-            )
+            Symptom(regressor, LEVEL, finding.kind, finding.onset, 0.0, finding.after, np.inf, "warning")
         ]
         for channel, (level, *slopes) in fault.dependents.items():
             conditions = np.where(slopes, usual, np.nan)

@@ -15,7 +15,7 @@ from streams.monitors.condition.features import HIGH_LOAD, LEVEL, SCATTERS, Feat
 from streams.monitors.condition.input_faults import INPUT_FAULT, sensitivity
 from streams.monitors.condition.severity import is_only_under_load
 from streams.monitors.condition.signals import Signal
-from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
+from streams.monitors.findings import EventPayload, Reporter, rounded
 from streams.monitors.formatting import day_in_words
 
 _EVIDENCE_DAYS = 240
@@ -34,13 +34,9 @@ def report(alarm: Alarm, status: Status, features: Features, reporter: Reporter,
         # A fault may show first as scatter and later as a step. It began with the earlier.
         lead = msgspec.structs.replace(lead, onset=min(lead.onset, old.onset))
     unit = _REGRESSOR_UNITS.get(lead.channel) or Signal(lead.channel).unit
-    finding = FindingState(
-        lead.kind, lead.channel, lead.onset, lead.before, lead.before + lead.size, unit, lead.severity
-    )
-    if old:
-        finding.finding, finding.revision, finding.status = old.finding, old.revision, old.status
-        finding.after = finding.after if status in ("revised", "settled") else old.after
-    alarm.finding = finding
+    alarm.replace_finding(finding := lead.as_finding(unit))
+    if old and status not in ("revised", "settled"):
+        finding.after = old.after
     others = {
         s.channel: s
         for s in sorted(alarm.symptoms, key=lambda s: s.feature not in SCATTERS)

@@ -82,7 +82,7 @@ class ControlMonitor:
         self.discard(channels)
         if not channels.isdisjoint(_CURVE_CHANNELS):
             self._state = ControlState(state.due, state.last_row, state.step)
-            return self._reporter.forgotten([alarm.finding for alarm in state.tracker.alarms], now)
+            return self._reporter.forgotten(state.tracker.findings, now)
         if "pitch_deg" not in channels:
             return []
         state.forget_parameter(FINE_PITCH)
@@ -96,13 +96,12 @@ class ControlMonitor:
             self._state.rows.forget(channel)
 
     def accept(self, finding: str, now: int) -> list[Output]:
-        """A changed parameter is the normal already. It only stops counting as off its design."""
-        for alarm in self._state.tracker.alarms:
-            if alarm.finding and alarm.finding.finding == finding:
-                self._state.accepted[alarm.finding.channel] = alarm.finding.after
-                self._state.tracker.remove(alarm)
-                return [self._reporter.accepted(alarm.finding, now)]
-        return []
+        """Settle a finding. A changed parameter is the normal already, and now no longer counts as off its design."""
+        if not (alarm := self._state.tracker.alarm_of(finding)) or not alarm.finding:
+            return []
+        self._state.accepted[alarm.finding.channel] = alarm.finding.after
+        self._state.tracker.remove(alarm)
+        return [self._reporter.accepted(alarm.finding, now)]
 
     def history(self, block: Block) -> list[OfflineResult]:
         return search_record(block, self._analysis)

@@ -7,13 +7,13 @@ import numpy as np
 
 from connectors.contract.events import Event, Status
 from connectors.contract.times import DAY, rfc3339
-from streams.monitors.alarm_tracker import CLEARED_SHARE, Alarm, AlarmPolicy, Symptom
+from streams.monitors.alarm_tracker import CLEARED_SHARE, Alarm, AlarmPolicy, Symptom, unranked
 from streams.monitors.control.changes import Level
 from streams.monitors.control.samples import WITH_POWER, WITH_TORQUE
 from streams.monitors.control.settings import ControlSettings
 from streams.monitors.control.state import FINE_PITCH, MPPT_GAIN, PARAMETERS, RATED_POWER, ControlState
 from streams.monitors.control.wording import UNITS, sentence
-from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
+from streams.monitors.findings import EventPayload, Reporter, rounded
 
 _FEATURE = "setting"
 _POLICY = AlarmPolicy(persistence=1, settling_time=DAY)
@@ -33,7 +33,7 @@ _SHOWN_ESTIMATES = 48
 
 def symptom_of(kind: str, name: str, onset: int, before: float, after: float, min_size: float) -> Symptom:
     """Describe a parameter's change for the alarm tracker."""
-    return Symptom(name, _FEATURE, kind, onset, before, after - before, min_size, "warning", np.zeros(0))
+    return Symptom(name, _FEATURE, kind, onset, before, after - before, min_size, "warning")
 
 
 def _change_of(level: Level) -> Symptom:
@@ -44,7 +44,7 @@ def _change_of(level: Level) -> Symptom:
 def confirm_changes(state: ControlState, levels: list[Level]) -> tuple[list[Level], dict[str, Any]]:
     """Make each large and firm change the known value. Return those that are news, and the evidence for them."""
     firm = {PARAMETERS[level.parameter]: level for level in levels if level.start and level.is_firm}
-    symptoms = state.tracker.confirm([*map(_change_of, firm.values())], _POLICY, lambda _: False)
+    symptoms = state.tracker.confirm([*map(_change_of, firm.values())], _POLICY)
     confirmed, changes = [firm[symptom.channel] for symptom in symptoms], list[Level]()
     evidence = evidence_of(state, confirmed) if confirmed else {}
     for level in reversed(confirmed):  # Fine pitch goes first, since it can explain a change of gain.
@@ -108,7 +108,7 @@ class Reports:
             if level in changes or (level.is_firm and not level.start):
                 self._follow(state, level, now)
         events, last_seen = [], {PARAMETERS[level.parameter]: rfc3339(level.last_before) for level in changes}
-        for alarm, status in state.tracker.decide(lambda _: (0.0,), _POLICY, now):
+        for alarm, status in state.tracker.decide(unranked, _POLICY, now):
             shown = evidence or evidence_of(state, [])
             own = shown | {"last_seen_before": last_seen.get(alarm.symptoms[0].channel)}
             events.append(self._event(alarm, status, own, now))
@@ -148,13 +148,9 @@ class Reports:
         return float(max(share * (self._designs[level.parameter] or 0.0), level.min_size * state.is_slow))
 
     def _event(self, alarm: Alarm, status: Status, evidence: dict[str, Any], now: int) -> Event:
-        lead = alarm.symptoms[0]
-        figures = lead.before, lead.before + lead.size, UNITS[lead.channel]
-        finding = alarm.finding = alarm.finding or FindingState(
-            lead.kind, lead.channel, lead.onset, *figures, "warning"
-        )
-        if status == "revised":
-            finding.after = lead.before + lead.size
+        lead, finding = alarm.symptoms[0], alarm.finding
+        if finding is None or status == "revised":
+            finding = alarm.resize_finding(UNITS[lead.channel])
         end = lead.end if status == "cleared" else None
         summary = sentence(finding, status, evidence["parameters"][lead.channel], end)
         return self._reporter.report(finding, status, now, EventPayload(summary, evidence, end))

@@ -12,7 +12,7 @@ from connectors.contract.events import Status
 from connectors.contract.times import NEVER, SECOND
 from detectors.three_phase.features import FEATURES
 from detectors.three_phase.state import AMPS
-from streams.monitors.alarm_tracker import Alarm, AlarmPolicy, AlarmTracker, Symptom
+from streams.monitors.alarm_tracker import Alarm, AlarmPolicy, AlarmTracker, Symptom, unranked
 from streams.monitors.generator.classes import DEAD, GROUPS, HEALTHY, OFFSET, UNKNOWN, FaultClass
 from streams.monitors.generator.clearing import Clearing
 from streams.monitors.generator.diagnosis import SIZE, Diagnosis, class_of
@@ -68,14 +68,14 @@ class GroupAlarms(msgspec.Struct, array_like=True):
             known[0].baseline = symptom.baseline
         candidates = [symptom] if symptom and not known and level > 1 and self._is_news(diagnosis) else []
         policy, earlier_runs = AlarmPolicy(_RUNS_TO_CHANGE if tracker.alarms else MIN_RUNS, 0), tracker.runs
-        for confirmed in tracker.confirm(candidates, policy, lambda _: False):
+        for confirmed in tracker.confirm(candidates, policy):
             if self._has_lasted(confirmed, diagnosis.record, now):
                 self._add(confirmed, now)
             else:
                 tracker.runs = earlier_runs
         if not tracker.alarms and diagnosis.record["missing"] < 0:
             self._count_unexplained(diagnosis, bool(symptom) and level > 1, now)
-        return tracker.decide(lambda _: (), policy, now)
+        return tracker.decide(unranked, policy, now)
 
     def _count_unexplained(self, diagnosis: Diagnosis, is_faulty: bool, now: int) -> None:
         """Raise an unknown fault if the patterns keep being faulty, and no class lasts. They may come in bursts."""
@@ -142,4 +142,4 @@ class GroupAlarms(msgspec.Struct, array_like=True):
             for symptom in active:
                 symptom.end = self.ended[symptom.channel] = end
             self.clearing, self.tracker.runs = Clearing(), {}
-            yield from self.tracker.decide(lambda _: (), AlarmPolicy(MIN_RUNS, 0), now)
+            yield from self.tracker.decide(unranked, AlarmPolicy(MIN_RUNS, 0), now)

@@ -14,8 +14,8 @@ from detectors.ensemble import SENSORS
 from detectors.three_phase.residuals import Residuals
 from detectors.three_phase.state import STEP
 from streams.monitors.alarm_tracker import Alarm
-from streams.monitors.findings import Reporter, is_open
-from streams.monitors.generator.alarms import MIN_RUNS, GroupAlarms
+from streams.monitors.findings import Reporter
+from streams.monitors.generator.alarms import MIN_RUNS
 from streams.monitors.generator.classes import INPUTS, OFFSET
 from streams.monitors.generator.diagnosis import Diagnosis, class_of
 from streams.monitors.generator.history import classes_between
@@ -100,12 +100,12 @@ class GeneratorMonitor:
             for index, found in zip(indices, classes, strict=True)
         }
 
-    def _alarms(self) -> Iterator[tuple[GroupAlarms, Alarm]]:
-        return ((group, alarm) for group in self._state.groups for alarm in group.tracker.alarms)
+    def _alarms(self) -> Iterator[Alarm]:
+        return (alarm for group in self._state.groups for alarm in group.tracker.alarms)
 
     def explains(self, channel: str) -> bool:
         """Whether this sensor has a finding, open or accepted, so that its frozen readings are no news."""
-        return any(channel in alarm.channels for _, alarm in self._alarms())
+        return any(channel in alarm.channels for alarm in self._alarms())
 
     def status(self) -> CurrentStatus:
         """Return the groups that are watched, or what the monitor lacks."""
@@ -124,7 +124,7 @@ class GeneratorMonitor:
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
         """Start afresh, since the groups' models depend on each other and take a moment to learn."""
-        findings = [alarm.finding for _, alarm in self._alarms()]
+        findings = [alarm.finding for alarm in self._alarms()]
         self._state, self._residuals = GeneratorState(), Residuals(self._settings.least_offset)
         return self._reporter.forgotten(findings, now)
 
@@ -133,12 +133,9 @@ class GeneratorMonitor:
 
     def accept(self, finding: str, now: int) -> list[Output]:
         """Settle a finding. An offset is subtracted from here on, and any other fault is ignored while it lasts."""
-        for group, alarm in self._alarms():
-            if (
-                alarm.finding
-                and alarm.finding.finding == finding
-                and is_open(alarm.finding.status or "raised")
-            ):
+        for group in self._state.groups:
+            alarm = group.tracker.alarm_of(finding)
+            if alarm and alarm.finding and alarm.finding.status != "settled":
                 lead = alarm.symptoms[0]
                 if lead.feature == OFFSET:
                     fault_class = class_of(lead)

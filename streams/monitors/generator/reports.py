@@ -24,11 +24,10 @@ _NEAR_ZERO = 0.03
 def update_finding(alarm: Alarm) -> FindingState:
     """Create or update the alarm's finding. Its values are gains, without a unit, or else errors in V or A."""
     lead = alarm.symptoms[0]
-    finding = alarm.finding = alarm.finding or FindingState(
-        lead.kind, "", lead.onset, 0, 0, "", lead.severity
-    )
-    finding.channel, finding.before, finding.after = lead.channel, lead.before, lead.before + lead.size
-    finding.unit = "" if lead.before else _unit(lead)
+    unit = "" if lead.before else _unit(lead)
+    finding = alarm.resize_finding(unit)
+    # A new diagnosis may name another sensor, or another kind of fault.
+    finding.channel, finding.before, finding.unit = lead.channel, lead.before, unit
     finding.severity = "critical" if lead.severity == "critical" else finding.severity
     return finding
 

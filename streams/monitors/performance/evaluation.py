@@ -29,7 +29,7 @@ def evaluate(search: Search, reporter: Reporter, now: int) -> list[Event]:
         if not has_just_ended and (candidate := search.candidate(feature)):
             candidates.append(candidate)
         _note_figure(search, feature)
-    for symptom in tracker.confirm(candidates, _POLICY, lambda _: False):
+    for symptom in tracker.confirm(candidates, _POLICY):
         if symptom.feature in search.comparison.crowded:
             tracker.keep_pending(symptom, _POLICY)
             continue

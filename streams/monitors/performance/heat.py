@@ -66,7 +66,5 @@ def hot_components(member: Member, min_excess_k: float) -> list[Symptom]:
             cooled = start_of_run(symptoms[0].peak / 2 - values)
             symptoms[0].measure(excess, "info", int(times[cooled]), excess >= min_excess_k / 2)
         else:
-            candidates.append(
-                Symptom(channel, HEAT, KIND, int(times[0]), 0.0, excess, min_excess_k, "info", np.zeros(0))
-            )
+            candidates.append(Symptom(channel, HEAT, KIND, int(times[0]), 0.0, excess, min_excess_k, "info"))
     return candidates

@@ -77,12 +77,11 @@ class PerformanceMonitor:
     def accept(self, name: str, finding: str, now: int) -> list[Event]:
         """Settle a finding, and take its change as the turbine's new normal."""
         member = self._members[name]
-        for alarm in member.tracker.alarms:
-            if alarm.finding and alarm.finding.finding == finding:
-                member.tracker.remove(alarm)
-                close(member, alarm)
-                return [self._reporter(name).accepted(alarm.finding, now)]
-        return []
+        if not (alarm := member.tracker.alarm_of(finding)) or not alarm.finding:
+            return []
+        member.tracker.remove(alarm)
+        close(member, alarm)
+        return [self._reporter(name).accepted(alarm.finding, now)]
 
     def forget(self, name: str, channels: Sequence[str], now: int, reason: str) -> list[Event]:
         """Drop what was learned from some channels of a turbine, and settle the findings that rest on them."""

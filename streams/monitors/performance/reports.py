@@ -44,16 +44,12 @@ def report(
 ) -> Event:
     """Bring an alarm's finding up to date from its lead symptom, and return the event."""
     lead = alarm.symptoms[0]
-    finding = FindingState(
-        lead.kind, lead.channel, lead.onset, 0.0, lead.size, UNITS.get(lead.kind, "K"), lead.severity
-    )
+    finding = lead.as_finding(UNITS.get(lead.kind, "K"))
     if lead.feature == DIRECTION:
         finding.after = float(wrapped(np.array(lead.size)))
-    if old := alarm.finding:
-        finding.finding, finding.revision, finding.status = old.finding, old.revision, old.status
-        if not is_open(status) and old.kind == lead.kind:
-            finding.after = old.after
-    alarm.finding = finding
+    old = alarm.replace_finding(finding)
+    if old and not is_open(status) and old.kind == lead.kind:
+        finding.after = old.after
     if status == "settled":
         summary = (
             CLOSED_BECAUSE.format(kind=lead.kind, channel=lead.channel) + "a further change has replaced it."

@@ -74,9 +74,7 @@ def migrate_hot(packed: bytes) -> HotState:
         own = (
             section[0] for section in sections(tuple(old.unfinished.channels)) if finding.channel in section
         )
-        symptom = Symptom(
-            "", next(own, WIND), finding.kind, finding.onset, 0, 0, 0, finding.severity, np.zeros(0)
-        )
+        symptom = Symptom("", next(own, WIND), finding.kind, finding.onset, 0, 0, 0, finding.severity)
         state.response.tracker.alarms.append(Alarm([symptom], NEVER, finding))
     return state
 

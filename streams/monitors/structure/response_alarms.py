@@ -78,9 +78,9 @@ class ResponseAlarms(msgspec.Struct, array_like=True):
             self.suspected_at = int(recent.minutes[-1])
         kind = WIND_MISMATCH if part == WIND else UNUSUAL_RESPONSE
         is_new = part and others and all(symptom.kind != kind for symptom in self.tracker.active)
-        candidates = [Symptom("", part or "", kind, now, 0, 0, 0, "warning", np.zeros(0))] if is_new else []
+        candidates = [Symptom("", part or "", kind, now, 0, 0, 0, "warning")] if is_new else []
         events = []
-        for symptom in self.tracker.confirm(candidates, _POLICY, lambda _: False):
+        for symptom in self.tracker.confirm(candidates, _POLICY):
             alarm = self.tracker.open(symptom, now)
             payload = _describe(
                 alarm, parts, model, buffer_of(model, recent, _EVIDENCE_PERIODS, faulty) or buffer

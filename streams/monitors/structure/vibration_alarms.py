@@ -10,7 +10,7 @@ from connectors.contract.events import Event, Status
 from connectors.contract.times import MINUTE, rfc3339
 from detectors.arrays import Floats
 from detectors.cusum import start_of_run
-from streams.monitors.alarm_tracker import Alarm, AlarmPolicy, AlarmTracker, Symptom
+from streams.monitors.alarm_tracker import Alarm, AlarmPolicy, AlarmTracker, Symptom, unranked
 from streams.monitors.findings import EventPayload, FindingState, Reporter, rounded
 from streams.monitors.formatting import figure_in_words, moment_in_words
 from streams.monitors.rolling_window import RollingWindow
@@ -87,7 +87,7 @@ class VibrationAlarms(msgspec.Struct, array_like=True):
                 series = self.series.setdefault(kind, Series())
                 series.window.extend(np.array([period.minute * MINUTE]), np.array([deviation]), _KEPT_PERIODS)
                 _update(series, kind, period.section[period.vibration.side_axis], now)
-                for alarm, status in series.tracker.decide(lambda _: (), _POLICY, now):
+                for alarm, status in series.tracker.decide(unranked, _POLICY, now):
                     evidence = self._evidence(series, period, normals, regime)
                     events.append(_event(alarm, status, evidence, reporter, now))
         return events
@@ -127,21 +127,16 @@ def _update(series: Series, kind: str, channel: str, now: int) -> None:
     # A change that fills the window came gradually.
     onset = int(times[first]) if first or series.normal_at is None else min(series.normal_at, int(times[0]))
     before, after = np.median(series.window.values[first:][-_DECIDING_PERIODS:, :2], axis=0).tolist()
-    symptom = Symptom(
-        channel, kind, kind, onset, before, after - before, before * min_change, "warning", np.zeros(0)
-    )
+    symptom = Symptom(channel, kind, kind, onset, before, after - before, before * min_change, "warning")
     # The axis nearest to side-to-side changes as the nacelle turns, so the candidate has no channel.
     candidates = [msgspec.structs.replace(symptom, channel="")] if abs(change) >= min_change else []
-    if tracker.confirm(candidates, _POLICY, lambda _: False):
+    if tracker.confirm(candidates, _POLICY):
         tracker.open(symptom, now)
 
 
 def _event(alarm: Alarm, status: Status, evidence: dict[str, Any], reporter: Reporter, now: int) -> Event:
     symptom = alarm.symptoms[0]
-    unit = "Hz" if symptom.kind == FREQUENCY_SHIFT else unit_of(symptom.channel)
-    new = FindingState(symptom.kind, symptom.channel, symptom.onset, symptom.before, 0.0, unit, "warning")
-    finding = alarm.finding = alarm.finding or new
-    finding.after = symptom.before + symptom.size
+    finding = alarm.resize_finding("Hz" if symptom.kind == FREQUENCY_SHIFT else unit_of(symptom.channel))
     return reporter.report(
         finding, status, now, EventPayload(_summary(symptom, finding), evidence, symptom.end)
     )
