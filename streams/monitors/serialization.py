@@ -37,6 +37,15 @@ pack = msgspec.msgpack.Encoder(enc_hook=_pack_array).encode
 """Serialize a value, such as a msgspec struct that holds arrays, to bytes."""
 
 
+_TAG = b"\x02"
+"""The first byte of a tagged state. A state from checkpoint format 1 begins with a MessagePack array instead."""
+
+
+def pack_tagged(state: Any) -> bytes:
+    """Serialize a monitor's state, so that `Unpacker.tagged` can tell it from one of checkpoint format 1."""
+    return _TAG + pack(state)
+
+
 class Unpacker(Generic[_State]):
     """A callable that decodes the output of `pack` as the type `kind`. Its arrays are writable copies."""
 
@@ -45,3 +54,7 @@ class Unpacker(Generic[_State]):
 
     def __call__(self, packed: bytes) -> _State:
         return self._decoder.decode(packed)
+
+    def tagged(self, packed: bytes) -> _State | None:
+        """Decode the output of `pack_tagged`. Return None for a state of checkpoint format 1, which has no tag."""
+        return self._decoder.decode(packed[1:]) if packed.startswith(_TAG) else None

@@ -29,13 +29,11 @@ from streams.monitors.interface import (
     Snapshot,
     TurbineContext,
 )
-from streams.monitors.serialization import Unpacker, pack
+from streams.monitors.serialization import Unpacker, pack, pack_tagged
 
 # The time between two evaluations. While a change of scale or a stuck drive is building up, which takes only a second
 # or two, those two are evaluated more often.
 _PERIOD, _ALERT_PERIOD = 2 * SECOND, SECOND // 4
-# The first byte of a hot state. That of format 1 begins with a MessagePack array.
-_FORMAT = b"\x02"
 
 _unpack_hot, _unpack_normals = Unpacker(HotState), Unpacker(dict[str, Normal])
 
@@ -158,12 +156,12 @@ class ActuatorMonitor:
         """Serialize the state. The normals are packed again only after they have changed."""
         if self._packed is None:
             self._packed = pack(self._normals) if self._normals else b""
-        return Snapshot(_FORMAT + pack(self._hot), self._packed)
+        return Snapshot(pack_tagged(self._hot), self._packed)
 
     def restore(self, snapshot: Snapshot) -> None:
         """Replace the state with a snapshot of either format."""
-        if snapshot.hot.startswith(_FORMAT):
-            self._hot, self._packed = _unpack_hot(snapshot.hot[1:]), snapshot.cold
+        if hot := _unpack_hot.tagged(snapshot.hot):
+            self._hot, self._packed = hot, snapshot.cold
             self._normals = _unpack_normals(snapshot.cold) if snapshot.cold else {}
         else:
             (self._hot, self._normals), self._packed = migrate(snapshot, self._least_change), None

@@ -18,11 +18,9 @@ from streams.monitors.control.state import CHANNELS, FINE_PITCH, PARAMETERS, STA
 from streams.monitors.control.wording import UNITS, what_is_watched
 from streams.monitors.findings import Reporter, rounded
 from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
-from streams.monitors.serialization import Unpacker, pack
+from streams.monitors.serialization import Unpacker, pack_tagged
 from streams.monitors.state_intervals import NO_STATE
 
-_FORMAT = b"\x02"
-"""The first byte of the state. That of checkpoint format 1 begins with a MessagePack array."""
 _CURVE_CHANNELS = frozenset(CHANNELS[:4])
 _NEEDS = "needs generator_speed_rpm or rotor_speed_rpm, with torque or power"
 
@@ -71,11 +69,10 @@ class ControlMonitor:
         return CurrentStatus("watching", what_is_watched(state, figures.keys()), now, figures)
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(_FORMAT + pack(self._state))
+        return Snapshot(pack_tagged(self._state))
 
     def restore(self, snapshot: Snapshot) -> None:
-        is_current = snapshot.hot.startswith(_FORMAT)
-        self._state = _unpack(snapshot.hot[1:]) if is_current else migrate(snapshot.hot, self._settings)
+        self._state = _unpack.tagged(snapshot.hot) or migrate(snapshot.hot, self._settings)
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
         state = self._state

@@ -27,10 +27,7 @@ from streams.monitors.generator.settings import GeneratorSettings
 from streams.monitors.generator.state import GeneratorState
 from streams.monitors.generator.status import status_of
 from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
-from streams.monitors.serialization import Unpacker, pack
-
-_FORMAT = b"\x02"
-"""The first byte of the hot state. In format 1 that was the start of a MessagePack array."""
+from streams.monitors.serialization import Unpacker, pack_tagged
 
 _unpack = Unpacker(GeneratorState)
 
@@ -114,12 +111,11 @@ class GeneratorMonitor:
     def snapshot(self) -> Snapshot:
         """Serialize the state, all of which is hot."""
         self._state.observations.residuals = self._residuals.state
-        return Snapshot(_FORMAT + pack(self._state))
+        return Snapshot(pack_tagged(self._state))
 
     def restore(self, snapshot: Snapshot) -> None:
         """Replace the state with a snapshot of this format or of format 1."""
-        is_current = snapshot.hot.startswith(_FORMAT)
-        self._state = _unpack(snapshot.hot[1:]) if is_current else migrate(snapshot.hot, self._settings)
+        self._state = _unpack.tagged(snapshot.hot) or migrate(snapshot.hot, self._settings)
         self._residuals = Residuals(self._settings.least_offset, self._state.observations.residuals)
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:

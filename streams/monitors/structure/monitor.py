@@ -20,7 +20,7 @@ from streams.monitors.interface import (
     TurbineContext,
 )
 from streams.monitors.schedule import by_period
-from streams.monitors.serialization import Unpacker, pack
+from streams.monitors.serialization import Unpacker, pack_tagged
 from streams.monitors.structure.decoding import NAMES
 from streams.monitors.structure.migration import migrate_cold, migrate_hot
 from streams.monitors.structure.minutes import PERIOD, Minutes
@@ -38,8 +38,6 @@ _RETRAIN_MINUTES, _RETRY_MINUTES = 1440, 180
 _RECENT_MINUTES, _FRESH_MINUTES = 1440, 60
 # A minute is trained on only once this many later ones have given no finding.
 _UNPROVEN_MINUTES = 360
-# The first byte of both parts of a snapshot. Those of format 1 begin with a MessagePack array.
-_FORMAT = b"\x02"
 
 _unpack_hot, _unpack_cold = Unpacker(HotState), Unpacker(ColdState)
 
@@ -171,17 +169,17 @@ class StructureMonitor:
     def snapshot(self) -> Snapshot:
         """Serialize the state. The cold part is packed again only after it has changed."""
         if self._packed is None:
-            self._packed = _FORMAT + pack(self._cold)
-        return Snapshot(_FORMAT + pack(self._hot), self._packed)
+            self._packed = pack_tagged(self._cold)
+        return Snapshot(pack_tagged(self._hot), self._packed)
 
     def restore(self, snapshot: Snapshot) -> None:
         """Replace the state with a snapshot of either format."""
         hot, cold = snapshot
-        self._hot = _unpack_hot(hot[1:]) if hot.startswith(_FORMAT) else migrate_hot(hot)
-        if cold and not cold.startswith(_FORMAT):
-            self._cold, self._packed = migrate_cold(cold, self._cut_ms, self._rated_kw), None
+        self._hot = _unpack_hot.tagged(hot) or migrate_hot(hot)
+        if state := _unpack_cold.tagged(cold) if cold else ColdState():
+            self._cold, self._packed = state, cold
         else:
-            self._cold, self._packed = _unpack_cold(cold[1:]) if cold else ColdState(), cold
+            self._cold, self._packed = migrate_cold(cold, self._cut_ms, self._rated_kw), None
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
         """Start again from nothing, since the model relates every channel to every other."""
