@@ -185,12 +185,12 @@ def classify(ensemble: Ensemble, table: Floats) -> Ints:
     return np.where(np.isfinite(np.asarray(table, np.float64)).any(axis=1), best, -1)
 
 
-def support(ensemble: Ensemble, table: Floats, count: int = 0) -> Floats:
-    """Return the total weight of the votes for each class, with shape (rows, classes) and at least `count` classes."""
+def support(ensemble: Ensemble, table: Floats) -> Floats:
+    """Return the total weight of the votes for each class, with shape (rows, classes)."""
     if not ensemble.members:
         raise ValueError("the ensemble has learned nothing")
-    ballots = _network_votes(ensemble, table, max(count, ensemble.classes[-1] + 1))
-    return consult_and_vote(np.array(ballots[0]), np.array(ballots[1]), np.array(ballots[2]))
+    votes, weights, trained_on = _network_votes(ensemble, table, ensemble.classes[-1] + 1)
+    return consult_and_vote(np.array(votes), np.array(weights), np.array(trained_on))
 
 
 def consult_and_vote(votes: Ints, weights: Floats, trained_on: Bools) -> Floats:

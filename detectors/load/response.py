@@ -18,9 +18,6 @@ from detectors.load.ticks import ACCELERATION, ERROR, MOVED, REFERENCE, SPEED, T
 _DIRECTION, _MOVING = 6, 7
 # The minimum of `Response.still`, as a fraction of the reference's range.
 _MIN_STILL_FRACTION = 0.004
-# The limit in the leverage test, on the prediction's standard error as a fraction of `Expected.spread`. The spread
-# includes three standard errors, so a limit above 1/3 is never reached.
-_MAX_LEVERAGE = 0.5
 
 
 @dataclass(frozen=True)
@@ -156,7 +153,7 @@ def _expect(
     unrest: float,
     bounds: Floats,
 ) -> tuple[Floats, Floats, Bools]:
-    error, spread, is_new = np.empty(len(ticks)), np.empty(len(ticks)), np.empty(len(ticks), np.bool_)
+    error, spread, is_new = np.empty(len(ticks)), np.empty(len(ticks)), np.zeros(len(ticks), np.bool_)
     for row, terms in enumerate(design):
         error[row] = variance = 0.0
         for one in range(len(terms)):
@@ -166,10 +163,7 @@ def _expect(
         # Neighbouring ticks are strongly correlated, so the nominal standard error is too small, and is tripled.
         standard_error, noise = math.sqrt(abs(variance)), noises[int(terms[_MOVING])]
         spread[row] = math.hypot(math.hypot(noise, unrest * ticks[row, UNREST]), 3 * standard_error)
-        is_new[row], direction = (
-            standard_error > _MAX_LEVERAGE * spread[row],
-            1 + (terms[_DIRECTION] > 0) - (terms[_DIRECTION] < 0),
-        )
+        direction = 1 + (terms[_DIRECTION] > 0) - (terms[_DIRECTION] < 0)
         for place, column in enumerate((REFERENCE, SPEED)):
             is_new[row] |= (
                 not bounds[direction, 0, place] <= ticks[row, column] <= bounds[direction, 1, place]

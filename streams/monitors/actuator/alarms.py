@@ -116,7 +116,8 @@ def _find_changes(
 def _measure_again(axis: Axis, symptom: Symptom, window: Window, may_revise: bool) -> None:
     """End a symptom if the split finds its feature back at normal, or revise it if it has doubled."""
     feature = FEATURES.index(symptom.feature)
-    start = rolling.return_of(window, Change(feature, 0, 0.0, *symptom.baseline[:MEASURED].tolist()))
+    before, after = symptom.baseline[[LEVEL_BEFORE, LEVEL_AFTER]].tolist()
+    start = rolling.return_of(window, Change(feature, 0, 0.0, before, after))
     if start is not None:
         symptom.end = axis.judged_from = axis.learned_until = _start_of(window.times[start])
     elif may_revise and window.times[-1] - window.times[0] >= 10 * SECOND:

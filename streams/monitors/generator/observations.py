@@ -49,7 +49,7 @@ class Observations(NamedTuple):
         return self.times[steps], self.summaries[steps, group]
 
 
-def summaries_in(window: RollingWindow) -> Any:
+def _summaries_in(window: RollingWindow) -> Any:
     """Return the window's rows as `SUMMARY` records, with one column for each group."""
     return window.values.astype(np.float64).view(SUMMARY)
 
@@ -60,7 +60,7 @@ def observe(residuals: Residuals, state: ObservationState, times: Ints, readings
     rows = steps.summaries.view(np.float64).clip(-1e30, 1e30)
     window.extend(steps.times, np.where(np.isnan(rows), np.nan, rows))  # NaNs differ in their bits.
     steps.pooled["step"] += first
-    observations = Observations(window.times, summaries_in(window), first, steps.pooled, None)
+    observations = Observations(window.times, _summaries_in(window), first, steps.pooled, None)
     window.keep(slice(-WINDOW_STEPS, None))
     window.times, window.values = window.times.copy(), window.values.copy()
     if not len(steps.pooled):
