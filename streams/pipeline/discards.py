@@ -12,7 +12,7 @@ _MIN_STUCK = 10
 coarser than the rows, such as whole minutes for 8 s rows.
 """
 _LATE_ROWS_SHOWN_FOR = DAY
-
+"""How long the status reports late rows, in sample time."""
 _REMEDIES: dict[DiscardReason, str] = {
     "stuck": "Put the source's clock right.",
     "repeated": "Check the source's clock. If it is right now and was ahead before, run `gustline reset`.",

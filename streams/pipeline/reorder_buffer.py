@@ -34,7 +34,7 @@ The last invariant makes a crash or a rebalance harmless. A checkpoint stores th
 does not flush them. A buffer that is restored from it and offered the following messages releases exactly the rows
 that the original would have.
 
-All times are in microseconds.
+`sampling_step` learns the step, and `clock_jump` confirms or refutes a jump. All times are in microseconds.
 """
 
 import bisect
@@ -47,26 +47,18 @@ import msgspec
 
 from connectors.contract.events import Skipped
 from connectors.contract.samples import Block, Layout, Row, layout_of, row_of, values_of
-from connectors.contract.times import DAY, HOUR, MINUTE, NEVER
+from connectors.contract.times import MINUTE, NEVER
 from detectors.arrays import Ints, compiled
+from streams.pipeline.clock_jump import JumpEvidence
+from streams.pipeline.sampling_step import SamplingStep
 
 MIN_GAP = 10 * MINUTE
 """The length that a jump must exceed to be recorded as a gap. If a shorter one is a clock error, waiting for the
 true time to catch up costs only minutes.
 """
 
-_LONG_JUMP, _LONG_JUMP_CONFIRMED_AFTER = HOUR, 2 * MINUTE
-"""A jump of over an hour must be confirmed by rows that span two minutes. A clock that is hours ahead for a moment
-must not be reported as a gap, and after a real gap of hours two more minutes cost little.
-"""
-
 _MAX_WAITING = 64
 """The limit, in rows, of each of the two lists of held rows. It bounds the size of a checkpoint."""
-_MIN_ROWS_TO_CONFIRM = 3
-_MAX_CONFIRMING_STEP = 2 * DAY
-"""The longest average interval between rows that still confirm one jump together."""
-_UNUSUAL_STEPS_TO_ADOPT = 3
-"""After this many unusual intervals in succession, their median becomes the step."""
 _REMEMBERED_TIMESTAMPS = 8
 """How many released timestamps are kept, to tell a repeated row from a late one."""
 
@@ -105,19 +97,16 @@ class ReorderBuffer:
 
     def __init__(self, late_steps: int) -> None:
         self._late_steps = late_steps
-        self._rows_to_confirm = max(late_steps + 1, _MIN_ROWS_TO_CONFIRM)
         self.ready: list[Row] = []
         self.jumps: list[tuple[int, int, int]] = []
         self.skipped = Skipped()
         self.newest = NEVER
         self._waiting: list[Row] = []
         self._ahead: list[Row] = []
-        self._run: list[int] = []
-        self._contradictions = 0
+        self._jump = JumpEvidence(late_steps)
         self._released: deque[int] = deque(maxlen=_REMEMBERED_TIMESTAMPS)
         self._last_layouts: list[Layout] = []
-        self._step = 0
-        self._unusual_steps: list[int] = []
+        self._step = SamplingStep()
         self._steady_layout: Layout | None = None
         self._shortest = self._longest = 0
 
@@ -129,7 +118,7 @@ class ReorderBuffer:
     @property
     def step(self) -> int:
         """The learned sampling interval, or 0 while it is unknown."""
-        return self._step
+        return self._step.length
 
     @property
     def last_sample(self) -> int | None:
@@ -192,8 +181,9 @@ class ReorderBuffer:
         elif self.is_clock_jump(time):
             self._hold_ahead(row)
         else:
-            if time > self.newest and self._ahead:
-                self._contradict_jump()
+            if time > self.newest and self._ahead and self._jump.contradict():
+                self.skipped.leaps += len(self._ahead)
+                self._ahead = []
             self._wait(row)
             self._admit_ahead(self.newest)
 
@@ -210,49 +200,29 @@ class ReorderBuffer:
 
     @property
     def _allowed_lateness(self) -> float:
-        return (self._late_steps + 1.5) * self._step
+        return (self._late_steps + 1.5) * self._step.length
 
     def _hold_ahead(self, row: Row) -> None:
         if not self._insert(self._ahead, row):
             return
-        self._contradictions = 0
-        # Rows far ahead of this one came from a clock that has since returned, so they confirm nothing.
-        max_span = _MAX_CONFIRMING_STEP * self._rows_to_confirm
-        latest = row[0] + (max(MIN_GAP, self._allowed_lateness) if self.has_begun else max_span)
-        self._run = [time for time in self._run if row[0] - max_span <= time <= latest]
-        self._run += [] if row[0] in self._run else [row[0]]
-        if self._is_jump_confirmed():
-            run, self._run = sorted(self._run), []
-            self._step = self._step or statistics.median_low(b - a for a, b in itertools.pairwise(run))
+        self._jump.support(row[0], max(MIN_GAP, self._allowed_lateness) if self.has_begun else None)
+        if self._jump.is_confirmed(self.newest, len(self._ahead) >= _MAX_WAITING):
+            run = sorted(self._jump.run)
+            self._jump.clear()
+            if not self._step.length:
+                self._step.length = statistics.median_low(b - a for a, b in itertools.pairwise(run))
             # The middle of the run is confirmed from both sides; its far end may still be an outlier.
             self._admit_ahead(run[len(run) // 2])
         elif len(self._ahead) > _MAX_WAITING:
             self._ahead.pop()
             self.skipped.leaps += 1
 
-    def _is_jump_confirmed(self) -> bool:
-        run = self._run
-        if len(run) < self._rows_to_confirm:
-            return False
-        is_long = self.has_begun and min(run) - self.newest > _LONG_JUMP
-        return (
-            not is_long
-            or max(run) - min(run) >= _LONG_JUMP_CONFIRMED_AFTER
-            or len(self._ahead) >= _MAX_WAITING
-        )
-
-    def _contradict_jump(self) -> None:
-        self._run, self._contradictions = [], self._contradictions + 1
-        if self._contradictions > self._rows_to_confirm:
-            self.skipped.leaps += len(self._ahead)
-            self._ahead, self._contradictions = [], 0
-
     def _admit_ahead(self, confirmed: int) -> None:
         """Accept the held rows up to the time `confirmed`, and those that then follow without a jump."""
         while self._ahead and (self._ahead[0][0] <= confirmed or not self.is_clock_jump(self._ahead[0][0])):
             self._wait(self._ahead.pop(0))
         if not self._ahead:
-            self._run, self._contradictions = [], 0
+            self._jump.clear()
 
     def _wait(self, row: Row) -> None:
         self._insert(self._waiting, row)
@@ -280,49 +250,33 @@ class ReorderBuffer:
 
     def _can_release(self, row: Row) -> bool:
         time, layout, _ = row
-        waited = (self.newest - time) / self._step
+        waited = (self.newest - time) / self._step.length
         if len(self._waiting) > _MAX_WAITING or waited > self._late_steps + 0.5:
             return True
         if not self._released:
             return False
         expected = self._last_layouts[0].members & self._last_layouts[-1].members
-        follows = time - self._released[-1] <= 1.5 * self._step
+        follows = time - self._released[-1] <= 1.5 * self._step.length
         return expected <= layout.members and (follows or waited > self._late_steps - 0.5)
 
     def _release(self, row: Row) -> None:
         if self._released:
             last = self._released[-1]
             if row[0] - last > max(MIN_GAP, self._allowed_lateness):
-                self.jumps.append((last, row[0], self._step))
-            self._learn_step(row[0] - last)
+                self.jumps.append((last, row[0], self._step.length))
+            self._step.learn(row[0] - last)
         self.ready.append(row)
         self._released.append(row[0])
         self._last_layouts = [*self._last_layouts[-1:], row[1]]
 
-    def _learn_step(self, step: int) -> None:
-        if self._is_usual(step):
-            self._unusual_steps.clear()
-            return
-        self._unusual_steps.append(step)
-        if len(self._unusual_steps) == _UNUSUAL_STEPS_TO_ADOPT:
-            self._step = statistics.median_low(self._unusual_steps)
-            self._unusual_steps.clear()
-
-    def _usual_steps(self) -> tuple[int, int]:
-        return max(self._step * 2 // 3, 1), self._step * 3 // 2
-
-    def _is_usual(self, step: int) -> bool:
-        shortest, longest = self._usual_steps()
-        return shortest <= step <= longest
-
     def _update_fast_path(self) -> None:
         """Enable the fast path of `offer` if the stream is regular: one row waiting, same channels, usual step."""
         self._steady_layout = None
-        if len(self._waiting) == 1 and self._released and not self._ahead and not self._unusual_steps:
+        if len(self._waiting) == 1 and self._released and not self._ahead and not self._step.unusual:
             time, layout, _ = self._waiting[0]
-            if self._last_layouts == [layout, layout] and self._is_usual(time - self._released[-1]):
+            if self._last_layouts == [layout, layout] and self._step.is_usual(time - self._released[-1]):
                 self._steady_layout = layout
-                self._shortest, self._longest = self._usual_steps()
+                self._shortest, self._longest = self._step.usual_range()
 
     def stored(self, channels: list[str]) -> StoredReorderBuffer:
         """Return the state apart from `ready`, which the caller has emptied.
@@ -338,10 +292,10 @@ class ReorderBuffer:
             [(time, indices[layout], packed) for time, layout, packed in self._ahead],
             list(self._released),
             [indices[layout] for layout in self._last_layouts],
-            self._step,
-            self._unusual_steps,
-            self._run,
-            self._contradictions,
+            self._step.length,
+            self._step.unusual,
+            self._jump.run,
+            self._jump.contradictions,
             self.skipped,
         )
 
@@ -355,8 +309,8 @@ class ReorderBuffer:
         self._ahead = [(time, layout(indices), packed) for time, indices, packed in stored.ahead]
         self._released.extend(stored.released)
         self._last_layouts = [layout(indices) for indices in stored.last_layouts]
-        self._step, self._unusual_steps = stored.step, stored.unusual_steps
-        self._run, self._contradictions, self.skipped = stored.run, stored.contradictions, stored.skipped
+        self._step, self.skipped = SamplingStep(stored.step, stored.unusual_steps), stored.skipped
+        self._jump.run, self._jump.contradictions = stored.run, stored.contradictions
         self.newest = self._waiting[-1][0] if self._waiting else max(self._released, default=NEVER)
         self._update_fast_path()
 
@@ -364,11 +318,8 @@ class ReorderBuffer:
         """Return an empty buffer that continues after the row at time `last`, with the given step."""
         reorder_buffer = ReorderBuffer(self._late_steps)
         reorder_buffer._released.append(last)
-        reorder_buffer.newest, reorder_buffer._step, reorder_buffer._last_layouts = (
-            last,
-            step,
-            self._last_layouts,
-        )
+        reorder_buffer.newest, reorder_buffer._step = last, SamplingStep(step)
+        reorder_buffer._last_layouts = self._last_layouts
         return reorder_buffer
 
     def blank(self, channels: frozenset[str]) -> None:

@@ -19,6 +19,7 @@ _MIN_LIFETIME = 7 * DAY
 _RETURN_TOLERANCE = 10 * MINUTE
 """How far before the expected time a returned clock may resume. Two steps are allowed if that is more."""
 _MESSAGES_TO_CONFIRM = 3
+"""A return needs as many messages as a clock jump does at the least."""
 
 
 class RestorePoint(msgspec.Struct, array_like=True):

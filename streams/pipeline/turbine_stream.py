@@ -22,6 +22,7 @@ from streams.monitors.interface import NO_SALT, IdSalt, Output
 from streams.monitors.performance.settings import PERFORMANCE
 from streams.monitors.registry import Monitors
 from streams.monitors.serialization import Unpacker, pack
+from streams.pipeline.batch import Batch
 from streams.pipeline.block_buffer import BlockBuffer, BlockBufferState
 from streams.pipeline.coverage import Coverage
 from streams.pipeline.ledger import FindingLedger
@@ -92,9 +93,7 @@ class TurbineStream:
         self._excluded = monitors.farm.ratings(turbine).exclude
         self._checked_layout: Layout | None = None
         self._block_buffer = BlockBuffer()
-        self._batch: list[Block] = []
-        self._batch_values = 0
-        self._ends_with_waiting_row = False
+        self._batch = Batch(self.reorder_buffer)
         self._saved_states: dict[str, bytes] = {}
 
     def _untrained_monitor_set(self) -> MonitorSet:
@@ -112,11 +111,9 @@ class TurbineStream:
         stream.monitor_set.restore(saved.monitors, saved.cold_states)
         stream.reorder_buffer, stream.rows = self.reorder_buffer.rewound(point.last, point.step), point.rows
         stream.ledger, stream.coverage = FindingLedger(saved.open_findings), self.coverage.until(point.last)
-        stream.restore_points, stream._saved_states = (
-            self.restore_points.until(point),
-            dict(self._saved_states),
-        )
-        stream.channels = dict(self.channels)
+        stream.restore_points = self.restore_points.until(point)
+        stream._saved_states, stream.channels = dict(self._saved_states), dict(self.channels)
+        stream._batch = Batch(stream.reorder_buffer)
         return stream
 
     @property
@@ -156,8 +153,8 @@ class TurbineStream:
                 self._block_buffer.release_before(row[0], row[0] > self.reorder_buffer.newest), outputs
             )
             outputs += self.run_if_due()
-        if self._ends_with_waiting_row:
-            self._take_back_waiting_row()
+        if self._batch.ends_with_waiting_row:
+            self._batch.drop_waiting_row()
         reorder_buffer = self.reorder_buffer
         reorder_buffer.offer(row)
         ready = reorder_buffer.ready
@@ -183,49 +180,19 @@ class TurbineStream:
         self.reorder_buffer.skipped.repeated += self._block_buffer.repeated_rows
         self._block_buffer.dropped_rows = self._block_buffer.repeated_rows = 0
         for block in blocks:
-            self._batch_rows(block)
-            if self._batch_values > _MAX_VALUES:
+            self._batch.add(block)
+            if self._batch.values > _MAX_VALUES:
                 outputs += self.catch_up()
 
     def offer_rows(self, block: Block, outputs: list[Output]) -> None:
         """Take a block's rows as `offer` would one by one, with a fast path for evenly spaced runs."""
-        self._batch_rows(block)
+        self._add_channels(layout_of(block.channels))
+        self._batch.add(block)
         outputs += self.run_if_due()
 
     def run_if_due(self) -> list[Output]:
         """Run the monitors on the batched blocks if one of them is due or the batch is full, and return the output."""
-        self._take_back_waiting_row()
-        batch = self._batch
-        is_due = batch and (batch[-1].times[-1] >= self.monitor_set.due or self._batch_values > _MAX_VALUES)
-        return self.catch_up() if is_due else []
-
-    def _batch_rows(self, block: Block) -> None:
-        if (layout := layout_of(block.channels)) is not self._checked_layout:
-            self._add_channels(layout)
-        reorder_buffer, index = self.reorder_buffer, 0
-        self._batch_values += block.values.size
-        if self._ends_with_waiting_row and len(block) and reorder_buffer.continue_run(block, layout):
-            self._batch.append(block)
-            return
-        while index < len(block):
-            self._take_back_waiting_row()
-            last = reorder_buffer.offer_even_run(block, index)
-            if last > index or index + 1 == len(block):
-                self._batch_ready_rows()
-            if last > index:
-                self._batch.append(block[index : last + 1])
-                self._ends_with_waiting_row = True
-            index = last + 1
-
-    def _take_back_waiting_row(self) -> None:
-        """Remove from the batch the row that the reorder buffer still holds.
-
-        While blocks follow on evenly, that row stays in the batch, so that each can be batched whole.
-        """
-        if self._ends_with_waiting_row:
-            self._batch[-1], self._ends_with_waiting_row = self._batch[-1][:-1], False
-            if not len(self._batch[-1]):
-                self._batch.pop()
+        return self.catch_up() if self._batch.is_due(self.monitor_set.due, _MAX_VALUES) else []
 
     def _add_channels(self, layout: Layout) -> None:
         if not layout.members <= self.channels.keys():
@@ -237,18 +204,10 @@ class TurbineStream:
             self.channels = channels
         self._checked_layout = layout
 
-    def _batch_ready_rows(self) -> None:
-        if self.reorder_buffer.ready:
-            self._batch.append(Block.of_rows(self.reorder_buffer.ready))
-            self.reorder_buffer.ready.clear()
-
     def catch_up(self) -> list[Output]:
         """Run the monitors on the batched rows, and return their output. Their state is saved at restore points."""
-        self._take_back_waiting_row()
-        self._batch_ready_rows()
-        if not self._batch:
+        if (block := self._batch.take()) is None:
             return []
-        block, self._batch, self._batch_values = Block.joined(self._batch), [], 0
         outputs: list[Output] = []
         for point in self._record_gaps(block.times):
             stop = int(np.searchsorted(block.times, point.resumed))
@@ -366,10 +325,8 @@ class TurbineStream:
             self.monitor_set = self._untrained_monitor_set()
         self.reorder_buffer.restore(stream.reorder_buffer)
         self._block_buffer.restore(stream.block_buffer, cold_states.get(_BLOCK_BUFFER, b""))
-        self.channels, self.last_message_ms = (
-            dict.fromkeys(stream.reorder_buffer.channels),
-            stream.last_message_ms,
-        )
+        self.channels = dict.fromkeys(stream.reorder_buffer.channels)
+        self.last_message_ms = stream.last_message_ms
         self.monitor_set.restore(stream.monitors, cold_states)
         if stream.coverage is None:
             self._migrate_format_1(stream, cold_states)
