@@ -8,6 +8,12 @@ from typing import Any
 NOT_A_NUMBER, BAD_QUALITY, BAD_TIME = "is not a number", "has a bad quality flag", "has an invalid time"
 """The flaws for which a value counts as missing. Each completes a sentence that starts with "A value"."""
 
+STATUS_CODE_KEYS = "statuscode", "status_code"
+QUALITY_KEYS = *STATUS_CODE_KEYS, "quality", "qualitycode", "quality_code", "good", "isgood", "q"
+"""The keys, in lower case, under which gateways send a quality flag. The first two hold an OPC UA status code."""
+ROW_QUALITY_KEYS = "statuscode", "quality"
+"""Those of them that also count in Gustline's own rows and blocks, whose other fields are ignored."""
+
 _NULLS = "", "null"
 _BAD_WORDS = re.compile(
     r"(?i)bad|uncertain|invalid|stale|(?<!no )error|fail|questionable|lost|disconn|not.?(good|ok|conn)|^false$"

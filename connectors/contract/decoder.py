@@ -17,7 +17,7 @@ import msgspec
 from msgspec.structs import astuple
 
 from connectors.contract import channels
-from connectors.contract.cells import BAD_QUALITY, is_good, number_of
+from connectors.contract.cells import BAD_QUALITY, ROW_QUALITY_KEYS, STATUS_CODE_KEYS, is_good, number_of
 from connectors.contract.commands import Command, command_in
 from connectors.contract.errors import quoted
 from connectors.contract.gateway_rows import rows_of, turbine_of
@@ -177,7 +177,7 @@ class MessageDecoder:
         names, start = tuple(message.values), self._time(message.time)
         mapping = self._mapping_of(names)
         used = {names[index]: message.values[names[index]] for index, _, _ in mapping.picks}
-        flags = {name: flag for name, flag in fields.items() if name.lower() in ("quality", "statuscode")}
+        flags = {name: flag for name, flag in fields.items() if name.lower() in ROW_QUALITY_KEYS}
         if message.step_s is not None:
             _check_step(message.step_s)
         are_lists = [isinstance(value, list) for value in used.values() if value is not None]
@@ -188,7 +188,7 @@ class MessageDecoder:
             raise Refused("step", "lists of values need a step_s")
         if not all(are_lists):
             raise Refused("ragged", _RAGGED)
-        is_usable = all(is_good(flag, name.lower() == "statuscode") for name, flag in flags.items())
+        is_usable = all(is_good(flag, name.lower() in STATUS_CODE_KEYS) for name, flag in flags.items())
         lists: dict[str, list[float | None]] = {}
         length = max(len(cells or ()) for cells in used.values())
         for name, cells in used.items():

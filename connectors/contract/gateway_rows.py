@@ -1,10 +1,8 @@
 """Turns a gateway's readings into the rows of one turbine, for a message that arrives on Kafka."""
 
-import contextlib
-
 from connectors.contract.errors import quoted
 from connectors.contract.gateways import Reading
-from connectors.contract.json_forms import parse_json
+from connectors.contract.json_forms import text_of_key
 from connectors.contract.messages import Refused
 from connectors.contract.times import SECOND
 
@@ -23,7 +21,7 @@ def turbine_of(readings: list[Reading], key: bytes | None) -> str:
     is_shared = len({(r.name, r.device) for r in readings if r.device}) > len(
         {r.name for r in readings if r.device}
     )
-    turbines = {*named} or (devices if is_shared or not key else {_text_of(key)})
+    turbines = {*named} or (devices if is_shared or not key else {text_of_key(key)})
     if not turbines:
         raise Refused("type", "neither the message nor its key names a turbine")
     if len(turbines) > 1:
@@ -32,15 +30,6 @@ def turbine_of(readings: list[Reading], key: bytes | None) -> str:
             f"a batch of several turbines ({quoted(', '.join(sorted(turbines)))}): send one turbine in each message",
         )
     return str(turbines.pop())
-
-
-def _text_of(key: bytes) -> str:
-    """Return a Kafka key as text. Kafka Connect's JSON converter writes it in quotes, or in its envelope."""
-    with contextlib.suppress(Refused):
-        content = parse_json(key) if key.startswith((b'"', b"{")) else None
-        if isinstance(text := content.get("payload") if isinstance(content, dict) else content, str):
-            return text
-    return key.decode(errors="replace")
 
 
 def rows_of(readings: list[Reading], is_scada: bool) -> dict[int, dict[str, float]]:

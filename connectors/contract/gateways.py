@@ -16,7 +16,14 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from connectors.contract.cells import BAD_QUALITY, BAD_TIME, is_good, number_of
+from connectors.contract.cells import (
+    BAD_QUALITY,
+    BAD_TIME,
+    QUALITY_KEYS,
+    STATUS_CODE_KEYS,
+    is_good,
+    number_of,
+)
 from connectors.contract.channels import IGNORED, MAX_NAME_LENGTH, is_watched, source_of
 from connectors.contract.messages import Refused
 from connectors.contract.times import EARLIEST, LATEST, SECOND, from_datetime
@@ -28,8 +35,6 @@ _LIST_KEYS = "values", "metrics"
 _NAME_KEYS = "id", "nodeid", "topic", "channel", "tag", "name", "browsename", "displayname"
 _TIME_KEYS = "sourcetimestamp", "time", "timestamp", "ts", "t", "servertimestamp"
 """In order of preference. Like `q`, `t` counts only beside a value, since elsewhere it could be a temperature."""
-_STATUS_CODE_KEYS = "statuscode", "status_code"
-_QUALITY_KEYS = *_STATUS_CODE_KEYS, "quality", "qualitycode", "quality_code", "good", "isgood", "q"
 _FIRST_UNIX_TIME = 10**8 * SECOND
 """A smaller number is a time only if the message has no other."""
 _PATH_SEPARATOR = re.compile(r"[./\\]|;s=")
@@ -159,7 +164,7 @@ def _walk_object(node: dict[str, Any], context: Reading, farm: Farm, is_root: bo
     elif value_key is not None and (context.name is not None or isinstance(node[value_key], dict | list)):
         yield from _walk(node[value_key], context, farm)
     else:
-        used = {roles.get(role) for role in ("turbine", *_TIME_KEYS, *_QUALITY_KEYS)}
+        used = {roles.get(role) for role in ("turbine", *_TIME_KEYS, *QUALITY_KEYS)}
         row = {key: value for key, value in node.items() if key not in used}
         if context.flaw and not any(map(farm.column, row)):
             yield context  # Some gateways leave out a value that is bad.
@@ -191,7 +196,7 @@ def _inherited(parts: dict[str, Any], context: Reading, farm: Farm, is_root: boo
         raise Refused("time", 'its time is neither like "2026-03-01T12:00:08Z" nor a Unix time')
     elif given:
         context = context._replace(flaw=BAD_TIME)
-    flags = [is_good(parts[key], key in _STATUS_CODE_KEYS) for key in _QUALITY_KEYS if key in parts]
+    flags = [is_good(parts[key], key in STATUS_CODE_KEYS) for key in QUALITY_KEYS if key in parts]
     # A status is often the turbine's own, so it counts only in OPC UA's form.
     status = parts.get("status")
     if (isinstance(status, dict) and "Code" in status) or str(status).startswith(("Bad", "Uncertain")):
@@ -211,7 +216,7 @@ def _from_telegraf(metric: dict[str, Any], farm: Farm) -> dict[str, Any]:
     turbines = (
         name for tag, name in tags.items() if (column := farm.column(tag)) and column.channel == "turbine"
     )
-    own_keys = {"sourcetimestamp", *_QUALITY_KEYS} - ({"q"} if "value" not in metric["fields"] else set())
+    own_keys = {"sourcetimestamp", *QUALITY_KEYS} - ({"q"} if "value" not in metric["fields"] else set())
     row = {key: part[key] for part in (tags, metric["fields"]) for key in part if key.lower() in own_keys}
     if not is_good(row.pop("q", None)):
         row["good"] = False

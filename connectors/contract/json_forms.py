@@ -1,6 +1,7 @@
 """Parses a message as JSON within the limits, and names the formats that Gustline does not read."""
 
 import codecs
+import contextlib
 import re
 from typing import Any
 
@@ -70,6 +71,18 @@ def without_envelope(content: Any) -> Any:
         if isinstance(content, dict) and "values" not in content and all(key in content for key in keys):
             raise Refused("type", f"it is {name}")
     return content
+
+
+def text_of_key(key: bytes) -> str:
+    """Return a Kafka key as text. Kafka Connect's JSON converter writes it in quotes, or in its envelope.
+
+    Unlike a message's payload, a key's is plain text, and is not parsed again.
+    """
+    with contextlib.suppress(Refused):
+        content = parse_json(key) if key.startswith((b'"', b"{")) else None
+        if isinstance(text := content.get("payload") if isinstance(content, dict) else content, str):
+            return text
+    return key.decode(errors="replace")
 
 
 def _check_nesting(raw: bytes) -> None:

@@ -18,7 +18,7 @@ from connectors.files.guessing.axes import is_of_named_axis, pitch_axes, with_ax
 from connectors.files.guessing.channels import Guess, guess_channels
 from connectors.files.guessing.names import suggest
 from connectors.files.guessing.turbines import split_by_turbine
-from connectors.files.guessing.units import unit_of
+from connectors.files.guessing.units import UNGUESSED_UNIT, unit_of
 from connectors.files.guessing.words import words_of
 from connectors.files.long_form import widened
 from connectors.files.numbers import BadCell, decimal_mark, read_numbers, unusual_marks
@@ -93,9 +93,8 @@ class Planner:
                 'Map the time column under [columns] in a farm file, such as Timestamp = "time", '
                 "and pass that file with --config."
             )
-        if not {"time", "date", "t", "elapsed", "year", "day"} & {*words_of(times[0])} and not farm.column(
-            times[0]
-        ):
+        is_named_as_time = {"time", "date", "t", "elapsed", "year", "day"} & {*words_of(times[0])}
+        if not is_named_as_time and not farm.column(times[0]):
             self._notify(f"{table.name}: the column {quoted(times[0])} is taken for the time, by its values.")
         column_names = tuple(table.header.names)
         timestamps = TimestampParser(table, times, farm, self._orders.get(column_names), self._notify)
@@ -147,14 +146,11 @@ class Planner:
         """Choose each column's channel. Columns that differ only in their turbine share one guess."""
         farm, columns = self._farm, dict[str, list[str]]()
         for name in names:
-            columns.setdefault(name if name in farm.columns else owners.get(name, ("", name))[1], []).append(
-                name
-            )
-
+            signal = name if name in farm.columns else owners.get(name, ("", name))[1]
+            columns.setdefault(signal, []).append(name)
         for own in columns.values():
-            own.sort(
-                key=lambda name: table.header.units.get(name) == "%"
-            )  # A maximum or a deviation goes last.
+            # A maximum or a deviation goes last.
+            own.sort(key=lambda name: table.header.units.get(name) == UNGUESSED_UNIT)
 
         @functools.cache
         def values_of(signal: str) -> NDArray[np.float64]:
@@ -162,10 +158,9 @@ class Planner:
             is_number = cells.str.contains(r"^[-+−]?[\d.,]")
             if not is_number.any() and unusual_marks(cells, farm.files.missing):
                 raise ValueError("it holds no numbers")
+            numbers = cells.set(~is_number.fill_null(False), None)
             try:
-                return read_numbers(cells.set(~is_number.fill_null(False), None), mark, table.is_text, ())[
-                    0
-                ].to_numpy()
+                return read_numbers(numbers, mark, table.is_text, ())[0].to_numpy()
             except BadCell:
                 return np.full(len(cells), np.nan)  # The full read reports the cell and its line.
 

@@ -11,7 +11,7 @@ from connectors.contract.channels import MAX_NAME_LENGTH
 from connectors.contract.errors import UserError
 from connectors.files.flaws import Flaws
 from connectors.files.guessing.names import suggest
-from connectors.files.guessing.units import unit_of
+from connectors.files.guessing.units import UNGUESSED_UNIT, unit_of
 from connectors.files.guessing.words import words_of
 from connectors.files.numbers import MISSING
 
@@ -158,7 +158,11 @@ def _build_header(
     names = unique_names(header + [""] * (width - len(header)))
     units = {name: cell for row in unit_rows for name, cell in zip(names, row, strict=False) if unit_of(cell)}
     for row in unit_rows:
-        units |= {name: "%" for name, cell in zip(names, row, strict=False) if words_of(cell) == ("spread",)}
+        units |= {
+            name: UNGUESSED_UNIT
+            for name, cell in zip(names, row, strict=False)
+            if words_of(cell) == ("spread",)
+        }
     return Header(names, units, preamble, body)
 
 

@@ -60,6 +60,9 @@ _SPELLINGS = {
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 BY_SYMBOL = {unit.symbol: unit for unit in _SPELLINGS}
 
+UNGUESSED_UNIT = "%"
+"""A unit that no channel has. A reader gives it to a column that must not be guessed, whatever its name suggests."""
+
 _BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _LAST_WORDS = re.compile(r"(?i)[\s_,]+(?:in )?((?:deg[ _]?|m_|rad_)?[^\s_,]+)([\s_](?:avg|mean))?$")
 

@@ -8,7 +8,7 @@ import numpy as np
 from connectors.contract.errors import UserError
 from connectors.extras import requires_extra
 from connectors.files.guessing.names import suggest
-from connectors.files.guessing.units import unit_of
+from connectors.files.guessing.units import UNGUESSED_UNIT, unit_of
 from connectors.files.recorders.arrays import check_size, parsing, table_of
 from connectors.files.sources import COMTRADE_COUNTS, SourceFile
 from connectors.files.table import Table, check_width
@@ -84,7 +84,7 @@ def _column(channel: Any, values: Any) -> tuple[str, str, Any]:
         if phase in ("a", "b", "c"):
             name = f"{'V' if unit.quantity == 'voltage' else 'I'}{phase.upper()} {name}"
         elif phase in ("n", "ab", "bc", "ca"):
-            # This is no phase's own value, whatever its name suggests. With this unit, it is not guessed.
-            return name, "%", values
+            # This is no phase's own value, whatever its name suggests.
+            return name, UNGUESSED_UNIT, values
     is_secondary = str(channel.pors).upper() == "S" and channel.primary > 0 and channel.secondary > 0
     return name, channel.uu, values * channel.primary / channel.secondary if is_secondary else values
