@@ -48,6 +48,25 @@ def _result_of(finding: Finding) -> OfflineResult:
     )
 
 
+def _change_of_scale(block: Block, reference: Floats, position: Floats) -> OfflineResult:
+    if not (change := load_change(block.times, reference, position)):
+        return OfflineResult("The movements explain the tracking error throughout.", {"method": "response"})
+    if change.size <= -1:  # The error would have reversed its sign, which no change of load does.
+        summary = "The tracking error changes in a way that no load explains, so this method cannot tell what changed."
+        return OfflineResult(summary, {"method": "response"})
+    onset = int(block.times[change.index])
+    summary = (
+        f"Each movement's tracking error changed by {100 * change.size:+.0f} % on {instant_in_words(onset)}."
+    )
+    near = slice(max(change.index - 2000, 0), change.index + 2000, 10)
+    evidence = {
+        "time": [rfc3339(time) for time in block.times[near].tolist()],
+        "seen": (reference - position)[near].tolist(),
+    }
+    fields = {"method": "response", "onset": rfc3339(onset), "size": rounded(change.size)}
+    return OfflineResult(summary, fields, evidence)
+
+
 def _changes_of_axis(
     block: Block, reference: Floats, position: Floats, with_scale: bool
 ) -> list[OfflineResult]:
@@ -57,20 +76,8 @@ def _changes_of_axis(
     errors, results = relative_error(reference, position), []
     if np.isfinite(reference - position).sum() < _MIN_SAMPLES:
         return []
-    if with_scale and (change := load_change(block.times, reference, position)) and change.size > -1:
-        onset = int(block.times[change.index])
-        summary = f"Each movement's tracking error changed by {100 * change.size:+.0f} % on {instant_in_words(onset)}."
-        near = slice(max(change.index - 2000, 0), change.index + 2000, 10)
-        evidence = {
-            "time": [rfc3339(time) for time in block.times[near].tolist()],
-            "seen": (reference - position)[near].tolist(),
-        }
-        fields = {"method": "response", "onset": rfc3339(onset), "size": rounded(change.size)}
-        results.append(OfflineResult(summary, fields, evidence))
-    elif with_scale:
-        results.append(
-            OfflineResult("The movements explain the tracking error throughout.", {"method": "response"})
-        )
+    if with_scale:
+        results.append(_change_of_scale(block, reference, position))
     for by in ("mean", "spread") if np.isfinite(errors).sum() >= _MIN_SAMPLES else ():
         split = best_split(errors, by, _MIN_SAMPLES // 10)
         at, before, after = int(block.times[split.index]), rounded(split.before, 3), rounded(split.after, 3)
