@@ -50,6 +50,11 @@ def structure(
             "Give the files of one turbine, with the same name in a turbine column."
         )
     ((name, block),) = turbines.items()
+    for channel in training.constant_channels(block):
+        note(
+            f"Warning: {channel} never changes in these files, so its sensor may be dead. "
+            'Map its column to "ignore" under [columns], or train on other files.'
+        )
     minutes = minutes_of(block)
     model = training.train(minutes, settings.cut_ms, farm.ratings(name).rated_power_kw)
     if not model:

@@ -7,7 +7,8 @@ from connectors.contract.samples import Block
 from detectors.arrays import Floats
 from detectors.hmm.regimes import fit_regimes, ratio_by_load
 from streams.monitors.structure.features import features_of, layout
-from streams.monitors.structure.minutes import PERIOD, SD, Minutes
+from streams.monitors.structure.gauges import is_load
+from streams.monitors.structure.minutes import BESIDE, PERIOD, SD, Minutes
 from streams.monitors.structure.model import Coverage, Scaling, StructureModel, is_idle
 from streams.monitors.structure.vibration import periods_of
 
@@ -44,6 +45,12 @@ def train(minutes: Minutes, cut_ms: float, rated_kw: float | None = None) -> Str
     return StructureModel(
         scaling, regimes, _coverage(minutes, values, top) if regimes.is_running.any() else None, top
     )
+
+
+def constant_channels(block: Block) -> list[str]:
+    """Return those of a recording's loads and `BESIDE` channels that have values, but never change."""
+    columns = {name: block.column(name) for name in block.channels if is_load(name) or name in BESIDE}
+    return [name for name, v in columns.items() if v is not None and np.nanmin(v) == np.nanmax(v)]
 
 
 def _quantile(values: Floats, share: float) -> float:
