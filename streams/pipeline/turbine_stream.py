@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from connectors.contract.channels import MAX_CHANNELS, Source
 from connectors.contract.commands import ResetScope
-from connectors.contract.events import Event, MonitorStatus, Severity
+from connectors.contract.events import Event, Finding, MonitorStatus, Severity
 from connectors.contract.messages import Refused
 from connectors.contract.samples import Block, Layout, Row, layout_of
-from connectors.contract.times import DAY, LATEST, SECOND, rfc3339, to_datetime
+from connectors.contract.times import DAY, LATEST, SECOND, from_rfc3339, rfc3339, to_datetime
 from connectors.farm_file.column_origins import changed_channels
 from connectors.farm_file.farm import Origins
 from streams.monitors.findings import COLUMN_CHANGED
+from streams.monitors.formatting import moment_in_words
 from streams.monitors.interface import NO_SALT, IdSalt, Output
 from streams.monitors.performance.settings import PERFORMANCE
 from streams.monitors.registry import Monitors
@@ -349,7 +350,7 @@ class TurbineStream:
         """Rebuild the coverage and the ledger, which checkpoint format 1 lacks.
 
         That format has only the id of each open finding. Accepting the finding on a throwaway copy of its monitor
-        gives an event with the other fields.
+        gives an event with the other fields, but not with its summary.
         """
         if released := stream.reorder_buffer.released:
             self.coverage = Coverage(released[0], released[-1], has_earlier=True)
@@ -358,5 +359,14 @@ class TurbineStream:
             copy.restore(stream.monitors, cold_states)
             for event in copy.accept(finding, monitor, self.now):
                 if isinstance(event, Event) and event.data.finding == finding:
-                    data = msgspec.structs.replace(event.data, revision=event.data.revision - 1)
+                    revision, summary = event.data.revision - 1, _summary_from_fields(event.data)
+                    data = msgspec.structs.replace(event.data, revision=revision, summary=summary)
                     self.ledger.open[finding] = msgspec.structs.replace(event, data=data)
+
+
+def _summary_from_fields(finding: Finding) -> str:
+    """Return a sentence that is true of any kind of finding. Frozen and missing data have only one figure."""
+    onset = moment_in_words(from_rfc3339(finding.onset))
+    before, after = (f"{value:g} {finding.unit}".strip() for value in (finding.before, finding.after))
+    figures = f": {after} instead of {before}" if after != before else ""
+    return f"The {finding.kind} finding on {finding.channel} dates from {onset}{figures}."
