@@ -19,11 +19,11 @@ COLUMNS = (
 """
 POSITION, EXPECTED, RESIDUAL, SPREAD, USE = 0, 7, 8, 9, 10
 
-UNJUDGED, AT_REST, MOVING = range(3)
-"""How a tick is judged. A movement that was never learned is judged only against two other axes."""
+IGNORED, AT_REST, MOVING = range(3)
+"""How a tick is used. A movement that was never learned is ignored, unless two other axes can be compared with it."""
 
 
-def unjudged_rows(ticks: Floats) -> Floats:
+def rows_without_model(ticks: Floats) -> Floats:
     """Return the rows of ticks for which there is no model yet."""
     rows = np.zeros((len(ticks), len(COLUMNS)))
     rows[:, :EXPECTED] = ticks
@@ -31,14 +31,14 @@ def unjudged_rows(ticks: Floats) -> Floats:
     return rows
 
 
-def residual_rows(response: Response, ticks: Floats, is_sound: Bools) -> Floats:
+def residual_rows(response: Response, ticks: Floats, is_healthy: Bools) -> Floats:
     """Return the rows for the ticks of one or more like axes, which share a model.
 
-    `is_sound` marks the ticks of axes that have no known fault.
+    `is_healthy` marks the ticks of axes that have no known fault.
     """
-    rows, usual = unjudged_rows(ticks), expect(response, ticks)
+    rows, usual = rows_without_model(ticks), expect(response, ticks)
     rows[:, EXPECTED], rows[:, SPREAD] = usual.error, usual.spread
-    _fill(rows, ticks, is_sound, usual.is_moving, usual.is_new, response.noises, response.unrest)
+    _fill(rows, ticks, is_healthy, usual.is_moving, usual.is_new, response.noises, response.unrest)
     return rows
 
 
@@ -46,7 +46,7 @@ def residual_rows(response: Response, ticks: Floats, is_sound: Bools) -> Floats:
 def _fill(
     rows: Floats,
     ticks: Floats,
-    is_sound: Bools,
+    is_healthy: Bools,
     is_moving: Bools,
     is_new: Bools,
     noises: Floats,
@@ -58,19 +58,19 @@ def _fill(
     for row in range(len(rows)):
         count = 0
         for other in range(len(rows)):
-            if other != row and is_sound[other] and slots[other] == slots[row]:
+            if other != row and is_healthy[other] and slots[other] == slots[row]:
                 count = _insert(votes, count, own[other])
         has_majority = count > 1
-        # The median of all axes ignores one faulty axis, but understates its fault. So an axis that is not sound has
-        # no vote. With a single peer, zero casts the third.
-        if count and (is_sound[row] or count == 1):
+        # The median of all axes ignores one faulty axis, but understates its fault. So an axis that is not healthy
+        # has no vote. With a single peer, zero casts the third.
+        if count and (is_healthy[row] or count == 1):
             count = _insert(votes, _insert(votes, count, 0.0) if count == 1 else count, own[row])
         common = (votes[count // 2] + votes[(count - 1) // 2]) / 2 if count else 0.0
         rows[row, RESIDUAL], rows[row, USE] = own[row] - common, MOVING if is_moving[row] else AT_REST
         if has_majority:  # The model's own error is common to all axes, and has cancelled.
             rows[row, SPREAD] = math.hypot(noises[int(is_moving[row])], unrest * ticks[row, UNREST])
         elif is_new[row]:
-            rows[row, USE] = UNJUDGED
+            rows[row, USE] = IGNORED
 
 
 @inlined

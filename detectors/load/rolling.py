@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.arrays import Floats, Ints, compiled
-from detectors.load.residuals import EXPECTED, MOVING, POSITION, RESIDUAL, SPREAD, UNJUDGED, USE
+from detectors.load.residuals import EXPECTED, IGNORED, MOVING, POSITION, RESIDUAL, SPREAD, USE
 from detectors.load.split import weighted_split
 from detectors.load.ticks import SPEED
 
@@ -90,7 +90,7 @@ def _series(rows: Floats, feature: int, min_sizes: Floats, prior: float) -> tupl
         row, weight = rows[index], 1.0
         # Where the movements explain the error, what is left of it at rest is friction, and no scatter of load.
         is_friction = feature == SCATTER and row[USE] != MOVING and min_sizes[SCALE] > 0
-        if row[USE] == UNJUDGED or not min_sizes[feature] or is_friction:
+        if row[USE] == IGNORED or not min_sizes[feature] or is_friction:
             continue
         if feature == SCATTER:
             values[index + 1], weights[index + 1] = (
@@ -143,7 +143,7 @@ def significant(window: Window, changes: list[Change]) -> Change | None:
         if change.gain < _MIN_GAIN or duration < _min_duration(window, change.feature) or not _follows(rows):
             continue
         sizes = [size_of(rows, feature, window.min_sizes) for feature in (SCALE, LAG, OFFSET)]
-        scale, lag, offset = (_misfit(rows, feature, size) for feature, size in enumerate(sizes))
+        scale, lag, offset = (_mean_square_left(rows, feature, size) for feature, size in enumerate(sizes))
         # While the drive moves one way, a load looks like an offset. An offset must fit twice as well, and be steady.
         if 2 * offset < min(scale, lag):
             residuals = rows[rows[:, USE] > 0, RESIDUAL]
@@ -151,7 +151,7 @@ def significant(window: Window, changes: list[Change]) -> Change | None:
                 return change
         elif change.feature == SCALE:
             is_plausible = abs(sizes[SCALE]) < 0.5 or 2 * scale < offset or duration >= _MIN_DURATIONS[OFFSET]
-            explains = window.is_precise or 2 * scale < _misfit(rows, OFFSET, 0.0)
+            explains = window.is_precise or 2 * scale < _mean_square_left(rows, OFFSET, 0.0)
             if sizes[SCALE] > -1 and is_plausible and explains:
                 return change
         elif change.feature == LAG:
@@ -160,7 +160,9 @@ def significant(window: Window, changes: list[Change]) -> Change | None:
         elif change.feature == SCATTER:
             # The scatter must last, and no change of the mean may explain it.
             halves = (size_of(half, SCATTER, window.min_sizes) for half in np.array_split(rows, 2))
-            if min(halves) >= window.min_sizes[SCATTER] and 2 * min(scale, lag) > _misfit(rows, OFFSET, 0.0):
+            if min(halves) >= window.min_sizes[SCATTER] and 2 * min(scale, lag) > _mean_square_left(
+                rows, OFFSET, 0.0
+            ):
                 return change
     return None
 
@@ -188,7 +190,7 @@ def _regressor(rows: Floats, feature: int) -> Floats:
     return np.ones(len(rows)) if feature == OFFSET else rows[:, EXPECTED if feature == SCALE else SPEED]
 
 
-def _misfit(rows: Floats, feature: int, size: float) -> float:
+def _mean_square_left(rows: Floats, feature: int, size: float) -> float:
     """Return 1 plus the mean squared z-score that a change of this size leaves, without the worst tenth."""
     squares = np.sort(
         ((rows[:, RESIDUAL] - size * _regressor(rows, feature)) / rows[:, SPREAD])[rows[:, USE] > 0] ** 2

@@ -8,7 +8,7 @@ from detectors.load.ticks import ERROR, REFERENCE
 
 # How long the position must stand still, in microseconds. A healthy drive starts to move within a second.
 _STILL = 4_000_000
-# A demand that swings is judged over this long, without the last part, to which the drive may yet respond.
+# A demand that swings is tested over this long, without the last part, to which the drive may yet respond.
 _SWING, _DEAD_TIME = 7_000_000, 2_000_000
 # The position may move by this share of the demand's move, as a stuck blade still twists in the wind.
 _MAX_TRAVEL = 0.45

@@ -77,9 +77,8 @@ def follow_excursion(group: Any, level: float, time: int, cycle_steps: int, is_r
         while levels[rising] > earlier + 0.3 * (level - earlier):
             rising += 1
         excursion.onset = time - rising * STEP
-    elif (
-        excursion.age < 0
-    ):  # A drift began where the line through a quarter of the threshold and all of it is zero.
+    elif excursion.age < 0:
+        # A drift began where the line through a quarter of the threshold and all of it is zero.
         excursion.onset = excursion.last_quiet - (time - excursion.last_quiet) // 3
     excursion.age, excursion.first_level = 0, level
     excursion.moments[:], excursion.roughness, excursion.other_unbalance = 0.0, 0.0, 0.0

@@ -12,13 +12,13 @@ from detectors.arrays import Floats
 from detectors.ensemble.tracking import AXES
 from detectors.three_phase.state import ERROR, MODEL, ONE, RESIDUAL, ROTOR, VECTOR
 
-PHASE_FEATURES = ("share", "offset", "gain", "gain_misfit", "motion")
+PHASE_FEATURES = ("share", "offset", "gain", "gain_unexplained", "motion")
 """The features of each phase. With the other two phases as the estimate of its true signal, they are:
 
 - `share`: the correlation of its output error with the zero-sequence residual. It is largest in the faulty phase.
 - `offset`: the mean of its output error, over the size of the residual.
 - `gain`: the slope of its reading on the estimate, less 1.
-- `gain_misfit`: the part of the residual that this slope does not explain.
+- `gain_unexplained`: the part of the residual that this slope does not explain.
 - `motion`: the square root of its reading's standard deviation over the estimate's. It is 0 for a dead sensor.
 """
 GROUP_FEATURES = (
@@ -101,7 +101,7 @@ def patterns_of(pooled: Any, jumps: Floats) -> Patterns:
     _, estimate_square, estimate_variance = _phase_moments(moments, -2 / 3)
     along = products[:, VECTOR : VECTOR + 2] @ _AXES - 2 / 3 * products[:, RESIDUAL, None]
     slopes = along / (estimate_square + (_MIN_SIGNAL * peak) ** 2)
-    misfits = np.sqrt(np.clip(1 - along**2 / (estimate_square + (1e-9 * peak) ** 2) / size**2, 0, 1))
+    unexplained = np.sqrt(np.clip(1 - along**2 / (estimate_square + (1e-9 * peak) ** 2) / size**2, 0, 1))
     largest_variance = np.where(is_read, reading_variance, 0).max(axis=1, keepdims=True)
     floor = (_MIN_MOTION * peak) ** 2
     motion = np.sqrt(
@@ -121,7 +121,7 @@ def patterns_of(pooled: Any, jumps: Floats) -> Patterns:
             by_sum * _squashed(shares, 2),
             np.where(is_read, _squashed(sign * errors / size, 2), np.nan),
             by_sum * _squashed(slopes, 3),
-            by_sum * misfits,
+            by_sum * unexplained,
             np.where(is_read, np.sqrt(np.minimum(motion, 2)), np.nan),
             by_sum * np.abs(mean) / size,
             by_sum * alternating,
@@ -130,7 +130,8 @@ def patterns_of(pooled: Any, jumps: Floats) -> Patterns:
             _squashed(3 * unbalance / size, 2),
             np.where(has_sum, _squashed(4 * other_unbalance * peak / size, 2), np.nan),
             np.sqrt(np.maximum(model_variance - (_MIN_SIGNAL * peak) ** 2, 0) / model_power),
-            by_sum * np.tanh(np.log((misfits.min(axis=1, keepdims=True) + 0.01) / (alternating + 0.01)) / 2),
+            by_sum
+            * np.tanh(np.log((unexplained.min(axis=1, keepdims=True) + 0.01) / (alternating + 0.01)) / 2),
         ]
     )
     gains = np.where(has_sum, 1 + along / (estimate_square + (1e-9 * peak) ** 2), np.nan)

@@ -32,9 +32,8 @@ def read_batch(files: Sequence[Path], farm: Farm, notify: Callable[[str], None])
         return labels.index(label)
 
     def recordings() -> Iterator[Recording]:
-        for (
-            file
-        ) in files:  # Each file is a separate run, even if two have the same turbine name and timestamps.
+        # Each file is a separate run, even if two have the same turbine name and timestamps.
+        for file in files:
             for run in read_exports([file], farm, notify, code_of).values():
                 yield run, np.nan_to_num(run.only((LABEL,)).values[:, 0]).astype(np.int64), labels
 

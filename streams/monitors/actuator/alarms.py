@@ -41,10 +41,10 @@ _OFFSET_ALONE = 2.0
 _MIN_REVISION = 25.0
 
 
-def judge(
-    name: str, axis: Axis, peers: list[Axis], normal: Normal, least_change: float, is_thorough: bool, now: int
+def evaluate(
+    name: str, axis: Axis, peers: list[Axis], normal: Normal, min_change: float, is_full_run: bool, now: int
 ) -> Iterator[tuple[Alarm, Status]]:
-    """Yield the alarms that need an event. The features that need ten seconds run only if `is_thorough`."""
+    """Yield the alarms that need an event. The features that need ten seconds run only if `is_full_run`."""
     first = int(axis.window.times.searchsorted(axis.judged_from))
     times, rows = axis.window.times[first:], axis.window.values[first:]
     open_now = {symptom.kind: symptom for symptom in axis.tracker.active}
@@ -61,19 +61,19 @@ def judge(
         axis.tracker.open(symptom, now)
     else:
         step = statistics.median_low(b - a for a, b in itertools.pairwise(times[-9:].tolist()))
-        min_sizes = _min_sizes(normal, peers if is_thorough else [], least_change, step)
+        min_sizes = _min_sizes(normal, peers if is_full_run else [], min_change, step)
         window = Window(
             times, rows, min_sizes, _MIN_STANDING if peers else 1.0, step, normal.is_precise and not peers
         )
-        _find_changes(name, axis, window, open_now, is_thorough, now)
+        _find_changes(name, axis, window, open_now, is_full_run, now)
         axis.is_alert |= not open_now and bool(abs(rows[-1, RESIDUAL]) > move)
     return axis.tracker.decide(unranked, _POLICY, now)
 
 
-def _min_sizes(normal: Normal, peers: list[Axis], least_change: float, step: int) -> Floats:
-    """Return the smallest change of each feature, or 0 for one that cannot be judged."""
+def _min_sizes(normal: Normal, peers: list[Axis], min_change: float, step: int) -> Floats:
+    """Return the smallest change of each feature, or 0 for one that cannot be measured."""
     assert normal.response
-    sizes = np.array([least_change, MIN_LAG_S, normal.min_offset, MIN_SCATTER])
+    sizes = np.array([min_change, MIN_LAG_S, normal.min_offset, MIN_SCATTER])
     if normal.is_wind_driven:
         sizes[SCALE], sizes[SCATTER] = 0.0, _MIN_SCATTER_IN_WIND
     if peers:
@@ -88,18 +88,18 @@ def _min_sizes(normal: Normal, peers: list[Axis], least_change: float, step: int
 
 
 def _find_changes(
-    name: str, axis: Axis, window: Window, open_now: dict[str, Symptom], is_thorough: bool, now: int
+    name: str, axis: Axis, window: Window, open_now: dict[str, Symptom], is_full_run: bool, now: int
 ) -> None:
     if offset := open_now.get(OFFSET_KIND):
-        if is_thorough:
+        if is_full_run:
             _measure_again(axis, offset, window, True)
         # A known offset is taken out, so that a later change of load still shows.
         window = window._replace(rows=window.rows.copy())
         window.rows[:, RESIDUAL] -= offset.baseline[MEASURED]
     if load := open_now.get(LOAD_CHANGE):
-        _measure_again(axis, load, window, is_thorough)
-    changes = rolling.splits(window, (SCALE, LAG, OFFSET, SCATTER) if is_thorough else (SCALE,))
-    axis.is_suspect = bool(changes) or (axis.is_suspect and not is_thorough)
+        _measure_again(axis, load, window, is_full_run)
+    changes = rolling.splits(window, (SCALE, LAG, OFFSET, SCATTER) if is_full_run else (SCALE,))
+    axis.is_suspect = bool(changes) or (axis.is_suspect and not is_full_run)
     changes = [change for change in changes if _kind_of(change.feature) not in open_now]
     axis.is_alert = window.is_precise and any(change.feature == SCALE for change in changes)
     if not changes:

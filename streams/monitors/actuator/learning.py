@@ -16,8 +16,8 @@ _PROVING_TICKS = 100
 def learn(normal: Normal, axes: list[Axis]) -> bool:
     """Learn from the most typical of a group's healthy axes, and return whether the normal has changed."""
     has_majority = len(axes) > 2
-    # Among three axes the most typical one is sound, even while a change of the wind makes all of them suspect.
-    healthy = [axis for axis in axes if axis.is_sound or (has_majority and not axis.tracker.alarms)]
+    # Among three axes the most typical one is healthy, even while a change of the wind makes all of them suspect.
+    healthy = [axis for axis in axes if axis.is_healthy or (has_majority and not axis.tracker.alarms)]
     batch = 2 * _PROVING_TICKS if normal.response else WINDOW_TICKS - _PROVING_TICKS
     waiting = (len(a.window.times) - a.window.times.searchsorted(a.learned_until, "right") for a in healthy)
     is_full = max(waiting, default=0) >= batch

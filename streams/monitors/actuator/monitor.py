@@ -1,4 +1,4 @@
-"""The monitor's schedule: every two seconds, each group of like axes is judged and then learned from."""
+"""The monitor's schedule: every two seconds, each group of like axes is evaluated and then learned from."""
 
 from collections.abc import Set
 from typing import ClassVar
@@ -11,8 +11,8 @@ from connectors.contract.samples import Block
 from connectors.contract.times import SECOND
 from connectors.farm_file.settings import Settings
 from detectors.arrays import Floats, Ints
-from detectors.load.residuals import residual_rows, unjudged_rows
-from streams.monitors.actuator.alarms import MAX_STEP, STUCK, judge
+from detectors.load.residuals import residual_rows, rows_without_model
+from streams.monitors.actuator.alarms import MAX_STEP, STUCK, evaluate
 from streams.monitors.actuator.axes import pairings, samples_of
 from streams.monitors.actuator.learning import learn
 from streams.monitors.actuator.migration import migrate
@@ -46,7 +46,7 @@ class ActuatorMonitor:
     settings_type: ClassVar[type[Settings]] = ActuatorSettings
 
     def __init__(self, turbine: TurbineContext, settings: ActuatorSettings) -> None:
-        self._least_change, self._reporter = settings.least_change, Reporter(turbine, self.name)
+        self._min_change, self._reporter = settings.least_change, Reporter(turbine, self.name)
         self._hot = HotState()
         self._normals: dict[str, Normal] = {}
         self._packed: bytes | None = b""
@@ -95,26 +95,26 @@ class ActuatorMonitor:
         outputs: list[Output] = []
         for group, ticks_by_axis in groups.items():
             normal = self._normals.get(group) or Normal()
-            outputs += self._judge(normal, ticks_by_axis, now)
+            outputs += self._evaluate_group(normal, ticks_by_axis, now)
             if learn(normal, [self._hot.axes[name] for name in ticks_by_axis]):
                 self._normals, self._packed = dict(sorted((self._normals | {group: normal}).items())), None
         return outputs
 
-    def _judge(self, normal: Normal, ticks_by_axis: dict[str, Floats], now: int) -> list[Output]:
+    def _evaluate_group(self, normal: Normal, ticks_by_axis: dict[str, Floats], now: int) -> list[Output]:
         """Add one period's ticks to the windows of a group of like axes, and run the detectors on each."""
         axes, response, outputs = self._hot.axes, normal.response, list[Output]()
         if not response:
             for name, ticks in ticks_by_axis.items():
-                axes[name].add(ticks, unjudged_rows(ticks))
+                axes[name].add(ticks, rows_without_model(ticks))
             return []
         group = [axes[name] for name in ticks_by_axis]
         # One suspect is left out as a reference. Several at once have more likely met the same wind.
-        has_one_suspect = sum(not axis.is_sound for axis in group) <= 1
-        is_sound = [axis.is_sound if has_one_suspect else not axis.tracker.alarms for axis in group]
+        has_one_suspect = sum(not axis.is_healthy for axis in group) <= 1
+        is_healthy = [axis.is_healthy if has_one_suspect else not axis.tracker.alarms for axis in group]
         tables = [*ticks_by_axis.values()]
-        rows = residual_rows(response, np.concatenate(tables), np.repeat(is_sound, [*map(len, tables)]))
+        rows = residual_rows(response, np.concatenate(tables), np.repeat(is_healthy, [*map(len, tables)]))
         tolerance = min(response.still, normal.min_offset / 2)
-        is_thorough = (self._hot.due - 1) // _PERIOD != now // _PERIOD
+        is_full_run = (self._hot.due - 1) // _PERIOD != now // _PERIOD
         for name, ticks in ticks_by_axis.items():
             axis, own, rows = axes[name], rows[: len(ticks)], rows[len(ticks) :]
             if axis.is_resting(ticks, tolerance, normal.min_move) and not self.explains(name):
@@ -122,7 +122,7 @@ class ActuatorMonitor:
                 continue
             axis.add(ticks, own)
             peers = [axes[other] for other in ticks_by_axis if other != name]
-            for alarm, status in judge(name, axis, peers, normal, self._least_change, is_thorough, now):
+            for alarm, status in evaluate(name, axis, peers, normal, self._min_change, is_full_run, now):
                 outputs.append(event_of(alarm, status, axis.window, self._reporter, now))
         return outputs
 
@@ -164,7 +164,7 @@ class ActuatorMonitor:
             self._hot, self._packed = hot, snapshot.cold
             self._normals = _unpack_normals(snapshot.cold) if snapshot.cold else {}
         else:
-            (self._hot, self._normals), self._packed = migrate(snapshot, self._least_change), None
+            (self._hot, self._normals), self._packed = migrate(snapshot, self._min_change), None
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
         """Drop the axes that use these channels, and each model that has no axis left."""

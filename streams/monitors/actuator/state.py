@@ -21,7 +21,7 @@ _REST_S = 10.0
 class Axis(msgspec.Struct, array_like=True):
     """One drive. `times` and `samples` are those of the unfinished period, and `means` the last two of 50 ms.
 
-    The window is judged from the time `judged_from`, and may be learned from after `learned_until`. The demand has
+    The window is searched from the time `judged_from`, and may be learned from after `learned_until`. The demand has
     stayed near `rest_level`, and the position near `rest_position`, since `rest_since` in seconds. `is_suspect` says
     that some split is on its way to significance, and `is_alert` that a finding may be moments away. `is_alone` says
     that an operator has accepted a finding, after which the axis is no longer compared with others.
@@ -43,7 +43,7 @@ class Axis(msgspec.Struct, array_like=True):
     is_alone: bool = False
 
     @property
-    def is_sound(self) -> bool:
+    def is_healthy(self) -> bool:
         """Whether the axis has neither a finding nor a sign of one, and so can serve as a reference."""
         return not self.tracker.alarms and not self.is_suspect
 

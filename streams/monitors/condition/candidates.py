@@ -42,7 +42,7 @@ class Search:
             signals = residuals.model.signals
             if not signals or (residuals.times[-1] != day and not self._state.tracker.runs):
                 continue  # There was no high load today, so the search would give yesterday's result.
-            # The search is spared where it could find only a change that is too small to count.
+            # The search is skipped where it could find only a change that is too small to count.
             feature = CORRECTED.get(name, name)
             harm = detection.recent_departures(table, MIN_DAYS[feature])
             harm *= 1 if feature in SCATTERS else harmful_signs(tuple(signals))

@@ -99,7 +99,7 @@ class ColdState(msgspec.Struct, array_like=True):
         """
         lead = alarm.symptoms[0]
         if lead.kind == INPUT_FAULT and lead.end is not None:
-            # No signal can be judged on the days of a faulty regressor, and the model must not be fitted to them.
+            # No signal can be evaluated on the days of a faulty regressor, and the model must not be fitted to them.
             for window, column in itertools.product(self.history.windows, columns_of(lead.channel)):
                 window.forget(column, slice(*window.times.searchsorted([lead.onset, lead.end])))
             return

@@ -17,18 +17,18 @@ from streams.monitors.interface import OfflineResult
 
 def search_record(block: Block, analysis: Analysis) -> list[OfflineResult]:
     """Return the parameter changes and the time in each state. A first pass learns each parameter's first value."""
-    scout, first = ControlState(), Curve()
-    for result in _runs(scout, block, analysis):
-        confirm_changes(scout, result.levels)
-        for parameter, value in enumerate(scout.curve.values.tolist()):
-            if np.isnan(first.values[parameter]) or np.isnan(value) or not is_watched(scout, parameter):
+    first_pass, first = ControlState(), Curve()
+    for result in _runs(first_pass, block, analysis):
+        confirm_changes(first_pass, result.levels)
+        for parameter, value in enumerate(first_pass.curve.values.tolist()):
+            if np.isnan(first.values[parameter]) or np.isnan(value) or not is_watched(first_pass, parameter):
                 first.values[parameter] = value
-    if not scout.basis:
+    if not first_pass.basis:
         return []
     if np.isnan(first.values).all():
         return [OfflineResult("No control mode shows clearly in this data.", {"kind": "too-short"})]
-    first.noise, first.top_speed = scout.curve.noise, scout.curve.top_speed
-    state = ControlState(basis=scout.basis, curve=first)
+    first.noise, first.top_speed = first_pass.curve.noise, first_pass.curve.top_speed
+    state = ControlState(basis=first_pass.basis, curve=first)
     results, durations = [], np.zeros(len(STATES) + 1)  # The last is for no state.
     for result in _runs(state, block, analysis):
         for mode, start, end in result.intervals:

@@ -42,7 +42,7 @@ def _change_of(level: Level) -> Symptom:
 
 
 def confirm_changes(state: ControlState, levels: list[Level]) -> tuple[list[Level], dict[str, Any]]:
-    """Make each large and firm change the known value. Return those that are news, and the evidence for them."""
+    """Make each large and firm change the known value. Return those to report, and the evidence for them."""
     firm = {PARAMETERS[level.parameter]: level for level in levels if level.start and level.is_firm}
     symptoms = state.tracker.confirm([*map(_change_of, firm.values())], _POLICY)
     confirmed, changes = [firm[symptom.channel] for symptom in symptoms], list[Level]()

@@ -66,7 +66,9 @@ class GroupAlarms(msgspec.Struct, array_like=True):
         if known and symptom and not is_young:
             known[0].measure(symptom.size, symptom.severity, now, still_matters=True)
             known[0].baseline = symptom.baseline
-        candidates = [symptom] if symptom and not known and level > 1 and self._is_news(diagnosis) else []
+        candidates = (
+            [symptom] if symptom and not known and level > 1 and self._adds_to_findings(diagnosis) else []
+        )
         policy, earlier_runs = AlarmPolicy(_RUNS_TO_CHANGE if tracker.alarms else MIN_RUNS, 0), tracker.runs
         for confirmed in tracker.confirm(candidates, policy):
             if self._has_lasted(confirmed, diagnosis.record, now):
@@ -88,7 +90,7 @@ class GroupAlarms(msgspec.Struct, array_like=True):
             symptom.onset = self.unexplained_since
             self._add(symptom, now)
 
-    def _is_news(self, diagnosis: Diagnosis) -> bool:
+    def _adds_to_findings(self, diagnosis: Diagnosis) -> bool:
         """Whether a class says more than the open findings do, which stand until the residual is normal again."""
         found, active = diagnosis.found, [class_of(symptom) for symptom in self.tracker.active]
         if diagnosis.record["missing"] >= 0:

@@ -51,9 +51,8 @@ def recordings(classes: Sequence[FaultClass], runs: int, seed: int) -> Iterator[
     for _ in range(22 * runs):
         event = rng.choice([*EVENTS, *_HARDEST_EVENTS]), 1.0, rng.choice([1.08, 1.15, 2.0])
         block = _stator(rng, event) if rng.random() < 0.8 else _doubly_fed(rng, [], True)
-        if (
-            rng.random() < 0.3
-        ):  # Voltages alone are left out, since an earth fault is then the same as a wrong gain.
+        if rng.random() < 0.3:
+            # Voltages alone are left out, since an earth fault is then the same as a wrong gain.
             block = block.only(SENSORS[3:])
         yield block, np.zeros(len(block), np.int64), [HEALTHY]
 
@@ -85,9 +84,8 @@ def _faulty(rng: np.random.Generator, label: FaultClass) -> Recording:
         is_doubly_fed = label.group == ROTOR or source > 0.9
         healthy = _doubly_fed(rng, [], False) if is_doubly_fed else _stator(rng, event)
         block = with_fault(healthy, fault)
-        if (
-            kind == DEAD
-        ):  # A dead sensor gives noise or a constant, and a stuck one any value within its range.
+        if kind == DEAD:
+            # A dead sensor gives noise or a constant, and a stuck one any value within its range.
             column, rows = block.channels.index(label.channel), block.times >= block.times[0] + at_s * SECOND
             peak, level = np.abs(healthy.values[:, column]).max(), rng.choice([0, rng.uniform(-1.5, 1.5)])
             noise = 0.003 if not at_s else rng.choice([0, 0.003, 0.01])

@@ -18,10 +18,10 @@ from streams.monitors.findings import Reporter
 from streams.monitors.generator.alarms import MIN_RUNS
 from streams.monitors.generator.classes import INPUTS, OFFSET
 from streams.monitors.generator.diagnosis import Diagnosis, class_of
-from streams.monitors.generator.history import classes_between
 from streams.monitors.generator.migration import migrate
 from streams.monitors.generator.model import Model, default_model
 from streams.monitors.generator.observations import Observations, observe
+from streams.monitors.generator.offline import classes_between
 from streams.monitors.generator.reports import payload_of, update_finding
 from streams.monitors.generator.settings import GeneratorSettings
 from streams.monitors.generator.state import GeneratorState
@@ -101,7 +101,7 @@ class GeneratorMonitor:
         return (alarm for group in self._state.groups for alarm in group.tracker.alarms)
 
     def explains(self, channel: str) -> bool:
-        """Whether this sensor has a finding, open or accepted, so that its frozen readings are no news."""
+        """Whether this sensor has a finding, open or accepted, so that its frozen readings need no other."""
         return any(channel in alarm.channels for alarm in self._alarms())
 
     def status(self) -> CurrentStatus:

@@ -51,7 +51,7 @@ _ROWS, _EXEMPLARS, _HEALTHY_FACTOR = 600, 64, 6
 _JITTER, _MIN_RADIUS = 0.03, 0.6
 # The residuals follow a change of label within this many microseconds.
 _SETTLING = 30_000
-# A wrong gain is told from an offset once the feature `gain_or_offset` is below this, which is half the misfit.
+# A wrong gain is told from an offset once the feature `gain_or_offset` is below this, where its error is half as large.
 _FITS_GAIN = -0.33
 _SHARES = slice(FEATURES.index("share_a"), FEATURES.index("share_c") + 1)
 
@@ -163,9 +163,8 @@ def _taught(classifier: Classifier, tables: dict[FaultClass, Floats]) -> Classif
     classes = tuple(dict.fromkeys([HEALTHY, *earlier, *tables]))
     taught = [table for label, table in tables.items() if label.fault not in ("", UNKNOWN, *BUILT_IN_FAULTS)]
     for label, known in earlier.items():
-        if (
-            label.fault == UNKNOWN and taught
-        ):  # What has been given a name is no longer an example of the unknown.
+        if label.fault == UNKNOWN and taught:
+            # What has been given a name is no longer an example of the unknown.
             is_named = Exemplars(np.concatenate(taught), _MIN_RADIUS).cover(known.table)
             earlier[label] = known if is_named.all() else replace(known, table=known.table[~is_named])
     exemplars, rows = [], []

@@ -18,7 +18,7 @@ from streams.monitors.performance.state import HEAT, Member
 
 KIND = "hotter-than-peers"
 _MIN_DAYS, _MEASURED_DAYS, _KEPT_DAYS = 12, 20, 60
-"""The days at high load that the first judgement needs, that an excess is the median of, and that a picture shows."""
+"""The days at high load that the first comparison needs, that an excess is the median of, and that a picture shows."""
 _MAX_LOAD_DIFFERENCE = 0.1
 """Turbines are at the same load if their mean power is within this share of the group's median."""
 

@@ -89,7 +89,7 @@ def latest_step(
 def _onset(series: Series, step: Step, variability: float) -> int:
     """Return the median of the likelihood over the days on which the step could have come.
 
-    The likeliest day alone can lie at the far end of a run of doubtful days, or of calm days without a value. The
+    The likeliest day alone can lie at the far end of a run of ambiguous days, or of calm days without a value. The
     noise is taken to follow Student's t distribution with four degrees of freedom.
     """
     old, new = (

@@ -191,7 +191,7 @@ class QualityMonitor:
             earlier = rejected
 
     def withhold(self, channel: str, outputs: list[Output], since: int) -> list[Output]:
-        """Return `outputs` without the `frozen` finding raised on `channel` at `since`, which is no news.
+        """Return `outputs` without the `frozen` finding raised on `channel` at `since`, which another explains.
 
         Like an accepted finding, it then gives no further event, and its channel stays rejected.
         """

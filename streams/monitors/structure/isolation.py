@@ -42,7 +42,7 @@ def _best_score(model: StructureModel, minutes: Minutes, channel: str, full_scal
         loads[:, index, MEAN] -= point[1] * full_scale
         loads[:, index, [MEAN, SD]] /= np.exp(point[0])
         values = model.scaling.observed(Minutes(minutes.channels, minutes.minutes, loads, minutes.beside))
-        hmm, values = model.to_judge(np.where(is_trained, values, np.nan))
+        hmm, values = model.for_bias_test(np.where(is_trained, values, np.nan))
         data = Observations(values, starts=minutes.starts)
         return log_likelihood(hmm, data) / len(minutes) - _PRIOR * float(np.sum((point / _RANGE) ** 2))
 

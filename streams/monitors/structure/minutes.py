@@ -17,7 +17,7 @@ BESIDE = ("wind_speed_ms", "power_kw", "rotor_speed_rpm")
 """The channels that are read beside the loads."""
 MEAN, SD, CORRELATION, HERTZ = range(4)
 PERIOD = 10
-"""The number of minutes in a period, the unit in which loads are judged."""
+"""The number of minutes in a period, the unit in which loads are evaluated."""
 
 # A load needs samples in this many seconds of a minute.
 _MIN_SECONDS = 30

@@ -57,7 +57,7 @@ class StructureModel(msgspec.Struct, array_like=True):
     """`coverage` is None if the turbine ran too little to judge its loads. `top` is the usual highest power and speed.
 
     Only a model file has `normals`. A monitor keeps its own apart, since it retrains the rest. Only a file of
-    format 1 has `of_periods`, whose states describe the means of periods, and against which its loads are judged.
+    format 1 has `of_periods`, whose states describe the means of periods, and against which its loads are tested.
     """
 
     scaling: Scaling
@@ -67,7 +67,7 @@ class StructureModel(msgspec.Struct, array_like=True):
     normals: Normals = msgspec.field(default_factory=Normals)
     of_periods: Model | None = None
 
-    def to_judge(self, values: Floats) -> tuple[Model, Floats]:
+    def for_bias_test(self, values: Floats) -> tuple[Model, Floats]:
         """Return the states of normal running, and whole periods of `values` in the form that they describe."""
         if self.of_periods:
             return self.of_periods, period_means(values).repeat(PERIOD, axis=0)

@@ -89,7 +89,7 @@ class StructureMonitor:
         return outputs
 
     def _take_period(self, period: Period, now: int) -> list[Output]:
-        """Judge ten minutes of the tower's vibration in their regime, and learn from them if they are normal."""
+        """Evaluate ten minutes of the tower's vibration in their regime, and learn from them if they are normal."""
         hot, normals, regime = self._hot, self._normals, self._hot.decoder.regime
         events = hot.vibration.take(period, regime, normals, self._reporter, now) if self._model else []
         is_normal = not hot.vibration.is_abnormal and not hot.response.tracker.findings

@@ -20,7 +20,7 @@ MIN_PERIODS = 18
 
 # The number of periods from which a regime's normal is learned, and the one over all regimes.
 _REGIME_PERIODS, _ANY_PERIODS = 72, 432
-# The amplitude at 1P is not judged while 1P is within this fraction of the tower's frequency, which magnifies it.
+# The amplitude at 1P is not evaluated while 1P is within this fraction of the tower's frequency, which magnifies it.
 _NEAR_RESONANCE = 0.15
 
 

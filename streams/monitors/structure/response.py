@@ -75,7 +75,7 @@ def buffer_of(model: StructureModel, recent: Minutes, periods: int, without: str
     if not is_known[:-1].any() or len(rows) < BUFFER_PERIODS * PERIOD:
         return None
     minutes, values = running[rows], np.where(is_known, values[rows], np.nan)
-    return Buffer(minutes, values, BiasTest(*model.to_judge(values), minutes.starts, PERIOD))
+    return Buffer(minutes, values, BiasTest(*model.for_bias_test(values), minutes.starts, PERIOD))
 
 
 @functools.lru_cache(maxsize=256)

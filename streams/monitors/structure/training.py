@@ -16,7 +16,7 @@ KEPT_MINUTES = 5 * 1440
 MIN_MINUTES = 240
 """The fewest minutes that a model is trained on."""
 
-# The fewest minutes from which a regime is learned, and the fewest of running from which loads are judged.
+# The fewest minutes from which a regime is learned, and the fewest of running from which loads are tested.
 _MIN_REGIME_MINUTES, _MIN_RUNNING_MINUTES = 60, 600
 _RATED_POWER_MS, _RATED_SPEED_MS = 10.7, 8.6
 """The wind speeds at which power and rotor speed would reach their highest, if they rose with the cube of the wind and
