@@ -9,5 +9,7 @@ ensemble   Generator sensor faults, by observers, NIPALS and Learn++.NC (Razavi-
 load       Changes in an actuator's load (Gibergans-Báguena et al. 2022)
 scoring    Precision, recall and detection delay against labels
 
+The other modules are private, and serve the monitors: `three_phase`, `vibration`, `peers` and `cusum`.
+
 Inner loops are numba kernels, which are compiled on first use and cached on disk.
 """

@@ -17,7 +17,7 @@ from detectors.load.ticks import SPEED
 SCALE, LAG, OFFSET, SCATTER = range(4)
 
 WINDOW_TICKS = 600
-"""The length of the rolling window."""
+"""The length of the rolling window, in ticks."""
 MIN_LAG_S = 0.1
 """The smallest change of lag that counts. Wind alone moves a blade's lag by about this much for ten seconds."""
 MIN_SCATTER = 2.0

@@ -215,7 +215,10 @@ class AlarmTracker(msgspec.Struct, array_like=True):
 
 
 def _closing_status(alarm: Alarm, policy: AlarmPolicy, now: int) -> Status | None:
-    """A warning closes when its last symptom above `info` has ended."""
+    """Return the status with which an alarm closes, or None if it stays open.
+
+    A warning closes when its last symptom above `info` has ended.
+    """
     if alarm.finding is None:
         return None
     is_info = alarm.finding.severity == "info"
@@ -226,7 +229,10 @@ def _closing_status(alarm: Alarm, policy: AlarmPolicy, now: int) -> Status | Non
 
 
 def _open_status(alarm: Alarm, rank: Callable[[Symptom], tuple[float, ...]], long_ago: int) -> Status | None:
-    """Symptoms rarely end on the same day, so an ended lead causes a revision only once its end is `long_ago`."""
+    """Choose an open alarm's lead symptom, and return the status of its next event, if it needs one.
+
+    Symptoms rarely end on the same day, so an ended lead causes a revision only once its end is `long_ago`.
+    """
     finding, lead = alarm.finding, alarm.symptoms[0]
     worst = min((symptom.severity for symptom in alarm.active), key=WORST_FIRST.index)
     is_worse = finding is None or WORST_FIRST.index(worst) < WORST_FIRST.index(finding.severity)

@@ -107,8 +107,9 @@ class Monitor(Protocol):
       like the fault that it detects.
     - Without the channels that it needs, it says so in its status.
 
-    Create events with `findings.Reporter`, and serialize state with `serialization.pack`. Then add the class to
-    `registry.MONITORS`, and give it a scenario in the conformance tests.
+    Create events with `findings.Reporter`, and serialize state with `serialization.pack`. `rolling_window` and
+    `alarm_tracker` provide the buffer and the findings' life cycle. Then add the class to `registry.MONITORS`, and give
+    it a scenario in the conformance tests.
     """
 
     name: ClassVar[str]

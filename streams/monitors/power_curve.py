@@ -31,7 +31,10 @@ def relative_air_density(ambient_temp_c: Floats) -> Floats:
 
 
 class PowerCurve(msgspec.Struct, array_like=True):
-    """`bins` has the count of hours, the sum of wind speeds and the sum of powers. `days` counts the learned days."""
+    """A power curve, as totals in bins of wind speed.
+
+    `bins` has the count of hours, the sum of wind speeds and the sum of powers. `days` counts the learned days.
+    """
 
     bins: Floats = msgspec.field(default_factory=lambda: np.zeros((3, _BINS)))
     days: int = 0
@@ -122,7 +125,10 @@ def _uncurtailed(expected_kw: Floats, power_kw: Floats, rated_kw: float) -> Floa
 
 @compiled
 def _ratio(expected_kw: Floats, power_kw: Floats, rated_kw: float) -> float:
-    """The hours are chosen by their expected power, since choosing by the measured one would hide a loss."""
+    """Return a day's energy over the expected energy, or NaN.
+
+    The hours are chosen by their expected power, since choosing by the measured one would hide a loss.
+    """
     is_used = (power_kw > 0) & (expected_kw > MIN_LOAD * rated_kw) & (expected_kw < MAX_LOAD * rated_kw)
     if is_used.sum() < _MIN_HOURS:
         return np.nan

@@ -14,7 +14,10 @@ _GAP_STEPS = 3
 
 
 class StateIntervals(msgspec.Struct, array_like=True):
-    """`state` has held from `since` to the sample at `last`. `finished` holds intervals that are not sent yet."""
+    """The open interval of one turbine's operating state.
+
+    `state` has held from `since` to the sample at `last`. `finished` holds intervals that are not sent yet.
+    """
 
     state: int = NO_STATE
     since: int = NEVER

@@ -105,7 +105,9 @@ class Search:
     def _shown_by_itself(
         self, channel: str, feature: str, corrected: Series, change: Change
     ) -> Symptom | None:
-        """A step against reference sensors may be theirs, so the signal must show half of it without them.
+        """Return a step of a corrected series as a symptom, if the signal's own series bears it out.
+
+        A step against reference sensors may be theirs, so the signal must show half of it without them.
 
         It must also come near the size of a warning, since the corrected series shows the slightest shift.
         """
@@ -140,7 +142,10 @@ class Search:
         return self._symptom(channel, LEVEL, series, change) if change and is_harmful else None
 
     def _symptom(self, channel: str, feature: str, series: Series, change: Change) -> Symptom:
-        """A further step starts from the departure that the open ones have made."""
+        """Return a change as a symptom, with its baseline and its severity.
+
+        A further step starts from the departure that the open ones have made.
+        """
         earlier = self._state.tracker.symptoms_of(channel, feature)
         before = change.before if feature in SCATTERS else sum((symptom.size for symptom in earlier), 0.0)
         baseline = baseline_of(series, feature, change.before, change.conditions)

@@ -4,8 +4,8 @@
 - `high-load`: the residual over the hours at high load, in which a weak cooling system shows.
 - `scatter`: how much the residual has varied from day to day over the last week.
 
-Each is also searched *common-mode corrected*: less what they share with reference sensors, such as the
-other phases or the other bearing.
+Each is also searched *common-mode corrected*, that is, less what it shares with reference sensors such as the other
+phases or the other bearing.
 """
 
 from collections.abc import Set
@@ -28,12 +28,14 @@ CORRECTED = {"corrected level": LEVEL, "corrected high-load": HIGH_LOAD}
 CORRECTED_SCATTER = "corrected scatter"
 SCATTERS = SCATTER, CORRECTED_SCATTER
 SCATTER_DAYS = 7
+"""The days over which one value of the scatter is measured."""
 
 _KEPT_SPAN, _MIN_KEPT_DAYS = 400 * DAY, 120
 """A signal is compared with a whole year of its own past, and keeps some days across any gap."""
 _RIDGE, _HIGH_LOAD_RIDGE = 1.0, 40.0
 """High load is rare, so its model stays near the one for all loads until it has some weeks of its own."""
 _MIN_HIGH_LOAD_DAYS = 12
+"""The days at high load that a signal needs before that series is searched."""
 _MIN_CORRELATION = 0.7
 """Two signals whose residuals move together this closely serve as references, and share their findings."""
 _VARIABILITY_LAG = 7
@@ -144,8 +146,11 @@ class DailyHistory(msgspec.Struct, array_like=True):
         return Features(tables, self.variability)
 
     def _choose_references(self, residuals: Floats) -> None:
-        """A signal's references are the two that move most like it. One that is not close enough is replaced by the
-        other, or has the weight NaN."""
+        """Choose each signal's reference sensors and their weights.
+
+        A signal's references are the two that move most like it. One that is not close enough is replaced by the other,
+        or has the weight NaN.
+        """
         moves = np.diff(residuals, axis=0)
         scales, own = robust_sds(moves) + 1e-9, np.arange(residuals.shape[1])[:, None]
         moves = np.clip(np.nan_to_num(moves) / scales, -3, 3)

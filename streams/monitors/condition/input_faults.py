@@ -19,6 +19,7 @@ INPUT_FAULT = "input-fault"
 _MIN_EFFECT = 2.5
 """A signal has a say if the error would move it by this multiple of its variability."""
 _MIN_AGREEING_SHARE = 0.8
+"""This share of the signals that have a say must have moved as the error predicts."""
 
 
 def explain_by_regressor(features: Features, found: Symptom) -> list[Symptom] | None:
@@ -71,7 +72,10 @@ def _around(series: Series, found: Symptom) -> tuple[slice, slice]:
 
 
 def _has_moved_by(error: float, series: Series, regressor: str, found: Symptom, agreeing: int) -> bool:
-    """The fewer signals agree, the more plainly the regressor itself must have moved by the error."""
+    """Whether the regressor itself has moved by about `error`.
+
+    The fewer signals agree, the more plainly the regressor itself must have moved by the error.
+    """
     readings, (earlier, later) = _unexplained_readings(series, regressor), _around(series, found)
     past = readings[: earlier.stop, None]
     weather = float(robust_sds(past[7:] - past[:-7])[0]) / 2
@@ -84,7 +88,10 @@ def _has_moved_by(error: float, series: Series, regressor: str, found: Symptom, 
 
 
 def _unexplained_readings(series: Series, regressor: str) -> Floats:
-    """Power and speed move together, so each is taken less what the other explains."""
+    """Return a regressor's daily values.
+
+    Power and speed move together, so each is taken less what the other explains.
+    """
     terms, pair = (
         series.residuals.terms[series.rows],
         set(series.residuals.model.regressors) - {"ambient_temp_c"},

@@ -17,6 +17,7 @@ from streams.monitors.condition.daily_means import REGRESSORS
 from streams.monitors.rolling_window import RollingWindow
 
 LEARNING_DAYS = 30
+"""The days of running that a signal or a regressor needs before it is used."""
 TERM_CHANNELS = [*(regressor.channel for regressor in REGRESSORS.values()), "power_kw"]
 """The channel behind each term of the model."""
 
@@ -48,7 +49,9 @@ class Residuals:
 
 
 class NormalBehaviourModel(msgspec.Struct, array_like=True):
-    """`slopes` has a row for each term and a column for each of `signals`. `means` stands in for a missing term.
+    """The regression of all signals on the operating conditions, in one load band.
+
+    `slopes` has a row for each term and a column for each of `signals`. `means` stands in for a missing term.
 
     `regressors` are the channels in use. The model is due to be fitted again after `days_to_refit` new days.
     """

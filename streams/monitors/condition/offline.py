@@ -92,7 +92,10 @@ def search_record(
 
 
 def _warnings_missed(live: list[Finding], channel: str, level: Series, found: list[_Change]) -> list[_Change]:
-    """A fault that soon abates leaves too small a change between long segments, but its time is not homogeneous."""
+    """Return the live warnings that the search has not found.
+
+    A fault that soon abates leaves too small a change between long segments, but its time is not homogeneous.
+    """
     first = {f.finding: f for f in reversed(live) if f.channel == channel and f.severity != "info"}
     last, missed = {f.finding: f for f in live}, []
     for name, f in first.items():

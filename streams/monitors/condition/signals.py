@@ -17,6 +17,7 @@ class Signal:
 
     @property
     def is_temperature(self) -> bool:
+        """Whether it is a temperature, and not a pressure."""
         return self.channel.endswith("_temp_c")
 
     @property
@@ -41,7 +42,7 @@ class Signal:
 
     @property
     def harmful_sign(self) -> int:
-        """Heat and a loss of pressure do harm."""
+        """The sign of a harmful change: 1 for a temperature, and -1 for a pressure."""
         return 1 if self.is_temperature else -1
 
     def amount(self, size: float) -> str:

@@ -16,7 +16,7 @@ from streams.monitors.condition.normal_behaviour import TERM_CHANNELS
 from streams.monitors.operating_state import OperatingStateFilter
 
 _LONG_FAULT = 200 * DAY
-"""Half of the rolling window."""
+"""A fault that lasts this long fills half of the rolling window."""
 
 
 class HotState(msgspec.Struct, array_like=True):

@@ -33,7 +33,10 @@ class Result(NamedTuple):
 
 
 def _run_period(state: ControlState) -> int:
-    """Runs are aligned to the clock, so that they do not depend on where the data starts."""
+    """Return the time between runs.
+
+    Runs are aligned to the clock, so that they do not depend on where the data starts.
+    """
     return next(period for step, period in _RUN_PERIODS if state.step <= step)
 
 

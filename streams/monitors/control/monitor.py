@@ -28,7 +28,7 @@ _unpack = Unpacker(ControlState)
 
 
 class ControlMonitor:
-    """Reports the controller's modes, and changes in its parameters. See `Monitor` for the methods."""
+    """Reports the controller's modes, and changes in its parameters."""
 
     name: ClassVar[str] = "control"
     source: ClassVar[Source] = "scada"
@@ -41,9 +41,11 @@ class ControlMonitor:
 
     @property
     def due(self) -> int:
+        """The start of the next period, whose first row starts a run."""
         return self._state.due
 
     def take(self, block: Block) -> list[Output]:
+        """Buffer the rows, and return the finished intervals and the events of each run that they start."""
         outputs: list[Output] = []
         for now, result in self._analysis.take(self._state, block):
             outputs += [
@@ -54,6 +56,7 @@ class ControlMonitor:
         return outputs
 
     def status(self) -> CurrentStatus:
+        """Return the present mode, and the parameters that are watched."""
         state = self._state
         if not state.basis and not len(state.rows.times):
             return CurrentStatus("lacking", _NEEDS)
@@ -69,12 +72,15 @@ class ControlMonitor:
         return CurrentStatus("watching", what_is_watched(state, figures.keys()), now, figures)
 
     def snapshot(self) -> Snapshot:
+        """Serialize the state, all of which is hot."""
         return Snapshot(pack_tagged(self._state))
 
     def restore(self, snapshot: Snapshot) -> None:
+        """Replace the state with a snapshot of this format or of format 1."""
         self._state = _unpack.tagged(snapshot.hot) or migrate(snapshot.hot, self._settings)
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
+        """Start afresh if a channel gives speed, torque or power. For the pitch, learn only fine pitch again."""
         state = self._state
         self.discard(channels)
         if not channels.isdisjoint(_CURVE_CHANNELS):
@@ -89,6 +95,7 @@ class ControlMonitor:
         return self._reporter.forgotten([alarm.finding for alarm in alarms], now)
 
     def discard(self, channels: Set[str]) -> None:
+        """Drop these channels from the rows that wait for the next run."""
         for channel in channels:
             self._state.rows.forget(channel)
 
@@ -101,4 +108,5 @@ class ControlMonitor:
         return [self._reporter.accepted(alarm.finding, now)]
 
     def history(self, block: Block) -> list[OfflineResult]:
+        """Return a whole record's parameter changes, and its time in each state."""
         return search_record(block, self._analysis)

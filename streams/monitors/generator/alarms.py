@@ -1,6 +1,8 @@
 """Turns the ensemble's classes for one group of sensors into alarms.
 
-The rules here delay or drop a class. Faulty patterns on whose class the ensemble does not settle become `unknown`.
+The ensemble names each fault, and the rules here delay or drop its classes. They also decide two things themselves:
+faulty patterns that keep coming without a lasting class are raised as `unknown`, and a new fault ends an earlier one
+that would otherwise still show in the pattern.
 """
 
 from collections.abc import Iterator

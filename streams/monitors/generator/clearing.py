@@ -19,8 +19,11 @@ _ABRUPT_STEPS = 4
 
 
 class Clearing(msgspec.Struct, array_like=True):
-    """`since` is the time at which the residual last became normal, and `quiet_steps` counts the steps since then in
-    which the faults would have shown. `falling_steps` counts those between the threshold and quiet."""
+    """Counts the steps for which a group with open faults has looked healthy.
+
+    `since` is the time at which the residual last became normal, and `quiet_steps` counts the steps since then in which
+    the faults would have shown. `falling_steps` counts those between the threshold and quiet.
+    """
 
     since: int | None = None
     quiet_steps: int = 0

@@ -17,7 +17,9 @@ WINDOW_STEPS = 30
 
 
 class ObservationState(msgspec.Struct, array_like=True):
-    """`window` holds the latest steps' `SUMMARY` records as plain numbers, without names for its columns.
+    """What `observe` keeps between blocks.
+
+    `window` holds the latest steps' `SUMMARY` records as plain numbers, without names for its columns.
 
     `jump` is the result of `jump_shares` for the rotor's excursion that began at `jump_onset`.
     """

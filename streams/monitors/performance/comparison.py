@@ -122,7 +122,10 @@ def _direction(members: Sequence[Member], directions: Floats, is_reference: Bool
 
 
 def _is_noise(degrees: Floats) -> bool:
-    """The two largest moves are left out, since they may be a step and its end."""
+    """Whether a direction moves too much from day to day.
+
+    The two largest moves are left out, since they may be a step and its end.
+    """
     moves = np.sort(np.abs(wrapped(np.diff(degrees[np.isfinite(degrees)]))))[:-2]
     return bool(moves.sum() > _MAX_DIRECTION_MOVE_DEG * len(moves))
 

@@ -16,6 +16,7 @@ from streams.monitors.performance.steps import MIN_DAYS_BEFORE, Step
 _POLICY = AlarmPolicy(persistence=2, settling_time=-NEVER)
 """A component that stays hot is no new normal, so its `info` finding never settles by itself."""
 _FIGURE_DAYS = 10
+"""A figure in the status is the median of this many days."""
 
 
 def evaluate(search: Search, reporter: Reporter, now: int) -> list[Event]:
@@ -79,7 +80,10 @@ def _note_figure(search: Search, feature: str) -> None:
 
 
 def _belongs_to(symptom: Symptom, alarm: Alarm) -> bool:
-    """The hot sensors of one component, such as a generator's three phases, are one finding."""
+    """Whether a symptom joins an alarm.
+
+    The hot sensors of one component, such as a generator's three phases, are one finding.
+    """
     lead = alarm.symptoms[0]
     are_hot = symptom.feature == lead.feature == HEAT
     return are_hot and Signal(symptom.channel).component == Signal(lead.channel).component

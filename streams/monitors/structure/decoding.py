@@ -11,6 +11,7 @@ from detectors.hmm.regimes import Regimes
 NAMES = ("low-wind", "high-wind")
 
 _LAG = 5
+"""The number of later minutes that are seen before a minute is decided."""
 _HOUR = 60
 """An interval also ends at each full hour, so that a lasting regime is published."""
 
@@ -19,7 +20,9 @@ Finished = tuple[int, int, int]
 
 
 class Decoder(msgspec.Struct, array_like=True):
-    """`regime` has held `since` a minute. The undecided minutes end before `next`.
+    """The state of the decoding, in minutes since 1970.
+
+    `regime` has held `since` a minute. The undecided minutes end before `next`.
 
     For each hidden state, `paths` has the regimes of those minutes on the best path that ends in it, and `scores` has
     that path's log-probability.

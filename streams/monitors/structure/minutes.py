@@ -25,8 +25,11 @@ _NO_TOTALS = np.array([np.nan, 0.0, 0.0])
 
 
 class Minutes(msgspec.Struct, array_like=True):
-    """`loads[minute, channel]` is a mean, a standard deviation, the correlation with the section's other axis, and
-    the section's main frequency. `beside` has the means of BESIDE. NaN is missing."""
+    """The statistics of some minutes, which are numbered from 1970.
+
+    `loads[minute, channel]` is a mean, a standard deviation, the correlation with the section's other axis, and the
+    section's main frequency. `beside` has the means of BESIDE. NaN is missing.
+    """
 
     channels: list[str] = []
     minutes: Ints = msgspec.field(default_factory=lambda: np.zeros(0, np.int64))

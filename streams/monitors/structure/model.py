@@ -54,10 +54,12 @@ class Coverage(msgspec.Struct, array_like=True):
 
 
 class StructureModel(msgspec.Struct, array_like=True):
-    """`coverage` is None if the turbine ran too little to judge its loads. `top` is the usual highest power and speed.
+    """The hidden Markov model of one structure, with the scaling of its features.
 
-    Only a model file has `normals`. A monitor keeps its own apart, since it retrains the rest. Only a file of
-    format 1 has `of_periods`, whose states describe the means of periods, and against which its loads are tested.
+    `coverage` is None if the turbine ran too little to test its loads. `top` is the usual highest power and speed.
+
+    Only a model file has `normals`. A monitor keeps its own apart, since it retrains the rest. Only a file of format 1
+    has `of_periods`, whose states describe the means of periods, and against which its loads are tested.
     """
 
     scaling: Scaling

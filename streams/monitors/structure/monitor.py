@@ -1,4 +1,4 @@
-"""The schedule: a regime each minute, an evaluation every ten, and training after three days and then daily."""
+"""The monitor's schedule: decode each minute, evaluate every ten, and train after three days and then daily."""
 
 from collections.abc import Set
 from typing import ClassVar

@@ -19,6 +19,7 @@ WIND, FREQUENCIES, ALL_LOADS = "wind", "frequencies", "all loads"
 """The parts other than the sections, which are named by their first channel."""
 
 BUFFER_PERIODS = 6
+"""The length of the rolling buffer, which is one hour."""
 THRESHOLD = 16.0
 """The statistic above which a period does not fit: a bias of four times the spread of single minutes."""
 
@@ -51,7 +52,10 @@ class Buffer(NamedTuple):
 
 
 class Evaluation(NamedTuple):
-    """`parts` are those whose bias would explain the buffer, likeliest first. `fits` says that none is needed."""
+    """The result of testing one buffer.
+
+    `parts` are those whose bias would explain the buffer, likeliest first. `fits` says that none is needed.
+    """
 
     parts: tuple[str, ...] = ()
     fits: bool = False

@@ -45,7 +45,9 @@ _QUANTITIES = {
 
 
 class ResponseAlarms(msgspec.Struct, array_like=True):
-    """At most one alarm of each kind. `fitting_runs` counts, by kind, the evaluations in a row that fitted.
+    """The alarms on the loads and the anemometer.
+
+    There is at most one of each kind. `fitting_runs` counts, by kind, the evaluations in a row that fitted.
 
     A symptom's `feature` is the part that was blamed, and `suspected_at` is the last minute at which one was.
     """

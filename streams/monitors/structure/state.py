@@ -13,13 +13,16 @@ from streams.monitors.structure.vibration import Waveforms
 from streams.monitors.structure.vibration_alarms import VibrationAlarms
 
 _LEARNING_MINUTES = 3 * 1440
+"""The minutes of loads before the first training."""
 
 
 class HotState(msgspec.Struct, array_like=True):
-    """`fresh` holds the minutes since the cold state was last written, and `until_training` counts minutes down.
+    """The state that changes with every minute.
 
-    `too_sparse` counts the minutes in a row with too few samples. `has_own_normal` says that an operator has accepted
-    a finding, after which the model file no longer applies.
+    `fresh` holds the minutes since the cold state was last written, and `until_training` counts minutes down.
+
+    `too_sparse` counts the minutes in a row with too few samples. `has_own_normal` says that an operator has accepted a
+    finding, after which the model file no longer applies.
     """
 
     minute: int | None = None
@@ -41,7 +44,10 @@ class HotState(msgspec.Struct, array_like=True):
 
 
 class ColdState(msgspec.Struct, array_like=True):
-    """`kept` is trained on. The `recent` day joins it, up to the minute `kept_until`, once it has proved healthy."""
+    """The model and the stored minutes, which change once an hour.
+
+    `kept` is trained on. The `recent` day joins it, up to the minute `kept_until`, once it has proved healthy.
+    """
 
     model: StructureModel | None = None
     kept: Minutes = msgspec.field(default_factory=Minutes)

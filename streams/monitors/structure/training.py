@@ -13,6 +13,7 @@ from streams.monitors.structure.model import Coverage, Scaling, StructureModel, 
 from streams.monitors.structure.vibration import periods_of
 
 KEPT_MINUTES = 5 * 1440
+"""The most minutes that are stored for training."""
 MIN_MINUTES = 240
 """The fewest minutes that a model is trained on."""
 
