@@ -129,12 +129,12 @@ class ReorderBuffer:
 
     def offer(self, row: Row) -> None:
         """Take one row, and append any rows that this releases to `ready`."""
-        time = row[0]
-        if row[1] is self._steady_layout and self._shortest <= time - self.newest <= self._longest:
+        time, newest, waiting = row[0], self.newest, self._waiting
+        if row[1] is self._steady_layout and self._shortest <= time - newest <= self._longest:
             # The fast path for a regular stream, on which `_place` would do exactly this.
-            self.ready.append(self._waiting[0])
-            self._released.append(self.newest)
-            self._waiting[0], self.newest = row, time
+            self.ready.append(waiting[0])
+            self._released.append(newest)
+            waiting[0], self.newest = row, time
         else:
             self._place(row)
             self._update_fast_path()
