@@ -6,7 +6,7 @@ x-gustline: &gustline
   build:
     context: ..
     dockerfile: deploy/Dockerfile
-  environment:
+  environment: &environment
     GUSTLINE_BROKER: kafka:19092
     GUSTLINE_CONFIG: /etc/gustline/farm.toml
   volumes:
@@ -57,6 +57,9 @@ services:
   web:
     <<: *gustline
     command: [web, --host, 0.0.0.0]
+    environment:
+      <<: *environment
+      GUSTLINE_WEB_TOKEN: ${GUSTLINE_WEB_TOKEN:-}
     ports: ["127.0.0.1:8080:8080"]
 
   prometheus:

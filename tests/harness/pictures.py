@@ -1,6 +1,6 @@
-"""Makes the pictures in docs/pictures: one finding of each monitor, as the product's own report shows it.
+"""Makes the pictures in docs/pictures: a finding of each monitor, and the fleet and a trend of EDP's turbines.
 
-Run `python -m tests.harness.pictures` after a change to the report's look. It needs Chromium and its driver.
+Run `python -m tests.harness.pictures` after a change to the report's look. It needs Chromium, its driver and EDP's data.
 """
 
 import tempfile
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from selenium.webdriver.common.by import By
+from selenium.webdriver.remote.webdriver import WebDriver
 
 from connectors.contract.samples import Block
 from connectors.contract.times import DAY, SECOND
@@ -20,7 +21,7 @@ from streams.monitors.registry import Monitors
 from streams.pipeline.replay import replay
 from streams.web.reports import replay_report
 from tests.harness.browser import chromium, emulate
-from tests.harness.processes import ROOT
+from tests.harness.processes import ROOT, gustline, shared_data
 
 FOLDER = ROOT / "docs" / "pictures"
 
@@ -52,20 +53,31 @@ def with_stuck_sensor(block: Block, channel: str) -> Block:
     return Block(block.times, block.channels, values)
 
 
+def save(browser: WebDriver, report: Path, selector: str, name: str, width: int) -> None:
+    """Save a screenshot of the part of a report that an XPath selects."""
+    emulate(browser, width=width, height=2400)
+    browser.get(report.as_uri())
+    browser.execute_script("document.querySelectorAll('details').forEach((list) => list.open = true)")
+    picture = browser.find_element(By.XPATH, selector).screenshot_as_png
+    (FOLDER / f"{name}.png").write_bytes(picture)
+    print(f"{name}.png: {len(picture) // 1000} kB", flush=True)
+
+
 def main() -> None:
-    """Replay each farm, open its report, and save a screenshot of its one finding."""
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    for monitor, turbines in faulty_farms().items():
-        result = replay(Monitors(Farm()), turbines)
-        (finding,) = {event.data.finding for event in result.events() if event.data.monitor == monitor}
-        with tempfile.TemporaryDirectory() as folder, chromium() as browser:
-            page = Path(folder) / "report.html"
-            page.write_text(replay_report("Simulated farm", [], result), encoding="utf-8")
-            emulate(browser, width=860, height=2000)
-            browser.get(page.as_uri())
-            picture = browser.find_element(By.ID, f"f{finding}").screenshot_as_png
-        (FOLDER / f"{monitor}.png").write_bytes(picture)
-        print(f"{monitor}.png: {len(picture) // 1000} kB", flush=True)
+    """Replay each farm, open its report, and save screenshots of it."""
+    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+        report = Path(folder) / "report.html"
+        gustline("analyze", *sorted(shared_data("edp-2y").glob("T*")), "--report", report)
+        save(browser, report, "//table[@class='overview']", "fleet", 1200)
+        trend = "//section[starts-with(h2, 'T06')]/details[starts-with(summary, 'Generator phase 1')]/figure"
+        save(browser, report, trend, "trend", 1000)
+        for monitor, turbines in faulty_farms().items():
+            result = replay(Monitors(Farm()), turbines)
+            (finding,) = {event.data.finding for event in result.events() if event.data.monitor == monitor}
+            # The manual has the advice on a page of its own.
+            text = replay_report("Simulated farm", [], result) + "<style>.advice { display: none }</style>"
+            report.write_text(text, encoding="utf-8")
+            save(browser, report, f"//*[@id='f{finding}']", monitor, 860)
 
 
 if __name__ == "__main__":

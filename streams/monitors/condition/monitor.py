@@ -27,17 +27,13 @@ from streams.monitors.findings import Reporter, rounded
 from streams.monitors.interface import CurrentStatus, OfflineResult, Output, Snapshot, TurbineContext
 from streams.monitors.operating_state import OperatingStateFilter
 from streams.monitors.schedule import by_period
-from streams.monitors.serialization import Unpacker, pack
-
-_FORMAT = b"\x02"
-"""The first byte of the hot state. That of checkpoint format 1 begins with a MessagePack array."""
-
+from streams.monitors.serialization import Unpacker, pack, pack_tagged
 
 _unpack_hot, _unpack_cold = Unpacker(HotState), Unpacker(ColdState)
 
 
 class ConditionMonitor:
-    """Finds steps, drifts and scatter in a turbine's temperatures and pressures. See `Monitor` for the methods."""
+    """Finds steps, drifts and scatter in a turbine's temperatures and pressures."""
 
     name: ClassVar[str] = "condition"
     source: ClassVar[Source] = "scada"
@@ -52,9 +48,11 @@ class ConditionMonitor:
 
     @property
     def due(self) -> int:
+        """The end of the unfinished day."""
         return NEVER if self._hot.day is None else self._hot.day + DAY
 
     def take(self, block: Block) -> list[Output]:
+        """Add rows to the daily means, and evaluate each day that they finish."""
         outputs, cold, signals_by_day = list[Output](), None, {}
         for day, means, now in self._finished_days(block, self._hot):
             cold = cold or self._open_cold()
@@ -120,6 +118,7 @@ class ConditionMonitor:
         self._cold = bytes(cramjam.lz4.compress_block(pack(cold)))
 
     def status(self) -> CurrentStatus:
+        """Return how many signals are watched, or how far the learning has come."""
         hot = self._hot
         if not hot.means.signals:
             return CurrentStatus("lacking", "needs a *_temp_c or *_pressure_bar channel")
@@ -134,16 +133,19 @@ class ConditionMonitor:
         return CurrentStatus("learning", f"{hot.days_learned} of {LEARNING_DAYS} days of running")
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(_FORMAT + pack(self._hot), self._cold)
+        """Serialize the state."""
+        return Snapshot(pack_tagged(self._hot), self._cold)
 
     def restore(self, snapshot: Snapshot) -> None:
-        if snapshot.hot.startswith(_FORMAT):
-            self._hot, self._cold = _unpack_hot(snapshot.hot[1:]), snapshot.cold
+        """Replace the state with a snapshot of either format."""
+        if hot := _unpack_hot.tagged(snapshot.hot):
+            self._hot, self._cold = hot, snapshot.cold
         else:
             self._hot, cold = migrate(snapshot)
             self._store_cold(cold)
 
     def forget(self, channels: Set[str], now: int) -> list[Output]:
+        """Drop all that was learned from these channels, and settle the findings that they lead."""
         hot, cold = self._hot, self._open_cold()
         self.discard(channels)
         dropped = [alarm.finding for channel in sorted(channels) for alarm in cold.forget(channel)]
@@ -155,19 +157,21 @@ class ConditionMonitor:
         return self._reporter.forgotten(dropped, now)
 
     def discard(self, channels: Set[str]) -> None:
+        """Drop what the unfinished day holds of these channels."""
         for channel in channels:
             self._hot.means.discard(channel)
 
     def accept(self, finding: str, now: int) -> list[Output]:
+        """Settle a finding, and take its change as the new normal."""
         cold = self._open_cold()
-        for alarm in cold.tracker.alarms:
-            if alarm.finding and alarm.finding.finding == finding:
-                cold.accept(alarm, now)
-                self._store_cold(cold)
-                return [self._reporter.accepted(alarm.finding, now)]
-        return []
+        if not (alarm := cold.tracker.alarm_of(finding)) or not alarm.finding:
+            return []
+        cold.accept(alarm, now)
+        self._store_cold(cold)
+        return [self._reporter.accepted(alarm.finding, now)]
 
     def history(self, block: Block) -> list[OfflineResult]:
+        """Search each signal's whole record for changes."""
         if self._settings.history.method == "published":
             return search_as_published(block, self._turbine.ratings.rated_power_kw, self._settings.history)
         history = self.whole_record(block)
