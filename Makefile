@@ -4,7 +4,7 @@ DATA ?= ../shared/data
 JOBS ?= 3
 BIN := .venv/bin
 
-.PHONY: install demo kafka test lint chaos rosco accuracy bench generated generator-model
+.PHONY: install demo kafka test lint chaos rosco accuracy bench bench-tiny generated generator-model
 
 install: .venv/installed
 
@@ -47,17 +47,21 @@ chaos: kafka
 build/pysparkplug: | install
 	$(BIN)/pip install --quiet --no-deps --target $@ pysparkplug==0.6.1
 
-# NREL's controller, for the control monitor's benchmark. Only its library and data are used, not its dependencies.
+# NREL's controller, for the ROSCO and OpenFAST benchmarks. Only its library and data are used, not its dependencies.
 rosco: build/rosco
 
 build/rosco: | install
 	$(BIN)/pip install --quiet --no-deps --target $@ rosco==2.10.6
 
 accuracy: install rosco
-	$(BIN)/python -m benchmarks.accuracy $(DATA)
+	$(BIN)/python -m benchmarks accuracy --data $(DATA)
 
 bench: kafka
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks speed --data $(DATA)
+
+# Shows that every benchmark still runs. The figures that it prints mean nothing.
+bench-tiny: kafka rosco
+	GUSTLINE_BENCH_TINY=1 $(BIN)/python -m benchmarks all --data $(DATA)
 
 # Files that are made from the code. A test fails when one is stale.
 generated: install

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from benchmarks.monitors import TURBINE, events_in, seconds
+from benchmarks.sizes import sized
 from connectors.contract.events import Event
 from connectors.contract.samples import Block
-from connectors.contract.times import SECOND, from_rfc3339
-from connectors.farm_file.farm import Ratings
+from connectors.contract.times import SECOND
 from connectors.simulators.farm import START
 from connectors.simulators.rig import RATE_HZ, simulate_rig
 from detectors.load import best_split, load_change, relative_error
 from streams.monitors.actuator.monitor import ActuatorMonitor
 from streams.monitors.actuator.settings import ActuatorSettings
-from streams.monitors.interface import TurbineContext
 
 # In samples: the length of a series, the position of its change, and the tolerance for locating it.
 LENGTH, CHANGE, WITHIN = 2000, 1000, 200
@@ -25,13 +25,7 @@ LENGTH, CHANGE, WITHIN = 2000, 1000, 200
 
 def events_of(block: Block) -> list[Event]:
     """Return the events that a new actuator monitor emits for the block."""
-    monitor = ActuatorMonitor(TurbineContext("farm", "T01", Ratings()), ActuatorSettings())
-    return [output for output in monitor.take(block) if isinstance(output, Event)]
-
-
-def seconds(timestamp: str) -> float:
-    """Convert an RFC 3339 timestamp to seconds since the start of the simulation."""
-    return (from_rfc3339(timestamp) - START) / SECOND
+    return events_in(ActuatorMonitor(TURBINE, ActuatorSettings()).take(block))
 
 
 def detections(seed: int, count: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -44,8 +38,9 @@ def detections(seed: int, count: int) -> tuple[np.ndarray, dict[str, np.ndarray]
     for number in range(count):
         block = simulate_rig(seed + number, 0.5 * changed[number] * (np.arange(LENGTH) >= CHANGE))
         reference, position = block.values[:, 0], block.values[:, 1]
+        errors = relative_error(reference, position)
         for by in ("mean", "spread"):
-            split = best_split(relative_error(reference, position), by)
+            split = best_split(errors, by)
             found[by].append((split.gain, split.index))
         change = load_change(block.times, reference, position)
         found["response"].append((1, change.index) if change else (0, 0))
@@ -67,9 +62,9 @@ def offline(seed: int, count: int) -> None:
 
 
 def live(seed: int) -> None:
-    """Print the live monitor's detection rate and delay, and its false alarms in ten healthy hours."""
-    delays, once = [], 0
-    for trial in range(200):
+    """Print the live monitor's detection rate and delay, and its false alarms on a healthy rig."""
+    trials, hours, delays, once = sized(200, 2), sized(10, 1), [], 0
+    for trial in range(trials):
         at = 20 * RATE_HZ + 37 * trial
         events = events_of(
             simulate_rig(seed + trial, np.repeat([0, 0.5, 0], [at, 20 * RATE_HZ, 20 * RATE_HZ]))
@@ -77,12 +72,13 @@ def live(seed: int) -> None:
         once += [event.data.status for event in events] == ["raised", "cleared"]
         delays.append(seconds(events[0].time) - at / RATE_HZ if events else np.inf)
     print(
-        f"Raised and cleared once in {once} of 200; delay {np.median(delays):.1f} s, and {max(delays):.1f} s at worst"
+        f"Raised and cleared once in {once} of {trials};",
+        f"delay {np.median(delays):.1f} s, and {max(delays):.1f} s at worst",
     )
     false = sum(
-        len(events_of(simulate_rig(seed + 1000 + hour, np.zeros(3600 * RATE_HZ)))) for hour in range(10)
+        len(events_of(simulate_rig(seed + 1000 + hour, np.zeros(3600 * RATE_HZ)))) for hour in range(hours)
     )
-    print(f"Ten healthy hours: {false} events")
+    print(f"{hours} healthy hours: {false} events")
 
 
 def servo_loads(path: Path) -> list[list[pl.DataFrame]]:
@@ -102,7 +98,11 @@ def joined(runs: list[pl.DataFrame]) -> Block:
 def servo(folder: Path) -> None:
     """Print the events on reordered runs with one load, and on a switch between the extreme loads."""
     loads = servo_loads(next(folder.glob("*brutal*")))
-    orders = [list(runs) * 3 for load in loads for runs in itertools.islice(itertools.permutations(load), 24)]
+    orders = [
+        list(runs) * 3
+        for load in loads
+        for runs in itertools.islice(itertools.permutations(load), sized(24, 1))
+    ]
     print(
         f"Within one load, {len(orders)} orders of its runs: {sum(len(events_of(joined(o))) for o in orders)} events"
     )
@@ -117,9 +117,9 @@ def servo(folder: Path) -> None:
 def main() -> None:
     """Run the benchmark that the command line selects."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("folder", type=Path, nargs="?", help="the folder of servo runs")
     parser.add_argument("--seed", type=int, default=200_000)
-    parser.add_argument("--series", type=int, default=8000)
+    parser.add_argument("--series", type=int, default=sized(8000, 16))
     arguments = parser.parse_args()
     if arguments.folder:
         servo(arguments.folder)

@@ -12,8 +12,10 @@ from collections import Counter
 import numpy as np
 from scipy.signal import lfilter
 
-from benchmarks.actuator_accuracy import events_of, seconds
+from benchmarks.actuator_accuracy import events_of
+from benchmarks.monitors import seconds
 from benchmarks.openfast_turbine import PITCH_OUTPUTS, RATE_HZ, PitchRun, simulate_all
+from benchmarks.sizes import sized
 from connectors.contract.samples import Block, block_times
 from connectors.simulators.farm import START
 from detectors.arrays import Floats
@@ -31,6 +33,8 @@ _HELD_OUT = (
     [PitchRun(4100, 18, 0, 300), PitchRun(4200, 18, 1)],
 )
 _SIZES = {"stuck": (1,), "offset": (1, 0.5, 0.3, 0.2), "lag": (0.3, 0.2, 0.15, 0.1)}
+_ONSETS = sized(((1, 150), (2, 250), (3, 350)), ((2, 250),))
+"""The blade and the time in seconds of each fault that is planted in a run."""
 # Faults are planted in runs from this mean wind speed on. Below it, the blades rarely pitch.
 _PITCHING_MS = 12
 
@@ -68,9 +72,9 @@ def healthy(runs: list[Floats], rate_hz: int, blades: tuple[int | None, ...]) ->
 
 def planted(runs: list[Floats], rate_hz: int, is_alone: bool) -> None:
     """Print how often each fault is exactly one finding of the right kind on the right blade, and its delay."""
-    for fault, size in ((fault, size) for fault, sizes in _SIZES.items() for size in sizes):
+    for fault, size in ((fault, size) for fault, sizes in _SIZES.items() for size in sizes[: sized(None, 1)]):
         delays, outcomes = [], Counter[str]()
-        for run, (blade, at_s) in itertools.product(runs, ((1, 150), (2, 250), (3, 350))):
+        for run, (blade, at_s) in itertools.product(runs, _ONSETS):
             values = with_fault(
                 run, blade, fault, size * (-1 if fault == "offset" and blade == 2 else 1), at_s
             )
@@ -85,9 +89,9 @@ def planted(runs: list[Floats], rate_hz: int, is_alone: bool) -> None:
         print(f"  {fault} {size}: {dict(outcomes)}{delay}", flush=True)
 
 
-def closed_loop(runs: list[PitchRun], before: Floats, rate_hz: int) -> None:
+def closed_loop(runs: dict[PitchRun, Floats], before: Floats, rate_hz: int) -> None:
     """Print the events of ROSCO's own faults, as recorded and after a healthy run."""
-    for run, values in zip(runs, simulate_all(runs), strict=True):
+    for run, values in runs.items():
         for lead in (before[:0], before):
             events = events_of(recording(np.concatenate([lead, values]), rate_hz))
             start_s = len(lead) / RATE_HZ + run.stuck_at_s
@@ -102,14 +106,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--development", action="store_true")
     healthy_runs, faulty_runs = _DEVELOPMENT if parser.parse_args().development else _HELD_OUT
-    runs = simulate_all(healthy_runs)
+    healthy_runs = sized(healthy_runs, healthy_runs[-1:])
+    runs, faulty = simulate_all(healthy_runs), dict(zip(faulty_runs, simulate_all(faulty_runs), strict=True))
     pitching = [values for run, values in zip(healthy_runs, runs, strict=True) if run.wind_ms >= _PITCHING_MS]
     for rate_hz, is_alone in itertools.product((RATE_HZ, 1), (False, True)):
         print(f"{rate_hz} Hz, {'one blade alone' if is_alone else 'three blades'}")
         healthy(runs, rate_hz, (1, 2, 3) if is_alone else (None,))
         planted(pitching, rate_hz, is_alone)
         if not is_alone:
-            closed_loop(faulty_runs, runs[-1], rate_hz)
+            closed_loop(faulty, runs[-1], rate_hz)
 
 
 if __name__ == "__main__":

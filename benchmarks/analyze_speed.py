@@ -1,20 +1,21 @@
 """Time `gustline analyze` on the four EDP turbines, against the first release, which comes from the git history.
 
-The two take turns, each with its default settings, and the first turn only compiles. The time is that of all the
-command's processes, from start to exit.
+The two take turns, each with its default settings. The best turn counts, which leaves out any that compiles kernels.
+The time is that of all the command's processes, from start to exit.
 """
 
 import os
 import resource
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
-from benchmarks.first_release import extract_release
+from benchmarks.arguments import data_folder
+from benchmarks.first_release import release_folder
+from benchmarks.sizes import sized
 from tests.harness.processes import ROOT
 
-_TURNS = 3
+_TURNS = sized(3, 1)
 
 
 def cpu_seconds(root: Path, files: list[Path]) -> float:
@@ -30,11 +31,9 @@ def cpu_seconds(root: Path, files: list[Path]) -> float:
 
 def main(data: Path) -> None:
     """Print the best CPU time of each, and their ratio."""
-    files = sorted((data.resolve() / "edp-2y").glob("T*.gz"))
-    with tempfile.TemporaryDirectory() as folder:
-        extract_release(folder)
-        turns = [[cpu_seconds(root, files) for root in (ROOT, Path(folder))] for _ in range(1 + _TURNS)]
-    now, released = (min(times) for times in zip(*turns[1:], strict=True))
+    files = sorted((data.resolve() / "edp-2y").glob("T*.gz"))[: sized(None, 1)]
+    turns = [[cpu_seconds(root, files) for root in (ROOT, release_folder())] for _ in range(_TURNS)]
+    now, released = (min(times) for times in zip(*turns, strict=True))
     print(
         f"analyze on EDP: {now:.1f} s of CPU time, against {released:.1f} s for the release, "
         f"a ratio of {now / released:.3f}"
@@ -42,4 +41,4 @@ def main(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(data_folder(__doc__))

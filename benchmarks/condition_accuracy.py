@@ -1,12 +1,14 @@
 """Score the condition monitor on real data if a folder is given, and otherwise on simulated data."""
 
+import functools
+import itertools
 import re
-import sys
 from pathlib import Path
 from typing import get_args
 
 import numpy as np
 
+from benchmarks.arguments import data_folder
 from benchmarks.condition_data import (
     DEFAULTS,
     REAL_SETS,
@@ -17,7 +19,9 @@ from benchmarks.condition_data import (
     turbines_of,
 )
 from benchmarks.condition_planted import Episode, Fault, Trial, episode_trials, trials
-from connectors.contract.times import DAY, from_rfc3339
+from benchmarks.sizes import sized
+from connectors.contract.events import Event
+from connectors.contract.times import DAY, from_rfc3339, rfc3339
 from connectors.simulators.farm import START, simulate_farm
 from detectors.scoring import Score, score_changes
 from streams.evaluation.alerts import alerts_in
@@ -25,6 +29,7 @@ from streams.monitors.condition.settings import ConditionSettings, HistorySettin
 
 TUNING_TURBINES = "R80711", "R80736", "T01", "T11"
 """The settings were chosen with faults planted in these turbines, and in no others."""
+_MAX_TRIALS = sized(None, 1)
 
 
 def live_score(folder: Path, settings: ConditionSettings = DEFAULTS) -> Score:
@@ -64,7 +69,9 @@ def planted_outcomes(
     """Return the trials of a planted fault on each turbine. Steps go into La Haute Borne's bearings alone."""
     turbines = turbines_of(data, "la-haute-borne") | ({} if fault == "step" else turbines_of(data, "edp-2y"))
     return {
-        name: [*trials(block, fault, 7 if name.startswith("R") else 21, settings)]
+        name: [
+            *itertools.islice(trials(block, fault, 7 if name.startswith("R") else 21, settings), _MAX_TRIALS)
+        ]
         for name, block in turbines.items()
         if name not in without
     }
@@ -85,12 +92,30 @@ def print_planted(data: Path, fault: Fault) -> None:
         print(f"Planted {fault}, {group}: {np.mean(right):.0%} of {len(right)}", flush=True)
 
 
+@functools.cache
+def recorded_events(data: Path, folder: str, settings: ConditionSettings) -> dict[str, list[Event]]:
+    """Return the events on each turbine of an unmodified data set."""
+    return {
+        name: events_of(new_monitor(settings), block) for name, block in turbines_of(data, folder).items()
+    }
+
+
 def as_recorded(data: Path, folder: str, settings: ConditionSettings = DEFAULTS) -> tuple[int, int, float]:
     """Return a data set's warnings, all its findings, and its turbine-years."""
-    blocks = turbines_of(data, folder).values()
-    events = [events_of(new_monitor(settings), block) for block in blocks]
-    years = sum(len(np.unique(block.times // DAY)) for block in blocks) / 365.25
+    events = recorded_events(data, folder, settings).values()
+    years = sum(len(np.unique(block.times // DAY)) for block in turbines_of(data, folder).values()) / 365.25
     return sum(len(alerts_in(own)) for own in events), sum(map(count_raised, events)), years
+
+
+def print_warnings(data: Path, folder: str) -> None:
+    """Print the channel and the dates of each warning on an unmodified data set."""
+    for name, events in recorded_events(data, folder, DEFAULTS).items():
+        for alert in alerts_in(events):
+            last = [event.data for event in events if event.data.finding == alert.finding.finding][-1]
+            ending = f"{last.status} on {rfc3339(alert.closed)[:10]}" if alert.closed else "still open"
+            print(
+                f"  {name} {last.channel}: onset {last.onset[:10]}, warning on {rfc3339(alert.raised)[:10]}, {ending}"
+            )
 
 
 def real(data: Path) -> None:
@@ -101,7 +126,7 @@ def real(data: Path) -> None:
         f"median delay {live.median_delay:.0f} days"
     )
     print(f"Letzgus, history: F1 {offline_score(data / 'letzgus', HistorySettings()).f1:.2f}")
-    for alpha in (150, 80, 60, 50, 40, 30):
+    for alpha in sized((150, 80, 60, 50, 40, 30), (50,)):
         score = offline_score(data / "letzgus", HistorySettings("published", alpha=alpha))
         print(f"Letzgus, the published method with alpha = {alpha}: F1 {score.f1:.2f}")
     for episode in get_args(Episode):
@@ -114,24 +139,27 @@ def real(data: Path) -> None:
         print(
             f"{folder}, as recorded: {findings} findings, {warnings} of them warnings, in {years:.1f} turbine-years"
         )
+        print_warnings(data, folder)
 
 
 def simulated(seed: int = 2024) -> None:
     """Print the false findings on healthy turbines, and how often gradual wear gives exactly one drift."""
-    raised = once = 0
-    for number in range(50):
+    turbines, worn, raised, once = sized(50, 1), sized(20, 1), 0, 0
+    for number in range(turbines):
         farm = simulate_farm(turbines=1, days=760, step_s=3600, seed=seed + number, healthy=True)
         (block,) = farm.turbines.values()
         raised += count_raised(events_of(new_monitor(), block))
-        if number < 20:
+        if number < worn:
             wear = np.maximum(block.times - START - 200 * DAY, 0) / (365 * DAY) * (4 + number)
             block.values[:, block.channels.index("gear_bearing_temp_c")] += wear
-            once += [e.data.kind for e in events_of(new_monitor(), block) if e.data.status == "raised"] == [
-                "drift"
-            ]
-    print(f"500 healthy signal-years: {raised} findings")
-    print(f"Wear of 4 to 23 K a year: exactly one finding, a drift, in {once} of 20")
+            events = events_of(new_monitor(), block)
+            once += [event.data.kind for event in events if event.data.status == "raised"] == ["drift"]
+    print(f"{10 * turbines} healthy signal-years: {raised} findings")
+    print(f"Wear of 4 to {3 + worn} K a year: exactly one finding, a drift, in {once} of {worn}")
 
 
 if __name__ == "__main__":
-    real(Path(sys.argv[1])) if sys.argv[1:] else simulated()
+    if folder := data_folder(__doc__, is_optional=True):
+        real(folder)
+    else:
+        simulated()

@@ -1,14 +1,18 @@
-"""Compare the kernel search with a plain CUSUM, on the same residuals and with the rest of the monitor unchanged."""
+"""Score a plain CUSUM in the place of the kernel search, with the rest of the condition monitor unchanged.
 
-import sys
+`condition_accuracy` prints the kernel search's scores on the same trials, under the name "other turbines".
+"""
+
 from pathlib import Path
 from typing import get_args
 
 import numpy as np
 
+from benchmarks.arguments import data_folder
 from benchmarks.condition_accuracy import TUNING_TURBINES, as_recorded, live_score, planted_outcomes
 from benchmarks.condition_data import DEFAULTS
 from benchmarks.condition_planted import Fault
+from benchmarks.sizes import sized
 from detectors.arrays import Floats, Ints, compiled
 from streams.monitors.condition.detection import Detector
 from streams.monitors.condition.settings import ConditionSettings
@@ -47,11 +51,11 @@ class _CusumSettings(ConditionSettings, frozen=True):
 
 
 def main(data: Path) -> None:
-    """Print a row for the kernel and one for each threshold. Faults are planted in turbines that were not tuned on."""
-    choices = {"Kernel": DEFAULTS} | {f"CUSUM, threshold {h}": _CusumSettings(threshold=h) for h in (2, 4, 8)}
-    for name, settings in choices.items():
+    """Print a row for each threshold. Faults are planted in turbines that were not tuned on."""
+    for threshold in sized((2, 4, 8), (4,)):
+        settings = _CusumSettings(threshold=threshold)
         score = live_score(data / "letzgus", settings)
-        cells = [name, f"{score.f1:.2f}, {score.median_delay:.0f} days"]
+        cells = [f"CUSUM, threshold {threshold}", f"{score.f1:.2f}, {score.median_delay:.0f} days"]
         for folder in ("edp-2y", "fleet-13"):
             cells.append("{} of {}".format(*as_recorded(data, folder, settings)[:2]))
         for fault in get_args(Fault):
@@ -61,4 +65,4 @@ def main(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(data_folder(__doc__))

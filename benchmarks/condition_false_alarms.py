@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 from benchmarks.condition_accuracy import TUNING_TURBINES
 from benchmarks.condition_data import count_raised, events_of, new_monitor, turbines_of
+from benchmarks.sizes import sized
 from connectors.contract.samples import Block
 from connectors.contract.times import DAY
 from detectors.arrays import Floats
@@ -72,7 +73,7 @@ def main() -> None:
         "--calibrate", type=float, nargs="+", metavar="PENALTY", help="measure these penalties"
     )
     arguments = parser.parse_args()
-    is_tuning, count = bool(arguments.calibrate), 150
+    is_tuning, count = bool(arguments.calibrate), sized(150, 2)
     if arguments.data:
         kind, signals = "real residuals", [*real_residuals(arguments.data, is_tuning, count)]
     else:

@@ -78,7 +78,7 @@ def _fifth_windy_day(times: Ints, loads: Floats) -> int | None:
 
 
 def _error(fault: Fault, days: Ints, loads: Floats, rng: np.random.Generator) -> Floats:
-    """The fault's effect on each row, in kelvin."""
+    """Return the fault's effect on each row, in kelvin."""
     if fault == "load":
         return np.asarray(12 * np.clip(2 * loads - 1, 0, 1))
     return np.full(len(days), 4.0) if fault == "step" else rng.normal(0, 5, days[-1] + 1)[days]
@@ -116,7 +116,7 @@ def episode_trials(
     noise = float(np.nanmedian(np.abs(np.diff(block.values[:, 0])))) * 1.05
     size = max(6 * noise, 6.0) if is_temperature else -max(6 * noise, 0.4)
     length = (120 if episode == "noisy shift" else 30) * DAY
-    untouched = events_of(new_monitor(settings), block)
+    known = {event.data.finding for event in events_of(new_monitor(settings), block)}
     for start in range(block.times[0] + 90 * DAY, block.times[-1] - length - 60 * DAY, 30 * DAY):
         if any(start - 90 * DAY <= change <= start + length + 60 * DAY for change in changes):
             continue
@@ -126,7 +126,6 @@ def episode_trials(
             rng.normal(1, 0.5, len(part)) if episode == "noisy shift" else 2 * (rng.random(len(part)) < 0.4)
         )
         faulty = Block(part.times, part.channels, part.values + (size * shape * is_inside)[:, None])
-        known = {event.data.finding for event in untouched}
         events = [e for e in events_of(new_monitor(settings), faulty) if e.data.finding not in known]
         last = events[-1] if len({event.data.finding for event in events}) == 1 else None
         ends = part.times[is_inside & (shape != 0)][[0, -1]]

@@ -10,8 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.arguments import data_folder
 from benchmarks.condition_data import turbines_of
-from benchmarks.first_release import extract_release
+from benchmarks.first_release import release_folder
+from benchmarks.sizes import sized
 from tests.harness.processes import ROOT
 
 _IMPORTS = {
@@ -46,13 +48,12 @@ print(sum(run(file, None) for file in files))
 def main(data: Path) -> None:
     """Print the best CPU time of each, and their ratio."""
     with tempfile.TemporaryDirectory() as folder:
-        extract_release(folder)
         for name, block in turbines_of(data, "edp-2y").items():
             np.savez(Path(folder) / name, times=block.times, channels=block.channels, values=block.values)
         best = dict.fromkeys(_IMPORTS, np.inf)
-        for version, root in 2 * [("now", str(ROOT)), ("release", folder)]:
+        for version, root in sized(2, 1) * [("now", ROOT), ("release", release_folder())]:
             command = [sys.executable, "-c", _IMPORTS[version] + _TIMING, folder]
-            environment = {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": root}
+            environment = {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(root)}
             result = subprocess.run(command, cwd=root, env=environment, stdout=subprocess.PIPE, check=True)
             best[version] = min(best[version], float(result.stdout))
     print(
@@ -62,4 +63,4 @@ def main(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(data_folder(__doc__))

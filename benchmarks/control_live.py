@@ -4,26 +4,28 @@ import argparse
 
 import numpy as np
 
+from benchmarks.monitors import TURBINE, events_in
+from benchmarks.sizes import sized
 from connectors.contract.events import Event, Interval
 from connectors.contract.samples import Block
 from connectors.contract.times import MINUTE, SECOND, from_rfc3339
-from connectors.farm_file.farm import Ratings
 from connectors.simulators.farm import START, simulate_turbine
 from connectors.simulators.turbine import DESIGN, STATES, Retune
 from detectors.arrays import Ints
 from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.control.settings import ControlSettings
-from streams.monitors.interface import Output, TurbineContext
+from streams.monitors.interface import Output
 
 STEP_S = 8
 ROWS_A_DAY = 86_400 // STEP_S
+_TURBINES, _DAYS = sized(20, 1), 10
 MODE_OF = dict(zip(DESIGN, ("minimum-speed", "mppt", "rated-speed", "rated-power"), strict=True))
 
 
 def watch(block: Block) -> list[Output]:
     """Return a new monitor's outputs. The power limit is withheld, so curtailment must be inferred from power."""
     rows = block.only(tuple(name for name in block.channels if name != "power_limit_kw"))
-    return ControlMonitor(TurbineContext("farm", "T01", Ratings()), ControlSettings()).take(rows)
+    return ControlMonitor(TURBINE, ControlSettings()).take(rows)
 
 
 def published_states(times: Ints, outputs: list[Output]) -> Ints:
@@ -44,12 +46,12 @@ def planted_trial(seed: list[int], parameter: str, factor: float) -> tuple[list[
     before the change and two hours after it.
     """
     retune = Retune(5 * 86_400, parameter, factor)
-    block, states = simulate_turbine(np.random.default_rng(seed), 10 * ROWS_A_DAY, STEP_S, [retune])
+    block, states = simulate_turbine(np.random.default_rng(seed), _DAYS * ROWS_A_DAY, STEP_S, [retune])
     in_mode = block.times[states == STATES.index(MODE_OF[parameter])]
     since = in_mode[in_mode >= START + retune.at_s * SECOND]
     if min(len(since), len(in_mode) - len(since)) * STEP_S < 7200:
         return None
-    events = [out for out in watch(block) if isinstance(out, Event)]
+    events = events_in(watch(block))
     if not events:
         return events, np.inf, np.inf
     # Only time in the mode counts, because a change cannot be observed while the turbine is in another mode.
@@ -62,19 +64,20 @@ def main() -> None:
     """Print the scores on healthy turbines, and then for a 3 % change in each parameter."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--trials", type=int, default=20)
+    parser.add_argument("--trials", type=int, default=sized(20, 2))
     arguments = parser.parse_args()
     right, short, findings = [], [], 0
-    for turbine in range(20):
+    for turbine in range(_TURBINES):
         block, states = simulate_turbine(
-            np.random.default_rng([arguments.seed, turbine]), 10 * ROWS_A_DAY, STEP_S
+            np.random.default_rng([arguments.seed, turbine]), _DAYS * ROWS_A_DAY, STEP_S
         )
         outputs = watch(block)
         right.append((published_states(block.times, outputs) == states).mean())
         short.append((np.diff(np.flatnonzero(np.diff(states))) <= 5).mean())
-        findings += sum(isinstance(out, Event) for out in outputs)
+        findings += len(events_in(outputs))
     print(
-        f"200 healthy turbine-days: {findings} findings; {np.mean(short):.0%} of subsegments have 5 samples or fewer"
+        f"{_TURBINES * _DAYS} healthy turbine-days: {findings} findings;",
+        f"{np.mean(short):.0%} of subsegments have 5 samples or fewer",
     )
     print(f"Modes right, learning included: {np.mean(right):.1%}; on the worst turbine {min(right):.1%}")
     for number, parameter in enumerate(DESIGN):

@@ -15,8 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.monitors import events_in
 from benchmarks.rosco_turbine import CHANNELS, EFFICIENCY, FOLDER, ROW_S, Controller, simulate
-from connectors.contract.events import Event, Finding
+from benchmarks.sizes import sized
+from connectors.contract.events import Finding
 from connectors.contract.samples import Block
 from connectors.contract.times import SECOND
 from connectors.farm_file.farm import Design, Ratings
@@ -24,7 +26,7 @@ from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.control.settings import ControlSettings
 from streams.monitors.interface import TurbineContext
 
-_HOURS_BEFORE, _HOURS_AFTER, _HEALTHY_DAYS = 24, 12, 5
+_HOURS_BEFORE, _HOURS_AFTER, _HEALTHY_DAYS = sized((24, 12, 5), (2, 1, 1))
 _SIZES = {
     "rated_speed": (0.02, 0.05),
     "rated_power": (0.02, 0.05),
@@ -80,7 +82,7 @@ def findings_in(block: Block, design: Design | None = None) -> list[Finding]:
     monitor = ControlMonitor(
         TurbineContext("farm", "T01", Ratings(design=design or Design())), ControlSettings()
     )
-    return [output.data for output in monitor.take(block) if isinstance(output, Event)]
+    return [event.data for event in events_in(monitor.take(block))]
 
 
 def is_right(trial: Trial, findings: list[Finding]) -> bool:
@@ -130,7 +132,7 @@ def main() -> None:
     """Score the changes, and then a healthy turbine-day for each trial."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--trials", type=int, default=100)
+    parser.add_argument("--trials", type=int, default=sized(100, 1))
     arguments = parser.parse_args()
     if not FOLDER.exists():
         sys.exit("ROSCO is not installed: run make rosco.")

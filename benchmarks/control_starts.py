@@ -4,20 +4,19 @@ No setting is known to have changed in these data sets. A start is a hard test, 
 a curtailment, from which the modes must be learned.
 """
 
-import sys
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.arguments import data_folder
 from benchmarks.condition_data import REAL_SETS, turbines_of
-from connectors.contract.events import Event
-from connectors.farm_file.farm import Ratings
+from benchmarks.monitors import TURBINE, events_in
+from benchmarks.sizes import sized
 from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.control.settings import ControlSettings
-from streams.monitors.interface import TurbineContext
 
-_STARTS, _ROWS, _SEED = 20, 5000, 2026
+_STARTS, _ROWS, _SEED = sized(20, 1), 5000, 2026
 
 
 def main(data: Path) -> None:
@@ -27,12 +26,12 @@ def main(data: Path) -> None:
         runs, with_finding, watched = 0, 0, Counter[str]()
         for block in turbines_of(data, folder).values():
             for start in rng.integers(0, len(block) - _ROWS, _STARTS):
-                monitor = ControlMonitor(TurbineContext("farm", "T01", Ratings()), ControlSettings())
+                monitor = ControlMonitor(TURBINE, ControlSettings())
                 outputs = monitor.take(block[start : start + _ROWS])
-                runs, with_finding = runs + 1, with_finding + any(isinstance(out, Event) for out in outputs)
+                runs, with_finding = runs + 1, with_finding + bool(events_in(outputs))
                 watched.update(monitor.status().figures.keys())
         print(f"{folder}: a finding in {with_finding} of {runs} runs; watched at the end: {dict(watched)}")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(data_folder(__doc__))

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.processes import cost_of
+from benchmarks.sizes import sized
 from benchmarks.timing import Row
 
 _GUSTLINE = Path(sys.executable).with_name("gustline")
@@ -14,6 +15,9 @@ _READ = (
     "import polars, sys; assert len(polars.read_csv(sys.argv[1], try_parse_dates=True)) == int(sys.argv[2])"
 )
 _TURBINES, _ROWS_A_DAY = 4, 10_800
+_ROUNDS, _START_UP_ROUNDS = sized((2, 5), (1, 1))
+_DAYS = sized((1, 15, 150), (1, 2, 3))
+"""The lengths of the short, the medium and the long file."""
 
 
 def write(path: Path, days: int) -> None:
@@ -32,20 +36,27 @@ def write(path: Path, days: int) -> None:
 def rows() -> Iterator[Row]:
     """Yield the timings for a large file, for `--help` and for a small file."""
     with tempfile.TemporaryDirectory() as folder:
-        files = {days: Path(folder, f"{days}.csv") for days in (1, 15, 150)}
+        files = {days: Path(folder, f"{days}.csv") for days in _DAYS}
         for days, path in files.items():
             # A child's peak memory starts from its parent's, so this process must stay small.
             subprocess.run([sys.executable, "-m", __spec__.name, path, str(days)], check=True)
-        tiny, small, large = (cost_of(_GUSTLINE, "analyze", path, rounds=2) for path in files.values())
-        count = 150 * _ROWS_A_DAY * _TURBINES
-        peer = cost_of(sys.executable, "-c", _READ, files[150], str(count), rounds=2)
-        work = f"`analyze`, {files[150].stat().st_size / 1e9:.1f} GB of CSV; scaling from a tenth"
-        scaled = large.seconds / small.seconds, large.megabytes / small.megabytes
-        yield Row(work, "polars, reading alone", peer.seconds / large.seconds, *scaled)
-    numba = cost_of(sys.executable, "-c", "import numba", rounds=5).seconds
-    yield Row("`gustline --help`", "`import numba`", numba / cost_of(_GUSTLINE, "--help", rounds=5).seconds)
-    yield Row("`analyze`, a day of four turbines", "`import numba`", numba / tiny.seconds)
+        short, medium, long = (cost_of(_GUSTLINE, "analyze", path, rounds=_ROUNDS) for path in files.values())
+        count = _DAYS[-1] * _ROWS_A_DAY * _TURBINES
+        peer = cost_of(sys.executable, "-c", _READ, files[_DAYS[-1]], str(count), rounds=_ROUNDS)
+        work = f"`analyze`, {files[_DAYS[-1]].stat().st_size / 1e9:.1f} GB of CSV; scaling from a tenth"
+        scaled = long.seconds / medium.seconds, long.megabytes / medium.megabytes
+        yield Row(work, "polars, reading alone", peer.seconds / long.seconds, *scaled)
+    numba = cost_of(sys.executable, "-c", "import numba", rounds=_START_UP_ROUNDS).seconds
+    yield Row(
+        "`gustline --help`",
+        "`import numba`",
+        numba / cost_of(_GUSTLINE, "--help", rounds=_START_UP_ROUNDS).seconds,
+    )
+    yield Row("`analyze`, a day of four turbines", "`import numba`", numba / short.seconds)
 
 
 if __name__ == "__main__":
-    write(Path(sys.argv[1]), int(sys.argv[2])) if sys.argv[1:] else print(*rows(), sep="\n")
+    if sys.argv[1:]:
+        write(Path(sys.argv[1]), int(sys.argv[2]))
+    else:
+        print(*rows(), sep="\n")

@@ -1,4 +1,8 @@
-"""Load-test one worker with a simulated fleet in real time, across midnight, then kill it and time the recovery."""
+"""Load-test one worker with a simulated fleet in real time, across midnight, then kill it and time the recovery.
+
+The run is reported in periods. The first shows the start, and ends at midnight. The second has the daily searches,
+whose backlog may reach into the third, and the later ones show the steady state.
+"""
 
 import argparse
 import bisect
@@ -8,15 +12,18 @@ import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
-from benchmarks.fleet_data import PARTITIONS, STEP_S, Fleet
+from benchmarks.fleet_data import PARTITIONS, STEP_S, WORKER_SETTINGS, Fleet
+from benchmarks.sizes import sized
 from tests.harness.brokers import Brokers
 from tests.harness.processes import wait_for
 from tests.harness.site import Service, Site, WorkerProcess
 
+_CHECKPOINT_METRICS = "duration_seconds_count", "duration_seconds_sum", "bytes_total"
 _SENDS_A_STEP = 8
-_SCRAPE_S = 15
+_SCRAPE_S = sized(15, 1)
 
 
 class Load(threading.Thread):
@@ -72,16 +79,33 @@ def watch(worker: WorkerProcess, load: Load, seconds: float) -> tuple[float, flo
     return longest, memory
 
 
+def report_periods(worker: WorkerProcess, load: Load, periods: int, seconds: float) -> None:
+    """Print the longest wait, the memory and the checkpoints of each period."""
+    before = np.zeros(len(_CHECKPOINT_METRICS))
+    for period in range(1, periods + 1):
+        longest, memory = watch(worker, load, seconds)
+        totals = np.array([worker.metric(f"gustline_checkpoint_{name}") for name in _CHECKPOINT_METRICS])
+        (count, duration_s, size), before = totals - before, totals
+        means = f", of {duration_s / count:.1f} s and {size / count / 1e6:.0f} MB on average" if count else ""
+        print(
+            f"Period {period}: a row waited {longest:4.1f} s at most; {memory:5.0f} MB; {count:.0f} checkpoints{means}",
+            flush=True,
+        )
+
+
 def main() -> None:
     """Run the load test against a temporary local broker."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--turbines", type=int, default=10_000)
-    parser.add_argument("--seconds", type=int, default=75, help="the length of each of the run's ten periods")
+    parser.add_argument("--turbines", type=int, default=sized(10_000, 16))
+    parser.add_argument("--seconds", type=int, default=sized(75, 3), help="the length of a period")
+    parser.add_argument("--periods", type=int, default=4)
     arguments = parser.parse_args()
     with (
         tempfile.TemporaryDirectory() as folder,
         Brokers(Path(folder), 1) as brokers,
-        Site(brokers.address, Path(folder), kafka=f"partitions = {PARTITIONS}", worker="") as site,
+        Site(
+            brokers.address, Path(folder), kafka=f"partitions = {PARTITIONS}", worker=WORKER_SETTINGS
+        ) as site,
     ):
         fleet = Fleet(site, arguments.turbines, before_midnight_s=arguments.seconds)
         print(
@@ -92,13 +116,7 @@ def main() -> None:
         load.start()
         scrapes: list[float] = []
         threading.Thread(target=scrape, args=(worker, load, scrapes), daemon=True).start()
-        for period in range(1, 11):
-            longest, memory = watch(worker, load, arguments.seconds)
-            print(f"Period {period:2}: a row waited {longest:4.1f} s at most; {memory:5.0f} MB", flush=True)
-        count = worker.metric("gustline_checkpoint_duration_seconds_count")
-        mean_s = worker.metric("gustline_checkpoint_duration_seconds_sum") / count
-        mean_mb = worker.metric("gustline_checkpoint_bytes_total") / count / 1e6
-        print(f"{count:.0f} checkpoints, of {mean_s:.2f} s and {mean_mb:.1f} MB on average")
+        report_periods(worker, load, arguments.periods, arguments.seconds)
         print(f"A whole scrape took {max(scrapes):.1f} s at most")
         worker.kill()
         killed, successor = time.monotonic(), site.start_worker().ready()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.sizes import sized
 from connectors.contract.messages import encode_row
 from connectors.contract.samples import Block
 from connectors.contract.times import DAY
@@ -20,6 +21,9 @@ from tests.harness.site import Site
 PARTITIONS = 8
 CHANNELS = 20
 STEP_S = 8
+WORKER_SETTINGS = sized("", "checkpoint_s = 1\nsession_timeout_s = 3")
+"""The farm file's [worker] table. A full run has the defaults, and a tiny one does not wait for their intervals."""
+_HISTORY_DAYS = sized(420, 5)
 
 
 def twenty_channels(days: int, step_s: int) -> Block:
@@ -33,15 +37,15 @@ def twenty_channels(days: int, step_s: int) -> Block:
 
 
 class Fleet:
-    """Writes checkpoints that cover 420 days for each turbine, and supplies the messages that follow them.
+    """Writes checkpoints that cover `_HISTORY_DAYS` for each turbine, and supplies the messages that follow them.
 
     The messages start `before_midnight_s` seconds before a midnight.
     """
 
     def __init__(self, site: Site, turbines: int, before_midnight_s: int) -> None:
         self.names = [f"T{number:05}" for number in range(turbines)]
-        past, fast = twenty_channels(420, 600), twenty_channels(3, STEP_S)
-        fast = Block(fast.times + 420 * DAY, fast.channels, fast.values)
+        past, fast = twenty_channels(_HISTORY_DAYS, 600), twenty_channels(3, STEP_S)
+        fast = Block(fast.times + _HISTORY_DAYS * DAY, fast.channels, fast.values)
         split = (86_400 - before_midnight_s) // STEP_S
         self._rows = fast[split:]
         stream = TurbineStream(Monitors(Farm()), "scada", "T")

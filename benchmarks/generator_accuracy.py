@@ -7,7 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.generator_real import FAULTS, delay_of, events_of, monitor, seconds
+from benchmarks.generator_real import FAULTS, delay_of, events_of, monitor
+from benchmarks.monitors import seconds
+from benchmarks.sizes import sized
+from connectors.contract.events import Event
 from connectors.contract.samples import Block
 from connectors.contract.times import from_rfc3339
 from connectors.simulators.generator import (
@@ -23,10 +26,12 @@ from detectors.ensemble import SENSORS, Ensemble, Observers, classify, learn, wo
 from streams.monitors.generator import built_in
 from streams.monitors.generator.classes import INPUTS
 from streams.monitors.generator.model import default_model
-from streams.monitors.generator.training import batch_of, teach, untrained_model
+from streams.monitors.generator.training import Batch, batch_of, teach, untrained_model
 
 # The paper's scenario, with each faulty reading missing from half a second after its fault starts.
 INCOMPLETE = [replace(fault, missing_s=fault.at_s + 0.5) for fault in PAPER_SCENARIO]
+_WINDS_MS = sized((7.5, 9.17, 11.5), (7.5,))
+"""The wind speeds below, at and above synchronous speed at which `limits` tries each sensor."""
 
 
 def observer_patterns(seed: int, sensors: int, runs: int) -> tuple[Floats, Ints]:
@@ -64,8 +69,8 @@ def table_3(seed: int) -> None:
 
     The ensemble learns three batches in turn. Figures in brackets are accuracies without the PCA projection.
     """
-    batches = [balanced(*observer_patterns(seed, sensors, 10), 400) for sensors in (3, 6, 9)]
-    tests = [balanced(*observer_patterns(seed + 1, sensors, 10), 500) for sensors in (3, 6, 9)]
+    batches = [balanced(*observer_patterns(seed, sensors, sized(10, 2)), 400) for sensors in (3, 6, 9)]
+    tests = [balanced(*observer_patterns(seed + 1, sensors, sized(10, 2)), 500) for sensors in (3, 6, 9)]
     latent = raw = Ensemble()
     for number, batch in enumerate(batches, 1):
         latent, raw, kept = learn(latent, *batch), learn(raw, *batch, projected=False), wold(batch[0])
@@ -82,26 +87,26 @@ def scenario(seed: int) -> None:
     """Print the live scores on the paper's three-fault scenario, with complete and with missing readings."""
     for name, faults in (("The scenario", PAPER_SCENARIO), ("With missing readings", INCOMPLETE)):
         delays, exact, right, false = [], 0, [], []
-        for run in range(seed + 100, seed + 110):
+        for run in range(seed + 100, seed + 100 + sized(10, 1)):
             block, classes = simulate_generator(run, 20, faults)
             events = events_of(block)
             wanted = [(status, fault.channel) for fault in faults for status in ("raised", "cleared")]
             exact += [(event.data.status, event.data.channel) for event in events] == wanted
             delays += [seconds(e.time) - fault.at_s for e, fault in zip(events[::2], faults, strict=False)]
-            live, dated = _classes_live(block), _classes_in_history(block)
+            live, dated = _classes_live(block, events), _classes_in_history(block)
             right.append([np.mean(found == classes) for found in (live, dated)])
             false.append([np.mean(found[classes == 0] > 0) for found in (live, dated)])
         print(
-            f"{name}: exactly its three findings on {exact} of 10 seeds, within {1000 * max(delays):.0f} ms.",
+            f"{name}: exactly its three findings on {exact} of {len(right)} seeds, within {1000 * max(delays):.0f} ms.",
             "Right {:.1%} live and {:.1%} in history.".format(*np.mean(right, axis=0)),
             "False alarms {:.2%} and {:.2%}.".format(*np.mean(false, axis=0)),
         )
 
 
-def _classes_live(block: Block) -> Ints:
+def _classes_live(block: Block, events: list[Event]) -> Ints:
     """Return each row's class by the findings that were open at its time, with all their delay."""
     classes = np.zeros(len(block), np.int64)
-    for event in events_of(block):
+    for event in events:
         is_open = event.data.status != "cleared"
         classes[block.times >= from_rfc3339(event.time)] = (SENSORS.index(event.data.channel) + 1) * is_open
     return classes
@@ -116,7 +121,7 @@ def _classes_in_history(block: Block) -> Ints:
 
 def built_in_batches(seed: int) -> None:
     """Print how well the built-in ensembles classify new runs of each batch's faults, after each batch."""
-    tests = [batch_of(built_in.recordings(classes, 10, seed)) for classes in built_in.NEW_CLASSES]
+    tests = [batch_of(built_in.recordings(classes, sized(10, 1), seed)) for classes in built_in.NEW_CLASSES]
     for learned in range(1, len(tests) + 1):
         scores = []
         for test in tests:
@@ -133,7 +138,9 @@ def built_in_batches(seed: int) -> None:
 def missing_readings(seed: int) -> None:
     """Print the share of incomplete patterns that are classified rightly, as a mean over the stator's classes."""
     classes = [label for batch in built_in.NEW_CLASSES for label in batch if label.group < 2]
-    training, test = (batch_of(built_in.recordings(classes, runs, seed + runs)) for runs in (60, 30))
+    training, test = (
+        batch_of(built_in.recordings(classes, runs, seed + runs)) for runs in sized((60, 30), (2, 1))
+    )
     means = {
         g: np.nanmean(np.concatenate([t for (i, _), t in training.items() if i == g]), axis=0) for g in (0, 1)
     }
@@ -142,7 +149,7 @@ def missing_readings(seed: int) -> None:
     test = {key: table[np.isnan(table[:, 0])] for key, table in test.items() if key[0] < 2}
     test = {key: table for key, table in test.items() if len(table) > 10}
 
-    def imputed(batch: dict) -> dict:
+    def imputed(batch: Batch) -> Batch:
         return {key: np.where(np.isnan(table), means[key[0]], table) for key, table in batch.items()}
 
     complete = {key: table[np.isfinite(table[:, 0])] for key, table in training.items()}
@@ -167,7 +174,7 @@ def live(seed: int) -> None:
     rng = np.random.default_rng(seed)
     for row, (kind, sizes) in FAULTS.items():
         delays: dict[str, list[float]] = {"stator": [], "rotor": [], "10 to 20 Hz": [], "20 to 70 Hz": []}
-        for channel, wind_ms in itertools.product(SENSORS, np.linspace(6.5, 12.5, 20)):
+        for channel, wind_ms in itertools.product(SENSORS, np.linspace(6.5, 12.5, sized(20, 1))):
             fault = SensorFault(channel, rng.uniform(1.5, 1.6), 9, rng.choice(sizes), kind=kind)
             block = simulate_generator(int(rng.integers(2**62)), 4, [fault], wind_ms=wind_ms)[0]
             delays[channel.split("_")[0]].append(delay_of(events_of(block), fault))
@@ -179,15 +186,15 @@ def live(seed: int) -> None:
         )
         print(f"{row}:", " | ".join(cells), flush=True)
     for event in EVENTS:
-        found = 0
-        for length_s in (0.1, 0.15, 2.0) * 50:
+        found, lengths_s = 0, (0.1, 0.15, 2.0) * sized(50, 1)
+        for length_s in lengths_s:
             hertz = rng.choice([50, 60, rng.uniform(10, 70)])
             found += bool(
                 events_of(
                     simulate_stator(int(rng.integers(2**62)), 4, (event, 1.5, 1.5 + length_s), hertz=hertz)
                 )
             )
-        print(f"{event}: a finding in {found} of 150 runs", flush=True)
+        print(f"{event}: a finding in {found} of {len(lengths_s)} runs", flush=True)
 
 
 def limits(seed: int) -> None:
@@ -198,21 +205,21 @@ def limits(seed: int) -> None:
         for number, fault in enumerate(faults):
             events = events_of(
                 simulate_generator(
-                    seed + 200 + number, length, [fault], wind_ms=(7.5, 9.17, 11.5)[number // 9]
+                    seed + 200 + number, length, [fault], wind_ms=_WINDS_MS[number // len(SENSORS)]
                 )[0]
             )
             raised = [event.data.channel for event in events if event.data.status == "raised"]
             counts[SENSORS.index(fault.channel) // 3] += raised == [fault.channel]
-        return f"isolated exactly once in {counts} of 9 trials for each group"
+        return f"isolated exactly once in {counts} of {len(faults) // 3} trials for each group"
 
-    for size in (0.01, 0.015, 0.02, 0.025, 0.03):
+    for size in sized((0.01, 0.015, 0.02, 0.025, 0.03), (0.03,)):
         print(
             f"A step of {size:.1%} of the rated peak:",
-            isolated([SensorFault(s, 3, 5, size) for s in SENSORS * 3], 5),
+            isolated([SensorFault(s, 3, 5, size) for s in SENSORS * len(_WINDS_MS)], 5),
             flush=True,
         )
-    for length in (5, 50, 200):
-        drifts = [SensorFault(s, 3, 3 + length, 0.05, drift=True) for s in SENSORS * 3]
+    for length in sized((5, 50, 200), (5,)):
+        drifts = [SensorFault(s, 3, 3 + length, 0.05, drift=True) for s in SENSORS * len(_WINDS_MS)]
         print(f"A drift of {5 / length:g} % a second:", isolated(drifts, 3 + length), flush=True)
 
 

@@ -12,10 +12,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from benchmarks.monitors import TURBINE, events_in, seconds
+from benchmarks.sizes import sized
 from connectors.contract.events import Event
 from connectors.contract.samples import Block, block_times
-from connectors.contract.times import from_rfc3339
-from connectors.farm_file.farm import Ratings
+from connectors.contract.times import SECOND
 from connectors.simulators.farm import START
 from connectors.simulators.generator import SensorFault, with_fault
 from detectors.ensemble import SENSORS
@@ -25,7 +26,6 @@ from streams.monitors.generator.diagnosis import Diagnosis
 from streams.monitors.generator.monitor import GeneratorMonitor
 from streams.monitors.generator.observations import Observations
 from streams.monitors.generator.settings import GeneratorSettings
-from streams.monitors.interface import TurbineContext
 
 VOLTS, AMPS = SENSORS[:3], SENSORS[3:6]
 FAULTS = {
@@ -62,17 +62,12 @@ class SmallestResidual(GeneratorMonitor):
 
 def monitor(kind: type[GeneratorMonitor] = GeneratorMonitor) -> GeneratorMonitor:
     """Return a generator monitor that has seen no data."""
-    return kind(TurbineContext("farm", "T01", Ratings()), GeneratorSettings())
+    return kind(TURBINE, GeneratorSettings())
 
 
 def events_of(block: Block, kind: type[GeneratorMonitor] = GeneratorMonitor) -> list[Event]:
     """Return the events that a new generator monitor emits for the block."""
-    return [output for output in monitor(kind).take(block) if isinstance(output, Event)]
-
-
-def seconds(timestamp: str) -> float:
-    """Convert an RFC 3339 timestamp to seconds since the start of a recording."""
-    return (from_rfc3339(timestamp) - START) / 1e6
+    return events_in(monitor(kind).take(block))
 
 
 def recordings(folder: Path) -> Iterator[tuple[str, Block]]:
@@ -100,7 +95,7 @@ def recordings(folder: Path) -> Iterator[tuple[str, Block]]:
 
 def trials(block: Block, count: int, rng: np.random.Generator) -> Iterator[tuple[str, SensorFault]]:
     """Yield `count` faults of each kind for each sensor, which start at random from 0.4 s on and last to the end."""
-    length_s = (block.times[-1] - block.times[0]) / 1e6
+    length_s = (block.times[-1] - block.times[0]) / SECOND
     for name, channel, _ in itertools.product(FAULTS, block.channels, range(count)):
         kind, sizes = FAULTS[name]
         yield (
@@ -121,9 +116,9 @@ def delay_of(events: list[Event], fault: SensorFault) -> float:
 
 
 def planted(folders: list[Path], count: int, seed: int) -> None:
-    """Print how many planted faults are named rightly within 200 ms, and the longest delay among those."""
+    """Print how many planted faults are named rightly within 200 ms, and their median delay."""
     rng, delays = np.random.default_rng(seed), defaultdict(list)
-    for name, block in itertools.chain(*map(recordings, folders)):
+    for name, block in itertools.islice(itertools.chain(*map(recordings, folders)), sized(None, 2)):
         if "_0w_" in name:  # This machine carries no load.
             continue
         if any(event.data.channel == GROUPS[1] for event in events_of(block)):
@@ -164,9 +159,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument(
-        "--trials", type=int, default=20, help="the number of faults of each kind on each sensor"
+        "--trials", type=int, default=sized(20, 1), help="the number of faults of each kind on each sensor"
     )
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     arguments = parser.parse_args()
     folders = [
         arguments.folder / name for name in ("dfig-lab", "fault-recorder", "converter-lab", "winding-faults")

@@ -9,11 +9,12 @@ import numpy as np
 import ruptures
 import rustures
 
+from benchmarks.sizes import sized
 from benchmarks.timing import Row, compare
 from detectors.arrays import Floats
 from detectors.kernel import find_changes
 
-DAYS, PENALTY = 3650, 10.0
+DAYS, PENALTY = sized(3650, 1000), 10.0
 
 
 def signal(days: int) -> Floats:
@@ -35,7 +36,9 @@ def rows() -> Iterator[Row]:
     }
     for peer in peers.values():
         assert list(peer(values)) == search(values) == search(values, "laplace")
-    yield compare("Kernel search on 3,650 days, bandwidth included", search, peers, values, signal(10 * DAYS))
+    yield compare(
+        f"Kernel search on {DAYS:,} days, bandwidth included", search, peers, values, signal(10 * DAYS)
+    )
 
 
 if __name__ == "__main__":

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.fleet_data import WORKER_SETTINGS
+from benchmarks.sizes import sized
 from benchmarks.timing import Row
 from connectors.contract.messages import encode_block
 from connectors.kafka.reader import read_topic
@@ -40,8 +42,8 @@ def rows() -> Iterator[Row]:
     block, _ = simulate_generator(0, 2.1, [SensorFault("stator_a_amps", 2, 3)])
     costs = []
     with tempfile.TemporaryDirectory() as folder, Brokers(Path(folder), 1) as brokers:
-        for turbines in (20, 200):
-            with Site(brokers.address, Path(folder), worker="") as site:
+        for turbines in sized((20, 200), (1, 2)):
+            with Site(brokers.address, Path(folder), worker=WORKER_SETTINGS) as site:
                 healthy, faulty = (
                     {b"T%d" % n: encode_block(f"T{n}", part, 0.001) for n in range(turbines)}
                     for part in (block[:2000], block[2000:])

@@ -5,12 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from benchmarks.sizes import sized
 from connectors.simulators.torque_cases import TorqueCase, torque_case
 from detectors.multimode import Labelled, Penalties, Process, penalties_from_labels, solve, torque_control
 from detectors.multimode.parameters import Parameters
 from detectors.multimode.penalties import CANDIDATES, CHANGE_IN_VARIANCES, penalties_from_noise
 from detectors.multimode.process import costs_of
 from detectors.multimode.solver import modes_given
+
+_TUNING, _TESTS = sized((10, 100), (1, 2))
+"""The number of series on which the penalties are chosen, and on which they are scored."""
 
 
 def share_near(points: Sequence[int], targets: Sequence[int]) -> float:
@@ -42,13 +46,15 @@ def known_parameter_accuracy(case: TorqueCase, process: Process, penalty: float)
     return float((np.repeat(modes, np.diff(starts, append=len(case.modes))) == case.modes).mean())
 
 
-def run_case(changes: int, sigma: float, as_published: bool, seed: int, tests: int = 100) -> list[float]:
+def run_case(changes: int, sigma: float, as_published: bool, seed: int) -> list[float]:
     """Return the five `scores` and the mode accuracy with known parameters, in per cent.
 
-    The last is the limit for the mode accuracy. It has its own penalty β, also chosen on the 10 tuning series.
+    The last is the limit for the mode accuracy. It has its own penalty β, also chosen on the tuning series.
     """
     rng = np.random.default_rng([seed, changes, round(sigma * 1000)])
-    tuning, testing = ([torque_case(rng, changes, sigma) for _ in range(count)] for count in (10, tests))
+    tuning, testing = (
+        [torque_case(rng, changes, sigma) for _ in range(count)] for count in (_TUNING, _TESTS)
+    )
     measured = penalties_from_noise(np.concatenate([case.data for case in tuning]), torque_control())
     noise = 0.0 if as_published else np.sqrt(measured.change / CHANGE_IN_VARIANCES)
     process = torque_control(own_stretch=not as_published, noise=noise)
@@ -71,10 +77,17 @@ def main() -> None:
     parser.add_argument(
         "--as-published", action="store_true", help="use only the costs in the paper's Table 2"
     )
+    parser.add_argument(
+        "--sigma",
+        type=float,
+        nargs="+",
+        default=sized([0.003, 0.006, 0.012], [0.003]),
+        help="the noise levels",
+    )
     arguments = parser.parse_args()
     print("C  sigma  change P, R    parameter P, R  modes  with known parameters")
-    for sigma in (0.003, 0.006, 0.012):
-        for changes in (3, 4, 5):
+    for sigma in arguments.sigma:
+        for changes in sized((3, 4, 5), (3,)):
             print(
                 changes,
                 f"{sigma:6}",

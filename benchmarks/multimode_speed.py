@@ -6,6 +6,7 @@ import numpy as np
 import ruptures
 import rustures
 
+from benchmarks.sizes import sized
 from benchmarks.timing import Row, compare
 from connectors.simulators.farm import simulate_turbine
 from connectors.simulators.turbine import DESIGN, Retune
@@ -14,15 +15,15 @@ from detectors.multimode import Mode, Penalties, Process, solve, torque_control
 from detectors.multimode.multi_pelt import multi_pelt
 from detectors.multimode.process import costs_of
 
-POINTS = 150_000
-PENALTIES = Penalties(1e-4, 0.1)  # the paper's, for its real turbine
+POINTS = sized(150_000, 3000)
+PENALTIES = Penalties(1e-4, 0.1)  # These are the paper's, for its real turbine.
 PROCESS = torque_control(minimum_speed=(0.5, 0.7), mppt_gain=(0.4, 0.65))
 
 
 def turbine(points: int) -> tuple[Floats, int]:
     """Return scaled speed and torque, and the number of mode changes.
 
-    There are three parameter changes in every 150,000 points.
+    There are three parameter changes in every `POINTS` points.
     """
     moments = np.arange(POINTS // 4, points, POINTS // 3)
     retunes = [Retune(8 * at, "mppt_gain", 1.06 ** (-1) ** number) for number, at in enumerate(moments)]
@@ -63,7 +64,7 @@ def rows() -> Iterator[Row]:
     for peer in peers.values():
         assert list(peer(signal)) == search(signal)
     longer = mean_changes(10 * POINTS, 10 * changes)
-    yield compare("Multi-PELT with one mode on 150,000 points", search, peers, signal, longer)
+    yield compare(f"Multi-PELT with one mode on {POINTS:,} points", search, peers, signal, longer)
     work = "The whole solver with five modes, while the peer has that one-mode task"
     yield compare(work, lambda rows: solve(rows, PROCESS, PENALTIES), peers, data, turbine(10 * POINTS)[0])
 

@@ -1,7 +1,8 @@
 """Ten-minute runs of NREL's 5 MW turbine in OpenFAST, with turbulent wind from TurbSim and the ROSCO controller.
 
 This needs `make rosco`, and the programs `openfast` and `turbsim` of OpenFAST 5, such as conda-forge's. A run takes
-one to three minutes. Its result is kept in the user's cache folder, under `gustline/openfast`.
+one to three minutes. Its result is kept in the user's cache folder, under `gustline/openfast`. A tiny run
+simulates a few seconds and repeats them to fill the ten minutes, and it neither reads nor writes that cache.
 """
 
 import os
@@ -17,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.rosco_turbine import FOLDER
+from benchmarks.sizes import sized
 from detectors.arrays import Floats
 
 RATE_HZ, SECONDS = 25, 600
@@ -38,7 +40,7 @@ PITCH_OUTPUTS = {
 }
 """The same for a run with pitch drives."""
 
-_START_UP_S = 40
+_START_UP_S, _SIMULATED_S = sized((40, SECONDS), (1, 4))
 # A pitch drive's inertia in kg m², its natural frequency in radians a second, and its damping ratio.
 _PITCH_INERTIA, _PITCH_OMEGA, _PITCH_DAMPING = 2e5, 4 * np.pi, 0.7
 _CASES = FOLDER / "Examples" / "Test_Cases"
@@ -72,22 +74,22 @@ def simulate_all(runs: Sequence[Run | PitchRun]) -> list[Floats]:
 def simulate(run: Run | PitchRun) -> Floats:
     """Return one run's samples, from the cache if it has them."""
     prefix = "pitch_" if isinstance(run, PitchRun) else ""
-    path = _CACHE / (prefix + "_".join(f"{value:g}" for value in run) + ".npy")
-    if not path.exists():
-        if not (shutil.which("openfast") and shutil.which("turbsim") and _CASES.exists()):
-            raise SystemExit("This needs `make rosco`, and openfast and turbsim on the PATH.")
-        with tempfile.TemporaryDirectory() as name:
-            values = _simulate_in(Path(name), run)
-        _CACHE.mkdir(parents=True, exist_ok=True)
-        np.save(path.with_suffix(".part.npy"), values.astype(np.float32))
-        path.with_suffix(".part.npy").replace(path)
-    return np.load(path).astype(np.float64)
+    with tempfile.TemporaryDirectory() as folder:
+        path = sized(_CACHE, Path(folder)) / (prefix + "_".join(f"{value:g}" for value in run) + ".npy")
+        if not path.exists():
+            if not (shutil.which("openfast") and shutil.which("turbsim") and _CASES.exists()):
+                raise SystemExit("This needs `make rosco`, and openfast and turbsim on the PATH.")
+            values = _simulate_in(Path(folder), run)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            np.save(path.with_suffix(".part.npy"), values.astype(np.float32))
+            path.with_suffix(".part.npy").replace(path)
+        return np.load(path).astype(np.float64)
 
 
 def _simulate_in(folder: Path, run: Run | PitchRun) -> Floats:
     shutil.copytree(_CASES / "NREL-5MW", folder, dirs_exist_ok=True)
     wind = Path(shutil.copy(_CASES / "Wind" / "90m_12mps_twr.inp", folder / "wind.inp"))
-    length_s = SECONDS + _START_UP_S
+    length_s = _SIMULATED_S + _START_UP_S
     grid = {"NumGrid_Z": 7, "NumGrid_Y": 7, "TimeStep": 0.1, "AnalysisTime": length_s, "UsableTime": '"ALL"'}
     # The grid reaches down to the ground, for the drag on the tower.
     _set(wind, grid | {"GridHeight": 179, "WrADTWR": False, "RandSeed1": run.seed, "URef": run.wind_ms})
@@ -119,7 +121,8 @@ def _simulate_in(folder: Path, run: Run | PitchRun) -> Floats:
     lines = (folder / "NREL-5MW.out").read_text().splitlines()
     header = next(number for number, line in enumerate(lines) if line.startswith("Time"))
     columns = [lines[header].split().index(name) for name in outputs]
-    return np.loadtxt(lines[header + 2 :], usecols=columns)[: SECONDS * RATE_HZ]
+    values = np.loadtxt(lines[header + 2 :], usecols=columns)[: _SIMULATED_S * RATE_HZ]
+    return np.tile(values, (SECONDS // _SIMULATED_S, 1))
 
 
 def _add_pitch_drives(folder: Path, run: PitchRun) -> None:

@@ -16,8 +16,10 @@ import faust
 import msgspec
 import uvloop
 
+from benchmarks.sizes import sized
+
 # Without a limit, one batch can hold a whole topic, and unpacking it would fall before the measurement starts.
-_BATCH = 1000
+_BATCH = sized(1000, 10)
 
 
 class Meter:

@@ -1,10 +1,11 @@
-"""Plants changes of power, wind and direction in real turbines, and scores the performance monitor on them.
+"""Plant changes of power, wind and direction in real turbines, and score the performance monitor on them.
 
 The settings were chosen with `--tuning`, which plants in EDP's 2016 and in every other turbine of `fleet-13`. The
 default plants in EDP's 2017 and in the remaining turbines.
 """
 
 import argparse
+import copy
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
@@ -14,13 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.condition_data import turbines_of
+from benchmarks.sizes import sized
 from connectors.contract.daily import DailySummary, DayClosed, start_of
 from connectors.contract.events import Event
 from connectors.contract.samples import Block
 from connectors.contract.times import DAY, from_rfc3339
 from connectors.farm_file.farm import Farm, Ratings
+from detectors.arrays import Floats
 from streams.monitors.daily.summarizer import DailySummarizer
-from streams.monitors.interface import TurbineContext
+from streams.monitors.interface import Output, TurbineContext
 from streams.monitors.registry import Monitors
 from streams.pipeline.group_stream import GroupStream
 
@@ -31,6 +34,9 @@ _NOISY_DIRECTION = "27053"
 """This turbine's direction signal is noise, so no turn is planted in it."""
 _FIRST_ONSET = 35 * DAY
 """The monitor gets this long to learn."""
+_TUNING_YEAR = sized(366, 50) * DAY
+_AUTUMN = from_rfc3339("2017-10-01T00:00:00Z")
+"""From about this time, two of EDP's turbines have a loss of their own, so the trials are also counted apart."""
 
 
 class Fault(NamedTuple):
@@ -39,7 +45,7 @@ class Fault(NamedTuple):
     label: str
     kind: str
     channel: str
-    change: Callable[[np.ndarray], np.ndarray]
+    change: Callable[[Floats], Floats]
 
     def planted(self, block: Block, onset: int) -> Block:
         """Return a copy of the rows with the change from `onset` on."""
@@ -51,7 +57,7 @@ class Fault(NamedTuple):
 def power_loss(percent: float) -> Fault:
     """Return a loss that leaves rated power as it is."""
 
-    def change(power: np.ndarray) -> np.ndarray:
+    def change(power: Floats) -> Floats:
         return np.where(power < 0.98 * _RATED_KW, power * (1 - percent / 100), power)
 
     return Fault(f"{percent:g} % less power", "power-loss", "power_kw", change)
@@ -68,8 +74,19 @@ TURN = Fault("15° turn", "direction-offset", "nacelle_direction_deg", lambda de
 
 def summaries_of(name: str, block: Block) -> dict[int, DailySummary]:
     """Return a turbine's summaries by day. They lack the temperatures, which these findings do not depend on."""
-    outputs = DailySummarizer(TurbineContext("farm", name, Ratings())).take(block)
+    return _by_day(_new_summarizer(name).take(block))
+
+
+def _new_summarizer(name: str) -> DailySummarizer:
+    return DailySummarizer(TurbineContext("farm", name, Ratings()))
+
+
+def _by_day(outputs: list[Output]) -> dict[int, DailySummary]:
     return {start_of(output.day): output for output in outputs if isinstance(output, DailySummary)}
+
+
+def _between(block: Block, start: int, stop: int) -> Block:
+    return block[slice(*block.times.searchsorted([start, stop]))]
 
 
 def run_days(group: GroupStream, turbines: dict[str, dict[int, DailySummary]], days: range) -> list[Event]:
@@ -116,7 +133,9 @@ def _trials(
             yield onset, names[not tuning :: 2]
     else:
         start, stop = (
-            (first + _FIRST_ONSET, first + 366 * DAY) if tuning else (first + 366 * DAY, last - _DEADLINE)
+            (first + _FIRST_ONSET, first + _TUNING_YEAR)
+            if tuning
+            else (first + _TUNING_YEAR, last - _DEADLINE)
         )
         for onset in range(start, stop, 11 * DAY):
             yield onset, names
@@ -128,7 +147,12 @@ def score(data: Path, folder: str, faults: list[Fault], tuning: bool) -> dict[st
     healthy = {name: summaries_of(name, block) for name, block in blocks.items()}
     first, last = min(map(min, healthy.values())), max(map(max, healthy.values())) + DAY
     group, reached, outcomes = GroupStream(_MONITORS, "farm"), first, defaultdict[str, Counter[str]](Counter)
-    for onset, names in _trials(folder, sorted(blocks), first, last, tuning):
+    summarizers = {name: _new_summarizer(name) for name in blocks}
+    for onset, names in itertools.islice(
+        _trials(folder, sorted(blocks), first, last, tuning), sized(None, 1)
+    ):
+        for name in names:
+            summarizers[name].take(_between(blocks[name], reached, onset))
         run_days(group, healthy, range(reached, onset, DAY))
         stored, reached, days = group.stored(), onset, range(onset, min(onset + _FOLLOWED, last), DAY)
         untouched = run_days(GroupStream(_MONITORS, "farm", stored), healthy, days)
@@ -141,10 +165,14 @@ def score(data: Path, folder: str, faults: list[Fault], tuning: bool) -> dict[st
             label = f"{faults[0].label} in three at once"
             cases += [(label, faults[0], names[:3]), (label, faults[0], names[3:6])]
         for label, fault, chosen in cases:
-            rows = {name: blocks[name][blocks[name].times < days.stop + DAY] for name in chosen}
-            planted = {name: summaries_of(name, fault.planted(block, onset)) for name, block in rows.items()}
+            planted = {}
+            for name in chosen:
+                rows = fault.planted(_between(blocks[name], onset, days.stop + DAY), onset)
+                planted[name] = _by_day(copy.deepcopy(summarizers[name]).take(rows))
             events = run_days(GroupStream(_MONITORS, "farm", stored), healthy | planted, days)
-            outcomes[label].update(outcome_of(events, untouched, fault, chosen, onset))
+            outcomes[label].update(own := outcome_of(events, untouched, fault, chosen, onset))
+            if folder == "edp-2y" and fault is faults[0] and not tuning:
+                outcomes[f"{label}, {'before' if onset < _AUTUMN else 'from'} October"].update(own)
     return outcomes
 
 

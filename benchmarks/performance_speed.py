@@ -10,6 +10,7 @@ import time
 
 import msgspec
 
+from benchmarks.sizes import sized
 from connectors.contract.daily import DailySummary, DayClosed, decode_summary
 from connectors.contract.events import encode
 from connectors.farm_file.farm import Farm
@@ -21,7 +22,7 @@ from streams.pipeline.replay import replay
 from tests.harness.data import changed, less_power, neighbours
 
 _MONITORS = Monitors(Farm())
-_ORIGINALS, _DAYS, _TEMPERATURES = 40, 110, 20
+_ORIGINALS, _DAYS, _TEMPERATURES = sized(40, 6), 110, 20
 
 
 def _run_day(group: GroupStream, summaries: list[DailySummary]) -> int:
@@ -75,5 +76,5 @@ def main(turbines: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--turbines", type=int, default=10_000)
+    parser.add_argument("--turbines", type=int, default=sized(10_000, 100))
     main(parser.parse_args().turbines)

@@ -4,10 +4,13 @@ The runs take about 40 minutes of processor time, once: see `openfast_turbine`. 
 one hour each of a healthy turbine, an added mass and a softer tower. Longer recordings repeat them in random order.
 """
 
+import math
+
 import numpy as np
 
+from benchmarks.monitors import events_in
 from benchmarks.openfast_turbine import OUTPUTS, RATE_HZ, SECONDS, Run, simulate_all
-from connectors.contract.events import Event
+from benchmarks.sizes import sized
 from connectors.contract.samples import Block, block_times
 from connectors.contract.times import HOUR, SECOND, from_rfc3339
 from connectors.farm_file.farm import Ratings
@@ -31,7 +34,7 @@ SENSORS = {
     "Nacelle accelerations": ("nacelle_x_accel_ms2", "nacelle_y_accel_ms2"),
 }
 _CHANNELS = tuple(OUTPUTS.values())
-_TRAINING_HOURS, _SCORED_HOURS, _ORDERS = 74, 12, 5
+_TRAINING_HOURS, _SCORED_HOURS, _ORDERS = sized((74, 12, 5), (1, 1, 1))
 
 
 def recording(
@@ -61,7 +64,7 @@ def features(cases: dict[str, list[Floats]], sensors: tuple[str, ...]) -> None:
     for name, runs in cases.items():
         found = [
             period.vibration
-            for period in periods_of(Block.joined(recording(runs, 0, len(runs) // 6, sensors, 0)))
+            for period in periods_of(Block.joined(recording(runs, 0, math.ceil(len(runs) / 6), sensors, 0)))
         ]
         hertz, amplitudes = np.array([(one.frequency_hz, one.amplitude_1p) for one in found]).T
         print(
@@ -82,7 +85,7 @@ def findings(
         learn_normals(model, minutes, block)
     trained = new_monitor(model)
     for block in [] if from_file else recording(training, 0, _TRAINING_HOURS, sensors, 0):
-        assert not any(isinstance(output, Event) for output in trained.take(block))
+        assert not events_in(trained.take(block))
     for name, runs in cases.items():
         results = []
         for seed in range(_ORDERS):
@@ -91,9 +94,7 @@ def findings(
             # Each case follows two healthy hours that were not trained on.
             blocks = recording(cases["healthy"], _TRAINING_HOURS, 2, sensors, seed)
             blocks += recording(runs, _TRAINING_HOURS + 2, _SCORED_HOURS, sensors, seed)
-            events = [
-                output for block in blocks for output in monitor.take(block) if isinstance(output, Event)
-            ]
+            events = [event for block in blocks for event in events_in(monitor.take(block))]
             onset = START + (_TRAINING_HOURS + 2) * HOUR
             results.append([(e.data.kind, round((from_rfc3339(e.time) - onset) / HOUR, 1)) for e in events])
         print(f"  {'Model file' if from_file else 'Self-trained'}, {name}: {results}", flush=True)
@@ -102,22 +103,25 @@ def findings(
 def sensor_faults(training: list[Floats], healthy: list[Floats], sensors: tuple[str, ...]) -> None:
     """Print the channels that are blamed when each sensor in turn gets a wrong gain, in six healthy hours."""
     model = train(
-        minutes_of(Block.joined(recording(training, 0, 24, sensors, 0))), StructureSettings().cut_ms
+        minutes_of(Block.joined(recording(training, 0, sized(24, 12), sensors, 0))),
+        StructureSettings().cut_ms,
     )
-    for channel in (*sensors, "wind_speed_ms"):
+    for channel in (*sensors[: sized(None, 1)], "wind_speed_ms"):
         blamed = {}
         for gain in (0.7, 1.3):
-            monitor, blocks = new_monitor(model), recording(healthy, 0, 8, sensors, 0)
+            monitor, blocks = new_monitor(model), recording(healthy, 0, sized(8, 3), sensors, 0)
             for block in blocks[12:]:
                 block.values[:, block.channels.index(channel)] *= gain
-            outputs = [output for block in blocks for output in monitor.take(block)]
-            blamed[gain] = [output.data.channel for output in outputs if isinstance(output, Event)]
+            blamed[gain] = [
+                event.data.channel for block in blocks for event in events_in(monitor.take(block))
+            ]
         print(f"  Wrong gain of {channel}: {blamed}", flush=True)
 
 
 def main() -> None:
     """Simulate the runs that are not cached, and score each set of sensors alone."""
-    training, cases = simulate_all(TRAINING), {name: simulate_all(runs) for name, runs in CASES.items()}
+    training = simulate_all(TRAINING[: sized(None, 2)])
+    cases = {name: simulate_all(runs[: sized(None, 1)]) for name, runs in CASES.items()}
     for title, sensors in SENSORS.items():
         print(title)
         features({"training": training, **cases}, sensors)

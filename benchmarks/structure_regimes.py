@@ -8,6 +8,7 @@ import polars as pl
 from sklearn.cluster import KMeans
 from sklearn.mixture import GaussianMixture
 
+from benchmarks.sizes import sized
 from connectors.simulators.structure import Structure
 from detectors.arrays import Floats, Ints
 from detectors.hmm import Model, Observations, baum_welch, fit_by_folds, random_model, viterbi
@@ -48,7 +49,7 @@ def simulated(seed: int) -> dict[str, float]:
 
     Blade moments do not change with yaw, so including them would make the task easier.
     """
-    structure = Structure(seed, 13 * 24)
+    structure = Structure(seed, sized(13 * 24, 12))
     minutes = Minutes.joined(*map(minutes_of, structure.hours()))
     minutes = minutes.only([name for name in minutes.channels if name.startswith("tower")])
     high, split = (structure.minute_wind_ms > 8).astype(np.int64), len(minutes) * 4 // 5
@@ -81,7 +82,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("mhkit", type=Path, nargs="?", help="score this real set in place of the simulator")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=sized(10, 1))
     arguments = parser.parse_args()
     seeds = range(arguments.seed, arguments.seed + arguments.seeds)
     runs = [mhkit(arguments.mhkit, seed) if arguments.mhkit else simulated(seed) for seed in seeds]

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from hmmlearn.hmm import GMMHMM
 
+from benchmarks.sizes import sized
 from benchmarks.timing import Row, best_time, compare, scaling
 from detectors.arrays import Floats
 from detectors.hmm import Observations, baum_welch, random_model, viterbi
 
-MINUTES, SIZE, ITERATIONS = 13 * 1440, 8, 5
+DAYS, SIZE, ITERATIONS = sized(13, 1), 8, 5
+MINUTES = DAYS * 1440
 
 
 def rows() -> Iterator[Row]:
@@ -34,7 +36,7 @@ def rows() -> Iterator[Row]:
         theirs / best_time(lambda: train(values)),
         scaling(lambda: train(values), lambda: train(longer)),
     )
-    yield Row("Baum-Welch on 13 days of minutes", "hmmlearn", speed, *scaled)
+    yield Row(f"Baum-Welch on {DAYS} days of minutes", "hmmlearn", speed, *scaled)
     fitted = peer(1)
     model = type(start)(fitted.startprob_, fitted.transmat_, fitted.weights_, fitted.means_, fitted.covars_)
     assert (viterbi(model, Observations(values)) == fitted.predict(values)).all()

@@ -6,6 +6,10 @@ import tracemalloc
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from benchmarks.sizes import sized
+
+HEADER = "| Work | Peer | Speed, of the peer's | Time at 10× | Memory at 10× |\n" + "| --- " * 5 + "|"
+
 
 class Row(NamedTuple):
     """One row of the table.
@@ -28,7 +32,7 @@ class Row(NamedTuple):
 def best_time(work: Callable[[], object], rounds: int = 3) -> float:
     """Return the shortest CPU time of `rounds` calls, in seconds."""
     times = []
-    for _ in range(rounds):
+    for _ in range(sized(rounds, 1)):
         start = time.process_time()
         work()
         times.append(time.process_time() - start)
@@ -62,7 +66,7 @@ def compare(
     """
     rounds = [
         {name: best_time(functools.partial(call, small), 1) for name, call in {"": ours, **peers}.items()}
-        for _ in range(7)
+        for _ in range(sized(7, 1))
     ]
     best = {name: min(times[name] for times in rounds) for name in rounds[0]}
     fastest = min(peers, key=best.__getitem__)

@@ -4,6 +4,7 @@ The SCADA topic holds one whole day for turbines with a full history, so each da
 once, as in production.
 """
 
+import math
 import subprocess
 import sys
 import tempfile
@@ -14,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from benchmarks.fleet_data import PARTITIONS, STEP_S, Fleet
+from benchmarks.fleet_data import PARTITIONS, STEP_S, WORKER_SETTINGS, Fleet
+from benchmarks.sizes import sized
 from benchmarks.timing import Row
 from connectors.contract.channels import Source, by_source
 from connectors.contract.even_blocks import even_blocks
@@ -43,14 +45,23 @@ def loads() -> Iterator[Load]:
     def cut(block: Block, size: int, step_s: float) -> list[tuple[Block, float]]:
         return [(block[first : first + size], step_s) for first in range(0, len(block), size)]
 
-    yield Load("scada", "SCADA rows of 20 channels at 8 s", 100, 86_400, [])
+    yield Load("scada", "SCADA rows of 20 channels at 8 s", sized(100, 10), sized(86_400, 800), [])
     (hour,) = Structure(0, 1).hours()
     hour.values.round(2, out=hour.values)
-    hour = hour.only(by_source(hour.channels)["structure"])
-    yield Load("structure", "25 Hz loads in blocks of 5 s", 30, 3600, [*even_blocks(hour)])
+    seconds = sized(3600, 120)
+    moments = hour.only(by_source(hour.channels)["structure"])[: 25 * seconds]
+    yield Load("structure", "25 Hz loads in blocks of 5 s", sized(30, 10), seconds, [*even_blocks(moments)])
     generator, _ = simulate_generator(0, 30, [SensorFault("stator_a_amps", 10, 11)])
-    yield Load("generator", "1 kHz generators in blocks of 1 s", 100, 30, cut(generator, 1000, 0.001))
-    yield Load("rig", "rigs in blocks of 0.25 s", 100, 90, cut(simulate_rig(0, np.zeros(18_000)), 50, 0.005))
+    yield Load(
+        "generator", "1 kHz generators in blocks of 1 s", sized(100, 10), 30, cut(generator, 1000, 0.001)
+    )
+    yield Load(
+        "rig",
+        "rigs in blocks of 0.25 s",
+        sized(100, 10),
+        90,
+        cut(simulate_rig(0, np.zeros(18_000)), 50, 0.005),
+    )
 
 
 def fill(site: Site, load: Load, turbines: int) -> int:
@@ -86,19 +97,18 @@ def worker_cost(site: Site, count: int) -> tuple[float, float]:
     process = psutil.Process(worker.process.pid)
     done, before = worker.metric("gustline_messages_total"), sum(process.cpu_times()[:2])
     site.catch_up()
-    cost = (sum(process.cpu_times()[:2]) - before) / (count - done), process.memory_info().rss
-    assert (worker.metric("gustline_messages_total"), worker.metric("gustline_dead_letters_total")) == (
-        count,
-        0,
-    )
+    cpu_s, memory = sum(process.cpu_times()[:2]) - before, process.memory_info().rss
+    assert worker.metric("gustline_messages_total") == count
+    assert not worker.metric("gustline_dead_letters_total")
     assert not worker.metric("gustline_monitor_activity", activity="set-aside")
-    return cost
+    # A tiny load can be drained before the measurement starts.
+    return (cpu_s / (count - done) if cpu_s and count > done else math.nan), memory
 
 
 def rows() -> Iterator[Row]:
     """Yield two rows for each topic, one for each peer."""
     with tempfile.TemporaryDirectory() as folder, Brokers(Path(folder), 1) as brokers:
-        settings = {"kafka": f"partitions = {PARTITIONS}", "worker": ""}
+        settings = {"kafka": f"partitions = {PARTITIONS}", "worker": WORKER_SETTINGS}
         for load in loads():
             with Site(brokers.address, Path(folder), **settings) as site:
                 small = worker_cost(site, fill(site, load, load.turbines // 10))
