@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.arguments import data_folder
 from benchmarks.condition_data import turbines_of
-from benchmarks.first_release import release_folder
+from benchmarks.first_release import RELEASE_ENVIRONMENT, release_folder
 from benchmarks.sizes import sized
 from tests.harness.processes import ROOT
 
@@ -49,11 +49,13 @@ def main(data: Path) -> None:
     """Print the best CPU time of each, and their ratio."""
     with tempfile.TemporaryDirectory() as folder:
         for name, block in turbines_of(data, "edp-2y").items():
-            np.savez(Path(folder) / name, times=block.times, channels=block.channels, values=block.values)
+            rows = block[: sized(None, 300)]
+            np.savez(Path(folder) / name, times=rows.times, channels=rows.channels, values=rows.values)
         best = dict.fromkeys(_IMPORTS, np.inf)
-        for version, root in sized(2, 1) * [("now", ROOT), ("release", release_folder())]:
+        versions = [("now", ROOT, {}), ("release", release_folder(), RELEASE_ENVIRONMENT)]
+        for version, root, extra in sized(2, 1) * versions:
             command = [sys.executable, "-c", _IMPORTS[version] + _TIMING, folder]
-            environment = {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(root)}
+            environment = {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(root), **extra}
             result = subprocess.run(command, cwd=root, env=environment, stdout=subprocess.PIPE, check=True)
             best[version] = min(best[version], float(result.stdout))
     print(

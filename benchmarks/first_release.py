@@ -8,10 +8,14 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from benchmarks.sizes import sized
 from tests.harness.processes import ROOT
 
 _COMMIT = "ea6d3ff"
 _FOLDER = ROOT / "build" / f"release-{_COMMIT}"
+
+RELEASE_ENVIRONMENT = sized({}, {"NUMBA_DISABLE_JIT": "1"})
+"""The release's kernels take minutes to compile, so a tiny run interprets them."""
 
 
 def is_in_history() -> bool:
