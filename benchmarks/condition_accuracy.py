@@ -130,7 +130,10 @@ def real(data: Path) -> None:
         score = offline_score(data / "letzgus", HistorySettings("published", alpha=alpha))
         print(f"Letzgus, the published method with alpha = {alpha}: F1 {score.f1:.2f}")
     for episode in get_args(Episode):
-        right = [r for signal in labelled_signals(data / "letzgus") for r in episode_trials(*signal, episode)]
+        outcomes = (
+            r for signal in labelled_signals(data / "letzgus") for r in episode_trials(*signal, episode)
+        )
+        right = [*itertools.islice(outcomes, _MAX_TRIALS)]
         print(f"Letzgus, planted {episode}: one finding that lasts as long in {sum(right)} of {len(right)}")
     for fault in get_args(Fault):
         print_planted(data, fault)
