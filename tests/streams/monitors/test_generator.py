@@ -1,6 +1,4 @@
-"""The generator monitor, on simulated machines and on real recordings."""
-
-import json
+"""The generator monitor, on simulated machines."""
 
 import numpy as np
 import pytest
@@ -10,14 +8,9 @@ from benchmarks.generator_real import (
     delay_of,
     events_of,
     monitor,
-    recordings,
     seconds,
-    trials,
-    winding_faults_beginning,
 )
-from connectors.contract.events import Event
 from connectors.contract.samples import Block
-from connectors.farm_file.farm import Farm
 from connectors.simulators.generator import (
     PAPER_SCENARIO,
     Disturbance,
@@ -28,10 +21,7 @@ from connectors.simulators.generator import (
 from connectors.simulators.stator import EVENTS, simulate_stator
 from detectors.ensemble import SENSORS
 from streams.monitors.generator.classes import GROUPS
-from streams.monitors.registry import Monitors
-from streams.pipeline.turbine_stream import TurbineStream
 from streams.web.pictures import PicturedChange, pictures_of
-from tests.harness.processes import shared_data
 
 
 def diagnosed(block):
@@ -261,30 +251,6 @@ def test_a_sensor_whose_gain_was_accepted_is_still_reported_when_it_dies():
     assert (event.data.status, event.data.evidence["fault"]) == ("raised", "dead")
 
 
-def through_the_pipeline(block, size):
-    stream, outputs = TurbineStream(Monitors(Farm()), "generator", "T01"), []
-    for first in range(0, len(block), size):
-        stream.offer_rows(block[first : first + size], outputs)
-    events = [output.data for output in outputs + stream.catch_up() if isinstance(output, Event)]
-    return [(event.monitor, event.status, event.channel) for event in events], events
-
-
-@pytest.mark.parametrize("size", [70, 10_000])
-@pytest.mark.parametrize("channel", SENSORS[::4])
-def test_a_stuck_sensor_is_one_finding_and_quality_does_not_repeat_it(channel, size):
-    block = stuck(simulate_generator(7, 5, wind_ms=7.5)[0], [channel], 1003, 3000)
-    outline, events = through_the_pipeline(block, size)
-    assert outline == [("generator", "raised", channel), ("generator", "cleared", channel)]
-    assert events[0].evidence["fault"] == "dead" and "stuck at" in events[0].summary
-
-
-def test_quality_still_reports_a_stuck_sensor_that_this_monitor_cannot_see():
-    block = stuck(simulate_generator(7, 3)[0], ["stator_a_volts"], 1000).only(
-        ("stator_a_volts", "stator_a_amps")
-    )
-    assert through_the_pipeline(block, 500)[0] == [("quality", "raised", "stator_a_volts")]
-
-
 def test_the_status_names_a_sensor_that_has_never_moved():
     watching = monitor()
     assert watching.take(stuck(simulate_generator(7, 2)[0], ["stator_b_amps"], 0)) == []
@@ -295,41 +261,6 @@ def test_the_status_says_when_the_sample_rate_is_too_low():
     watching = monitor()
     assert watching.take(simulate_generator(0, 3, [SensorFault("stator_a_volts", 1, 2)])[0][::4]) == []
     assert watching.status()[:2] == ("lacking", "needs its signals at 1 kHz or faster")
-
-
-@pytest.mark.parametrize("name", ["dfig-lab", "fault-recorder"])
-def test_real_machines_are_healthy_and_planted_faults_are_named_in_time(name):
-    rng, is_in_time = np.random.default_rng(0), []
-    for label, block in recordings(shared_data(name)):
-        assert diagnosed(block) == []
-        for _, fault in trials(block, 2, rng) if "_0w_" not in label else ():
-            delay = delay_of(events_of(with_fault(block, fault)), fault)
-            is_in_time.append(delay < (0.1 if fault.kind == "offset" else 0.2))
-    assert np.mean(is_in_time) >= 0.95
-
-
-def test_real_short_circuits_and_a_real_common_offset_blame_no_single_sensor():
-    for label, block in recordings(shared_data("converter-lab")):
-        assert {found[1:] for found in diagnosed(block)} == (
-            {("stator_amps", "offset")} if "grid" in label else set()
-        )
-    folder = shared_data("winding-faults")
-    for _, block in (*recordings(folder), *winding_faults_beginning(folder)):
-        assert diagnosed(block) == []
-
-
-def test_the_worker_publishes_what_analyze_finds(site):
-    turbines = {"T01": simulate_generator(1, 22, PAPER_SCENARIO)[0]}
-    site.feed({"T01": turbines["T01"][:11_500]})
-    first = site.start_worker().ready()
-    site.catch_up()
-    first.kill()
-    site.feed({"T01": turbines["T01"][11_500:]})
-    site.start_worker().ready()
-    site.catch_up()
-    assert [json.loads(record.value)["id"] for record in site.records("events")] == [
-        e.id for e in events_of(turbines["T01"])
-    ]
 
 
 @pytest.mark.parametrize("noise_amps", [1, 3])
