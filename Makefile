@@ -1,7 +1,7 @@
 PYTHON ?= python3
 DATA ?= ../shared/data
 # Most tests wait on Kafka for half of their time.
-JOBS ?= 3
+JOBS ?= 4
 BIN := .venv/bin
 
 .PHONY: install demo kafka test lint chaos rosco accuracy bench bench-tiny generated generator-model
@@ -31,7 +31,7 @@ demo: .venv/runtime
 kafka: install
 	$(BIN)/python -c 'from streams.cli.broker import kafka_jars; kafka_jars()'
 
-test: kafka build/pysparkplug
+test: kafka build/kafka.jsa build/pysparkplug
 	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 
 lint: install
@@ -42,6 +42,10 @@ lint: install
 
 chaos: kafka
 	$(BIN)/python -m tests.chaos --faults 100
+
+# Lets the tests' brokers start sooner. Not every Java can build it, and the tests also run without it.
+build/kafka.jsa: streams/engine/broker/jars.sha256 | kafka
+	-$(BIN)/python -m tests.harness.class_archive
 
 # Another implementation of Sparkplug B, which encodes the tests' messages. Its own requirements conflict with ours.
 build/pysparkplug: | install

@@ -1,40 +1,85 @@
 """Shared pytest setup: one broker for the whole run, a `Site` for each test, and the order of the test files."""
 
 import contextlib
+import gc
 import os
+import sys
 import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+# Tests run side by side, and these libraries' idle threads spin. They read the variables as they are imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("POLARS_MAX_THREADS", "1")
+
 from tests.harness.brokers import any_broker
+from tests.harness.class_archive import use_class_archive
+from tests.harness.fork_server import fork_server
+from tests.harness.shared_results import sharing_results
 from tests.harness.site import Site
 
-# Tests run side by side, and idle BLAS threads spin.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+use_class_archive()
+# Collect garbage rarely, as `gustline` does. Each full collection traverses every imported library.
+gc.set_threshold(100_000, 20, 20)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")
 
 
 _SHARED_BROKER = pytest.StashKey[str]()
+_LONGEST_FILES = (
+    *(
+        "test_broker_faults",
+        "test_conformance",
+        "test_operation",
+        "test_worker",
+        "test_faults",
+        "test_installed",
+    ),
+    *(
+        "test_farm_stage",
+        "test_structure",
+        "test_networks",
+        "test_performance",
+        "test_monitoring",
+        "test_serial",
+    ),
+    *(
+        "test_condition_real_data",
+        "test_stored_samples",
+        "test_browser",
+        "test_structure_vibration",
+        "test_manual",
+    ),
+)
+
+
+def pytest_configure(config):
+    """Set up the shared results and the fork server, which all of xdist's processes use."""
+    if not hasattr(config, "workerinput"):
+        stack = contextlib.ExitStack()
+        config.add_cleanup(stack.close)
+        stack.enter_context(sharing_results())
+        if sys.platform == "linux":  # Elsewhere it is not safe to fork once the libraries are loaded.
+            stack.enter_context(fork_server())
 
 
 def pytest_collection_modifyitems(items):
     """Run the longest files first. xdist deals out files in order, and a long one that starts late idles the cores."""
-    longest = (
-        "test_faults",
-        "test_worker",
-        "test_conformance",
-        "test_installed",
-        "test_networks",
-        "test_monitoring",
-    )
     with_broker = {item.path for item in items if "broker" in getattr(item, "fixturenames", ())}
     items.sort(
-        key=lambda item: ((*longest, item.path.stem).index(item.path.stem), item.path not in with_broker)
+        key=lambda item: (
+            (*_LONGEST_FILES, item.path.stem).index(item.path.stem),
+            item.path not in with_broker,
+        )
     )
+
+
+def pytest_collection_finish():
+    """Exempt the imported modules from garbage collection, since they live as long as the process."""
+    gc.freeze()
 
 
 @pytest.hookimpl(optionalhook=True)

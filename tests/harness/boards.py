@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from connectors.simulators.rig import Throttle
 from tests.harness.processes import ROOT, require
+from tests.harness.shared_results import shared_result
 
 CHIPS = ("pic18f252", "atmega328p")
 
@@ -58,7 +59,8 @@ class Board:
     def __enter__(self):
         self._folder.mkdir(parents=True, exist_ok=True)
         if self.chip not in _builds or not _builds[self.chip].exists():
-            _builds[self.chip] = _build(self.chip, self._folder.resolve() / f"{self.chip}-build")
+            folder = self._folder.resolve() / f"{self.chip}-build"
+            _builds[self.chip] = shared_result(f"firmware {self.chip}", lambda: _build(self.chip, folder))
         self._build, self._log = _builds[self.chip], self._folder / f"{self.chip}.log"
         self._throttle = Throttle()
         self._position_volts = self._throttle.step(0)

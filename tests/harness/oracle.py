@@ -1,6 +1,7 @@
 """The test oracle: the output that workers should publish, computed in one process without Kafka."""
 
 import contextlib
+from dataclasses import replace
 from typing import NamedTuple
 
 from connectors.contract.commands import BackfillStart, Removal
@@ -13,11 +14,33 @@ from streams.monitors.registry import Monitors
 from streams.pipeline.live_stream import LiveStream
 from streams.pipeline.replay import replay
 from streams.pipeline.turbine_stream import TurbineStream
+from tests.harness.processes import gustline, shared_data
+from tests.harness.shared_results import digest_of, shared_result
+
+
+def replayed(turbines, farm=None):
+    """Return the result of `replay` for these turbines.
+
+    Many tests send the same data to farms that differ only in their Kafka and worker settings, which the monitors do
+    not read. Those tests share one result.
+    """
+    farm = farm or Farm()
+    # The path matters only to the monitors' settings, which may name a model file beside the farm file.
+    relevant = replace(farm, kafka=None, worker=None, path=farm.path if farm.monitors else None)
+    return shared_result(
+        f"replay {digest_of(turbines)} {relevant!r}", lambda: replay(Monitors(farm), turbines)
+    )
+
+
+def edp_analysis():
+    """Return the completed `gustline analyze --json` of two years of EDP's four turbines, which several tests check."""
+    files = sorted(shared_data("edp-2y").glob("T*"))
+    return shared_result("analyze edp-2y", lambda: gustline("analyze", "--json", *files))
 
 
 def events_due(turbines, farm=None):
     """Return the encoded events, states and daily summaries that `analyze` gives for these turbines."""
-    result = replay(Monitors(farm or Farm()), turbines)
+    result = replayed(turbines, farm)
     return [*map(encode, result.outputs), *(message for _, _, message in result.summaries)]
 
 

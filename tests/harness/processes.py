@@ -3,10 +3,13 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import pytest
+
+from tests.harness.fork_server import ADDRESS_VARIABLE, ForkedProcess
 
 ROOT = Path(__file__).parents[2]
 GUSTLINE = str(Path(sys.executable).with_name("gustline"))
@@ -21,16 +24,34 @@ def clean_environment(**extra):
     } | extra
 
 
+def start_process(command, stdout, stderr, env=None, cwd=None):
+    """Start a command that appends its output to the files at `stdout` and `stderr`, and return its process.
+
+    If a fork server is running, Gustline's commands are forked from it. A library may read its variables as it is
+    imported, so a command starts afresh if `env` adds a variable that is not Gustline's own.
+    """
+    environment = clean_environment(**env or {})
+    is_gustline = command[0] == GUSTLINE or command[:2] == [sys.executable, "-m"]
+    if ADDRESS_VARIABLE in os.environ and is_gustline and all(n.startswith("GUSTLINE_") for n in env or ()):
+        return ForkedProcess(
+            command, stdout.absolute(), stderr.absolute(), Path.cwd() / (cwd or ""), environment
+        )
+    with stdout.open("ab") as output, stderr.open("ab") as errors:
+        return subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=output, stderr=errors, cwd=cwd, env=environment
+        )
+
+
 def gustline(*arguments, check=True, env=None, cwd=None):
     """Run the command to its end. It must print no traceback and, with `check`, must succeed."""
-    result = subprocess.run(
-        [GUSTLINE, *map(str, arguments)],
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        env=clean_environment(**env or {}),
-        cwd=cwd,
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        stdout, stderr = Path(folder, "stdout"), Path(folder, "stderr")
+        process = start_process([GUSTLINE, *map(str, arguments)], stdout, stderr, env, cwd)
+        try:
+            status = process.wait()
+        finally:
+            process.kill()
+        result = subprocess.CompletedProcess(process.args, status, stdout.read_text(), stderr.read_text())
     assert "Traceback" not in result.stderr, result.stderr
     assert not check or result.returncode == 0, result.stderr
     return result

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import copy
 import json
 import math
 import re
@@ -24,7 +25,7 @@ from connectors.kafka.reader import read_topic
 from connectors.kafka.topics import ensure_topics, partition_counts
 from streams.monitors.registry import Monitors
 from tests.harness.oracle import OutputComparison, events_due
-from tests.harness.processes import GUSTLINE, ROOT, clean_environment, gustline, wait_for
+from tests.harness.processes import GUSTLINE, ROOT, clean_environment, gustline, start_process, wait_for
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 """A URL opener that ignores any proxy in the environment."""
@@ -35,10 +36,8 @@ class Service:
 
     def __init__(self, command, log, env=None):
         self.log = log
-        with log.open("w") as file:
-            self.process = subprocess.Popen(
-                command, stdout=file, stderr=file, cwd=ROOT, env=clean_environment(**env or {})
-            )
+        log.write_text("")
+        self.process = start_process(command, log, log, env, ROOT)
 
     @property
     def text(self):
@@ -123,7 +122,7 @@ class Site:
         self.prefix = f"test-{uuid.uuid4().hex[:8]}"
         self.config = folder / "farm.toml"
         self.options = ["--broker", address, "--config", str(self.config)]
-        self.workers, self._launched = [], []
+        self.workers, self._services, self._launched = [], [], []
         self.configure(**settings)
 
     def configure(self, top="", kafka="partitions = 4", worker="checkpoint_s = 0.5\nsession_timeout_s = 3"):
@@ -156,10 +155,9 @@ class Site:
 
     def start(self, *arguments, env=None, options=True):
         """Start a long-running command as a `Service`. With `options` false, it gets no --broker or --config."""
-        log = self.folder / f"{arguments[0]}-{len(self._launched)}.log"
-        service = Service([GUSTLINE, *map(str, arguments), *self.options * options], log, env)
-        self._launched.append(service.process)
-        return service
+        log = self.folder / f"{arguments[0]}-{len(self._services)}.log"
+        self._services.append(Service([GUSTLINE, *map(str, arguments), *self.options * options], log, env))
+        return self._services[-1]
 
     def feed(self, turbines, speed=None):
         """Send the turbines' samples, as `gustline feed` does."""
@@ -201,11 +199,29 @@ class Site:
 
     def progress(self):
         """Return the lag, the number of lost messages and the number of workers, more cheaply than `farm_status`."""
+        with self._progress_reader() as read:
+            return read()
+
+    @contextlib.contextmanager
+    def _progress_reader(self):
+        """Yield a function that returns the progress. Its clients stay open, because connecting is costly."""
+        cluster, clients = copy.copy(self.cluster), contextlib.AsyncExitStack()
+
+        async def connect():
+            admin = await clients.enter_async_context(self.cluster.admin())
+            consumer = await clients.enter_async_context(self.cluster.consumer())
+            cluster.admin = lambda: contextlib.nullcontext(admin)
+            cluster.consumer = lambda: contextlib.nullcontext(consumer)
 
         async def read():
-            return await read_progress(self.cluster, await stage_inputs(self.cluster, [*get_args(Source)]))
+            return await read_progress(cluster, await stage_inputs(cluster, [*get_args(Source)]))
 
-        return asyncio.run(read())
+        with asyncio.Runner() as runner:
+            try:
+                runner.run(connect())
+                yield lambda: runner.run(read())
+            finally:
+                runner.run(clients.aclose())
 
     def delete_topics(self):
         """Delete the farm's topics. Every client would otherwise read the metadata of all earlier tests."""
@@ -220,11 +236,12 @@ class Site:
         def has_fallen():
             nonlocal lag
             assert any(worker.is_alive for worker in self.workers), self.workers[-1].text
-            before, lag = lag, self.progress()[0]
+            before, lag = lag, progress()[0]
             return lag < before
 
-        while lag:
-            wait_for(has_fallen, "the lag to fall", 150, pause_s=0.25)
+        with self._progress_reader() as progress:
+            while lag:
+                wait_for(has_fallen, "the lag to fall", 150, pause_s=0.25)
 
     def findings(self):
         """Wait for the workers, and return the `data` of each distinct event."""
@@ -255,8 +272,8 @@ class Site:
         return self
 
     def __exit__(self, *error):
-        for worker in self.workers:
-            worker.kill()
+        for service in (*self.workers, *self._services):
+            service.kill()
         for process in self._launched:
             process.kill()
             process.communicate()
