@@ -18,8 +18,8 @@ from connectors.kafka.topics import partition_counts, partition_of
 from connectors.simulators.farm import simulate_farm
 from tests.harness.data import days_of, eventful_farm
 from tests.harness.monitoring import Monitoring
-from tests.harness.oracle import events_due
-from tests.harness.processes import gustline, shared_data, wait_for
+from tests.harness.oracle import edp_analysis, events_due
+from tests.harness.processes import shared_data, wait_for
 
 FARM = eventful_farm(turbines=2, days=160)
 FAULTY = days_of(FARM, 0, 56)
@@ -177,7 +177,7 @@ def test_real_turbines_that_go_live_and_are_backfilled_end_as_analyze_does(site,
     site.catch_up()
     site.backfill({name: block[:-144] for name, block in turbines.items()})
     site.catch_up()
-    analyzed = gustline("analyze", *files, "--config", site.config, "--json").stdout.splitlines()
+    analyzed = edp_analysis().stdout.splitlines()
     due = [decode_event(line) for line in analyzed]
     published = [decode_event(record.value) for record in site.records("events")]
     assert len(due) > 50

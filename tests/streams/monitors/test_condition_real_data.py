@@ -7,21 +7,26 @@ import pytest
 import gustline
 from benchmarks.condition_accuracy import as_recorded, live_score
 from tests.harness import processes
+from tests.harness.oracle import edp_analysis
 from tests.harness.processes import ROOT, shared_data
+
+
+def condition_events(analysis):
+    events = map(json.loads, analysis.stdout.splitlines())
+    return [event for event in events if event["data"]["monitor"] == "condition"]
 
 
 def analyzed(folder, pattern):
     files, farm_file = sorted(shared_data(folder).glob(pattern)), ROOT / "tests" / "farms" / f"{folder}.toml"
     config = ["--config", farm_file] if farm_file.exists() else []
-    lines = processes.gustline("analyze", "--json", *config, *files).stdout.splitlines()
-    return [event for event in map(json.loads, lines) if event["data"]["monitor"] == "condition"]
+    return condition_events(processes.gustline("analyze", "--json", *config, *files))
 
 
 @pytest.fixture(scope="module")
 def edp_warnings():
     """The events of each finding that became a warning, from that event on."""
     warnings = {}
-    for event in analyzed("edp-2y", "T*.gz"):
+    for event in condition_events(edp_analysis()):
         if event["data"]["severity"] != "info":
             warnings.setdefault(event["data"]["finding"], []).append(event)
     return [*warnings.values()]

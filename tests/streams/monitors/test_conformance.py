@@ -16,7 +16,7 @@ from connectors.simulators.farm import START, simulate_farm, simulate_turbine
 from connectors.simulators.rig import simulate_rig
 from connectors.simulators.structure import Structure, StructureFault
 from connectors.simulators.turbine import STATES, Retune
-from streams.monitors.interface import TurbineContext
+from streams.monitors.interface import Snapshot, TurbineContext
 from streams.monitors.registry import MONITORS
 from streams.web.advice import advice_on
 from streams.web.pictures import PicturedChange, pictures_of
@@ -130,9 +130,32 @@ def scenario(kind):
     return scenario_of(name_of(kind))
 
 
+def new_monitor(kind):
+    return kind(TurbineContext("farm", "T01", Ratings()), kind.settings_type())
+
+
 @pytest.fixture
 def new(kind):
-    return lambda: kind(TurbineContext("farm", "T01", Ratings()), kind.settings_type())
+    return lambda: new_monitor(kind)
+
+
+class Run(NamedTuple):
+    """A monitor's outputs, and its snapshot after them."""
+
+    outputs: list
+    snapshot: Snapshot
+
+
+@functools.cache
+def uninterrupted_run(kind):
+    monitor = new_monitor(kind)
+    return Run(monitor.take(scenario_of(name_of(kind)).faulty), monitor.snapshot())
+
+
+@pytest.fixture
+def whole(kind):
+    """The run in which a new monitor takes all the faulty data as one block. Other runs are compared with it."""
+    return uninterrupted_run(kind)
 
 
 def findings(outputs):
@@ -154,45 +177,44 @@ def test_it_is_quiet_on_healthy_data(new, scenario):
     assert monitor.status().activity == "watching"
 
 
-def test_it_finds_and_dates_a_planted_change_once(new, scenario):
-    outputs = new().take(scenario.faulty)
-    (finding,) = findings(outputs)
+def test_it_finds_and_dates_a_planted_change_once(scenario, whole):
+    (finding,) = findings(whole.outputs)
     assert (finding.status, finding.channel) == ("raised", scenario.channel)
     assert abs(from_rfc3339(finding.onset) - scenario.onset) <= scenario.dated_within
     assert pictures_of(PicturedChange.of(finding, {}))
     assert advice_on(finding)
-    assert max(len(encode(output)) for output in outputs) < 32 * 1024
+    assert max(len(encode(output)) for output in whole.outputs) < 32 * 1024
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_how_samples_are_cut_into_blocks_changes_nothing(new, scenario, seed):
-    whole, cut = new(), new()
+def test_how_samples_are_cut_into_blocks_changes_nothing(new, scenario, whole, seed):
+    cut = new()
     outputs = [output for piece in pieces(scenario.faulty, seed) for output in cut.take(piece)]
-    assert encode(outputs) == encode(whole.take(scenario.faulty))
-    assert cut.snapshot() == whole.snapshot()
+    assert encode(outputs) == encode(whole.outputs)
+    assert cut.snapshot() == whole.snapshot
 
 
-def test_the_order_of_channels_and_an_empty_one_change_nothing(new, scenario):
+def test_the_order_of_channels_and_an_empty_one_change_nothing(new, scenario, whole):
     block = scenario.faulty.only(scenario.faulty.channels[::-1])
     wider = Block(
         block.times, (*block.channels, "spare_temp_c"), np.c_[block.values, np.full(len(block), np.nan)]
     )
-    assert encode(new().take(wider)) == encode(new().take(scenario.faulty))
+    assert encode(new().take(wider)) == encode(whole.outputs)
 
 
-def test_a_snapshot_and_restore_at_any_point_changes_nothing(new, scenario):
+def test_a_snapshot_and_restore_at_any_point_changes_nothing(new, scenario, whole):
     monitor, outputs = new(), []
     for piece in pieces(scenario.faulty, 9):
         snapshot, status, monitor = monitor.snapshot(), monitor.status(), new()
         monitor.restore(snapshot)
         assert monitor.status() == status
         outputs += monitor.take(piece)
-    assert encode(outputs) == encode(new().take(scenario.faulty))
+    assert encode(outputs) == encode(whole.outputs)
 
 
-def test_an_accepted_finding_is_settled_and_is_not_raised_again(new, scenario):
+def test_an_accepted_finding_is_settled_and_is_not_raised_again(new, scenario, whole):
     monitor, block = new(), scenario.faulty
-    (event,) = [output for output in new().take(block) if isinstance(output, Event)]
+    (event,) = [output for output in whole.outputs if isinstance(output, Event)]
     cut = int(block.times.searchsorted(from_rfc3339(event.time), "right"))
     while not findings(monitor.take(block[:cut])):
         block, cut = block[cut:], 1

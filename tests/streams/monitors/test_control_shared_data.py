@@ -15,7 +15,8 @@ from connectors.files.reader import read_exports
 from streams.monitors.control.monitor import ControlMonitor
 from streams.monitors.control.settings import ControlSettings
 from streams.monitors.interface import TurbineContext
-from tests.harness.processes import ROOT, gustline, shared_data
+from tests.harness.oracle import edp_analysis
+from tests.harness.processes import ROOT, shared_data
 from tests.streams.monitors.test_control import changed, findings, joined
 
 ROSCO_COLUMNS = {
@@ -54,9 +55,11 @@ def test_of_two_real_turbines_in_a_row_only_the_one_with_another_gain_is_a_chang
 
 
 def test_on_edp_it_watches_four_parameters_and_says_why_not_the_gain():
-    result = gustline("analyze", "--json", shared_data("edp-2y") / "T06.csv.gz")
-    assert "cannot watch mppt_gain: torque does not follow the speed squared)" in result.stderr
-    assert "control" not in {json.loads(line)["data"]["monitor"] for line in result.stdout.splitlines()}
+    result = edp_analysis()
+    remarks = "\n".join(line for line in result.stderr.splitlines() if "T06" in line)
+    assert "cannot watch mppt_gain: torque does not follow the speed squared)" in remarks
+    events = [json.loads(line)["data"] for line in result.stdout.splitlines()]
+    assert "control" not in {event["monitor"] for event in events if event["turbine"] == "T06"}
 
 
 def test_a_finding_depends_neither_on_the_name_nor_on_the_first_row():

@@ -12,14 +12,23 @@ from connectors.farm_file.farm import Farm, Ratings
 from streams.monitors.registry import Monitors
 from streams.pipeline.replay import compare_groups, replay
 from tests.harness.data import START, between_days, changed, less_power, neighbours
+from tests.harness.oracle import replayed
 from tests.harness.processes import shared_data
+from tests.harness.shared_results import digest_of, shared_result
 
 FARM = neighbours(5, 150)
 
 
+def summaries(name, block):
+    """Return a turbine's daily summaries. Most turbines are the same in many tests, which share the result."""
+    return shared_result(
+        f"summaries {digest_of({name: block})}", lambda: [*summaries_of(name, block).values()]
+    )
+
+
 def compare(turbines, farm=None):
     """Run the summarizer and the farm stage, and return the result."""
-    days = [summary for name, block in turbines.items() for summary in summaries_of(name, block).values()]
+    days = [summary for name, block in turbines.items() for summary in summaries(name, block)]
     return compare_groups(Monitors(farm or Farm()), sorted(days, key=lambda summary: summary.day))
 
 
@@ -205,7 +214,7 @@ def test_missing_and_constant_channels_give_a_status_and_no_finding():
 
 
 def test_edp_has_few_losses_and_shows_the_transformer_of_t01():
-    result = replay(Monitors(Farm()), turbines_of(shared_data("edp-2y").parent, "edp-2y"))
+    result = replayed(turbines_of(shared_data("edp-2y").parent, "edp-2y"))
     found = [event.data for event in result.events() if event.data.monitor == "performance"]
     assert len({finding.finding for finding in found if finding.kind == "power-loss"}) <= 4
     hot = [f for f in found if (f.turbine, f.channel) == ("T01", "transformer_phase_3_temp_c")]
