@@ -27,7 +27,7 @@ orders = "commit-first" if arguments.commit_first else ""
 with (
     Brokers(folder, 3) as brokers,
     Site(brokers.address, folder) as site,
-    Chaos(site, brokers, arguments.seed, 3200, orders, all_topics=True, turbines=12) as chaos,
+    Chaos(site, brokers, arguments.seed, 3200, orders, all_topics=True, turbines=12, days_per_s=7) as chaos,
 ):
     faults = Counter()
     for number in range(1, arguments.faults + 1):

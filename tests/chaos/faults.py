@@ -19,13 +19,22 @@ class Chaos:
     """A farm that is fed without pause while faults strike. Each fault returns once work has resumed.
 
     Six turbines are the fewest that give each of four partitions work, without which a worker takes no checkpoint.
+    `days_per_s` is the speed of the feed. The default gives each turbine seven rows between two checkpoints.
     """
 
     def __init__(
-        self, site, brokers=None, seed=0, slices=300, standing_orders="", all_topics=False, turbines=6
+        self,
+        site,
+        brokers=None,
+        seed=0,
+        slices=300,
+        standing_orders="",
+        all_topics=False,
+        turbines=6,
+        days_per_s=3.5,
     ):
         self.site, self.brokers, self.random = site, brokers, random.Random(seed)
-        self.standing_orders = standing_orders
+        self.standing_orders, self._speed = standing_orders, days_per_s * 86400
         site.add_tables(FARM_FILE)
         self.farm, self.fed = SlicedFarm(turbines, slices, seed, all_topics), 0
         self.workers, self.unplanned_exits = [], []
@@ -52,7 +61,7 @@ class Chaos:
         while not self._stopping.is_set() and self.fed < self.farm.slices:
             while True:
                 try:
-                    self.site.feed(self.farm.slow(self.fed, self.fed + 1), speed=7 * 86400)
+                    self.site.feed(self.farm.slow(self.fed, self.fed + 1), speed=self._speed)
                     self.site.feed(self.farm.fast(self.fed, self.fed + 1) | self.operator.live_rows(self.fed))
                     break
                 except UserError:

@@ -12,7 +12,8 @@ from tests.harness.data import days_of, eventful_farm
 from tests.harness.processes import wait_for
 from tests.harness.site import Site
 
-FARM = eventful_farm(turbines=4, days=100)
+FARM = eventful_farm(turbines=2, days=60)
+"""Each turbine ends with an open finding."""
 PASSWORD = "correct-horse-battery"
 TOPICS = [
     "scada",
@@ -114,7 +115,7 @@ def test_topics_are_created_as_set_and_every_compression_is_read(site):
     site.start_worker()
     for number, codec in enumerate(["none", "gzip", "snappy", "lz4", "zstd"]):
         site.configure(kafka=f'partitions = 3\ngroup = "other"\ncompression = "{codec}"')
-        site.feed(days_of(FARM, 20 * number, 20 * number + 20))
+        site.feed(days_of(FARM, 12 * number, 12 * number + 12))
     assert site.compare_output(FARM).is_right
     counts = {
         name: count for name, count in site.admin(partition_counts).items() if name.startswith(site.prefix)

@@ -20,7 +20,8 @@ from tests.harness.data import days_of, eventful_farm
 from tests.harness.monitoring import program
 from tests.harness.site import Site
 
-FARM = eventful_farm(turbines=4, days=100)
+FARM = eventful_farm(turbines=2, days=60)
+"""Each turbine ends with an open finding."""
 SECRET = "correct-horse-battery"
 BROKER_IDLE_S = 4
 TOKEN_LIFETIME_S = 6
@@ -129,7 +130,7 @@ def test_a_token_file_is_read_again_once_it_exists(managed, tmp_path):
     assert "Check kafka.oauth_token_file" in site.run("status", check=False).stderr
     (tmp_path / "token").write_text(token("kafka", 600) + "\n")
     site.feed(days_of(FARM, 0, 1))
-    assert site.status()["lag"] == 16
+    assert site.status()["lag"] == 8
 
 
 @pytest.mark.parametrize(

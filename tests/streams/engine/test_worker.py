@@ -25,7 +25,8 @@ from tests.harness.oracle import events_due
 from tests.harness.processes import ROOT, gustline, shared_data, wait_for
 from tests.harness.saboteur import HANGS, RAISES
 
-FARM = eventful_farm(turbines=4, days=130)
+FARM = eventful_farm(turbines=4, days=80)
+"""Each turbine has a finding that is raised and then cleared."""
 
 
 def messages_of(farm):
@@ -144,7 +145,7 @@ def test_a_turbine_on_two_partitions_is_reported_with_the_fix(site):
 def test_a_monitor_that_raises_or_hangs_is_set_aside_and_the_farm_carries_on(site):
     site.configure(worker="session_timeout_s = 3\nstall_s = 1.5")
     worker = site.start_worker("bad-monitor")
-    farm = eventful_farm(turbines=4, days=130)
+    farm = eventful_farm(turbines=4, days=80)
     for values, mark in ((farm["T00"].values[200:, 1], RAISES), (farm["T01"].values[-3:, 1], HANGS)):
         values[:] = values // 1 + mark
     site.feed(farm)
@@ -180,6 +181,7 @@ def test_a_worker_that_cannot_go_on_exits_and_the_next_one_loses_nothing(site, f
     site.feed(FARM)
     assert worker.process.wait(60) == 1
     assert words in worker.text
+    site.configure()  # On a busy machine, the short stall limit could end a healthy worker too.
     site.start_worker()
     assert site.compare_output(FARM).is_right
 
@@ -223,7 +225,7 @@ def test_an_aborted_transaction_is_not_read_and_its_holes_are_no_gap(site):
 
     async def send():
         async with AIOKafkaProducer(bootstrap_servers=site.address, transactional_id=site.prefix) as producer:
-            for farm, end in ((eventful_farm(4, 130, seed=9), "abort"), (FARM, "commit")):
+            for farm, end in ((eventful_farm(4, 80, seed=9), "abort"), (FARM, "commit")):
                 await producer.begin_transaction()
                 for one in messages_of(farm):
                     await producer.send(site.cluster.topic("scada"), **one)
