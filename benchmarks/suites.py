@@ -92,6 +92,7 @@ SPEED = [
     Part("condition_speed DATA", ("edp-2y",), (_RELEASE,)),
     Part("performance_speed"),
     Part("fleet"),
+    Part("page_speed"),
 ]
 """The figures in docs/performance.md, in the order of that page."""
 
