@@ -2,10 +2,12 @@
 
 The group is made of copies of 40 simulated turbines with 20 temperatures each, whose windows are full. One in 40 has
 just lost power, so that the day includes findings. A day is the decoding of the summaries, the comparison, the
-statuses and the serialization for one checkpoint.
+statuses and the serialization for one checkpoint. Garbage is collected as in a worker.
 """
 
 import argparse
+import gc
+import statistics
 import time
 
 import msgspec
@@ -14,6 +16,7 @@ from benchmarks.sizes import sized
 from connectors.contract.daily import DailySummary, DayClosed, decode_summary
 from connectors.contract.events import encode
 from connectors.farm_file.farm import Farm
+from streams.cli import GC_THRESHOLDS
 from streams.monitors.performance.state import Member
 from streams.monitors.registry import Monitors
 from streams.monitors.serialization import Unpacker, pack
@@ -66,7 +69,11 @@ def time_day(stored: bytes, day: list[DailySummary], turbines: int) -> tuple[flo
 def main(turbines: int) -> None:
     """Print the time of a day, and its ratio to that of a tenth of the turbines."""
     stored, day = _originals()
-    small = min(time_day(stored, day, turbines // 10)[0] for _ in range(3))
+    gc.set_threshold(*GC_THRESHOLDS)
+    gc.freeze()
+    time_day(stored, day, len(day))  # This loads the kernels.
+    # Both sizes are timed over the same number of turbines, so that the machine's noise affects them alike.
+    small = statistics.fmean(time_day(stored, day, turbines // 10)[0] for _ in range(10))
     seconds, events, size = time_day(stored, day, turbines)
     print(
         f"A day of {turbines:,} turbines in one group: {seconds:.1f} s of CPU time, {seconds / small:.1f} times as "

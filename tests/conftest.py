@@ -14,6 +14,7 @@ from hypothesis import settings
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("POLARS_MAX_THREADS", "1")
 
+from streams.cli import GC_THRESHOLDS
 from tests.harness.brokers import any_broker
 from tests.harness.class_archive import use_class_archive
 from tests.harness.fork_server import fork_server
@@ -22,7 +23,7 @@ from tests.harness.site import Site
 
 use_class_archive()
 # Collect garbage rarely, as `gustline` does. Each full collection traverses every imported library.
-gc.set_threshold(100_000, 20, 20)
+gc.set_threshold(*GC_THRESHOLDS)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")
@@ -30,29 +31,24 @@ settings.load_profile("seeded")
 
 _SHARED_BROKER = pytest.StashKey[str]()
 _LONGEST_FILES = (
-    *(
-        "test_broker_faults",
-        "test_conformance",
-        "test_operation",
-        "test_worker",
-        "test_faults",
-        "test_installed",
-    ),
-    *(
-        "test_farm_stage",
-        "test_structure",
-        "test_networks",
-        "test_performance",
-        "test_monitoring",
-        "test_serial",
-    ),
-    *(
-        "test_condition_real_data",
-        "test_stored_samples",
-        "test_browser",
-        "test_structure_vibration",
-        "test_manual",
-    ),
+    "test_broker_faults",
+    "test_conformance",
+    "test_operation",
+    "test_worker",
+    "test_faults",
+    "test_installed",
+    "test_farm_stage",
+    "test_structure",
+    "test_networks",
+    "test_performance",
+    "test_monitoring",
+    "test_serial",
+    "test_condition_real_data",
+    "test_stored_samples",
+    "test_browser",
+    "test_actions",
+    "test_structure_vibration",
+    "test_manual",
 )
 
 

@@ -38,6 +38,8 @@ from streams.cli import (
 )
 from streams.cli.terminal import note, say
 
+GC_THRESHOLDS = 100_000, 20, 20
+"""Garbage is collected rarely. Imported objects live long and rows die young, so scanning either wastes time."""
 _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 app = typer.Typer(
@@ -92,9 +94,7 @@ def _options(
 
 def main() -> None:
     """Run the command line, and turn user errors and failed writes into a one-line message and exit status 2."""
-    # Collect garbage rarely. Imports create long-lived objects and rows are short-lived and numerous, so
-    # scanning either wastes time.
-    gc.set_threshold(100_000, 20, 20)
+    gc.set_threshold(*GC_THRESHOLDS)
     atexit.register(gc.freeze)
     # The matrices are small and the turbines are spread over processes, so further BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
