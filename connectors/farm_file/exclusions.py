@@ -23,9 +23,10 @@ def intervals_of(lists: list[Any], zone: tzinfo | None, place: str) -> list[tupl
             except (AttributeError, ValueError):
                 example = "[{ from = 2026-03-01T08:00:00, to = 2026-03-04 }]"
                 raise UserError(f"{place} cannot hold {entry!r}. Write it like {example}.") from None
-            if last + DAY * is_date <= first:
+            stop = last + DAY if is_date else last
+            if stop <= first:
                 raise UserError(f"{place}: {entry['to']} is not after {entry['from']}. Swap from and to.")
-            intervals.append((first, last + DAY * is_date))
+            intervals.append((first, stop))
     merged: list[tuple[int, int]] = []
     for first, stop in sorted(intervals):
         if merged and first <= merged[-1][1]:

@@ -39,8 +39,11 @@ def draft_farm_file(exports: Exports, farm: Farm) -> str:
         if len(columns) > 1:
             unread.append(f"# {_toml(name)}: differs from file to file, so it is guessed for each")
         elif column := columns.pop():
-            energy = "; energy per period, so the scale is valid only for this interval" * ("Wh in" in why)
-            lines.append(f"{_toml(name)} = {_entry(column)}" + f"  # {why}{energy}" * (why != "given"))
+            energy = (
+                "; energy per period, so the scale is valid only for this interval" if "Wh in" in why else ""
+            )
+            comment = "" if why == "given" else f"  # {why}{energy}"
+            lines.append(f"{_toml(name)} = {_entry(column)}{comment}")
         else:
             unread.append(f"# {_toml(name)}: {why}")
     return "\n".join(lines + unread * (len(unread) > 2)) + "\n"
@@ -55,10 +58,13 @@ def _guesses_by_name(exports: Exports) -> dict[str, list[Guess]]:
 
 
 def _entry(column: Column) -> str:
-    keys = [f"scale = {column.scale!r}"] * column.is_converted + [f"offset = {column.offset!r}"] * bool(
-        column.offset
-    )
-    keys += [f"also = {_toml(column.also)}"] * bool(column.also)
+    keys = []
+    if column.is_converted:
+        keys.append(f"scale = {column.scale!r}")
+    if column.offset:
+        keys.append(f"offset = {column.offset!r}")
+    if column.also:
+        keys.append(f"also = {_toml(column.also)}")
     return f"{{ channel = {_toml(column.channel)}, {', '.join(keys)} }}" if keys else _toml(column.channel)
 
 

@@ -132,7 +132,8 @@ def _plans(sources: list[SourceFile], farm: Farm, notify: Notify, inspecting: bo
                     _report_guesses(plan, notify)
                 seen_headers.add(header)
                 yield plan
-    for unused in unusable[not seen_headers :]:
+    # If no table is usable, the first cause is the error and the others are notes.
+    for unused in unusable if seen_headers else unusable[1:]:
         notify(str(unused))
     if not seen_headers:
         raise unusable[0]

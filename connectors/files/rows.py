@@ -10,6 +10,7 @@ import polars as pl
 from connectors.contract.channels import LABEL, MAX_NAME_LENGTH
 from connectors.contract.errors import UserError, quoted
 from connectors.contract.samples import Block
+from connectors.contract.times import SECOND
 from connectors.farm_file.farm import Column, Farm
 from connectors.files.column_plan import Plan
 from connectors.files.flaws import are_isolated
@@ -18,6 +19,9 @@ from connectors.files.table import LINE
 
 # Values that data loggers write in place of a missing reading.
 _SENTINELS = [-9999.0, 9999.0, -99999.0, 99999.0, 32767.0, -32768.0, 65535.0]
+
+_RESTART_STEPS = 50
+"""Elapsed time that goes back by this many sampling intervals has restarted. Less is a row out of order."""
 
 _ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f]")
 _ZERO_WIDTH = dict.fromkeys((0x200B, 0xFEFF))
@@ -44,7 +48,7 @@ def blocks_of(
     # In a file with decimal commas, "1.234" must not be taken for a number as it stands.
     as_text = plan.decimal == "," and table.is_text
     table.flaws.clear()
-    for cells in table.batches(texts + numbers * as_text, [] if as_text else numbers):
+    for cells in table.batches(texts + numbers, []) if as_text else table.batches(texts, numbers):
         batch = _Batch(plan, farm, cells, notify)
         if len(batch.cells):
             blocks = batch.blocks(label, labels)
@@ -145,7 +149,7 @@ class _Batch:
                 .to_series()
             )
             if (steps < 0).sum() < len(steps) / 20:
-                restarts = steps < -50e6 * self._plan.step_s
+                restarts = steps < -_RESTART_STEPS * self._plan.step_s * SECOND
                 refuse(
                     restarts,
                     "restarts the elapsed time. If the file holds several runs, "
@@ -169,7 +173,9 @@ class _Batch:
             if own
             else []
         )
-        if markers := markers + _SENTINELS * column.is_converted:
+        if column.is_converted:
+            markers += _SENTINELS
+        if markers:
             values = values.set(values.is_in(markers).fill_null(False), None)
         if column.is_converted:
             values = values * column.scale + column.offset

@@ -170,7 +170,7 @@ def _data_among(names: list[str], place: str, notify: Callable[[str], None]) -> 
     if not data:
         raise UserError(f"{place}: it holds no CSV, Excel or Parquet file. Give the path of each data file.")
     if others := [name for name in shown if name not in data]:
-        notify(f"{place}: skipped {', '.join(others[:5])}{' and more' * (len(others) > 5)}.")
+        notify(f"{place}: skipped {', '.join(others[:5])}{' and more' if len(others) > 5 else ''}.")
     return data
 
 

@@ -62,7 +62,7 @@ def _whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
         text = rest + chunk
         if b"\r" in text:
             text = text[:-1].replace(b"\r\r\n", b"\n") + text[-1:]
-            held = b"\r" * text.endswith(b"\r")
+            held = b"\r" if text.endswith(b"\r") else b""
             text = text.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n") + held
         end = text.rfind(b"\n") + 1
         # A quoted cell may hold a line break.

@@ -21,7 +21,7 @@ async def accept_finding(cluster: Cluster, name: str, operators_note: str) -> No
     finding = last.data
     if not is_open(finding.status):
         note(
-            f"Finding {name} is {finding.status} already{', so the note is not kept' * bool(operators_note)}."
+            f"Finding {name} is {finding.status} already{', so the note is not kept' if operators_note else ''}."
         )
         return
     statuses = [status for status in await read_statuses(cluster) if status.turbine == finding.turbine]

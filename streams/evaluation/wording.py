@@ -83,7 +83,9 @@ def _entry(entry: LogEntry) -> tuple[str, ...]:
 
 
 def _closing(closed: str | None, retracted: bool) -> str:
-    return short_time(closed) + ", retracted" * retracted if closed else "still open"
+    if not closed:
+        return "still open"
+    return f"{short_time(closed)}, retracted" if retracted else short_time(closed)
 
 
 def _lead(match: Match | None) -> str:

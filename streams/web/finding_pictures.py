@@ -28,7 +28,7 @@ def period_of(history: FindingHistory, number: int = 0) -> Period:
     last = history.latest
     end = LATEST if history.is_open else from_rfc3339(last.data.end or last.time)
     outcome = "open" if history.is_open else last.data.status
-    label = f"{number}: " * bool(number) + f"{last.data.severity}, {outcome}"
+    label = (f"{number}: " if number else "") + f"{last.data.severity}, {outcome}"
     return Period(from_rfc3339(last.data.onset), end, last.data.severity, label)
 
 

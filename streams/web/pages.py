@@ -30,7 +30,7 @@ class Pages:
         self._follower, self._farm, self._may_act = follower, farm, may_act
         self._headers = {
             # In another site's frame, a click could be steered onto a form that the browser has filled in.
-            "Content-Security-Policy": _POLICY + "; frame-ancestors 'self'" * may_act,
+            "Content-Security-Policy": f"{_POLICY}; frame-ancestors 'self'" if may_act else _POLICY,
             "X-Content-Type-Options": "nosniff",
             "Cache-Control": "no-store",
         }

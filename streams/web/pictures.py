@@ -102,7 +102,7 @@ def _condition(change: PicturedChange) -> Iterator[Picture]:
         # The sizes are standard deviations, so they are drawn on both sides of the expected value.
         mirrored: list[Point] = [(time, -(value or 0.0)) for time, value in levels.points]
         levels = ChartSeries("Standard deviation", "strong", [*levels.points, (times[-1], None), *mirrored])
-    load = " at high load" * bool(change.evidence.get("high_load"))
+    load = " at high load" if change.evidence.get("high_load") else ""
     yield change.over_time(f"{change.channel}: {title.lower()}{load}", change.unit, days, levels)
 
 

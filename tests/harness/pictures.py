@@ -1,6 +1,6 @@
 """Makes the pictures in docs/pictures: a finding of each monitor, and the fleet and a trend of EDP's turbines.
 
-Run `python -m tests.harness.pictures` after a change to the report's look. It needs Chromium, its driver and EDP's data.
+Run `python -m tests.harness.pictures` after a change to the report's look. It needs Chromium and EDP's data.
 """
 
 import tempfile

@@ -39,7 +39,7 @@ def tdms_tables(source: SourceFile) -> list[Table]:
             together[len(channel), None if clock[0] else channel.group_name, *clock].append(channel)
         are_unique = len({channel.name for channel in channels}) == len(channels)
         tables = [
-            table_of(source, _columns(own, are_unique), f", table {number}" * (len(together) > 1))
+            table_of(source, _columns(own, are_unique), f", table {number}" if len(together) > 1 else "")
             for number, own in enumerate(together.values(), 1)
         ]
     if not tables:

@@ -190,7 +190,7 @@ def _describe(signal: Signal, times: Ints, changes: list[_Change]) -> list[Offli
     about, results = {"channel": signal.channel, "days": len(times)}, []
     for change in changes:
         onset, before, after = change.onset, change.before, change.after
-        then = f"ran {signal.difference(after - before)}{' at high load' * change.is_under_load}"
+        then = f"ran {signal.difference(after - before)}{' at high load' if change.is_under_load else ''}"
         if change.kind == "scatter":
             then = f"varied by {signal.amount(after)} from day to day, in place of {signal.amount(before)}"
         verb = "drifted from" if change.kind == "drift" else "changed on"

@@ -76,9 +76,10 @@ def _sentence(lead: Symptom, status: Status, end: int | None, is_under_load: boo
         change = f"by {signal.amount(lead.before + size)} from day to day, where {signal.amount(lead.before)} is usual"
         if end is not None:
             return f"{signal.name} is steady again since {day_in_words(end)}, after varying {change}, from {since}."
-        settled = ", which now counts as normal" * (status == "settled")
+        settled = ", which now counts as normal" if status == "settled" else ""
         return f"Since {since}, {signal.name.lower()} has varied {change}{settled}."
-    amount, load = "a further " * is_further + signal.difference(size), " at high load" * is_under_load
+    amount = f"a further {signal.difference(size)}" if is_further else signal.difference(size)
+    load = " at high load" if is_under_load else ""
     if end is not None:
         back = "its earlier level" if is_further else "normal"
         return f"{signal.name} is back to {back} since {day_in_words(end)}, after running {amount}{load} from {since}."
@@ -87,7 +88,7 @@ def _sentence(lead: Symptom, status: Status, end: int | None, is_under_load: boo
             f"{signal.name} has settled at {amount}{load} than before {since}, down from "
             f"{signal.amount(lead.peak)}, which now counts as normal."
         )
-    than = " than usual" * (not is_further)
+    than = "" if is_further else " than usual"
     return {
         "raised": f"{signal.name} has run {amount}{than}{load} since {since}.",
         "revised": f"{signal.name} now runs {amount}{than}{load}; the change began on {since}.",

@@ -57,9 +57,7 @@ def _summary(symptom: Symptom, status: Status) -> str:
     direction = "too high" if symptom.size > 0 else "too low"
     if fault == OFFSET:
         name = "an offset common to all three" if phase is None else "an offset"
-        return (
-            f"{subject} {has}{' each' * (phase is None)} read {size} {direction} ({share}) {since}: {name}."
-        )
+        return f"{subject} {has}{' each' if phase is None else ''} read {size} {direction} ({share}) {since}: {name}."
     if fault == UNKNOWN:
         return (
             f"{subject} have had an unknown fault {since}: their sum is off by {size} RMS ({share}), "

@@ -119,7 +119,7 @@ def _heat_sentence(alarm: Alarm, end: int | None) -> str:
     others = ", ".join(Signal(symptom.channel).name.lower() for symptom in alarm.symptoms[1:4])
     return (
         f"{signal.name} has been hot from the start, and runs {signal.difference(lead.size)} at high load than on the "
-        f"other turbines{f', together with {others}' * bool(others)}."
+        f"other turbines{f', together with {others}' if others else ''}."
     )
 
 
