@@ -24,6 +24,8 @@ from tests.harness.browser import chromium, emulate
 from tests.harness.processes import ROOT, gustline, shared_data
 
 FOLDER = ROOT / "docs" / "pictures"
+_EVIDENCE_ONLY = "<style>.advice, .when, figure:has(~ .when) { display: none }</style>"
+"""Hides a finding's advice and its course up to today, because a monitor's page explains the evidence."""
 
 
 def faulty_farms() -> dict[str, dict[str, Block]]:
@@ -74,8 +76,7 @@ def main() -> None:
         for monitor, turbines in faulty_farms().items():
             result = replay(Monitors(Farm()), turbines)
             (finding,) = {event.data.finding for event in result.events() if event.data.monitor == monitor}
-            # The manual has the advice on a page of its own.
-            text = replay_report("Simulated farm", [], result) + "<style>.advice { display: none }</style>"
+            text = replay_report("Simulated farm", [], result) + _EVIDENCE_ONLY
             report.write_text(text, encoding="utf-8")
             save(browser, report, f"//*[@id='f{finding}']", monitor, 860)
 
