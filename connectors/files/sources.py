@@ -145,7 +145,8 @@ def _with_companions(sources: list[SourceFile]) -> list[SourceFile]:
         configuration, samples = (sibling(source, "cfg"), sibling(source, "dat")) if is_half else (None, None)
         if not (configuration and samples and COMTRADE_COUNTS.match(next(configuration.chunks(1000), b""))):
             # A logger's .dat file can have a .cfg of another kind beside it, which holds no data.
-            joined += [] if source is configuration and samples else [source]
+            is_beside_given_data = source is configuration and samples in sources
+            joined += [] if is_beside_given_data else [source]
         elif not any(other.name == configuration.name for other in joined):
             joined.append(replace(configuration, companion=samples))
     return joined

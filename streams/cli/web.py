@@ -26,7 +26,7 @@ def web(
     ] = 8080,
     host: Host = "127.0.0.1",
 ) -> None:
-    """Serve a live web page of the fleet's health, findings and trends.
+    """Serve a live page of the fleet's health, findings and trends.
 
     The page shows what the workers publish to Kafka, and updates itself. It is read-only unless
     GUSTLINE_WEB_TOKEN is set, in which case whoever knows that token can accept findings and reset components. Runs

@@ -43,7 +43,7 @@ def other_monitors_data():
     return group | {
         "tower": simulate_structures(turbines=1, days=1, rate_hz=5, seed=1).turbines["T01"][:18_000],
         "generator": simulate_generator(2, 3, [SensorFault("stator_b_amps", 2, 9, 0, kind="gain")])[0],
-        "rig": simulate_rig(2, np.repeat([0, 0.5], 6000))[:9000],
+        "loaded rig": simulate_rig(2, np.repeat([0, 0.5], 6000))[:9000],
     }
 
 

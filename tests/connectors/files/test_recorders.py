@@ -7,7 +7,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from connectors.contract.errors import UserError
@@ -91,6 +91,7 @@ def test_a_missing_extra_gets_the_command_that_installs_it(monkeypatch, name, mo
 @pytest.mark.parametrize("name", ["test1.cfg", "good_tdms_1.tdms", "s_healthy16.outb"])
 @settings(max_examples=15, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(place=st.integers(2, 500), noise=st.binary(min_size=1, max_size=4), is_cut=st.booleans())
+@example(place=2, noise=b"\0", is_cut=True)
 def test_a_damaged_recorders_file_is_read_or_refused(tmp_path, name, place, noise, is_cut):
     content = (shared_data("formats") / name).read_bytes()
     (tmp_path / name).write_bytes(content[:place] + noise + content[place + len(noise) :] * (not is_cut))
