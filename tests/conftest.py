@@ -32,12 +32,12 @@ settings.load_profile("seeded")
 _SHARED_BROKER = pytest.StashKey[str]()
 _LONGEST_FILES = (
     "test_broker_faults",
-    "test_conformance",
+    "test_faults",
     "test_operation",
     "test_worker",
-    "test_faults",
-    "test_installed",
     "test_farm_stage",
+    "test_installed",
+    "test_conformance",
     "test_structure",
     "test_networks",
     "test_performance",

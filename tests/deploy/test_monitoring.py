@@ -10,7 +10,7 @@ from prometheus_client import CollectorRegistry, Gauge, start_http_server
 from connectors.simulators.farm import simulate_farm
 from connectors.simulators.generator import SensorFault, simulate_generator
 from connectors.simulators.rig import simulate_rig
-from connectors.simulators.structure import simulate_structures
+from connectors.simulators.structure import Structure
 from streams.engine.child_processes import free_port
 from tests.harness.data import HOSTILE, blade_loads, changed, neighbours
 from tests.harness.monitoring import SHIPPED, Monitoring, program
@@ -41,7 +41,7 @@ def other_monitors_data():
     group = neighbours(4, 40)
     group["N00"] = changed(group["N00"], "gear_oil_temp_c", lambda oil: oil + 15)
     return group | {
-        "tower": simulate_structures(turbines=1, days=1, rate_hz=5, seed=1).turbines["T01"][:18_000],
+        "tower": next(Structure(1, 1, rate_hz=5, wind_ms=np.full(3600, 10.0), interruptions=False).hours()),
         "generator": simulate_generator(2, 3, [SensorFault("stator_b_amps", 2, 9, 0, kind="gain")])[0],
         "loaded rig": simulate_rig(2, np.repeat([0, 0.5], 6000))[:9000],
     }
@@ -122,7 +122,7 @@ def test_a_planted_fault_fires_and_resolves_at_a_webhook_and_every_panel_has_dat
         queries = [*dashboard_queries()]
         assert len(queries) > 30
         # A count that falls back to zero would hide a misspelt name, so each metric is also queried alone.
-        for query in {*queries, *re.findall(r"gustline_\w+", " ".join(queries))}:
+        for query in sorted({*queries, *re.findall(r"gustline_\w+", " ".join(queries))}):
             wait_for(lambda query=query: monitoring.query(query), query)
         for service in (worker, bridge):
             promtool("check", "metrics", text=service.get("/metrics")[1])

@@ -8,6 +8,7 @@ from aiokafka.admin import NewTopic
 
 from benchmarks.condition_data import turbines_of
 from connectors.contract.schemas import json_schemas
+from connectors.contract.times import from_rfc3339
 from connectors.kafka.topics import ensure_topics
 from tests.harness.data import between_days, changed, less_power, neighbours
 from tests.harness.processes import shared_data
@@ -38,8 +39,12 @@ def compared(site):
     return {s.turbine: s for s in site.farm_status().monitors if s.monitor == "performance"}
 
 
-def test_two_workers_give_the_events_of_analyze_on_edp(site):
-    edp = turbines_of(shared_data("edp-2y").parent, "edp-2y")
+def test_two_workers_give_the_events_of_analyze_on_edps_first_year(site):
+    """Both years go through Kafka in the backfill test of test_operation.py."""
+    two_years = turbines_of(shared_data("edp-2y").parent, "edp-2y")
+    edp = {
+        name: block[block.times < from_rfc3339("2017-01-01T00:00:00Z")] for name, block in two_years.items()
+    }
     site.start_worker().ready()
     site.start_worker().ready()
     site.feed(edp)
