@@ -43,8 +43,9 @@ class LiveState(msgspec.Struct, array_like=True):
 
     `commands` are the past resets and acceptances, which a later backfill repeats. `loaded` holds the digests of
     finished backfills, so that loading the same files again does nothing. `just_reset` names the monitors that were
-    not "lacking" before the last reset, and `rows_at_reset` is the stream's row count just after it. Until that count
-    changes they report "learning", since a monitor that has seen no rows would wrongly report missing channels.
+    not "lacking" before the last reset or acceptance, and `rows_at_reset` is the stream's row count just after it.
+    Until that count changes they report "learning", since a monitor that has seen no rows would wrongly report missing
+    channels.
     """
 
     discards: Discards = msgspec.field(default_factory=Discards)
@@ -177,11 +178,7 @@ class LiveStream:
         outputs += self.stream.catch_up()
         match command:
             case Acceptance():
-                if last := self.stream.ledger.open.get(command.accept):
-                    self._remember(
-                        PastCommand(self.stream.now, ResetScope(last.data.monitor, last.data.channel), True)
-                    )
-                outputs += self.stream.accept(command.accept)
+                outputs += self._accept(command.accept)
             case Reset():
                 outputs += self._reset(command.reset, offset)
             case BackfillStart() if command.digest not in self._state.loaded:
@@ -196,9 +193,19 @@ class LiveStream:
             case BackfillEnd() if command.digest not in self._state.loaded:
                 outputs += self._finish_backfill(command)
 
+    def _running_monitors(self) -> list[str]:
+        return [status.monitor for status in self.statuses("", 0) if status.activity != "lacking"]
+
+    def _accept(self, finding: str) -> list[Output]:
+        if last := self.stream.ledger.open.get(finding):
+            self._remember(
+                PastCommand(self.stream.now, ResetScope(last.data.monitor, last.data.channel), True)
+            )
+            self._state.just_reset, self._state.rows_at_reset = self._running_monitors(), self.stream.rows
+        return self.stream.accept(finding)
+
     def _reset(self, scope: ResetScope, offset: int) -> list[Output]:
-        old = self.stream
-        running_monitors = [status.monitor for status in self.statuses("", 0) if status.activity != "lacking"]
+        old, running_monitors = self.stream, self._running_monitors()
         if scope == ResetScope():
             outputs = old.ledger.close(list(old.ledger.open), old.now, "an operator has reset the turbine")
             self.stream, self._state = old.untrained(self.next_salt(offset)), LiveState()

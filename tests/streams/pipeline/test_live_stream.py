@@ -18,6 +18,7 @@ from connectors.contract.samples import Block
 from connectors.contract.times import DAY, HOUR, SECOND, from_rfc3339, rfc3339
 from connectors.farm_file.farm import Farm
 from connectors.simulators.farm import simulate_farm
+from connectors.simulators.rig import simulate_rig
 from streams.monitors.condition.monitor import ConditionMonitor
 from streams.monitors.findings import is_open
 from streams.monitors.registry import Monitors
@@ -52,8 +53,9 @@ def analyzed(block):
 class Turbine:
     """Drives a live stream as a partition does, with a checkpoint and a restore after each call."""
 
-    def __init__(self):
-        self.live = LiveStream(TurbineStream(MONITORS, "scada", "T00"))
+    def __init__(self, source="scada"):
+        self.source = source
+        self.live = LiveStream(TurbineStream(MONITORS, source, "T00"))
         self.outputs, self.offset, self.now_ms = [], 0, 1_000_000
 
     def restart(self):
@@ -62,7 +64,7 @@ class Turbine:
         stream, state = msgspec.msgpack.decode(
             msgspec.msgpack.encode((stream, state)), type=tuple[StoredStream, LiveState]
         )
-        self.live = LiveStream(TurbineStream(MONITORS, "scada", "T00"))
+        self.live = LiveStream(TurbineStream(MONITORS, self.source, "T00"))
         assert self.live.restore(stream, state, cold_states) == []
 
     def send(self, block):
@@ -303,6 +305,13 @@ def test_a_monitor_that_was_reset_does_not_claim_to_lack_its_channels():
     turbine = Turbine().send(days(0, 40))
     turbine.execute(Reset("T00", ResetScope()))
     assert turbine.status("condition").activity == "learning"
+
+
+def test_a_monitor_whose_finding_was_accepted_does_not_claim_to_lack_its_channels():
+    rig = Turbine("rig").send(simulate_rig(2, np.repeat([0, 0.5], 6000))[:9000])
+    rig.execute(Acceptance("T00", *open_findings(rig.events)))
+    assert not open_findings(rig.events)
+    assert rig.status("actuator").activity == "learning"
 
 
 def fail(*arguments):
