@@ -24,36 +24,31 @@ _PAUSE_S = 0.2
 
 async def close_days(cluster: Cluster, fetcher: Fetcher, outbox: Outbox) -> None:
     """Close the days of this worker's groups as they fall due, until cancelled."""
-    assignment, written = None, set[DayClosed]()
     while True:
         await asyncio.sleep(_PAUSE_S)
-        if assignment is not fetcher.assignment:
-            assignment, written = fetcher.assignment, set()
-        if assignment is None:
+        assignment = fetcher.assignment
+        if assignment is None or not (due := _due_closings(assignment)):
             continue
-        proposed = _closable(assignment)
-        written.intersection_update(proposed)
-        if not (due := [day for day in proposed if day not in written]):
-            continue
-        with contextlib.suppress(
-            KafkaError
-        ):  # The fetcher reports lasting errors, and the next round tries again.
+        # The fetcher reports lasting errors, and the next round tries again.
+        with contextlib.suppress(KafkaError):
             if await _wait_for_first_stage(cluster, assignment):
-                still_closable = {*_closable(assignment)}
-                for day in filter(still_closable.__contains__, due):
-                    outbox.add_daily(day)
-                    written.add(day)
+                for closing, partition in _due_closings(assignment).items():
+                    if closing in due:
+                        outbox.add_daily(closing)
+                        partition.unread_closings.add(closing)
                 await outbox.send()
 
 
-def _closable(assignment: Assignment) -> list[DayClosed]:
-    return [
-        DayClosed(name, day)
+def _due_closings(assignment: Assignment) -> dict[DayClosed, GroupPartition]:
+    """Return the proposed closings that are not already on their way, each with the partition that will read it."""
+    return {
+        closing: partition
         for partition in assignment.partitions.values()
         if isinstance(partition, GroupPartition)
         for name, entry in partition.groups.items()
         for day in entry.stream.closable_days()
-    ]
+        if (closing := DayClosed(name, day)) not in partition.unread_closings
+    }
 
 
 async def _wait_for_first_stage(cluster: Cluster, assignment: Assignment) -> bool:

@@ -38,11 +38,16 @@ class GroupEntry(Entry):
 
 
 class GroupPartition(Partition):
-    """Runs the records of one daily partition through its groups' streams."""
+    """Runs the records of one daily partition through its groups' streams.
+
+    `unread_closings` are those that the day closer has written and that have not come back yet. Once one is read,
+    it may be written again, because a group can reopen a day.
+    """
 
     def __init__(self, resources: WorkerResources, topic_partition: TopicPartition) -> None:
         super().__init__(resources, DAILY, topic_partition)
         self.groups: dict[str, GroupEntry] = {}
+        self.unread_closings: set[DayClosed] = set()
         self._inherited_keys: dict[str, list[bytes]] = {}
 
     @property
@@ -108,6 +113,7 @@ class GroupPartition(Partition):
                 continue
             self._take(message, record.offset, Origin.of_headers(record.headers))
             if isinstance(message, DayClosed):
+                self.unread_closings.discard(message)
                 return
 
     def _take(self, message: DailyMessage, offset: int, origin: Origin | None) -> None:
