@@ -143,7 +143,9 @@ def test_a_turbine_on_two_partitions_is_reported_with_the_fix(site):
 
 
 def test_a_monitor_that_raises_or_hangs_is_set_aside_and_the_farm_carries_on(site):
-    site.configure(worker="session_timeout_s = 3\nstall_s = 1.5")
+    # The worker exits after five stall limits without progress. The hang takes two of them, and the other three
+    # must cover the row-by-row search for the row that hangs, also on a busy machine.
+    site.configure(worker="session_timeout_s = 3\nstall_s = 6")
     worker = site.start_worker("bad-monitor")
     farm = eventful_farm(turbines=4, days=80)
     for values, mark in ((farm["T00"].values[200:, 1], RAISES), (farm["T01"].values[-3:, 1], HANGS)):
