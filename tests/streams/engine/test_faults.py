@@ -52,15 +52,13 @@ def test_sigterm_takes_a_checkpoint_and_exits_0(site):
     worker = site.start_worker("never-idle").ready()
     site.feed(farm)
     wait_for(lambda: worker.metric("gustline_messages_total") == 8 * 800, "all messages")
-    wait_for(
-        lambda: site.farm_status().lag == 8 * (800 + 199), "the rows and their summaries to count as lag"
-    )
+    # A worker that stops commits what it has read, so the farm stage must have read the summaries too.
+    wait_for(lambda: worker.metric("gustline_daily_summaries_total") == 8 * 199, "all summaries")
+    assert site.farm_status().lag == 8 * (800 + 199)
     assert worker.stop() == 0
     after = site.farm_status()
-    assert (after.lag, after.workers) == (
-        1,
-        0,
-    )  # The one message stands for the days that are yet to be closed.
+    # The one message of lag stands for the days that are yet to be closed.
+    assert (after.lag, after.workers) == (1, 0)
 
 
 def test_two_workers_share_a_fleet(site):
