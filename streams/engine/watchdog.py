@@ -49,6 +49,8 @@ class Watchdog(threading.Thread):
             activity, progress = (self._heartbeats, CircuitBreaker.calls), self._worker.last_progress
             if blocked == self._stall_ticks:
                 signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGUSR1)
+                # A monitor may hang on many turbines in turn, and a restart would only repeat those hangs.
+                stuck = 0
             elif blocked >= 2 * self._stall_ticks:
                 faulthandler.dump_traceback()
                 _exit_process("The event loop is blocked")

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from pathlib import Path
 
 from faust.transport.consumer import Consumer
@@ -83,7 +84,7 @@ def sabotage(orders):
             if (block.values % 1 == RAISES).any():
                 raise ZeroDivisionError("planted")
             while (block.values % 1 == HANGS).any():
-                pass
+                time.sleep(0.01)
             return outputs
 
         ConditionMonitor.take = faulty_take

@@ -143,8 +143,7 @@ def test_a_turbine_on_two_partitions_is_reported_with_the_fix(site):
 
 
 def test_a_monitor_that_raises_or_hangs_is_set_aside_and_the_farm_carries_on(site):
-    # The worker exits after five stall limits without progress. The hang takes two of them, and the other three
-    # must cover the row-by-row search for the row that hangs, also on a busy machine.
+    # Five stall limits must cover the row-by-row search for the row that hangs, also on a busy machine.
     site.configure(worker="session_timeout_s = 3\nstall_s = 6")
     worker = site.start_worker("bad-monitor")
     farm = eventful_farm(turbines=4, days=80)
@@ -172,6 +171,19 @@ def test_a_monitor_that_raises_or_hangs_is_set_aside_and_the_farm_carries_on(sit
     assert set(events_due({"T02": farm["T02"]})) < {
         r.value for topic in ("events", "states", "daily") for r in site.records(topic)
     }
+
+
+def test_a_monitor_that_hangs_on_one_turbine_after_another_does_not_end_the_worker(site):
+    """Together, the hangs last longer than the five stall limits that a worker may go without progress."""
+    site.configure(kafka="partitions = 1", worker="session_timeout_s = 3\nstall_s = 3")
+    farm = eventful_farm(turbines=7, days=5)
+    for block in farm.values():
+        block.values[-3:, 1] = block.values[-3:, 1] // 1 + HANGS
+    site.feed(farm)
+    site.start_worker("bad-monitor")
+    site.catch_up()
+    aside = {s.turbine: s.detail for s in site.farm_status().monitors if s.activity == "set-aside"}
+    assert {turbine for turbine, detail in aside.items() if "Stalled" in detail} == set(farm)
 
 
 @pytest.mark.parametrize(
