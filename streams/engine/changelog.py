@@ -35,7 +35,7 @@ from connectors.contract.daily import DAILY
 from connectors.contract.errors import UserError, quoted
 from streams.monitors.registry import SETTINGS
 from streams.pipeline.live_stream import LiveState
-from streams.pipeline.turbine_stream import StoredStream
+from streams.pipeline.stored_stream import StoredStream
 
 FORMAT_VERSION = 2
 """The format that this release writes. It reads all earlier ones, and refuses later ones."""

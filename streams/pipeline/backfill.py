@@ -26,7 +26,8 @@ from streams.monitors.interface import Output
 from streams.monitors.serialization import Unpacker, pack
 from streams.pipeline.journal import Journal
 from streams.pipeline.reorder_buffer import MIN_GAP
-from streams.pipeline.turbine_stream import StoredStream, TurbineStream
+from streams.pipeline.stored_stream import StoredStream
+from streams.pipeline.turbine_stream import TurbineStream
 
 _MAX_HELD_BYTES = 64 * 2**20
 """A backfill is abandoned when its copies of live messages reach this size."""

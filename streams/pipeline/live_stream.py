@@ -26,7 +26,8 @@ from streams.monitors.interface import IdSalt, Output
 from streams.pipeline.backfill import Backfill, PastCommand
 from streams.pipeline.discards import Discards
 from streams.pipeline.reorder_buffer import MIN_GAP
-from streams.pipeline.turbine_stream import StoredStream, TurbineStream
+from streams.pipeline.stored_stream import StoredStream
+from streams.pipeline.turbine_stream import TurbineStream
 
 _log = logging.getLogger(__name__)
 

@@ -11,25 +11,24 @@ from numpy.typing import NDArray
 
 from connectors.contract.channels import MAX_CHANNELS, Source
 from connectors.contract.commands import ResetScope
-from connectors.contract.events import Event, Finding, MonitorStatus, Severity
+from connectors.contract.events import Event, MonitorStatus
 from connectors.contract.messages import Refused
 from connectors.contract.samples import Block, Layout, Row, layout_of
-from connectors.contract.times import DAY, LATEST, SECOND, from_rfc3339, rfc3339, to_datetime
+from connectors.contract.times import DAY, LATEST, SECOND, rfc3339, to_datetime
 from connectors.farm_file.column_origins import changed_channels
-from connectors.farm_file.farm import Origins
 from streams.monitors.findings import COLUMN_CHANGED
-from streams.monitors.formatting import moment_in_words
 from streams.monitors.interface import NO_SALT, IdSalt, Output
 from streams.monitors.performance.settings import PERFORMANCE
 from streams.monitors.registry import Monitors
 from streams.monitors.serialization import Unpacker, pack
 from streams.pipeline.batch import Batch
-from streams.pipeline.block_buffer import BlockBuffer, BlockBufferState
+from streams.pipeline.block_buffer import BlockBuffer
 from streams.pipeline.coverage import Coverage
 from streams.pipeline.ledger import FindingLedger
 from streams.pipeline.monitor_set import MonitorSet, StoredMonitors
-from streams.pipeline.reorder_buffer import ReorderBuffer, StoredReorderBuffer
+from streams.pipeline.reorder_buffer import ReorderBuffer
 from streams.pipeline.restore_points import RestorePoint, RestorePoints
+from streams.pipeline.stored_stream import StoredStream, coverage_of_format_1, open_findings_of_format_1
 
 _log = logging.getLogger(__name__)
 
@@ -39,25 +38,6 @@ _MAX_VALUES = 20_000
 """The same limit for block messages, in values (rows times channels)."""
 _BLOCK_BUFFER, _LEDGER = "gate", "ledger"
 """The names of the block buffer's and the ledger's cold states. Checkpoints store them, so they cannot change."""
-
-
-class StoredStream(msgspec.Struct, array_like=True):
-    """A stream's hot state: everything that a checkpoint stores apart from the cold states.
-
-    `origins` records how the farm file mapped columns to the channels, so that `restore` can detect a change.
-    Checkpoint format 1 ends with `open_findings`, and later formats leave that field empty.
-    """
-
-    reorder_buffer: StoredReorderBuffer
-    block_buffer: BlockBufferState
-    origins: Origins
-    monitors: StoredMonitors
-    last_message_ms: int | None
-    open_findings: dict[str, tuple[str, Severity]] = {}
-    coverage: Coverage | None = None
-    restore_points: RestorePoints = msgspec.field(default_factory=RestorePoints)
-    rows: int = 0
-    salt: IdSalt = NO_SALT
 
 
 class _SavedMonitors(msgspec.Struct, array_like=True):
@@ -330,7 +310,10 @@ class TurbineStream:
         self.last_message_ms = stream.last_message_ms
         self.monitor_set.restore(stream.monitors, cold_states)
         if stream.coverage is None:
-            self._migrate_format_1(stream, cold_states)
+            self.coverage = coverage_of_format_1(stream)
+            self.ledger.open.update(
+                open_findings_of_format_1(stream, cold_states, self._untrained_monitor_set, self.now)
+            )
         else:
             self.ledger, self.coverage = _unpack_ledger(cold_states[_LEDGER]), stream.coverage
             self.restore_points, self.rows = stream.restore_points, stream.rows
@@ -345,28 +328,3 @@ class TurbineStream:
         self.reorder_buffer.blank(changed)
         self._block_buffer.blank(changed)
         return self._forget(None, changed, COLUMN_CHANGED)
-
-    def _migrate_format_1(self, stream: StoredStream, cold_states: dict[str, bytes]) -> None:
-        """Rebuild the coverage and the ledger, which checkpoint format 1 lacks.
-
-        That format has only the id of each open finding. Accepting the finding on a throwaway copy of its monitor
-        gives an event with the other fields, but not with its summary.
-        """
-        if released := stream.reorder_buffer.released:
-            self.coverage = Coverage(released[0], released[-1], has_earlier=True)
-        for finding, (monitor, _) in stream.open_findings.items():
-            copy = self._untrained_monitor_set()
-            copy.restore(stream.monitors, cold_states)
-            for event in copy.accept(finding, monitor, self.now):
-                if isinstance(event, Event) and event.data.finding == finding:
-                    revision, summary = event.data.revision - 1, _summary_from_fields(event.data)
-                    data = msgspec.structs.replace(event.data, revision=revision, summary=summary)
-                    self.ledger.open[finding] = msgspec.structs.replace(event, data=data)
-
-
-def _summary_from_fields(finding: Finding) -> str:
-    """Return a sentence that is true of any kind of finding. Frozen and missing data have only one figure."""
-    onset = moment_in_words(from_rfc3339(finding.onset))
-    before, after = (f"{value:g} {finding.unit}".strip() for value in (finding.before, finding.after))
-    figures = f": {after} instead of {before}" if after != before else ""
-    return f"The {finding.kind} finding on {finding.channel} dates from {onset}{figures}."

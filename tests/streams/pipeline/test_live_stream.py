@@ -24,7 +24,8 @@ from streams.monitors.findings import is_open
 from streams.monitors.registry import Monitors
 from streams.pipeline.live_stream import LiveState, LiveStream
 from streams.pipeline.replay import replay
-from streams.pipeline.turbine_stream import StoredStream, TurbineStream
+from streams.pipeline.stored_stream import StoredStream
+from streams.pipeline.turbine_stream import TurbineStream
 from tests.harness.data import START, eventful_farm
 
 MONITORS = Monitors(Farm())
