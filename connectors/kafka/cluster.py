@@ -14,7 +14,7 @@ from aiokafka.errors import KafkaError
 from connectors.contract.errors import UserError, quoted
 from connectors.farm_file.farm import Farm
 from connectors.farm_file.tls import client_context
-from connectors.kafka.aiokafka_internals import captured_warnings, close_connections
+from connectors.kafka.aiokafka_internals import captured_warnings, close_connections, enable_rebootstrap
 from connectors.kafka.oauth import TokenProvider
 
 _RETRY_FOR_S = 6.0
@@ -97,6 +97,7 @@ class Cluster:
         deadline = asyncio.get_running_loop().time() + _RETRY_FOR_S
         while True:
             client = create()
+            enable_rebootstrap(client)
             with captured_warnings() as logged:
                 try:
                     await asyncio.wait_for(client.start(), 2 * _RETRY_FOR_S)

@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 import faust
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 
+from connectors.kafka.aiokafka_internals import enable_rebootstrap
 from connectors.kafka.cluster import Cluster
 from streams.engine.aiokafka_patches import disable_batch_expiry, patch_record_unpacking
 
@@ -60,12 +61,13 @@ class FaustApp(faust.App):
         producer._settings_extra = lambda: arguments  # Faust has idempotence only inside transactions.
         create = producer._new_producer
 
-        def never_expiring(transactional_id: None = None) -> Any:
+        def create_patched(transactional_id: None = None) -> Any:
             client = create()
             disable_batch_expiry(client)
+            enable_rebootstrap(client)
             return client
 
-        producer._new_producer = never_expiring
+        producer._new_producer = create_patched
         return producer
 
     @property
@@ -85,7 +87,7 @@ class FaustApp(faust.App):
         """Create the aiokafka consumer. Faust's own would wait 1.5 s in a fetch, and read aborted transactions."""
         thread._assignor = self.assignor
         session_ms = int(self.conf.broker_session_timeout * 1000)
-        return AIOKafkaConsumer(
+        client = AIOKafkaConsumer(
             **self._cluster.client_arguments()
             | {"client_id": self._client_id(), "metadata_max_age_ms": 30_000},
             group_id=self.conf.id,
@@ -102,6 +104,8 @@ class FaustApp(faust.App):
             # That fetch would wait for it to rejoin, which is a deadlock.
             max_poll_interval_ms=_NO_TIMEOUT_MS,
         )
+        enable_rebootstrap(client)
+        return client
 
     async def _signals(self, active_partitions: Set[TopicPartition], timeout: float) -> dict[Any, Any]:
         """Poll, and return an empty record for each partition to signal. This replaces Faust's `_getmany`."""

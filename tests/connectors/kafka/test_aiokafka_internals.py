@@ -1,16 +1,18 @@
 """Checks what `aiokafka_internals` assumes about aiokafka. No broker is needed."""
 
+import ast
 import asyncio
 import logging
 import socket
 from unittest.mock import AsyncMock
 
 import pytest
-from aiokafka import AIOKafkaConsumer
+from aiokafka import AIOKafkaClient, AIOKafkaConsumer
 from aiokafka.cluster import ClusterMetadata
 from aiokafka.errors import KafkaConnectionError
 
 from connectors.kafka.aiokafka_internals import captured_warnings, close_connections
+from tests.harness.private_names import attributes_used, parameters
 
 
 @pytest.fixture
@@ -19,6 +21,13 @@ def refusing_address():
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         yield f"127.0.0.1:{reserved.getsockname()[1]}"
+
+
+def test_the_private_names_that_a_rebootstrap_relies_on_exist():
+    assert parameters(AIOKafkaClient._metadata_update) == ["async", "self", "cluster_metadata", "topics"]
+    assert "_metadata_update" in attributes_used(AIOKafkaClient._md_synchronizer)
+    assert {"_conns", "_sync_task"} <= attributes_used(AIOKafkaClient.bootstrap)
+    assert "_brokers" in attributes_used(ClusterMetadata, ast.Store) & attributes_used(ClusterMetadata)
 
 
 def test_the_connections_that_a_failed_stop_leaves_open_are_closed(monkeypatch, refusing_address):

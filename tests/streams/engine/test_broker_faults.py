@@ -1,9 +1,17 @@
 """The quick set of faults that strike brokers. `make chaos` runs a hundred faults at random."""
 
+import asyncio
+import contextlib
 import signal
 import time
 
+import pytest
+from aiokafka import TopicPartition
+
 from connectors.kafka.cluster import with_retries
+from streams.engine.broker.jars import ensure_jars
+from streams.engine.broker.node import Node
+from streams.engine.child_processes import free_port
 from tests.chaos.faults import Chaos
 from tests.harness.brokers import Brokers
 from tests.harness.data import days_of, eventful_farm
@@ -68,3 +76,54 @@ def test_a_worker_resumes_when_the_only_replica_of_its_partitions_is_back(tmp_pa
         site.feed(days_of(farm, 120))
         assert site.compare_output(farm).is_right
         assert worker.is_alive
+
+
+@pytest.fixture
+def moving_site(tmp_path):
+    """A site with two bootstrap addresses, and a function that moves its only broker from the first to the second.
+
+    After the move, a client's metadata names no live broker. The same happens in a larger cluster when a client has
+    seen only the first broker that came back from an outage, and that one fails.
+    """
+    old = Node(ensure_jars(), free_port(), tmp_path / "node")
+    new = Node(ensure_jars(), free_port(besides=old.port), tmp_path / "node")
+    with contextlib.ExitStack() as nodes:
+
+        def move():
+            old.process.kill()
+            old.stop()
+            nodes.enter_context(new.running())
+
+        nodes.enter_context(old.running())
+        with Site(f"{old.address},{new.address}", tmp_path) as site:
+            yield site, move
+
+
+def test_a_worker_returns_to_the_bootstrap_addresses_when_every_known_broker_is_gone(moving_site):
+    (site, move), farm = moving_site, eventful_farm()
+    worker = site.start_worker().ready()
+    site.feed(days_of(farm, 0, 50))
+    site.catch_up()
+    move()
+    site.feed(days_of(farm, 50))
+    assert site.compare_output(farm).is_right
+    assert worker.is_alive
+
+
+def test_the_other_commands_clients_return_to_the_bootstrap_addresses_too(moving_site):
+    site, move = moving_site
+    site.send([])
+    topic = site.cluster.topic("scada")
+
+    async def relay(producer, consumer, value):
+        await producer.send_and_wait(topic, value, partition=0)
+        return (await consumer.getone()).value
+
+    async def run():
+        async with site.cluster.producer() as producer, site.cluster.consumer() as consumer:
+            consumer.assign([TopicPartition(topic, 0)])
+            assert await relay(producer, consumer, b"before") == b"before"
+            move()
+            assert await asyncio.wait_for(relay(producer, consumer, b"after"), 60) == b"after"
+
+    asyncio.run(run())
